@@ -1,0 +1,1 @@
+"""The site file, the camera model and line of sight. No ROS."""

@@ -1,0 +1,98 @@
+"""Cameras mounted in a site."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ptz_core.arrays import Bools, Floats
+from ptz_core.camera_model import CameraModel, View, wrap_angle
+from ptz_core.pinhole import OPTICAL_AXES, Pinhole, rotation_from_rpy
+from ptz_core.site_schema import DriverSection, SourceSection
+
+SITE_FRAME = "map"
+
+
+def ros_name_of(name: str) -> str:
+    """The name as a token that ROS accepts: `Süd-Tor 2` becomes `Sud_Tor_2`."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    words = re.findall(r"[A-Za-z0-9]+|[^\W_]", letters)
+    token = "_".join(word if word.isascii() else f"u{ord(word):x}" for word in words)
+    return token if token[:1].isalpha() else f"camera_{token}".rstrip("_")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mounted:
+    name: str
+    position: Floats
+    rpy: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    frame: str = SITE_FRAME
+
+    @cached_property
+    def ros_name(self) -> str:
+        return ros_name_of(self.name)
+
+    @cached_property
+    def mount_rotation(self) -> Floats:
+        return rotation_from_rpy(*self.rpy)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StaticCamera(Mounted):
+    pixels: tuple[int, int]
+    horizontal_fov: float
+    source: SourceSection = field(default_factory=SourceSection)
+
+    @cached_property
+    def pinhole(self) -> Pinhole:
+        focal = self.pixels[0] / 2 / math.tan(self.horizontal_fov / 2)
+        rotation = self.mount_rotation @ OPTICAL_AXES
+        return Pinhole(self.position, rotation, self.pixels, (focal, focal))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Camera(Mounted):
+    model: CameraModel
+    home: View
+    driver: DriverSection = field(default_factory=DriverSection)
+
+    def pinhole(self, view: View) -> Pinhole:
+        # Tilt is positive upward, which is a negative pitch.
+        head = rotation_from_rpy(0.0, -view.tilt, view.pan)
+        rotation = self.mount_rotation @ head @ OPTICAL_AXES
+        focal = self.model.focal_pixels(view.focal_mm)
+        return Pinhole(self.position, rotation, self.model.pixels, focal)
+
+    def to_mount(self, points: Floats) -> Floats:
+        return (points - self.position) @ self.mount_rotation
+
+    def aim(self, points: Floats, pixels_per_metre: float) -> Floats:
+        """Views (..., 3) within the limits that best centre each point, zoomed just enough."""
+        x, y, z = np.moveaxis(self.to_mount(points), -1, 0)
+        pan, tilt = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+        focal = np.sqrt(x * x + y * y + z * z) / self.model.reach(1.0, pixels_per_metre)
+        # The margin keeps rounding from putting the point just out of reach.
+        focal = focal * (1 + 1e-9)
+        views = self.model.clamp(np.stack([pan, tilt, focal], axis=-1))
+        if max(-self.model.tilt.low, self.model.tilt.high) <= math.pi / 2:
+            return views
+        # A head that tilts past the vertical has a second way to face a point.
+        over_tilt = wrap_angle(math.pi - tilt)
+        flipped = self.model.clamp(np.stack([pan + math.pi, over_tilt, focal], axis=-1))
+        gain = ((_optical_axis(flipped) - _optical_axis(views)) * self.to_mount(points)).sum(axis=-1)
+        return np.where(gain[..., None] > 1e-9, flipped, views)
+
+    def resolves(self, view: View, points: Floats, pixels_per_metre: float) -> Bools:
+        """Which points are inside the frustum, in focus and near enough. Ignores occlusion."""
+        distance = np.linalg.norm(points - self.position, axis=-1)
+        near_enough = distance <= self.model.reach(view.focal_mm, pixels_per_metre)
+        in_focus = distance >= self.model.min_focus_distance
+        return np.asarray(near_enough & in_focus & self.pinhole(view).contains(points))
+
+
+def _optical_axis(views: Floats) -> Floats:
+    pan, tilt = views[..., 0], views[..., 1]
+    return np.stack([np.cos(pan) * np.cos(tilt), np.sin(pan) * np.cos(tilt), np.sin(tilt)], axis=-1)

@@ -1,0 +1,123 @@
+"""What a kind of pan/tilt/zoom camera can do: optics, limits and speeds."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ptz_core.arrays import Floats
+
+
+class View(NamedTuple):
+    """Pan (counter-clockwise) and tilt (upward) in radians, focal length in mm."""
+
+    pan: float
+    tilt: float
+    focal_mm: float
+
+    @classmethod
+    def from_degrees(cls, pan_deg: float, tilt_deg: float, focal_mm: float) -> "View":
+        return cls(math.radians(pan_deg), math.radians(tilt_deg), focal_mm)
+
+    def in_degrees(self) -> dict[str, float]:
+        return {
+            "pan_deg": math.degrees(self.pan),
+            "tilt_deg": math.degrees(self.tilt),
+            "focal_mm": float(self.focal_mm),
+        }
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Range and rates of one motor, in radians or mm and seconds."""
+
+    low: float
+    high: float
+    speed: float
+    acceleration: float = math.inf
+
+
+@dataclass(frozen=True)
+class CameraModel:
+    """Methods that take views accept a `View` or an array (..., 3) of them."""
+
+    name: str
+    sensor_mm: tuple[float, float]
+    pixels: tuple[int, int]
+    pan: Axis
+    tilt: Axis
+    zoom: Axis
+    latency: float = 0.0
+    min_focus_distance: float = 0.0
+
+    @property
+    def axes(self) -> tuple[Axis, Axis, Axis]:
+        return self.pan, self.tilt, self.zoom
+
+    @property
+    def pan_wraps(self) -> bool:
+        return self.pan.high - self.pan.low >= math.tau - 1e-9
+
+    @cached_property
+    def _axis_table(self) -> Floats:
+        return np.array([[a.low, a.high, a.speed, a.acceleration] for a in self.axes]).T
+
+    def focal_pixels(self, focal_mm: float) -> tuple[float, float]:
+        (width, height), (width_mm, height_mm) = self.pixels, self.sensor_mm
+        return focal_mm * width / width_mm, focal_mm * height / height_mm
+
+    def reach(self, focal_mm: float, pixels_per_metre: float) -> float:
+        """The greatest distance at which this zoom gives the resolution."""
+        return self.focal_pixels(focal_mm)[0] / pixels_per_metre
+
+    def clamp(self, views: ArrayLike) -> Floats:
+        """The nearest views within the limits. A pan in the dead zone goes to the nearer stop."""
+        result = np.array(views, dtype=float)
+        from_middle = result[..., 0] - (self.pan.low + self.pan.high) / 2
+        beyond = np.abs(from_middle) > math.pi + 1e-12
+        result[..., 0] -= np.where(beyond, np.round(from_middle / math.tau) * math.tau, 0)
+        return np.asarray(np.clip(result, self._axis_table[0], self._axis_table[1]))
+
+    def allows(self, view: View) -> bool:
+        if not all(map(math.isfinite, view)):
+            return False
+        change = self.clamp(view) - view
+        change[0] = wrap_angle(change[0])
+        return bool(np.abs(change).max() <= 1e-6)
+
+    def travel(self, start: ArrayLike, goal: ArrayLike) -> Floats:
+        """Signed motion of each axis between views within the limits. It never crosses the stop."""
+        motion = np.asarray(goal, dtype=float) - np.asarray(start, dtype=float)
+        if self.pan_wraps:
+            motion[..., 0] = wrap_angle(motion[..., 0])
+        return motion
+
+    def move_time(self, start: ArrayLike, goal: ArrayLike) -> Floats:
+        """Seconds from the command until the slowest axis is at rest again."""
+        return np.asarray(self._profile(self.travel(start, goal))[2].max(axis=-1) + self.latency)
+
+    def view_after(self, start: ArrayLike, goal: ArrayLike, seconds: float) -> Floats:
+        """Where a camera at rest is, `seconds` after being told to go to `goal`."""
+        motion = self.travel(start, goal)
+        peak, ramp, duration = self._profile(motion)
+        moving = np.clip(seconds - self.latency, 0, duration)
+        speeding_up = np.minimum(moving, ramp)
+        slowing = np.maximum(moving - (duration - ramp), 0)
+        lost = speeding_up - (speeding_up**2 - slowing**2) / (2 * np.maximum(ramp, 1e-300))
+        return self.clamp(np.asarray(start) + np.sign(motion) * peak * (moving - lost))
+
+    def _profile(self, motion: Floats) -> tuple[Floats, Floats, Floats]:
+        """Peak speed, ramp time and whole time of a trapezoidal move of each axis."""
+        _, _, speed, acceleration = self._axis_table
+        distance = np.abs(motion)
+        peak = np.minimum(speed, np.sqrt(np.maximum(distance, 1e-30) * acceleration))
+        ramp = peak / acceleration
+        return peak, ramp, distance / peak + ramp
+
+
+def wrap_angle(angle: ArrayLike) -> Floats:
+    """The same direction, within ±π."""
+    return np.asarray((np.asarray(angle) + math.pi) % math.tau - math.pi)

@@ -1,0 +1,96 @@
+"""A place and its cameras, in metres and radians. `site_file.load_site` makes one."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ptz_core.arrays import Bools, Floats
+from ptz_core.camera import SITE_FRAME, Camera, StaticCamera
+from ptz_core.camera_model import CameraModel, View
+from ptz_core.errors import InputError
+from ptz_core.site_schema import CoverageSection, PlacementSection, WalkersSection
+from ptz_core.solids import Solid, at_height
+
+if TYPE_CHECKING:
+    from ptz_core.sight import LineOfSight
+
+
+@dataclass(frozen=True)
+class Requirements:
+    pixels_per_metre: float = 125.0
+    max_view_angle: float = math.radians(60)
+    sample_spacing: float = 1.0
+    target_height: float = 1.6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Site:
+    path: Path
+    floor: BaseGeometry
+    obstacles: tuple[Solid, ...] = ()
+    objects: tuple[Solid, ...] = ()
+    models: Mapping[str, CameraModel] = field(default_factory=dict)
+    cameras: Mapping[str, Camera] = field(default_factory=dict)
+    static_cameras: Mapping[str, StaticCamera] = field(default_factory=dict)
+    requirements: Requirements = Requirements()
+    walkers: WalkersSection = field(default_factory=WalkersSection)
+    coverage: CoverageSection | None = None
+    placement: PlacementSection | None = None
+
+    @property
+    def solids(self) -> tuple[Solid, ...]:
+        return self.obstacles + self.objects
+
+    @cached_property
+    def sight(self) -> "LineOfSight":
+        # Imported here so that a driver, which casts no rays, does not load Numba.
+        from ptz_core.sight import LineOfSight
+
+        return LineOfSight(self.floor, self.solids)
+
+    @cached_property
+    def walkable(self) -> BaseGeometry:
+        blocked = shapely.union_all([solid.footprint for solid in self.solids])
+        area = self.floor if blocked.is_empty else self.floor.difference(blocked.buffer(1e-3))
+        shapely.prepare(area)
+        return area
+
+    @cached_property
+    def located_cameras(self) -> Mapping[str, Camera]:
+        """The cameras whose pose in the site is known: those not on a moving platform."""
+        return {name: camera for name, camera in self.cameras.items() if camera.frame == SITE_FRAME}
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether any camera or image comes from the simulator."""
+        return any(camera.driver.type == "sim" for camera in self.cameras.values()) or any(
+            camera.source.type == "sim" for camera in self.static_cameras.values()
+        )
+
+    def camera(self, name: str) -> Camera:
+        if name not in self.cameras:
+            known = ", ".join(list(self.cameras)[:12]) or "none"
+            raise InputError(f"no camera is called {name[:60]!r}; cameras: {known}", self.path)
+        return self.cameras[name]
+
+    def observes(self, camera: Camera, view: View, points: Floats) -> Bools:
+        """The definition of *observed*, for points (n, 3): framed, resolved and in clear sight."""
+        seen = camera.resolves(view, points, self.requirements.pixels_per_metre)
+        if seen.any():
+            seen[seen] = self.sight.is_clear(camera.position, points[seen])
+        return seen
+
+    def observed_walkers(self, views: Mapping[str, View], positions: Floats) -> Bools:
+        """Which floor positions (n, 2) at least one of the cameras observes."""
+        points = at_height(positions, self.requirements.target_height)
+        seen = np.zeros(len(points), dtype=bool)
+        for name in views.keys() & self.located_cameras.keys():
+            seen |= self.observes(self.cameras[name], views[name], points)
+        return seen

@@ -1,0 +1,137 @@
+"""Builds models and cameras from their sections of a site file."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ptz_core.arrays import Floats
+from ptz_core.camera import SITE_FRAME, Camera, StaticCamera
+from ptz_core.camera_model import Axis, CameraModel, View
+from ptz_core.site_schema import (
+    CameraSection,
+    DriverSection,
+    HomeSection,
+    ModelSection,
+    StaticCameraSection,
+    Triple,
+)
+from ptz_core.yaml_document import Key, YamlDocument
+
+# Rounded coordinates put a camera on a slanted wall a little outside it.
+WALL_TOLERANCE = 0.02
+MAX_HEIGHT = 10_000
+_DEFAULT_SENSOR_WIDTH_MM = 4.8
+
+
+def build_model(document: YamlDocument, name: str, spec: ModelSection) -> CameraModel:
+    key = ("models", name)
+    for axis in ("pan_deg", "tilt_deg", "focal_mm"):
+        low, high = getattr(spec, axis)
+        if low > high:
+            cause = f"the range [{low:g}, {high:g}] is reversed; put the smaller value first"
+            raise document.error((*key, axis), cause)
+    if spec.pan_deg[1] - spec.pan_deg[0] > 360 + 1e-9:
+        cause = "spans more than 360°; write [-180, 180] for endless panning"
+        raise document.error((*key, "pan_deg"), cause)
+    if max(map(abs, spec.tilt_deg)) > 180:
+        raise document.error((*key, "tilt_deg"), "must lie within [-180, 180]")
+
+    pan = (*spec.pan_deg, spec.pan_speed_deg_s, spec.pan_acceleration_deg_s2 or math.inf)
+    tilt = (*spec.tilt_deg, spec.tilt_speed_deg_s, spec.tilt_acceleration_deg_s2 or math.inf)
+    width = _DEFAULT_SENSOR_WIDTH_MM
+    return CameraModel(
+        name=name,
+        sensor_mm=spec.sensor_mm or (width, width * spec.pixels[1] / spec.pixels[0]),
+        pixels=spec.pixels,
+        pan=Axis(*map(math.radians, pan)),
+        tilt=Axis(*map(math.radians, tilt)),
+        zoom=Axis(*spec.focal_mm, spec.zoom_speed_mm_s, spec.zoom_acceleration_mm_s2 or math.inf),
+        latency=float(spec.latency_s),
+        min_focus_distance=float(spec.min_focus_distance),
+    )
+
+
+def build_camera(
+    document: YamlDocument,
+    index: int,
+    spec: CameraSection,
+    models: Mapping[str, CameraModel],
+    floor: BaseGeometry,
+) -> Camera:
+    key = ("cameras", index)
+    if spec.model not in models:
+        known = ", ".join(models) or "none"
+        raise document.error((*key, "model"), f"no model is called {spec.model!r}; models: {known}")
+    _check_driver(document, (*key, "driver"), spec.driver)
+    frame = (spec.frame or SITE_FRAME).lstrip("/")
+    position = np.array(spec.position)
+    if frame == SITE_FRAME:
+        position = _position_over(floor, document, key, spec.position)
+    return Camera(
+        name=spec.name,
+        position=position,
+        rpy=_radians(spec.rpy_deg),
+        frame=frame,
+        model=models[spec.model],
+        home=_home(document, (*key, "home"), spec.home, models[spec.model]),
+        driver=spec.driver,
+    )
+
+
+def build_static_camera(
+    document: YamlDocument, index: int, spec: StaticCameraSection, floor: BaseGeometry
+) -> StaticCamera:
+    key = ("static_cameras", index)
+    if not 1 <= spec.calibration.horizontal_fov_deg <= 170:
+        raise document.error((*key, "calibration", "horizontal_fov_deg"), "must be 1 to 170")
+    return StaticCamera(
+        name=spec.name,
+        position=_position_over(floor, document, key, spec.position),
+        rpy=_radians(spec.rpy_deg),
+        pixels=spec.calibration.pixels,
+        horizontal_fov=math.radians(spec.calibration.horizontal_fov_deg),
+        source=spec.source,
+    )
+
+
+def _radians(degrees: Triple) -> Triple:
+    roll, pitch, yaw = map(math.radians, degrees)
+    return roll, pitch, yaw
+
+
+def _position_over(floor: BaseGeometry, document: YamlDocument, key: Key, given: Triple) -> Floats:
+    x, y, z = given
+    if not 0 <= z <= MAX_HEIGHT:
+        raise document.error((*key, "position"), f"the height must be 0 to {MAX_HEIGHT} m")
+    if not shapely.intersects_xy(floor, x, y):
+        way_in = shapely.shortest_line(floor, shapely.Point(x, y))
+        if way_in.length > WALL_TOLERANCE:
+            cause = f"is {way_in.length:.2f} m outside the floor, from where nothing can be seen"
+            raise document.error((*key, "position"), cause)
+        x, y = way_in.coords[0]
+    return np.array([x, y, z], dtype=float)
+
+
+def _home(document: YamlDocument, key: Key, spec: HomeSection, model: CameraModel) -> View:
+    wanted = View.from_degrees(spec.pan_deg or 0, spec.tilt_deg or 0, spec.focal_mm or 0)
+    home = View(*model.clamp(wanted).tolist())
+    for (name, nearest), axis in zip(home.in_degrees().items(), View._fields, strict=True):
+        only_this_axis = home._replace(**{axis: getattr(wanted, axis)})
+        if getattr(spec, name) is not None and not model.allows(only_this_axis):
+            cause = f"is outside the limits of model {model.name!r}, which end at {nearest:g}"
+            raise document.error((*key, name), cause)
+    return home
+
+
+def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None:
+    # These messages never repeat the value: it may be a password.
+    if spec.host and "@" in spec.host:
+        raise document.error((*key, "host"), "put credentials in `username` and `password_env`")
+    if spec.password_env and not re.fullmatch(r"[A-Za-z_]\w*", spec.password_env):
+        raise document.error((*key, "password_env"), "must name an environment variable")
+    if spec.port is not None and not 0 < spec.port < 65536:
+        raise document.error((*key, "port"), "must be 1 to 65535")

@@ -1,0 +1,141 @@
+"""Loads a site file, refusing anything wrong with its line and key."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ptz_core.camera import ros_name_of
+from ptz_core.site import Requirements, Site
+from ptz_core.site_cameras import build_camera, build_model, build_static_camera
+from ptz_core.site_geometry import build_floor, build_object, build_obstacle
+from ptz_core.site_schema import FORMAT, RequirementsSection, SiteFile
+from ptz_core.validation import validate
+from ptz_core.yaml_document import Key, YamlDocument
+
+MAX_WALKERS = 5000
+MAX_NAME_LENGTH = 64
+METRES_PER_FOOT = 0.3048
+DORI_PIXELS_PER_METRE = {
+    "detect": 25.0,
+    "observe": 62.5,
+    "recognise": 125.0,
+    "recognize": 125.0,
+    "identify": 250.0,
+}
+
+
+def load_site(path: str | Path) -> Site:
+    document = YamlDocument(Path(path))
+    _check_format(document)
+    spec = validate(document, SiteFile)
+    _check_names(document, spec)
+    _check_settings(document, spec)
+
+    floor = build_floor(document, spec.floor)
+    models = {name: build_model(document, name, model) for name, model in spec.models.items()}
+    return Site(
+        path=document.path,
+        floor=floor,
+        obstacles=tuple(build_obstacle(document, *item) for item in enumerate(spec.obstacles)),
+        objects=tuple(build_object(item) for item in spec.objects),
+        models=models,
+        cameras={
+            camera.name: build_camera(document, index, camera, models, floor)
+            for index, camera in enumerate(spec.cameras)
+        },
+        static_cameras={
+            camera.name: build_static_camera(document, index, camera, floor)
+            for index, camera in enumerate(spec.static_cameras)
+        },
+        requirements=_build_requirements(document, spec.requirements),
+        walkers=spec.walkers,
+        coverage=spec.coverage,
+        placement=spec.placement,
+    )
+
+
+def _check_format(document: YamlDocument) -> None:
+    """Runs before the schema, so that a newer file is not blamed for its new keys."""
+    version = document.data.get("format") or str(FORMAT)
+    try:
+        number = float(version)
+    except (TypeError, ValueError):
+        number = math.nan
+    if number > FORMAT:
+        cause = f"format {version} is newer than this release, which reads format {FORMAT}; upgrade"
+        raise document.error(("format",), cause)
+    if number != FORMAT:
+        raise document.error(("format",), f"must be {FORMAT}")
+
+
+def _check_names(document: YamlDocument, spec: SiteFile) -> None:
+    # Both kinds of camera share the ROS names.
+    groups: list[tuple[dict[str, Sequence[Any]], Any]] = [
+        ({"cameras": spec.cameras, "static_cameras": spec.static_cameras}, ros_name_of),
+        ({"obstacles": spec.obstacles}, str),
+        ({"objects": spec.objects}, str),
+    ]
+    for sections, identity_of in groups:
+        taken: dict[str, tuple[str, Key]] = {}
+        for section, items in sections.items():
+            for index, item in enumerate(items):
+                name, key = item.name, (section, index, "name")
+                if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME_LENGTH):
+                    raise document.error(key, f"needs 1 to {MAX_NAME_LENGTH} printable characters")
+                other, first = taken.setdefault(identity_of(name), (name, key))
+                if first == key:
+                    continue
+                clash = "is repeated" if other == name else f"has the same ROS name as {other!r}"
+                line = document.line_of(first)
+                raise document.error(key, f"the name {name!r} {clash}, first used on line {line}")
+
+
+def _check_settings(document: YamlDocument, spec: SiteFile) -> None:
+    if spec.walkers.count > MAX_WALKERS:
+        raise document.error(("walkers", "count"), f"must be at most {MAX_WALKERS}")
+    if spec.walkers.cluster_size < 1:
+        raise document.error(("walkers", "cluster_size"), "must be at least 1")
+    for index, bump in enumerate(spec.coverage.density.bumps if spec.coverage else []):
+        if len(bump.center) not in (2, 3):
+            key = ("coverage", "density", "bumps", index, "center")
+            raise document.error(key, "needs two or three values")
+    if spec.placement:
+        if spec.placement.model not in spec.models:
+            raise document.error(("placement", "model"), "names no entry of `models`")
+        mount = spec.placement.mount
+        if mount not in ("anywhere", "walls") and not _is_position_list(mount):
+            cause = "must be `anywhere`, `walls` or a list of finite [x, y] or [x, y, z] positions"
+            raise document.error(("placement", "mount"), cause)
+
+
+def _is_position_list(value: Any) -> bool:
+    try:
+        return bool(value) and all(
+            isinstance(position, list)
+            and len(position) in (2, 3)
+            and all(math.isfinite(float(number)) for number in position)
+            for position in value
+        )
+    except (TypeError, ValueError):
+        return False
+
+
+def _build_requirements(document: YamlDocument, spec: RequirementsSection) -> Requirements:
+    resolutions = {
+        "pixels_per_metre": spec.pixels_per_metre,
+        "pixels_per_foot": spec.pixels_per_foot and spec.pixels_per_foot / METRES_PER_FOOT,
+        "dori": DORI_PIXELS_PER_METRE.get(spec.dori or ""),
+    }
+    given = {key: value for key, value in resolutions.items() if value}
+    if len(given) > 1:
+        first, second, *_ = given
+        raise document.error(("requirements", second), f"`{first}` already gives the resolution")
+    if spec.max_view_angle_deg > 90:
+        raise document.error(("requirements", "max_view_angle_deg"), "must be at most 90")
+    return Requirements(
+        pixels_per_metre=next(iter(given.values()), Requirements.pixels_per_metre),
+        max_view_angle=math.radians(spec.max_view_angle_deg),
+        sample_spacing=spec.sample_spacing,
+        target_height=spec.target_height,
+    )

@@ -1,0 +1,88 @@
+"""Builds the floor, obstacles and objects from their sections of a site file."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ptz_core.errors import InputError
+from ptz_core.mesh_file import read_mesh
+from ptz_core.pinhole import rotation_from_rpy
+from ptz_core.site_schema import (
+    FloorSection,
+    ObjectSection,
+    ObstacleSection,
+    Pair,
+    PlacedMeshSection,
+)
+from ptz_core.solids import Solid, box_triangles, prism_triangles
+from ptz_core.yaml_document import Key, YamlDocument
+
+MAX_OBSTACLE_CORNERS = 1000
+
+
+def build_floor(document: YamlDocument, spec: FloorSection) -> BaseGeometry:
+    if spec.polygon is not None and spec.map is None:
+        floor = _polygon(document, ("floor", "polygon"), spec.polygon)
+    elif spec.map is not None and spec.polygon is None:
+        from ptz_core.floor_map import read_floor_map  # loads Pillow
+
+        try:
+            floor = read_floor_map(document.path.parent / spec.map)
+        except InputError as error:
+            raise document.error(("floor", "map"), str(error)) from None
+    else:
+        raise document.error(("floor",), "give either `polygon` or `map`")
+    for index, hole in enumerate(spec.holes):
+        floor = floor.difference(_polygon(document, ("floor", "holes", index), hole))
+    if floor.is_empty:
+        raise document.error(("floor", "holes"), "leave no floor")
+    shapely.prepare(floor)
+    return floor
+
+
+def build_obstacle(document: YamlDocument, index: int, spec: ObstacleSection) -> Solid:
+    key = ("obstacles", index)
+    if spec.mesh is not None and spec.polygon is None and spec.height is None:
+        return _placed_mesh(document, key, spec)
+    if spec.mesh is not None or spec.polygon is None or spec.height is None:
+        raise document.error(key, "give either `polygon` and `height`, or `mesh`")
+    _refuse_mesh_keys(document, key)
+    if len(spec.polygon) > MAX_OBSTACLE_CORNERS:
+        raise document.error((*key, "polygon"), f"has more than {MAX_OBSTACLE_CORNERS} corners")
+    outline = _polygon(document, (*key, "polygon"), spec.polygon)
+    return Solid(spec.name, prism_triangles(outline, 0.0, spec.height))
+
+
+def build_object(spec: ObjectSection) -> Solid:
+    box = spec.box
+    triangles = box_triangles(np.array(box.center), np.array(box.size), math.radians(box.yaw_deg))
+    return Solid(spec.name, triangles)
+
+
+def _placed_mesh(document: YamlDocument, key: Key, spec: PlacedMeshSection) -> Solid:
+    try:
+        triangles = read_mesh(document.path.parent / str(spec.mesh))
+    except InputError as error:
+        raise document.error((*key, "mesh"), str(error)) from None
+    rotation = rotation_from_rpy(*np.radians(spec.rpy_deg))
+    return Solid(spec.name, spec.scale * triangles @ rotation.T + spec.position)
+
+
+def _refuse_mesh_keys(document: YamlDocument, key: tuple[str, int]) -> None:
+    section, index = key
+    for name in ("position", "rpy_deg", "scale"):
+        if name in document.data[section][index]:
+            raise document.error((*key, name), "applies only to a `mesh`")
+
+
+def _polygon(document: YamlDocument, key: Key, corners: Sequence[Pair]) -> shapely.Polygon:
+    if len(set(corners)) < 3:
+        raise document.error(key, "needs at least three different corners")
+    polygon = shapely.Polygon(corners)
+    if not polygon.is_valid:
+        where = shapely.is_valid_reason(polygon).partition("[")[2].rstrip("]").replace(" ", ", ")
+        raise document.error(key, f"the outline crosses or touches itself at ({where})")
+    return shapely.simplify(polygon, 0)

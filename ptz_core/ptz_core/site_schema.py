@@ -1,0 +1,163 @@
+"""The keys of a site file, in the file's own units. `docs/site-file.md` explains each."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from ptz_core.validation import Count, Fraction, NonNegative, Number, PixelCount, Positive, Section
+
+FORMAT = 1
+
+Pair = tuple[Number, Number]
+Triple = tuple[Number, Number, Number]
+
+
+class FloorSection(Section):
+    polygon: list[Pair] | None = None
+    holes: list[list[Pair]] = []
+    map: str | None = None
+
+
+class PlacedMeshSection(Section):
+    """Keys that put a mesh file in the site."""
+
+    name: str
+    mesh: str | None = None
+    position: Triple = (0, 0, 0)
+    rpy_deg: Triple = (0, 0, 0)
+    scale: Positive = 1
+
+
+class ObstacleSection(PlacedMeshSection):
+    polygon: list[Pair] | None = None
+    height: Positive | None = None
+
+
+class BoxSection(Section):
+    center: Triple
+    size: tuple[Positive, Positive, Positive]
+    yaw_deg: Number = 0
+
+
+class ObjectSection(Section):
+    name: str
+    box: BoxSection
+
+
+class ModelSection(Section):
+    sensor_mm: tuple[Positive, Positive] | None = None
+    pixels: tuple[PixelCount, PixelCount] = (1280, 720)
+    focal_mm: tuple[Positive, Positive]
+    pan_deg: Pair = (-180, 180)
+    tilt_deg: Pair = (-90, 20)
+    pan_speed_deg_s: Positive = 90
+    tilt_speed_deg_s: Positive = 90
+    zoom_speed_mm_s: Positive = 20
+    pan_acceleration_deg_s2: Positive | None = None
+    tilt_acceleration_deg_s2: Positive | None = None
+    zoom_acceleration_mm_s2: Positive | None = None
+    latency_s: NonNegative = 0
+    min_focus_distance: NonNegative = 0
+
+
+class HomeSection(Section):
+    pan_deg: Number | None = None
+    tilt_deg: Number | None = None
+    focal_mm: Positive | None = None
+
+
+class DriverSection(Section):
+    type: Literal["sim", "onvif", "vapix", "visca", "pelco-d", "joints"] = "sim"
+    host: str | None = None
+    port: Count | None = None
+    username: str | None = None
+    password_env: str | None = None
+
+
+class CameraSection(Section):
+    name: str
+    model: str
+    position: Triple
+    rpy_deg: Triple = (0, 0, 0)
+    home: HomeSection = HomeSection()
+    frame: str | None = None
+    driver: DriverSection = DriverSection()
+
+
+class CalibrationSection(Section):
+    pixels: tuple[PixelCount, PixelCount] = (640, 480)
+    horizontal_fov_deg: Positive = 80
+
+
+class SourceSection(Section):
+    type: Literal["sim", "topic"] = "sim"
+    fps: Positive = 10
+
+
+class StaticCameraSection(Section):
+    name: str
+    position: Triple
+    rpy_deg: Triple = (0, 0, 0)
+    calibration: CalibrationSection = CalibrationSection()
+    source: SourceSection = SourceSection()
+
+
+class RequirementsSection(Section):
+    pixels_per_metre: Positive | None = None
+    pixels_per_foot: Positive | None = None
+    dori: Literal["detect", "observe", "recognise", "recognize", "identify"] | None = None
+    max_view_angle_deg: Positive = 60
+    sample_spacing: Positive = 1
+    target_height: NonNegative = 1.6
+
+
+class WalkersSection(Section):
+    count: Count = 8
+    speed: NonNegative = 1.2
+    speed_sigma: NonNegative = 0.2
+    direction_sigma_deg: NonNegative = 15
+    cluster_size: Positive = 1
+
+
+class BumpSection(Section):
+    center: list[Number]
+    weight: NonNegative = 1
+    sigma: Positive = 1
+
+
+class DensitySection(Section):
+    base: NonNegative = 1
+    bumps: list[BumpSection] = []
+
+
+class CoverageSection(Section):
+    dimensions: Literal["2", "3"] = "3"
+    sensing: Literal["unlimited", "limited"] = "unlimited"
+    range: Positive = 7
+    kappa: Positive = 3
+    sigma: Positive = 2
+    lambda_: Positive = Field(default=2, alias="lambda")
+    cell: Positive = 0.25
+    density: DensitySection = DensitySection()
+
+
+class PlacementSection(Section):
+    model: str
+    heights: list[NonNegative] = [3]
+    max_range: Positive | None = None
+    mount: Any = "anywhere"
+    min_coverage: Fraction = 0.95
+
+
+class SiteFile(Section):
+    format: Count = FORMAT
+    floor: FloorSection
+    obstacles: list[ObstacleSection] = []
+    objects: list[ObjectSection] = []
+    models: dict[str, ModelSection] = {}
+    cameras: list[CameraSection] = []
+    static_cameras: list[StaticCameraSection] = []
+    requirements: RequirementsSection = RequirementsSection()
+    walkers: WalkersSection = WalkersSection()
+    coverage: CoverageSection | None = None
+    placement: PlacementSection | None = None
