@@ -18,7 +18,9 @@ SITE_FRAME = "map"
 
 def ros_name_of(name: str) -> str:
     """The name as a token that ROS accepts: `Süd-Tor 2` becomes `Sud_Tor_2`."""
-    letters = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+    )
     words = re.findall(r"[A-Za-z0-9]+|[^\W_]", letters)
     token = "_".join(word if word.isascii() else f"u{ord(word):x}" for word in words)
     return token if token[:1].isalpha() else f"camera_{token}".rstrip("_")
@@ -82,15 +84,27 @@ class Camera(Mounted):
         # A head that tilts past the vertical has a second way to face a point.
         over_tilt = wrap_angle(math.pi - tilt)
         flipped = self.model.clamp(np.stack([pan + math.pi, over_tilt, focal], axis=-1))
-        gain = ((_optical_axis(flipped) - _optical_axis(views)) * self.to_mount(points)).sum(axis=-1)
+        gain = ((_optical_axis(flipped) - _optical_axis(views)) * self.to_mount(points)).sum(
+            axis=-1
+        )
         return np.where(gain[..., None] > 1e-9, flipped, views)
 
-    def resolves(self, view: View, points: Floats, pixels_per_metre: float) -> Bools:
-        """Which points are inside the frustum, in focus and near enough. Ignores occlusion."""
-        distance = np.linalg.norm(points - self.position, axis=-1)
-        near_enough = distance <= self.model.reach(view.focal_mm, pixels_per_metre)
-        in_focus = distance >= self.model.min_focus_distance
-        return np.asarray(near_enough & in_focus & self.pinhole(view).contains(points))
+    def resolves(self, views: View | Floats, points: Floats, pixels_per_metre: float) -> Bools:
+        """Which points are inside the frustum, in focus and near enough. Ignores occlusion.
+
+        Views (..., 3) and points (..., 3) broadcast.
+        """
+        views, local = np.asarray(views), self.to_mount(points)
+        pan, tilt, focal = views[..., 0], views[..., 1], views[..., 2]
+        x, y, z = local[..., 0], local[..., 1], local[..., 2]
+        level, left = x * np.cos(pan) + y * np.sin(pan), y * np.cos(pan) - x * np.sin(pan)
+        ahead, up = level * np.cos(tilt) + z * np.sin(tilt), z * np.cos(tilt) - level * np.sin(tilt)
+        width, height = self.model.sensor_mm
+        framed = np.maximum(np.abs(left) / width, np.abs(up) / height) * 2 * focal <= ahead
+        distance = np.sqrt(x * x + y * y + z * z)
+        near_enough = distance <= focal * self.model.reach(1.0, pixels_per_metre)
+        in_focus = distance >= max(self.model.min_focus_distance, 1e-9)
+        return np.asarray(framed & near_enough & in_focus)
 
 
 def _optical_axis(views: Floats) -> Floats:

@@ -31,3 +31,7 @@ class LineOfSight:
 
     def is_clear(self, starts: Floats, ends: Floats) -> Bools:
         return self.clear_fraction(starts, ends) == 1
+
+    def warm_up(self) -> None:
+        """Load the compiled code now, so that a control loop does not wait for it."""
+        self.is_clear(np.zeros(3), np.ones(3))

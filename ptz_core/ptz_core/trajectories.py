@@ -104,7 +104,9 @@ def _split(text: str) -> list[str]:
         separator = None  # tabs and spaces mixed
     if separator is None:
         return [word.strip('"') for word in words]
-    cells = [c.strip() for c in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
+    cells = [
+        c.strip() for c in next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    ]
     # Spreadsheets pad with empty cells, and people line columns up with extra tabs.
     return [cell for cell in cells if cell] if separator == "\t" else _trimmed(cells)
 

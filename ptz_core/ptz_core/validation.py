@@ -12,8 +12,12 @@ from ptz_core.errors import InputError
 from ptz_core.yaml_document import Key, YamlDocument
 
 if TYPE_CHECKING:
-    Number = Positive = NonNegative = Fraction = float
-    Count = PixelCount = int
+    Number = float
+    Positive = float
+    NonNegative = float
+    Fraction = float
+    Count = int
+    PixelCount = int
 else:
     Number = confloat(ge=-1e7, le=1e7, allow_inf_nan=False)
     Positive = confloat(ge=1e-6, le=1e7, allow_inf_nan=False)

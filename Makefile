@@ -1,0 +1,31 @@
+BIN := .venv/bin
+READY := .venv/.ready
+
+# A sourced ROS 2 finds our messages' libraries through these.
+export LD_LIBRARY_PATH := $(CURDIR)/.venv/lib$(if $(LD_LIBRARY_PATH),:$(LD_LIBRARY_PATH))
+export AMENT_PREFIX_PATH := $(CURDIR)/.venv$(if $(AMENT_PREFIX_PATH),:$(AMENT_PREFIX_PATH))
+
+.PHONY: demo test lint bench setup clean
+
+demo: setup
+	@exec $(BIN)/ptz up --isolated $(ARGS)
+
+test: lint
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: setup
+	@set -e; for benchmark in benchmarks/bench_*.py; do $(BIN)/python $$benchmark; done
+
+setup: $(READY)
+
+$(READY): pyproject.toml constraints.txt scripts/setup $(wildcard ptz_msgs/*/*) ptz_msgs/CMakeLists.txt
+	@scripts/setup
+	@touch $@
+
+clean:
+	rm -rf .venv build install log

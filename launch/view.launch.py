@@ -1,0 +1,9 @@
+"""Starts the markers and, on request, RViz."""
+
+from launch import LaunchDescription
+
+from ptz_planner.nodes.launching import describe_group
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe_group("view")

@@ -1,0 +1,1 @@
+"""Drives real and simulated pan/tilt/zoom cameras through one interface."""

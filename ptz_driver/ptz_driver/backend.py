@@ -1,0 +1,24 @@
+"""The one interface behind which every kind of camera stands."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from ptz_core.camera_model import View
+
+
+@dataclass(frozen=True)
+class Reading:
+    time: float  # of the measurement, on the node's clock
+    view: View
+
+
+class Backend(Protocol):
+    """No method may block: one process serves many cameras. Views follow our conventions."""
+
+    def move_to(self, view: View) -> None:
+        """Head for a view within the limits, abandoning any earlier one."""
+
+    def stop(self) -> None: ...
+
+    def read(self) -> Reading | None:
+        """The measurement that arrived since the last call, if any."""

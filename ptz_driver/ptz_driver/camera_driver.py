@@ -1,0 +1,115 @@
+"""The rules for one camera, whatever its back end: limits, arrival and faults."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptz_core.camera import Camera
+from ptz_core.camera_model import View
+from ptz_core.errors import InputError
+from ptz_core.settings import Settings, setting
+from ptz_driver.backend import Backend, Reading
+
+
+@dataclass(frozen=True)
+class DriverSettings(Settings):
+    cameras: tuple[str, ...] = setting((), "The cameras that this process drives; unset for all.")
+    angle_tolerance: float = setting(0.003, "Pan and tilt error at arrival, rad.", (1e-6, 1))
+    zoom_tolerance: float = setting(0.01, "Relative focal length error at arrival.", (1e-6, 1))
+    offline_after: float = setting(2.0, "Seconds of silence that mean offline.", (0.05, 600))
+    arrival_grace: float = setting(2.0, "Seconds allowed beyond twice the rated time.", (0, 600))
+
+
+@dataclass
+class Move:
+    """A move that somebody is waiting for."""
+
+    goal: View
+    deadline: float
+    ended: bool = False
+    failure: str = ""
+
+
+class CameraDriver:
+    def __init__(
+        self,
+        camera: Camera,
+        backend: Backend,
+        settings: DriverSettings,
+        wall_clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.camera = camera
+        self.reading = Reading(0.0, camera.home)
+        self.online = False
+        self.moving = False
+        self.move: Move | None = None
+        self._backend = backend
+        self._settings = settings
+        self._wall_clock = wall_clock
+        self._heard = -math.inf
+
+    def command(self, view: View) -> None:
+        """Follow a setpoint, unless a move is running."""
+        goal = self._clamped(self._completed(view))
+        if self.move is None:
+            self._backend.move_to(goal)
+
+    def start_move(self, view: View) -> Move:
+        view = self._completed(view)
+        goal = self._clamped(view)
+        if not self.camera.model.allows(view):
+            nearest = f"pan {goal.pan:.4f} rad, tilt {goal.tilt:.4f} rad, {goal.focal_mm:g} mm"
+            raise InputError(f"beyond the camera's limits; the nearest view is {nearest}")
+        if not self.online:
+            raise InputError("the camera is offline")
+        self._end_move("replaced by a newer goal")
+        allowed = 2 * self.time_to(goal) + self._settings.arrival_grace
+        self.move = Move(goal, self.reading.time + allowed)
+        self._backend.move_to(goal)
+        return self.move
+
+    def stop(self, reason: str = "stopped") -> None:
+        self._backend.stop()
+        self._end_move(reason)
+
+    def time_to(self, goal: View) -> float:
+        return float(self.camera.model.move_time(self.reading.view, goal))
+
+    def poll(self) -> bool:
+        """Take in news from the camera. Returns whether its state changed."""
+        reading = self._backend.read()
+        if reading is None:
+            if self.online and self._wall_clock() - self._heard > self._settings.offline_after:
+                self.online = self.moving = False
+                self.stop("the camera went offline")
+                return True
+            return False
+
+        self.moving = self.online and reading.view != self.reading.view
+        self.reading, self.online, self._heard = reading, True, self._wall_clock()
+        if self.move and self._is_at(self.move.goal) and not self.moving:
+            self._end_move("")
+        elif self.move and reading.time > self.move.deadline:
+            self.stop("the camera did not arrive in time")
+        return True
+
+    def _is_at(self, goal: View) -> bool:
+        pan, tilt, zoom = np.abs(self.camera.model.travel(self.reading.view, goal))
+        is_aimed = max(pan, tilt) <= self._settings.angle_tolerance
+        return bool(is_aimed and zoom <= self._settings.zoom_tolerance * goal.focal_mm)
+
+    def _end_move(self, failure: str) -> None:
+        if self.move:
+            self.move.ended, self.move.failure = True, failure
+            self.move = None
+
+    def _completed(self, view: View) -> View:
+        if not all(map(math.isfinite, view)):
+            raise InputError("pan, tilt and focal_mm must be finite")
+        return view._replace(focal_mm=view.focal_mm or self.reading.view.focal_mm)
+
+    def _clamped(self, view: View) -> View:
+        return View(*self.camera.model.clamp(view).tolist())

@@ -1,0 +1,104 @@
+"""The topics and the move action of one camera."""
+
+from typing import Any
+
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+from sensor_msgs.msg import CameraInfo
+
+from ptz_core.errors import InputError
+from ptz_driver.camera_driver import CameraDriver, Move
+from ptz_msgs.action import MoveCamera
+from ptz_msgs.msg import CameraCommand, CameraState
+from ptz_ros.nodes.conversions import from_view, to_camera_info, to_header, view_fields
+from ptz_ros.nodes.frames import mount_frame, optical_frame
+from ptz_ros.nodes.qos import NEWEST
+from ptz_ros.nodes.site_node import ERROR, OK, Health, SiteNode
+
+
+class CameraEndpoints:
+    def __init__(self, node: SiteNode, driver: CameraDriver) -> None:
+        self.driver = driver
+        self._node = node
+        self._refused = 0
+        self._goals: list[tuple[Any, Move, Future]] = []
+        prefix = driver.camera.ros_name
+        self._state_out = node.create_publisher(CameraState, f"{prefix}/state", NEWEST)
+        self._info_out = node.create_publisher(CameraInfo, f"{prefix}/camera_info", NEWEST)
+        # Deep enough that a stop is not overwritten by the setpoint behind it.
+        node.create_subscription(CameraCommand, f"{prefix}/command", self._on_command, 10)
+        self._action = ActionServer(
+            node,
+            MoveCamera,
+            f"{prefix}/move",
+            self._execute,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            callback_group=ReentrantCallbackGroup(),
+        )
+
+    def poll(self) -> bool:
+        """Publish any news, and return whether there was some."""
+        has_news = self.driver.poll()
+        if has_news:
+            self._state_out.publish(self._state())
+        if has_news and self._info_out.get_subscription_count():
+            camera, reading = self.driver.camera, self.driver.reading
+            header = to_header(reading.time, optical_frame(camera))
+            self._info_out.publish(to_camera_info(camera.pinhole(reading.view), header))
+        for handle, move, ended in self._goals:
+            if handle.is_cancel_requested and not move.ended:
+                self.driver.stop("cancelled")
+            if move.ended:
+                ended.set_result(None)
+            elif has_news:
+                remaining = self.driver.time_to(move.goal)
+                feedback = MoveCamera.Feedback(state=self._state(), time_remaining=remaining)
+                handle.publish_feedback(feedback)
+        self._goals = [goal for goal in self._goals if not goal[2].done()]
+        return has_news
+
+    def health(self) -> Health:
+        driver = self.driver
+        values = driver.reading.view.in_degrees() | {"refused_commands": self._refused}
+        level, message = (OK, "online") if driver.online else (ERROR, "offline")
+        return Health(level, message, values, driver.camera.name)
+
+    def _state(self) -> CameraState:
+        driver = self.driver
+        return CameraState(
+            header=to_header(driver.reading.time, mount_frame(driver.camera)),
+            name=driver.camera.name,
+            online=driver.online,
+            moving=driver.moving,
+            move_active=driver.move is not None,
+            **view_fields(driver.reading.view),
+        )
+
+    def _on_command(self, command: CameraCommand) -> None:
+        try:
+            if command.stop:
+                self.driver.stop()
+            else:
+                self.driver.command(from_view(command))
+        except InputError as error:
+            self._refused += 1
+            self._node.warn(f"{self.driver.camera.name}: refused a command: {error}")
+
+    async def _execute(self, handle: Any) -> MoveCamera.Result:
+        try:
+            move = self.driver.start_move(from_view(handle.request))
+        except InputError as error:
+            failure = str(error)
+        else:
+            ended = Future(executor=self._node.executor)
+            self._goals.append((handle, move, ended))
+            await ended
+            failure = move.failure
+        if handle.is_cancel_requested:
+            handle.canceled()
+        elif failure:
+            handle.abort()
+        else:
+            handle.succeed()
+        return MoveCamera.Result(arrived=not failure, message=failure, state=self._state())

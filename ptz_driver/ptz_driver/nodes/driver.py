@@ -1,0 +1,72 @@
+"""The driver node: any number of cameras in one process."""
+
+from sensor_msgs.msg import JointState
+from tf2_msgs.msg import TFMessage
+
+from ptz_core.camera import Camera
+from ptz_core.errors import InputError
+from ptz_driver.backend import Backend
+from ptz_driver.camera_driver import CameraDriver, DriverSettings
+from ptz_driver.nodes.camera_endpoints import CameraEndpoints
+from ptz_driver.nodes.sim_backend import SimBackend, SimLink
+from ptz_ros.nodes.conversions import to_header
+from ptz_ros.nodes.frames import fixed_transforms, moving_transforms
+from ptz_ros.nodes.qos import LATCHED
+from ptz_ros.nodes.site_node import Health, SiteNode, run
+
+
+class DriverNode(SiteNode):
+    def __init__(self, **node_options: object) -> None:
+        super().__init__("driver", **node_options)
+        settings = self.declare_settings(DriverSettings)
+        cameras = [
+            self.site.camera(n) for n in dict.fromkeys(settings.cameras or self.site.cameras)
+        ]
+        self._sim_link = SimLink(self, self._poll)
+        self._cameras = [
+            CameraEndpoints(self, CameraDriver(camera, self._connect(camera), settings))
+            for camera in cameras
+        ]
+        self._tf_out = self.create_publisher(TFMessage, "/tf", 100)
+        self._joints_out = self.create_publisher(JointState, "joint_states", 10)
+        mounts = [transform for camera in cameras for transform in fixed_transforms(camera)]
+        self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
+            TFMessage(transforms=mounts)
+        )
+        self.create_steady_timer(0.2, self._poll)
+
+    def health(self) -> list[Health]:
+        return [camera.health() for camera in self._cameras]
+
+    def close(self) -> None:
+        for camera in self._cameras:
+            camera.driver.stop("the driver is shutting down")
+
+    def _connect(self, camera: Camera) -> Backend:
+        if camera.driver.type != "sim":
+            cause = f"camera {camera.name!r}: no back end of type {camera.driver.type!r} exists"
+            raise InputError(cause, self.site.path)
+        return SimBackend(self._sim_link, camera.name)
+
+    def _poll(self) -> None:
+        fresh = [
+            camera.driver for camera in self._cameras if camera.poll() and camera.driver.online
+        ]
+        if fresh and self._tf_out.get_subscription_count():
+            chains = (moving_transforms(d.camera, d.reading.view, d.reading.time) for d in fresh)
+            self._tf_out.publish(TFMessage(transforms=[link for chain in chains for link in chain]))
+        if fresh:
+            joints = JointState(
+                header=to_header(max(driver.reading.time for driver in fresh), ""),
+                name=[f"{d.camera.ros_name}_{axis}" for d in fresh for axis in ("pan", "tilt")],
+                position=[angle for driver in fresh for angle in driver.reading.view[:2]],
+            )
+            self._joints_out.publish(joints)
+
+
+def main() -> None:
+    run(DriverNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,39 @@
+"""The simulator as a back end. Two topics take the place of the cables."""
+
+from collections.abc import Callable
+
+from rclpy.node import Node
+
+from ptz_core.camera_model import View
+from ptz_driver.backend import Reading
+from ptz_msgs.msg import CameraView, SimCommand, SimWorld
+from ptz_ros.nodes.conversions import from_stamp, from_view, to_view
+from ptz_ros.nodes.qos import NEWEST
+
+
+class SimLink:
+    def __init__(self, node: Node, on_readings: Callable[[], None]) -> None:
+        self.readings: dict[str, Reading] = {}
+        self.commands = node.create_publisher(SimCommand, "sim/commands", 1000)
+        self._on_readings = on_readings
+        node.create_subscription(SimWorld, "sim/cameras", self._on_world, NEWEST)
+
+    def _on_world(self, world: SimWorld) -> None:
+        time = from_stamp(world.header.stamp)
+        self.readings = {view.name: Reading(time, from_view(view)) for view in world.cameras}
+        self._on_readings()
+
+
+class SimBackend:
+    def __init__(self, link: SimLink, name: str) -> None:
+        self._link = link
+        self._name = name
+
+    def move_to(self, view: View) -> None:
+        self._link.commands.publish(SimCommand(view=to_view(self._name, view)))
+
+    def stop(self) -> None:
+        self._link.commands.publish(SimCommand(view=CameraView(name=self._name), stop=True))
+
+    def read(self) -> Reading | None:
+        return self._link.readings.pop(self._name, None)

@@ -1,0 +1,4 @@
+# Every target known at one time.
+
+std_msgs/Header header  # stamp: when the positions held, zero meaning now; frame_id: map or empty
+TargetTrack[] tracks

@@ -1,0 +1,1 @@
+"""Planners, coordinator, markers and launch files for PTZ camera networks."""

@@ -1,0 +1,1 @@
+"""Keeps the most moving targets in view, after Natarajan, Hoang, Low and Kankanhalli."""

@@ -1,0 +1,115 @@
+"""The best plans for all cameras together."""
+
+import numpy as np
+from numba import njit
+
+from ptz_core.arrays import Floats, Ints
+from ptz_planner.follow.joint_choice import Options, choose_for_group, net_gain, taken_by_others
+from ptz_planner.follow.plans import Problem, copy_plan, evaluate, refine, starting_plans
+from ptz_planner.follow.sightings import Masks
+
+MAX_OPTIONS = 12
+# Cameras that share targets are solved exactly up to this many, and in threes beyond.
+EXACT_GROUP = 4
+
+
+def best_plans(problem: Problem) -> tuple[Floats, Options, Ints]:
+    """Returns every camera's plans, what those see, and which one each camera should follow."""
+    cameras, steps = len(problem.rigs), len(problem.times)
+    plans = np.empty((cameras, MAX_OPTIONS, steps, 3))
+    options = Options(
+        problem.first,
+        problem.target,
+        problem.weights,
+        seen=np.zeros((MAX_OPTIONS, len(problem.target), steps), np.uint32),
+        cost=np.zeros((cameras, MAX_OPTIONS)),
+        in_use=np.zeros(cameras, np.int64),
+    )
+    choice = np.zeros(cameras, np.int64)
+    groups = _groups(problem)
+    _propose_alone(problem, plans, options)
+    for _ in range(2):
+        for group in groups:
+            choose_for_group(options, choice, group)
+        _propose_in_turn(problem, plans, options, choice)
+    return plans, options, choice
+
+
+def _groups(problem: Problem) -> list[Ints]:
+    cameras = len(problem.rigs)
+    if cameras <= EXACT_GROUP:
+        return [np.arange(cameras)]
+    could_see = np.zeros((cameras, len(problem.weights)), np.float32)
+    could_see[np.repeat(np.arange(cameras), np.diff(problem.first)), problem.target] = 1
+    shared = could_see @ could_see.T
+    groups = set()
+    for camera, row in enumerate(shared):
+        rivals = np.flatnonzero(row)
+        if len(rivals) > EXACT_GROUP:
+            rivals = np.argsort(-row, kind="stable")[:3]
+        groups.add(tuple(sorted({camera, *rivals.tolist()})))
+    return [np.array(group) for group in sorted(groups)]
+
+
+@njit(cache=True)
+def _propose_alone(problem: Problem, plans: Floats, options: Options) -> None:
+    """Each camera may stay put, or take one of a few plans that see different targets."""
+    scratch = np.empty_like(options.seen[0])
+    for camera in range(len(plans)):
+        for step in range(plans.shape[2]):
+            for axis in range(3):
+                plans[camera, 0, step, axis] = problem.rigs[camera].pose[axis]
+        _add_option(problem, camera, plans[camera, 0], plans, options)
+        taken = np.zeros(problem.weights.shape, np.uint32)
+        for _ in range(3):
+            if not _propose(problem, camera, taken, plans, options, scratch):
+                break
+            for row in range(problem.first[camera], problem.first[camera + 1]):
+                for step in range(taken.shape[1]):
+                    seen = options.seen[options.in_use[camera] - 1, row, step]
+                    taken[problem.target[row], step] |= seen
+
+
+@njit(cache=True)
+def _propose_in_turn(problem: Problem, plans: Floats, options: Options, choice: Ints) -> None:
+    """Each camera looks for a better answer to what the others have chosen."""
+    scratch = np.empty_like(options.seen[0])
+    for camera in range(len(plans)):
+        taken = taken_by_others(options, choice, np.arange(camera, camera + 1))
+        _propose(problem, camera, taken, plans, options, scratch)
+        plan = plans[camera, choice[camera]].copy()
+        refine(problem, camera, plan, taken, scratch)
+        _add_option(problem, camera, plan, plans, options)
+        best = net_gain(options, camera, choice[camera], taken)
+        for option in range(options.in_use[camera]):
+            gain = net_gain(options, camera, option, taken)
+            if gain > best + 1e-9:
+                best, choice[camera] = gain, option
+
+
+@njit(cache=True)
+def _propose(
+    problem: Problem, camera: int, taken: Masks, plans: Floats, options: Options, scratch: Masks
+) -> bool:
+    starts = starting_plans(problem, camera, taken)
+    if not len(starts):
+        return False
+    values = np.empty(len(starts))
+    for index in range(len(starts)):
+        gain, cost = evaluate(problem, camera, starts[index], taken, scratch)
+        values[index] = gain - cost
+    plan = starts[values.argmax()]
+    refine(problem, camera, plan, taken, scratch)
+    _add_option(problem, camera, plan, plans, options)
+    return True
+
+
+@njit(cache=True)
+def _add_option(
+    problem: Problem, camera: int, plan: Floats, plans: Floats, options: Options
+) -> None:
+    option = options.in_use[camera]
+    options.in_use[camera] += 1
+    copy_plan(plan, plans[camera, option])
+    nothing = np.zeros(problem.weights.shape, np.uint32)
+    options.cost[camera, option] = evaluate(problem, camera, plan, nothing, options.seen[option])[1]

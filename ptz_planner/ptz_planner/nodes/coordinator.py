@@ -1,0 +1,124 @@
+"""The coordinator node: tracks in, camera commands out. It never waits for a planner."""
+
+import math
+import time
+
+from rclpy.task import Future
+from std_msgs.msg import Header
+
+from ptz_core.errors import InputError
+from ptz_core.tracks import describe_dropped
+from ptz_msgs.msg import CameraCommand, CameraState, TargetTrackArray
+from ptz_msgs.srv import SelectViews
+from ptz_planner.coordinator import Coordinator, CoordinatorSettings
+from ptz_planner.follow.request import FollowDecision
+from ptz_ros.nodes.conversions import (
+    from_stamp,
+    from_tracks,
+    from_view,
+    to_tracks,
+    to_view,
+    view_fields,
+)
+from ptz_ros.nodes.qos import SENSOR
+from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode, run
+
+# An answer later than this is taken as lost, and a fault is reported for this long.
+_ANSWER_TIMEOUT = 2.0
+_FAULT_MEMORY = 5.0
+
+
+class CoordinatorNode(SiteNode):
+    def __init__(self, **node_options: object) -> None:
+        super().__init__("coordinator", **node_options)
+        self._coordinator = Coordinator(self.site, self.declare_settings(CoordinatorSettings))
+        self._select_views = self.create_client(SelectViews, "select_views")
+        self._waiting_tracks: TargetTrackArray | None = None
+        self._call: Future | None = None
+        self._called = self._last_drop = -math.inf
+        self._track_count = self._decisions = 0
+        self._commands_out = {}
+        for name, camera in self.site.located_cameras.items():
+            topic = camera.ros_name
+            self._commands_out[name] = self.create_publisher(CameraCommand, f"{topic}/command", 1)
+            self.create_subscription(CameraState, f"{topic}/state", self._on_state, SENSOR)
+        self.create_subscription(TargetTrackArray, "tracks", self._on_tracks, SENSOR)
+
+    def health(self) -> list[Health]:
+        dropped = self._coordinator.dropped
+        values = {
+            "tracks": self._track_count,
+            "decisions": self._decisions,
+            "dropped_tracks": dropped.total(),
+        }
+        if not self._select_views.service_is_ready():
+            return [Health(WARN, "waiting for select_views", values)]
+        if time.monotonic() - self._last_drop < _FAULT_MEMORY:
+            return [Health(WARN, f"dropped tracks: {describe_dropped(dropped)}", values)]
+        return [Health(OK, "running", values)]
+
+    def _on_state(self, state: CameraState) -> None:
+        if state.name in self._commands_out:
+            measured = from_stamp(state.header.stamp)
+            self._coordinator.update_camera(
+                state.name, from_view(state), measured, state.online, state.move_active
+            )
+
+    def _on_tracks(self, tracks: TargetTrackArray) -> None:
+        self._waiting_tracks = tracks
+        if self._call and time.monotonic() - self._called > _ANSWER_TIMEOUT:
+            self._select_views.remove_pending_request(self._call)
+            self._call = None
+        if self._call is None:
+            self._ask()
+
+    def _ask(self) -> None:
+        message, self._waiting_tracks = self._waiting_tracks, None
+        if message is None:
+            return
+        now, coordinator = self.seconds(), self._coordinator
+        dropped_before = coordinator.dropped.copy()
+        try:
+            tracks = from_tracks(message, from_stamp(message.header.stamp) or now)
+        except InputError as error:
+            tracks = []
+            coordinator.dropped["in an unknown frame"] += len(message.tracks)
+            self.warn(f"dropped tracks: {error}")
+        request = coordinator.follow_request(tracks, now)
+        if dropped := coordinator.dropped - dropped_before:
+            self._last_drop = time.monotonic()
+            self.warn(f"dropped tracks: {describe_dropped(dropped)}")
+        self._track_count = len(request.tracks)
+        if not (request.cameras and self._select_views.service_is_ready()):
+            return
+        self._called = time.monotonic()
+        self._call = self._select_views.call_async(
+            SelectViews.Request(
+                tracks=to_tracks(request.tracks, now),
+                cameras=[to_view(name, view) for name, view in request.cameras.items()],
+                step=float(request.step),
+            )
+        )
+        self._call.add_done_callback(lambda call: self._on_answer(call, message.header))
+
+    def _on_answer(self, call: Future, cause: Header) -> None:
+        answer = call.result()
+        if call is not self._call:
+            return
+        self._call = None
+        if answer.success:
+            decision = FollowDecision({view.name: from_view(view) for view in answer.views})
+            for name, view in self._coordinator.apply_follow(decision, self.seconds()).items():
+                self._commands_out[name].publish(CameraCommand(header=cause, **view_fields(view)))
+            self._decisions += 1
+        else:
+            self.warn(f"select_views failed: {answer.message}")
+        self._ask()
+
+
+def main() -> None:
+    run(CoordinatorNode)
+
+
+if __name__ == "__main__":
+    main()

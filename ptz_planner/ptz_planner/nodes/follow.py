@@ -1,0 +1,55 @@
+"""The follow node: serves one MDP decision per call of `select_views`."""
+
+import time
+
+from ptz_core.errors import InputError
+from ptz_core.tracks import describe_dropped, screen_tracks
+from ptz_msgs.srv import SelectViews
+from ptz_planner.follow.planner import FollowPlanner
+from ptz_planner.follow.request import FollowRequest
+from ptz_planner.follow.settings import FollowSettings
+from ptz_ros.nodes.conversions import from_stamp, from_tracks, from_view, to_view
+from ptz_ros.nodes.site_node import OK, Health, SiteNode, run
+
+
+class FollowNode(SiteNode):
+    def __init__(self, **node_options: object) -> None:
+        super().__init__("follow", **node_options)
+        self._planner = FollowPlanner(self.site, self.declare_settings(FollowSettings))
+        self._planner.warm_up()
+        self._decision_seconds = 0.0
+        self.create_service(SelectViews, "select_views", self._select_views)
+
+    def health(self) -> list[Health]:
+        return [Health(OK, "ready", {"last_decision_ms": round(1000 * self._decision_seconds, 2)})]
+
+    def _select_views(
+        self, request: SelectViews.Request, response: SelectViews.Response
+    ) -> SelectViews.Response:
+        started = time.perf_counter()
+        stamp = from_stamp(request.tracks.header.stamp)
+        cameras = {camera.name: from_view(camera) for camera in request.cameras} or {
+            name: camera.home for name, camera in self.site.located_cameras.items()
+        }
+        try:
+            if len(cameras) < len(request.cameras):
+                raise InputError("a camera is named twice")
+            tracks, dropped = screen_tracks(from_tracks(request.tracks, stamp), stamp, max_age=0)
+            decision = self._planner.select_views(FollowRequest(tracks, cameras, request.step))
+        except InputError as error:
+            response.message = str(error)
+            return response
+        response.success = True
+        response.message = f"dropped tracks: {describe_dropped(dropped)}" if dropped else ""
+        response.views = [to_view(name, view) for name, view in decision.views.items()]
+        response.expected_observed = decision.expected_observed
+        self._decision_seconds = time.perf_counter() - started
+        return response
+
+
+def main() -> None:
+    run(FollowNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""What the launch files share: their arguments, and one group of nodes as launch actions."""
+
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from ptz_core.errors import InputError
+from ptz_core.site_file import load_site
+from ptz_planner.bringup import ENVIRONMENT, bundled_site, config_folder, nodes_for, uses_sim_time
+
+_BOOLEANS = ["true", "false", "True", "False"]
+
+
+def arguments() -> list[DeclareLaunchArgument]:
+    described = (
+        ("site", str(bundled_site()), "The site file.", None),
+        ("namespace", "ptz", "Namespace of every node.", None),
+        ("params_file", "", "ROS parameters file for the nodes.", None),
+        ("rviz", "false", "Start RViz.", _BOOLEANS),
+        ("use_sim_time", "auto", "auto: when nothing in the site is real.", [*_BOOLEANS, "auto"]),
+    )
+    return [
+        DeclareLaunchArgument(name, default_value=default, description=description, choices=choices)
+        for name, default, description, choices in described
+    ]
+
+
+def describe_group(group: str) -> LaunchDescription:
+    return LaunchDescription([*arguments(), OpaqueFunction(function=_actions, args=[group])])
+
+
+def _actions(context: LaunchContext, group: str) -> list[Node]:
+    given = context.launch_configurations
+    site = load_site(Path(given["site"]).expanduser())
+    use_sim_time = {"auto": uses_sim_time(site), "true": True}.get(
+        given["use_sim_time"].lower(), False
+    )
+    overrides = [Path(given["params_file"]).expanduser()] if given["params_file"] else []
+    if overrides and not overrides[0].is_file():
+        raise InputError("no such file", overrides[0], key="params_file")
+    actions = [
+        Node(
+            package=node.package,
+            executable=node.name,
+            namespace=given["namespace"],
+            parameters=[{k: _literal(v) for k, v in node.parameters.items()}, *overrides],
+            additional_env=ENVIRONMENT,
+            output="screen",
+        )
+        for node in nodes_for(site, use_sim_time)
+        if node.group == group
+    ]
+    if group == "view" and given["rviz"].lower() == "true":
+        actions.append(
+            Node(
+                package="rviz2",
+                executable="rviz2",
+                namespace=given["namespace"],
+                arguments=["-d", str(config_folder() / "ptz.rviz")],
+                parameters=[{"use_sim_time": use_sim_time}],
+            )
+        )
+    return actions
+
+
+def _literal(value: Any) -> Any:
+    """Keep launch from reading a path as YAML."""
+    return ParameterValue(value, value_type=str) if isinstance(value, str) else value

@@ -1,0 +1,1 @@
+"""What to draw, as plain shapes. The markers node turns them into messages."""

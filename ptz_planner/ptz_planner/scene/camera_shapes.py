@@ -1,0 +1,80 @@
+"""A camera's frustum, and the floor on which it observes walkers."""
+
+import numpy as np
+
+from ptz_core.arrays import Floats
+from ptz_core.camera import Camera
+from ptz_core.camera_model import View
+from ptz_core.pinhole import Pinhole
+from ptz_core.site import Site
+from ptz_core.solids import at_height
+from ptz_planner.scene.shapes import Colour, Shape, faded
+
+_SPOKES, _RINGS = 25, 64
+
+
+def camera_shapes(
+    site: Site, camera: Camera, view: View, index: int, colour: Colour
+) -> list[Shape]:
+    pinhole = camera.pinhole(view)
+    reach = camera.model.reach(view.focal_mm, site.requirements.pixels_per_metre)
+    lines = frustum_lines(pinhole, reach, site)
+    return [
+        Shape("frusta", index, "lines", lines, colour, 0.04),
+        Shape("footprints", index, "triangles", footprint(site, camera, view), faded(colour, 0.35)),
+    ]
+
+
+def frustum_lines(pinhole: Pinhole, length: float, site: Site | None = None) -> Floats:
+    """The four edges and the rim. With a site, each edge ends at the floor or what it hits."""
+    rays = _corner_rays(pinhole)
+    lengths = np.full(4, length)
+    if site is not None:
+        lengths = np.minimum(lengths, pinhole.position[2] / np.maximum(-rays[:, 2], 1e-9))
+        ends = pinhole.position + rays * lengths[:, None]
+        lengths *= site.sight.clear_fraction(pinhole.position, ends)
+    rim = pinhole.position + rays * lengths[:, None]
+    edges = np.stack([np.broadcast_to(pinhole.position, rim.shape), rim], axis=1)
+    return np.concatenate([edges, np.stack([rim, np.roll(rim, 1, axis=0)], axis=1)])
+
+
+def footprint(site: Site, camera: Camera, view: View) -> Floats:
+    """Triangles on the floor where a walker is observed, so obstacles cut shadows in them."""
+    pinhole, height = camera.pinhole(view), site.requirements.target_height
+    reach = camera.model.reach(view.focal_mm, site.requirements.pixels_per_metre)
+    west, south, east, north = site.floor.bounds
+    level_reach = np.sqrt(max(reach**2 - (camera.position[2] - height) ** 2, 0))
+    radii = np.linspace(0, min(level_reach, np.hypot(east - west, north - south)), _RINGS + 1)
+    bearings = _bearings(pinhole)
+
+    def around(bearing: Floats, radius: Floats, z: float) -> Floats:
+        direction = np.stack([np.cos(bearing), np.sin(bearing)], axis=-1)
+        return at_height(camera.position[:2] + radius[..., None] * direction, z)
+
+    middles = around(_middles(bearings)[:, None], _middles(radii)[None], height)
+    seen = site.observes(camera, view, middles.reshape(-1, 3)).reshape(middles.shape[:2])
+    # Each unbroken run of cells along a spoke becomes one quadrilateral.
+    spoke, ring = np.nonzero(np.diff(seen, axis=1, prepend=False, append=False))
+    right, left = bearings[spoke[::2]], bearings[spoke[::2] + 1]
+    inner, outer = radii[ring[::2]], radii[ring[1::2]]
+    corner_bearings = np.stack([right, right, left, right, left, left], axis=1)
+    corner_radii = np.stack([inner, outer, outer, inner, outer, inner], axis=1)
+    return around(corner_bearings, corner_radii, 0.02).reshape(-1, 3, 3)
+
+
+def _corner_rays(pinhole: Pinhole) -> Floats:
+    return pinhole.rays(np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * pinhole.pixels - 0.5)
+
+
+def _bearings(pinhole: Pinhole) -> Floats:
+    """Compass directions that span the picture: all of them if it includes straight down."""
+    if pinhole.contains(pinhole.position + np.array([[0, 0, -1.0], [0, 0, 1.0]])).any():
+        return np.linspace(-np.pi, np.pi, 3 * _SPOKES)
+    corners = _corner_rays(pinhole)[:, :2] @ [1, 1j]
+    middle = (corners / np.maximum(np.abs(corners), 1e-12)).sum()
+    spread = np.angle(corners * np.conj(middle))
+    return np.angle(middle) + np.linspace(spread.min(), spread.max(), _SPOKES)
+
+
+def _middles(edges: Floats) -> Floats:
+    return (edges[1:] + edges[:-1]) / 2

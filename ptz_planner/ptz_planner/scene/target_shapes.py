@@ -1,0 +1,27 @@
+"""Tracked targets, green while a camera observes them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ptz_core.camera_model import View
+from ptz_core.site import Site
+from ptz_core.solids import at_height
+from ptz_core.tracks import Track
+from ptz_planner.scene.shapes import Shape
+
+_OBSERVED, _MISSED = (0.2, 0.9, 0.3, 1.0), (1.0, 0.3, 0.25, 1.0)
+
+
+def target_shapes(site: Site, tracks: Sequence[Track], views: Mapping[str, View]) -> list[Shape]:
+    positions = np.reshape([track.position for track in tracks], (-1, 2))
+    velocities = np.reshape([track.velocity for track in tracks], (-1, 2))
+    observed = site.observed_walkers(views, positions)
+    feet, heads = at_height(positions, 0.05), at_height(positions, site.requirements.target_height)
+    in_a_second = at_height(positions + velocities, 0.05)
+    shapes = []
+    for index, (chosen, colour) in enumerate(((observed, _OBSERVED), (~observed, _MISSED))):
+        sticks = np.stack([heads, feet, feet, in_a_second], axis=1)[chosen]
+        shapes.append(Shape("targets", 2 * index, "spheres", heads[chosen], colour, 0.4))
+        shapes.append(Shape("targets", 2 * index + 1, "lines", sticks, colour, 0.08))
+    return shapes

@@ -1,0 +1,1 @@
+"""Start-up, diagnostics and message conversion shared by the PTZ network nodes."""

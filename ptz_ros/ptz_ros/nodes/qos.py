@@ -1,0 +1,10 @@
+"""The qualities of service in use."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+# Publishes reliably; as a subscription, it skips to the newest message.
+NEWEST = QoSProfile(depth=1)
+# Matches any publisher, reliable or not.
+SENSOR = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+# A late subscriber still gets the last message.
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

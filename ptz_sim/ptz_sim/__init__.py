@@ -1,0 +1,1 @@
+"""Simulated walkers, camera motion, rendering and scoring for PTZ camera networks."""

@@ -1,0 +1,65 @@
+"""A camera whose motors have a top speed, an acceleration and a delay."""
+
+import math
+from collections import deque
+
+from ptz_core.camera_model import Axis, CameraModel, View
+
+
+class SimulatedCamera:
+    def __init__(self, model: CameraModel, view: View, time: float = 0.0) -> None:
+        self.model = model
+        self.view = view
+        self._time = time
+        self._goal = view
+        self._velocity = (0.0, 0.0, 0.0)
+        self._waiting: deque[tuple[float, View | None]] = deque()
+
+    def command(self, goal: View | None, time: float) -> None:
+        """Head for the goal, or brake if it is None, one latency after `time`."""
+        self._waiting.append((time + self.model.latency, goal))
+
+    def advance(self, time: float) -> None:
+        while self._waiting and self._waiting[0][0] <= time:
+            due, goal = self._waiting.popleft()
+            self._move_until(due)
+            self._goal = self._within_limits(self._resting_view() if goal is None else goal)
+        self._move_until(time)
+
+    def _move_until(self, time: float) -> None:
+        seconds, self._time = time - self._time, max(time, self._time)
+        if seconds <= 0 or (self.view == self._goal and not any(self._velocity)):
+            return
+        distances = self.model.travel(self.view, self._goal).tolist()
+        motion = zip(self.model.axes, distances, self._velocity, strict=True)
+        remaining, velocity = zip(*(_drive(*axis, seconds) for axis in motion), strict=True)
+        self._velocity = velocity
+        self.view = self._goal
+        if any(remaining):
+            view = View(*(goal - rest for goal, rest in zip(self._goal, remaining, strict=True)))
+            self.view = self._within_limits(view)
+
+    def _resting_view(self) -> View:
+        motion = zip(self.model.axes, self.view, self._velocity, strict=True)
+        return View(*(at + v * abs(v) / (2 * axis.acceleration) for axis, at, v in motion))
+
+    def _within_limits(self, view: View) -> View:
+        return View(*self.model.clamp(view).tolist())
+
+
+def _drive(axis: Axis, distance: float, velocity: float, seconds: float) -> tuple[float, float]:
+    """Distance still to go, and velocity, after `seconds` of the quickest move to rest there."""
+    rate = axis.acceleration
+    if math.isinf(rate):
+        return math.copysign(max(abs(distance) - axis.speed * seconds, 0.0), distance), 0.0
+    # Work in the direction of the final approach; too fast to stop means coming back.
+    sign = math.copysign(1.0, distance - velocity * abs(velocity) / (2 * rate))
+    distance, velocity = sign * distance, sign * velocity
+    peak = min(axis.speed, math.sqrt(max(rate * distance + velocity**2 / 2, 0.0)))
+    cruise = (distance - (2 * peak**2 - velocity**2) / (2 * rate)) / peak if peak else 0.0
+    for duration, change in (((peak - velocity) / rate, rate), (cruise, 0.0), (peak / rate, -rate)):
+        spent = min(max(duration, 0.0), seconds)
+        distance -= velocity * spent + change * spent**2 / 2
+        velocity += change * spent
+        seconds -= spent
+    return (0.0, 0.0) if seconds > 0 else (sign * distance, sign * velocity)

@@ -1,0 +1,25 @@
+"""What the world needs from a source of walkers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from ptz_core.arrays import Floats
+from ptz_core.tracks import Track
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    time: float
+    positions: Floats  # of the walkers to score
+    tracks: list[Track]  # what a perfect tracker would say, knowing nothing after `time`
+
+
+class Crowd(Protocol):
+    @property
+    def next_time(self) -> float:
+        """When the next sample is due; infinite after the last."""
+
+    def take_sample(self) -> Sample: ...
+
+    def at(self, time: float) -> list[Track]:
+        """The true walkers at a time between the last sample and the next, for drawing."""

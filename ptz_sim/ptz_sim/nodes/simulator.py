@@ -1,0 +1,131 @@
+"""The simulator node: the clock, the walkers, the cameras' motors and the score."""
+
+import math
+import time
+from dataclasses import asdict, dataclass
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rosgraph_msgs.msg import Clock
+
+from ptz_core.settings import setting
+from ptz_msgs.msg import Score, SimCommand, SimWorld, TargetTrackArray
+from ptz_ros.nodes.conversions import from_view, to_header, to_stamp, to_track, to_tracks, to_view
+from ptz_ros.nodes.qos import LATCHED, NEWEST
+from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode, run
+from ptz_sim.world import Scenario, World
+
+
+@dataclass(frozen=True)
+class SimulatorSettings(Scenario):
+    rate: float = setting(20.0, "Steps per simulated second.", (1, 1000))
+    speed: float = setting(1.0, "Simulated seconds per wall second.", (0.01, 100))
+    publish_tracks: bool = setting(False, "Publish exact tracks, in place of a tracker.")
+    wait_for: tuple[str, ...] = setting((), "Nodes that must report before time starts.")
+    wait_timeout: float = setting(120.0, "Seconds to wait for those nodes.", (0, 3600))
+
+
+class SimulatorNode(SiteNode):
+    def __init__(self, **node_options: object) -> None:
+        super().__init__("simulator", **node_options)
+        self._settings = settings = self.declare_settings(SimulatorSettings)
+        self._world = World(self.site, settings.crowd(self.site), settings.duration)
+        self.site.sight.warm_up()
+        self._follows_wall_clock = not self.get_parameter("use_sim_time").value
+        self._epoch = time.time() - self._world.start if self._follows_wall_clock else 0.0
+        self._started: float | None = None
+        self._awaited = {self.resolve_topic_name(name) for name in settings.wait_for}
+        self._patience = time.monotonic() + settings.wait_timeout
+
+        self._clock_out = self.create_publisher(Clock, "/clock", NEWEST)
+        self._world_out = self.create_publisher(SimWorld, "sim/world", NEWEST)
+        self._poses_out = self.create_publisher(SimWorld, "sim/cameras", NEWEST)
+        self._score_out = self.create_publisher(Score, "sim/score", LATCHED)
+        self._truth_out = self.create_publisher(TargetTrackArray, "sim/truth", NEWEST)
+        if settings.publish_tracks:
+            self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
+        self.create_subscription(SimCommand, "sim/commands", self._on_command, 1000)
+        self._reports = self.create_subscription(
+            DiagnosticArray, "/diagnostics", self._on_report, 50
+        )
+        self.create_steady_timer(1 / (settings.rate * settings.speed), self._tick)
+
+    def health(self) -> list[Health]:
+        if self._started is None:
+            return [Health(WARN, f"waiting for {', '.join(sorted(self._awaited))}")]
+        return [Health(OK, "running", {"percent_observed": self._world.score.percent_observed})]
+
+    def _on_report(self, report: DiagnosticArray) -> None:
+        self._awaited -= {status.name.split(":")[0] for status in report.status}
+
+    def _on_command(self, command: SimCommand) -> None:
+        camera, view = self._world.cameras.get(command.view.name), from_view(command.view)
+        if camera is None or not all(map(math.isfinite, view)):
+            self.warn(f"ignored a command for {command.view.name[:60]!r}: unknown or not finite")
+        else:
+            camera.command(None if command.stop else view, self._world.start + self._elapsed())
+
+    def _elapsed(self) -> float:
+        if self._started is None:
+            return 0.0
+        return (time.monotonic() - self._started) * self._settings.speed
+
+    def _tick(self) -> None:
+        if self._started is None and (not self._awaited or time.monotonic() > self._patience):
+            self._start()
+        world, rate = self._world, self._settings.rate
+        sample = None
+        if self._started is not None:
+            sample = world.advance(world.start + round(self._elapsed() * rate) / rate)
+        if not self._follows_wall_clock:
+            self._clock_out.publish(Clock(clock=to_stamp(world.time)))
+        self._publish_world()
+        if sample is None:
+            return
+        if self._settings.publish_tracks:
+            self._tracks_out.publish(to_tracks(sample.tracks, self._epoch + sample.time))
+        self._publish_score()
+
+    def _start(self) -> None:
+        if self._awaited:
+            self.warn(f"starting without {', '.join(sorted(self._awaited))}")
+        self.destroy_subscription(self._reports)
+        self._started = time.monotonic()
+        if self._follows_wall_clock:
+            self._epoch = time.time() - self._world.start
+
+    def _publish_world(self) -> None:
+        world = self._world
+        is_waiting = self._started is None and self._follows_wall_clock
+        now = time.time() if is_waiting else self._epoch + world.time
+        cameras = [to_view(name, view) for name, view in world.views.items()]
+        snapshot = SimWorld(header=to_header(now), cameras=cameras)
+        # Drivers get the cameras alone, which keeps a large crowd off the control path.
+        self._poses_out.publish(snapshot)
+        listeners = [out.get_subscription_count() for out in (self._world_out, self._truth_out)]
+        if any(listeners) and self._started is not None:
+            snapshot.walkers = [to_track(walker) for walker in world.crowd.at(world.time)]
+            self._world_out.publish(snapshot)
+            if listeners[1]:
+                truth = TargetTrackArray(header=snapshot.header, tracks=snapshot.walkers)
+                self._truth_out.publish(truth)
+
+    def _publish_score(self) -> None:
+        world = self._world
+        elapsed = world.time - world.start
+        score = Score(
+            header=to_header(self._epoch + world.time),
+            percent_observed=world.score.percent_observed,
+            elapsed=elapsed,
+            real_time_factor=self._settings.speed * elapsed / max(self._elapsed(), 1e-9),
+            finished=world.finished,
+            **asdict(world.score),
+        )
+        self._score_out.publish(score)
+
+
+def main() -> None:
+    run(SimulatorNode)
+
+
+if __name__ == "__main__":
+    main()

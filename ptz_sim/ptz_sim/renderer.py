@@ -1,0 +1,123 @@
+"""Draws what a camera sees.
+
+MuJoCo's own joints and lens model pose the camera, apart from `ptz_core`, so that each of the two
+checks the other.
+"""
+
+import colorsys
+import math
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+import cv2
+import numpy as np
+
+from ptz_core.arrays import Floats, Image
+from ptz_core.camera import Camera, Mounted, StaticCamera
+from ptz_core.camera_model import View
+from ptz_core.site import Site
+from ptz_core.tracks import MAX_TRACKS, Track
+from ptz_sim.opengl import mujoco, open_context
+from ptz_sim.scene_xml import scene_xml, site_centre
+
+Colour = tuple[float, float, float]
+
+_UPRIGHT = np.eye(3).ravel()
+
+
+class Renderer:
+    """Use as a context manager, from one thread. Images are BGR, as in OpenCV."""
+
+    def __init__(self, site: Site) -> None:
+        sizes = [camera.model.pixels for camera in site.cameras.values()]
+        sizes += [camera.pixels for camera in site.static_cameras.values()]
+        width, height = np.max([(16, 16), *sizes], axis=0).tolist()
+        self._centre = site_centre(site)
+        self._model = mujoco.MjModel.from_xml_string(scene_xml(site, width, height))
+        self._data = mujoco.MjData(self._model)
+        self._gl = open_context(width, height)
+        self._context = mujoco.MjrContext(self._model, mujoco.mjtFontScale.mjFONTSCALE_50)
+        mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
+        self._scene = mujoco.MjvScene(self._model, maxgeom=4 * MAX_TRACKS)
+        self._options = mujoco.MjvOption()
+        self._eye = mujoco.MjvCamera()
+        self._eye.type, self._eye.fixedcamid = mujoco.mjtCamera.mjCAMERA_FIXED, 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._gl.make_current()
+        self._context.free()
+        self._gl.free()
+
+    def render(
+        self,
+        camera: Camera,
+        view: View,
+        walkers: Sequence[Track] = (),
+        balls: Iterable[tuple[Floats, float, Colour]] = (),
+    ) -> Image:
+        """`balls` are extra spheres, as centre, radius and RGB, to mark points of interest."""
+        lens = (*camera.model.sensor_mm, view.focal_mm)
+        self._pose(camera, (view.pan, view.tilt), lens, camera.model.pixels)
+        for centre, radius, colour in balls:
+            self._add(mujoco.mjtGeom.mjGEOM_SPHERE, centre, radius, 0, colour).emission = 1
+        return self._draw(camera.model.pixels, walkers)
+
+    def render_static(self, camera: StaticCamera, walkers: Sequence[Track] = ()) -> Image:
+        width, height = camera.pixels
+        lens = (width, height, width / 2 / math.tan(camera.horizontal_fov / 2))
+        self._pose(camera, (0.0, 0.0), lens, camera.pixels)
+        return self._draw(camera.pixels, walkers)
+
+    def _pose(
+        self,
+        camera: Mounted,
+        joints: tuple[float, float],
+        lens: tuple[float, float, float],
+        pixels: tuple[int, int],
+    ) -> None:
+        model, data = self._model, self._data
+        data.mocap_pos[0] = camera.position - self._centre
+        mujoco.mju_euler2Quat(data.mocap_quat[0], np.array(camera.rpy), "XYZ")
+        data.qpos[:] = joints
+        model.cam_sensorsize[0] = lens[:2]
+        model.cam_intrinsic[0] = (lens[2], lens[2], 0, 0)
+        model.cam_resolution[0] = pixels
+        mujoco.mj_kinematics(model, data)
+        mujoco.mj_camlight(model, data)
+        everything = mujoco.mjtCatBit.mjCAT_ALL
+        mujoco.mjv_updateScene(model, data, self._options, None, self._eye, everything, self._scene)
+
+    def _draw(self, pixels: tuple[int, int], walkers: Sequence[Track]) -> Image:
+        for walker in walkers[:MAX_TRACKS]:
+            self._add_walker(walker)
+        self._gl.make_current()
+        viewport = mujoco.MjrRect(0, 0, *pixels)
+        upside_down = np.empty((pixels[1], pixels[0], 3), dtype=np.uint8)
+        mujoco.mjr_render(viewport, self._scene, self._context)
+        mujoco.mjr_readPixels(upside_down, None, viewport, self._context)
+        return np.asarray(cv2.cvtColor(cv2.flip(upside_down, 0), cv2.COLOR_RGB2BGR), np.uint8)
+
+    def _add_walker(self, walker: Track) -> None:
+        x, y = walker.position
+        hue = walker.id * 0.618 % 1
+        capsule, sphere = mujoco.mjtGeom.mjGEOM_CAPSULE, mujoco.mjtGeom.mjGEOM_SPHERE
+        self._add(
+            capsule, np.array([x, y, 0.5]), 0.16, 0.34, colorsys.hsv_to_rgb(1 - hue, 0.6, 0.3)
+        )
+        self._add(capsule, np.array([x, y, 1.16]), 0.21, 0.15, colorsys.hsv_to_rgb(hue, 0.85, 0.85))
+        self._add(sphere, np.array([x, y, 1.62]), 0.12, 0, (0.85, 0.62, 0.48))
+
+    def _add(
+        self, shape: int, centre: Floats, radius: float, half_length: float, colour: Colour
+    ) -> "mujoco.MjvGeom":
+        geom = self._scene.geoms[self._scene.ngeom]
+        self._scene.ngeom += 1
+        size, rgba = np.array([radius, half_length, 0.0]), np.array([*colour, 1], dtype=np.float32)
+        mujoco.mjv_initGeom(geom, shape, size, centre - self._centre, _UPRIGHT, rgba)
+        return geom

@@ -1,0 +1,1 @@
+"""The ptz command: check a site, simulate it, or run its ROS graph."""

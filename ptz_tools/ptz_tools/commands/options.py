@@ -1,0 +1,49 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Optional
+
+import typer
+
+from ptz_core.errors import InputError
+
+if TYPE_CHECKING:
+    from ptz_sim.world import Scenario
+
+# Typer 0.9, as on Ubuntu 24.04, does not read `X | None`.
+# ruff: noqa: UP045
+SiteFile = Annotated[
+    Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)
+]
+OptionalSiteFile = Annotated[
+    Optional[Path],
+    typer.Argument(metavar="[SITE]", help="The site file; a bundled one by default."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**31, help="Seed of everything random.")]
+Trajectories = Annotated[
+    Optional[Path], typer.Option(help="Replay walkers from rows of frame, id, x, y.")
+]
+Fps = Annotated[Optional[float], typer.Option(help="Frames per second of that file.")]
+Duration = Annotated[Optional[float], typer.Option(help="Seconds of the site's time to run.")]
+Poses = Annotated[Optional[Path], typer.Option(help="Write the actual poses to this CSV file.")]
+ParamsFile = Annotated[Optional[Path], typer.Option(help="ROS parameters file for the nodes.")]
+
+
+def scenario_from(
+    trajectories: Path | None, fps: float | None, seed: int, duration: float | None
+) -> "Scenario":
+    from ptz_sim.world import Scenario
+
+    for flag, value in (("--fps", fps), ("--duration", duration)):
+        if value is not None and not 0 < value <= 1e9:
+            raise InputError(f"must be a positive number, not {value}", key=flag)
+    if fps and not trajectories:
+        raise InputError("applies only with --trajectories", key="--fps")
+    path = str(trajectories.absolute()) if trajectories else ""
+    return Scenario(path, fps or 0.0, seed, duration or 0.0)
+
+
+def refuse_overwriting(output: Path | None, *inputs: Path | None) -> None:
+    if output and output.exists() and any(p and p.exists() and output.samefile(p) for p in inputs):
+        raise InputError("is also an input; choose another file for the output", output)

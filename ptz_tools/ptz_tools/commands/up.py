@@ -1,0 +1,115 @@
+"""`ptz up`"""
+
+import json
+import math
+import os
+import shutil
+import signal
+import time
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from ptz_core.errors import InputError, PtzError
+from ptz_tools.commands import options
+from ptz_tools.console import StatusLine, report
+from ptz_tools.supervisor import Supervisor
+
+_RVIZ = "rviz"
+
+
+def up(
+    site_file: options.OptionalSiteFile = None,
+    trajectories: options.Trajectories = None,
+    fps: options.Fps = None,
+    duration: options.Duration = None,
+    viewer: Annotated[bool, typer.Option(help="Open RViz, where it is installed.")] = True,
+    speed: Annotated[float, typer.Option(help="Simulated seconds per wall second.")] = 1.0,
+    seed: options.Seed = 0,
+    namespace: Annotated[str, typer.Option(help="Namespace of every node.")] = "ptz",
+    params_file: options.ParamsFile = None,
+    isolated: Annotated[
+        bool, typer.Option("--isolated", help="Stay on this machine, in a ROS domain of its own.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run the site's ROS graph until Ctrl-C, the duration or the end of the trajectories."""
+    from ptz_core.site_file import load_site
+    from ptz_planner.bringup import NodeSpec, bundled_site, config_folder, nodes_for, uses_sim_time
+    from ptz_tools.graph import running_graph
+    from ptz_tools.ros_environment import discovery_settings, node_environment
+
+    site = load_site(site_file or bundled_site())
+    scenario = options.scenario_from(trajectories, fps, seed, duration)
+    nodes = nodes_for(site, simulator=asdict(scenario) | {"speed": speed})
+    if not 0.01 <= speed <= 100 or (speed != 1 and not uses_sim_time(site)):
+        raise InputError(
+            "must be 0.01 to 100, and 1 if anything in the site is real", key="--speed"
+        )
+    if site.is_simulated:
+        scenario.crowd(site)  # refuses a bad file before any process starts
+    elif trajectories:
+        raise InputError("nothing in this site is simulated", key="--trajectories")
+    nodes.append(NodeSpec("view", "ptz_tools", "monitor", {"use_sim_time": False}))
+
+    environment = node_environment()
+    with (
+        discovery_settings(isolated) as discovery,
+        running_graph(nodes, environment | discovery, namespace, params_file) as graph,
+        StatusLine() as status,
+    ):
+        if viewer and shutil.which("rviz2") and os.environ.get("DISPLAY"):
+            layout, prefix = str(config_folder() / "ptz.rviz"), f"__ns:=/{namespace.strip('/')}"
+            graph.start(_RVIZ, ["rviz2", "-d", layout, "--ros-args", "-r", prefix])
+        status.log(f"running {site.path.name} with ROS_DOMAIN_ID={discovery['ROS_DOMAIN_ID']}")
+        status.log("Ctrl-C stops it")
+        score = _watch(graph, status, math.inf if site.is_simulated else duration or math.inf)
+
+    result = {
+        "percent_observed": score.get("percent_observed"),
+        "observed": score.get("observed", 0),
+        "total": score.get("total", 0),
+        "duration_s": score.get("elapsed"),
+        "real_time_factor": score.get("real_time_factor"),
+    }
+    summary = "stopped"
+    if score:
+        summary = "observed {percent_observed:.1f}% of {total:,} walker samples in {elapsed:.1f} s"
+    report(result, summary.format(**score), as_json)
+
+
+def _watch(graph: Supervisor, status: StatusLine, seconds: float) -> dict[str, Any]:
+    """Show progress until the run ends or is interrupted. Returns the last score."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: signals.append(received))
+    deadline = time.monotonic() + seconds
+    score: dict[str, Any] = {}
+    while not (signals or score.get("finished") or time.monotonic() > deadline):
+        for name, line in graph.lines(timeout=0.1):
+            if name == "monitor" and line.startswith("{"):
+                news = json.loads(line)
+                score = news["score"]
+                status.show(_describe(news))
+            else:
+                status.log(f"[{name}] {line}")
+        for name, code in graph.ended().items():
+            if name != _RVIZ and not signals:
+                for source, line in graph.stop():
+                    if source != "monitor" or name == "monitor":
+                        status.log(f"[{source}] {line}")
+                raise (InputError if code == 2 else PtzError)(f"{name} ended with code {code}")
+    return score
+
+
+def _describe(news: dict[str, Any]) -> str:
+    parts = []
+    if news["score"]:
+        template = (
+            "{elapsed:6.1f} s | observed {percent_observed:.1f}%, now {walkers_observed}/{walkers}"
+        )
+        parts.append(template.format(**news["score"]))
+    if news["coordinator"]:
+        parts.append("{tracks} tracks | {decisions} decisions".format(**news["coordinator"]))
+    return " | ".join([*parts, *news["faults"][:2]]) or "starting"

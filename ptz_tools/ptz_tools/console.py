@@ -1,0 +1,49 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import shutil
+import sys
+import time
+from typing import Any, Self
+
+
+def report(result: dict[str, Any], text: str, as_json: bool) -> None:
+    print(json.dumps(result, allow_nan=False) if as_json else text)
+
+
+def warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
+
+
+class StatusLine:
+    """One line redrawn on a terminal, and a line every two seconds in a log."""
+
+    def __init__(self) -> None:
+        self._is_terminal = sys.stderr.isatty()
+        self._shown = time.monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._erase()
+
+    def show(self, text: str) -> None:
+        if time.monotonic() - self._shown < (0.2 if self._is_terminal else 2.0):
+            return
+        self._shown = time.monotonic()
+        self._erase()
+        if self._is_terminal:
+            print(
+                text[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True
+            )
+        else:
+            print(text, file=sys.stderr, flush=True)
+
+    def log(self, text: str) -> None:
+        self._erase()
+        print(text, file=sys.stderr, flush=True)
+
+    def _erase(self) -> None:
+        if self._is_terminal:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)

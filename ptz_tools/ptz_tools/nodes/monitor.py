@@ -1,0 +1,55 @@
+"""Prints the graph's score and faults as lines of JSON, for the status line of `ptz up`."""
+
+import json
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.node import Node
+
+from ptz_msgs.msg import Score
+from ptz_ros.nodes.qos import LATCHED
+from ptz_ros.nodes.site_node import run
+
+_FORGET_AFTER = 3.0
+
+
+class MonitorNode(Node):
+    def __init__(self) -> None:
+        super().__init__("monitor")
+        self._score: dict[str, Any] = {}
+        self._reports: dict[str, tuple[float, DiagnosticStatus]] = {}
+        self.create_subscription(Score, "sim/score", self._on_score, LATCHED)
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, 50)
+        self.create_timer(0.25, self._print)
+
+    def _on_score(self, score: Score) -> None:
+        names = score.get_fields_and_field_types().keys() - {"header"}
+        self._score = {name: getattr(score, name) for name in names}
+
+    def _on_report(self, report: DiagnosticArray) -> None:
+        prefix = self.get_namespace().rstrip("/") + "/"
+        for status in report.status:
+            if status.name.startswith(prefix):
+                self._reports[status.name.removeprefix(prefix)] = time.monotonic(), status
+
+    def _print(self) -> None:
+        faults, values = [], {}
+        for name, (heard, status) in self._reports.items():
+            if time.monotonic() - heard > _FORGET_AFTER:
+                faults.append(f"{name}: silent")
+            elif status.level != DiagnosticStatus.OK:
+                faults.append(f"{name}: {status.message}")
+            if name == "coordinator":
+                values = {item.key: item.value for item in status.values}
+        print(
+            json.dumps({"score": self._score, "faults": faults, "coordinator": values}), flush=True
+        )
+
+
+def main() -> None:
+    run(MonitorNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+"""System packages that pip cannot supply. Runs as a script before anything is installed."""
+
+import ctypes.util
+import importlib.util
+import os
+import shutil
+import sys
+import sysconfig
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Prerequisite(NamedTuple):
+    what: str
+    apt: str
+    dnf: str
+
+
+def missing_for_building() -> list[Prerequisite]:
+    python = f"python{sys.version_info.major}.{sys.version_info.minor}"
+    missing = []
+    if not all(shutil.which(tool) for tool in ("cc", "c++", "make")):
+        missing.append(Prerequisite("a C++ compiler", "build-essential", "gcc-c++ make"))
+    if not (Path(sysconfig.get_path("include")) / "Python.h").exists():
+        missing.append(Prerequisite("the Python headers", f"{python}-dev", f"{python}-devel"))
+    return missing
+
+
+def missing_for_rendering() -> list[Prerequisite]:
+    if os.environ.get("MUJOCO_GL", "egl") != "egl":
+        return []
+    has_driver = any(ctypes.util.find_library(name) for name in ("EGL_mesa", "EGL_nvidia"))
+    if has_driver and ctypes.util.find_library("EGL") and ctypes.util.find_library("OpenGL"):
+        return []
+    apt = "libegl1 libegl-mesa0 libgl1 libgl1-mesa-dri libopengl0"
+    return [Prerequisite("the EGL library", apt, "mesa-libEGL mesa-dri-drivers libglvnd-opengl")]
+
+
+def missing_for_setup() -> list[Prerequisite]:
+    missing = missing_for_building() + missing_for_rendering()
+    if importlib.util.find_spec("ensurepip") is None:
+        apt = f"python{sys.version_info.major}.{sys.version_info.minor}-venv"
+        missing.append(Prerequisite("Python's venv module", apt, "python3-pip"))
+    return missing
+
+
+def advice(missing: list[Prerequisite]) -> str:
+    if shutil.which("dnf") and not shutil.which("apt-get"):
+        line = "sudo dnf install -y " + " ".join(item.dnf for item in missing)
+    else:
+        line = "sudo apt-get install -y " + " ".join(item.apt for item in missing)
+    return f"this machine lacks {' and '.join(item.what for item in missing)}. Run:\n  {line}"
+
+
+def main() -> None:
+    missing = missing_for_setup()
+    if "--packages" in sys.argv:
+        print(*(item.apt for item in missing), end="")
+    elif missing:
+        sys.exit(f"setup: {advice(missing)}")
+
+
+if __name__ == "__main__":
+    main()

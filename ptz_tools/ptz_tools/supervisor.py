@@ -1,0 +1,72 @@
+"""Runs child processes, relays what they print, and leaves none behind."""
+
+import ctypes
+import os
+import selectors
+import signal
+import subprocess
+import time
+from collections.abc import Iterator, Sequence
+from typing import Self
+
+_PR_SET_PDEATHSIG = 1
+_GRACE = 5.0
+
+
+class Supervisor:
+    def __init__(self, environment: dict[str, str]) -> None:
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._environment = environment
+        self._selector = selectors.DefaultSelector()
+        self._prctl = ctypes.CDLL(None).prctl
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        self._selector.close()
+
+    def start(self, name: str, command: Sequence[str]) -> None:
+        process = subprocess.Popen(
+            command,
+            env=self._environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            # Ctrl-C reaches only us, and the kernel tells the child if we are killed.
+            process_group=0,
+            preexec_fn=lambda: self._prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+        )
+        assert process.stdout
+        self.processes[name] = process
+        self._selector.register(process.stdout, selectors.EVENT_READ, (name, bytearray()))
+
+    def lines(self, timeout: float) -> Iterator[tuple[str, str]]:
+        """Whole lines that the children have printed, waiting up to `timeout` for the first."""
+        for key, _ in self._selector.select(timeout):
+            name, pending = key.data
+            chunk = os.read(key.fd, 2**16)
+            if not chunk:
+                self._selector.unregister(key.fileobj)
+            *whole, pending[:] = (pending + (chunk or b"\n")).split(b"\n")
+            yield from ((name, line.decode(errors="replace")) for line in whole if line)
+
+    def ended(self) -> dict[str, int]:
+        """Exit codes of the children that have ended."""
+        return {name: p.returncode for name, p in self.processes.items() if p.poll() is not None}
+
+    def stop(self) -> list[tuple[str, str]]:
+        """End every child, by force if need be. Returns their last lines."""
+        for process in self.processes.values():
+            process.terminate()
+        deadline = time.monotonic() + _GRACE
+        last_lines: list[tuple[str, str]] = []
+        while time.monotonic() < deadline and (
+            self._selector.get_map() or len(self.ended()) < len(self.processes)
+        ):
+            last_lines += self.lines(0.05)
+        for process in self.processes.values():
+            with process:  # closes its pipe and waits for it
+                process.kill()
+        return last_lines

@@ -1,0 +1,25 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>ptz_tracker</name>
+  <version>0.1.0</version>
+  <description>Finds walkers in static cameras' images and tracks them on the floor.</description>
+  <maintainer email="maintainers@ptz-network.example">The ptz-network maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>ptz_core</exec_depend>
+  <exec_depend>ptz_msgs</exec_depend>
+  <exec_depend>ptz_ros</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-opencv</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-shapely</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
+
+  <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

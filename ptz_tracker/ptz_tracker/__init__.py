@@ -1,0 +1,1 @@
+"""Finds walkers in static cameras' images and tracks them on the floor."""
