@@ -17,9 +17,9 @@ models:
     tilt_speed_deg_s: 90
     zoom_speed_mm_s: 20
 cameras:
-  - {name: west, model: dome, position: [0.3, 15.7, 4.5], rpy_deg: [0, 0, -45], home: {tilt_deg: -20}}
-  - {name: south, model: dome, position: [11, 0.3, 4.5], rpy_deg: [0, 0, 90], home: {tilt_deg: -20}}
-  - {name: east, model: dome, position: [23.7, 8, 4.5], rpy_deg: [0, 0, 180], home: {tilt_deg: -20}}
+  - {name: west, model: dome, position: [0.3, 15.7, 4.5], rpy_deg: [0, 0, -45], home: {tilt_deg: -18, focal_mm: 12}}
+  - {name: south, model: dome, position: [11, 0.3, 4.5], rpy_deg: [0, 0, 90], home: {tilt_deg: -18, focal_mm: 12}}
+  - {name: east, model: dome, position: [23.7, 8, 4.5], rpy_deg: [0, 0, 180], home: {tilt_deg: -18, focal_mm: 12}}
 static_cameras:
   - name: overview_south
     position: [0.5, 0.5, 8]

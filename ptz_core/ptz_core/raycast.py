@@ -112,7 +112,7 @@ def _crossing(origin: Vector, span: Vector, triangles: Floats, index: int) -> fl
     if facing * facing <= 1e-20 * _dot(normal, normal) * _dot(span, span):
         return -1.0
     offset = _minus(corner, origin)
-    sweep = _cross(span, offset)
+    sweep = _cross(offset, span)
     u, v = _dot(other, sweep) / facing, -_dot(side, sweep) / facing
     if u < -1e-10 or v < -1e-10 or u + v > 1 + 1e-10:
         return -1.0

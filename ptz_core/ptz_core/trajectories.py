@@ -85,7 +85,7 @@ def _rows(path: Path) -> Iterator[Row]:
     for line, text in enumerate(read_text(path, MAX_MEGABYTES).split("\n"), start=1):
         if len(text) > MAX_LINE_LENGTH:
             raise InputError(f"is longer than {MAX_LINE_LENGTH} characters", path, line)
-        cells = _split(text.strip().lstrip("#%"))
+        cells = _split(text.rstrip().lstrip(" #%"))
         # NumPy and MATLAB write the header as a comment.
         if text.lstrip().startswith(("#", "%")) and (has_table_begun or not _columns_of(cells)):
             continue
@@ -100,20 +100,15 @@ def _split(text: str) -> list[str]:
     words = text.split()
     if separator is None and not (len(words) > 3 and all(_number(w) is not None for w in words)):
         separator = "," if "," in text else None
-    if separator == "\t" and len(words) > text.count("\t") + 1 and _number(words[0]) is not None:
-        separator = None  # tabs and spaces mixed
+    if separator == "\t" and len(words) == 4 and all(_number(w) is not None for w in words):
+        separator = None  # columns lined up with tabs and spaces
     if separator is None:
         return [word.strip('"') for word in words]
-    cells = [
-        c.strip() for c in next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    ]
-    # Spreadsheets pad with empty cells, and people line columns up with extra tabs.
-    return [cell for cell in cells if cell] if separator == "\t" else _trimmed(cells)
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    filled = [index for index, cell in enumerate(cells) if cell]
-    return cells[filled[0] : filled[-1] + 1] if filled else []
+    quoted = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    cells = [cell.strip() for cell in quoted]
+    while cells and not cells[-1]:  # spreadsheets pad rows
+        cells.pop()
+    return cells
 
 
 def _find_table(path: Path, rows: Iterator[Row]) -> tuple[dict[str, int], int, list[Row]]:
@@ -131,13 +126,15 @@ def _find_table(path: Path, rows: Iterator[Row]) -> tuple[dict[str, int], int, l
         if len(cells) not in (4, 10):
             cause = f"has {len(cells)} columns; write frame, id, x, y, or name them in a header"
             raise InputError(cause, path, line)
+        if cells[7:] == ["-1"] * 3:
+            raise InputError("these MOTChallenge rows have no ground position", path, line)
         columns = _PLAIN_COLUMNS if len(cells) == 4 else _MOTCHALLENGE_COLUMNS
         return columns, len(cells), [(line, cells)]
     raise InputError("holds no rows of frame, id, x and y", path)
 
 
 def _columns_of(cells: list[str]) -> dict[str, int] | None:
-    if not cells or _number(cells[0]) is not None:
+    if any(_number(cell) is not None for cell in cells[:2]):
         return None
     named = [(key, index) for index, cell in enumerate(cells) if (key := _heading_of(cell))]
     columns = dict(named)

@@ -81,4 +81,6 @@ class FollowPlanner:
         rigs = self._rigs[cameras]
         rigs["pose"] = [self.site.cameras[n].model.clamp(v) for n, v in request.cameras.items()]
         sightings = self._grid.sightings(cameras, future, discs)
-        return Problem(rigs, times, *future, discs, *sightings, settings.move_cost)
+        # Priorities are relative, so small ones must not leave every move unaffordable.
+        move_cost = settings.move_cost * min(max(track.priority for track in tracks), 1.0)
+        return Problem(rigs, times, *future, discs, *sightings, move_cost)

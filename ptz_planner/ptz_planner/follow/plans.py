@@ -62,7 +62,12 @@ def evaluate(
         goal = (plan[step, 0], plan[step, 1], plan[step, 2])
         pose, running = advance(rig, pose, goal, max(problem.times[step] - clock, 0.0))
         clock = max(clock, problem.times[step])
-        cost += running * problem.move_cost * (1.0 if step == 0 else 0.25)
+        cost += running * problem.move_cost
+        # The last step stands for all later time. A camera that cannot be there yet still earns
+        # part of it, or it would never set out for a distant target.
+        gain_before, lateness = gain, 0.0
+        if 0 < step == len(plan) - 1:
+            pose, lateness = advance(rig, pose, goal, math.inf)
 
         # A sample is framed when |across| and |upward|, scaled to the frustum, are below `ahead`.
         ahead, across, upward = _frustum(rig, pose)
@@ -95,6 +100,7 @@ def evaluate(
                 framed |= inside << sample
             seen[row, step] = wanted & framed
             gain += problem.weights[target, step] * count_bits(wanted & framed)
+        cost += (gain - gain_before) * 0.6 * lateness / (lateness + 0.5)
     return gain, cost
 
 

@@ -56,7 +56,7 @@ def _propose_alone(problem: Problem, plans: Floats, options: Options) -> None:
     """Each camera may stay put, or take one of a few plans that see different targets."""
     scratch = np.empty_like(options.seen[0])
     for camera in range(len(plans)):
-        for step in range(plans.shape[2]):
+        for step in range(len(problem.times)):
             for axis in range(3):
                 plans[camera, 0, step, axis] = problem.rigs[camera].pose[axis]
         _add_option(problem, camera, plans[camera, 0], plans, options)

@@ -16,4 +16,4 @@ class FollowSettings(Settings):
     speed_sigma: float = setting(0.2, "Spread of a target's next speed, m/s.", (0, 100))
     direction_sigma: float = setting(0.2, "Spread of its next direction, rad.", (0, 10))
     position_sigma: float = setting(0.05, "Margin for errors of calibration, m.", (0, 100))
-    move_cost: float = setting(0.02, "Targets that one second of moving must earn.", (0, 100))
+    move_cost: float = setting(0.01, "Targets that a second of one motor must earn.", (0, 100))

@@ -1,0 +1,85 @@
+"""The demo's graph: real time, memory, and the delay from tracks to commands."""
+
+import json
+import os
+import subprocess
+
+import numpy as np
+import psutil
+import rclpy
+from harness import PTZ, table
+from rclpy.node import Node
+from sensor_msgs.msg import CompressedImage
+from visualization_msgs.msg import MarkerArray
+
+from ptz_core.site_file import load_site
+from ptz_msgs.msg import CameraCommand, TargetTrackArray
+from ptz_planner.bringup import bundled_site
+from ptz_ros.nodes.conversions import from_stamp
+from ptz_tools.ros_environment import discovery_settings
+
+SECONDS = 60
+
+
+class Probe(Node):
+    """Times by the middleware's own stamps, so that its own delays do not count."""
+
+    def __init__(self, watching: bool) -> None:
+        super().__init__("probe", namespace="ptz")
+        self.sent: dict[float, int] = {}
+        self.commanded: list[tuple[float, int]] = []
+        self.create_subscription(TargetTrackArray, "tracks", self._on_tracks, 100)
+        for name in load_site(bundled_site()).cameras:
+            self.create_subscription(CameraCommand, f"{name}/command", self._on_command, 100)
+        if watching:
+            self.create_subscription(MarkerArray, "markers", lambda _: None, 1, raw=True)
+            topic = "south/image_raw/compressed"
+            self.create_subscription(CompressedImage, topic, lambda _: None, 1, raw=True)
+
+    def _on_tracks(self, tracks: TargetTrackArray, info: dict) -> None:
+        self.sent.setdefault(from_stamp(tracks.header.stamp), info["source_timestamp"])
+
+    def _on_command(self, command: CameraCommand, info: dict) -> None:
+        self.commanded.append((from_stamp(command.header.stamp), info["received_timestamp"]))
+
+
+def measure(watching: bool) -> list[object]:
+    probe = Probe(watching)
+    command = [*PTZ, "up", "--no-viewer", "--duration", str(SECONDS), "--json"]
+    run = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    memory, loads = [], []
+
+    def sample() -> None:
+        try:
+            memory.append(sum(p.memory_info().rss for p in [run, *run.children(recursive=True)]))
+            loads.append(psutil.cpu_percent())
+        except psutil.NoSuchProcess:
+            pass
+
+    probe.create_timer(1.0, sample)
+    while run.poll() is None:
+        rclpy.spin_once(probe, timeout_sec=0.1)
+    probe.destroy_node()
+    result = json.loads(run.stdout.read())
+    delays = [
+        (at - probe.sent[stamp]) / 1e6 for stamp, at in probe.commanded if stamp in probe.sent
+    ]
+    return [
+        "markers and one PTZ image" if watching else "nothing",
+        f"{result['real_time_factor']:.2f}",
+        f"{len(probe.sent) / SECONDS:.1f}",
+        *(f"{delay:.1f}" for delay in np.percentile(delays, [50, 95])),
+        f"{max(memory) / 2**20:.0f}",
+        f"{np.median(loads) / 100 * psutil.cpu_count():.1f}",
+        f"{result['percent_observed']:.1f}",
+    ]
+
+
+if __name__ == "__main__":
+    with discovery_settings(isolated=True) as variables:
+        os.environ.update(variables)
+        rclpy.init()
+        header = ["watched", "real-time factor", "track reports/s", "median delay, ms"]
+        header += ["95th percentile, ms", "summed RSS, MB", "cores busy", "observed, %"]
+        table("graph", header, map(measure, (False, True)))
+        rclpy.shutdown()

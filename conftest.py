@@ -1,0 +1,143 @@
+"""Fixtures for every package's tests."""
+
+import os
+import time
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import settings
+
+from ptz_core.site_file import load_site
+
+ROOT = Path(__file__).parent
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+DOME = {
+    "sensor_mm": [4.8, 2.7],
+    "pixels": [640, 360],
+    "focal_mm": [3.8, 45.6],
+    "pan_deg": [-170, 170],
+    "tilt_deg": [-90, 20],
+    "pan_speed_deg_s": 90,
+    "tilt_speed_deg_s": 90,
+    "zoom_speed_mm_s": 20,
+}
+ROOM = {
+    "format": 1,
+    "floor": {"polygon": [[0, 0], [20, 0], [20, 14], [0, 14]]},
+    "cameras": [
+        {"name": "south", "model": "dome", "position": [1, 1, 5], "rpy_deg": [0, 0, 40]},
+        {"name": "north", "model": "dome", "position": [19, 13, 5], "rpy_deg": [0, 0, -140]},
+    ],
+    "requirements": {"pixels_per_metre": 125, "target_height": 1.6},
+}
+
+
+@pytest.fixture
+def make_site(tmp_path_factory):
+    """A 20 × 14 m room with two domes. Keywords replace sections; `dome` changes the model."""
+
+    def make(dome=None, **sections):
+        path = tmp_path_factory.mktemp("site") / "site.yaml"
+        content = ROOM | {"models": {"dome": DOME | (dome or {})}} | sections
+        path.write_text(yaml.safe_dump(content, default_flow_style=None, sort_keys=False))
+        return load_site(path)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def courtyard():
+    return load_site(ROOT / "config" / "sites" / "courtyard.yaml")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("needs the public data in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def private_domain():
+    """Keeps this process and its children on loopback, in a ROS domain of their own."""
+    from ptz_tools.ros_environment import discovery_settings
+
+    with discovery_settings(isolated=True) as variables:
+        os.environ.update(variables)
+        yield
+
+
+class Graph:
+    """Real nodes on one executor, and a probe node that talks to them."""
+
+    def __init__(self, context):
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.node import Node
+
+        self.context = context
+        self.namespace = f"/test_{time.monotonic_ns()}"
+        self.executor = SingleThreadedExecutor(context=context)
+        self.probe = Node("probe", namespace=self.namespace, context=context)
+        self.executor.add_node(self.probe)
+
+    def start(self, node_class, site, **parameters):
+        from rclpy.parameter import Parameter
+
+        given = [Parameter(k, value=v) for k, v in (parameters | {"site": str(site.path)}).items()]
+        node = node_class(namespace=self.namespace, context=self.context, parameter_overrides=given)
+        self.executor.add_node(node)
+        return node
+
+    def stop(self, node):
+        getattr(node, "close", lambda: None)()
+        self.executor.remove_node(node)
+        node.destroy_node()
+
+    def listen(self, kind, topic, qos=50):
+        messages = []
+        self.probe.create_subscription(kind, topic, messages.append, qos)
+        return messages
+
+    def publisher(self, kind, topic, qos=10):
+        publisher = self.probe.create_publisher(kind, topic, qos)
+        self.until(publisher.get_subscription_count)
+        return publisher
+
+    def call(self, kind, service, request):
+        client = self.probe.create_client(kind, service)
+        self.until(client.service_is_ready)
+        return self.result_of(client.call_async(request))
+
+    def result_of(self, future):
+        self.until(future.done)
+        return future.result()
+
+    def until(self, condition, meanwhile=lambda: None):
+        """The limit only ends a hung test; it is no measure of speed."""
+        deadline, next_turn = time.monotonic() + 90, 0
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "the condition never came true"
+            if time.monotonic() > next_turn:
+                meanwhile()
+                next_turn = time.monotonic() + 0.05
+            self.executor.spin_once(timeout_sec=0.02)
+        return result
+
+
+@pytest.fixture
+def graph(private_domain):
+    import rclpy
+
+    context = rclpy.Context()
+    rclpy.init(context=context)
+    graph = Graph(context)
+    yield graph
+    for node in graph.executor.get_nodes():
+        graph.stop(node)
+    graph.executor.shutdown()
+    context.shutdown()

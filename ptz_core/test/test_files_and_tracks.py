@@ -1,0 +1,50 @@
+import math
+
+import numpy as np
+import pytest
+
+from ptz_core.errors import InputError
+from ptz_core.files import atomic_output, read_text
+from ptz_core.tracks import Track, screen_tracks
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
+    path = tmp_path / "plan.csv"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic_output(path) as draft:
+        draft.write_text("half")
+        raise KeyboardInterrupt
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_oversized_file_is_refused(tmp_path):
+    (tmp_path / "big").write_bytes(b"x" * (2**20 + 1))
+    with pytest.raises(InputError, match="limit of 1 MB"):
+        read_text(tmp_path / "big", max_megabytes=1)
+
+
+def test_each_faulty_track_is_dropped_for_its_own_reason():
+    def track(number, time=10.0, x=0.0, speed=0.0, **more):
+        return Track(number, time, np.array([x, 0]), np.array([speed, 0]), **more)
+
+    tracks = [
+        track(1),
+        track(1, x=5),
+        track(2, x=math.nan),
+        track(3, covariance=np.full((4, 4), math.inf)),
+        track(4, time=8.9),
+        track(5, time=11.1),
+        track(6, speed=500),
+        track(7, priority=-1),
+        track(8, time=9.5),
+    ]
+    usable, dropped = screen_tracks(tracks, now=10.0, max_age=1.0)
+    assert usable == [tracks[0], tracks[-1]]
+    assert dropped == {
+        "repeated id": 1,
+        "not finite": 2,
+        "stale": 1,
+        "from the future": 1,
+        "out of range": 1,
+        "bad priority": 1,
+    }

@@ -1,0 +1,73 @@
+import csv
+
+import numpy as np
+import pytest
+
+from ptz_core.camera_model import View
+from ptz_core.site_file import load_site
+from ptz_tools import prerequisites
+
+
+def test_check_summarises(ptz, courtyard):
+    summary = ptz.json("check", courtyard.path)
+    assert (summary["cameras"], summary["floor_area_m2"], summary["warnings"]) == (3, 368, [])
+
+
+@pytest.mark.parametrize("command", ["check", "simulate", "up"])
+def test_a_bad_site_gets_exit_2_with_file_line_and_key(ptz, tmp_path, command):
+    (tmp_path / "bad.yaml").write_text("format: 1\nflor: {}\n")
+    assert "bad.yaml:2: flor: unknown key" in ptz.refusal(command, tmp_path / "bad.yaml", "--json")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--policy", "magic"], "one of"),
+        (["--duration", "nan"], "--duration"),
+        (["--fps", "25"], "only with --trajectories"),
+        (["--trajectories", "absent.txt"], "absent.txt: cannot be read"),
+        (["--poses", "/absent/poses.csv"], "cannot be written"),
+    ],
+)
+def test_bad_flags_are_refused(ptz, courtyard, flags, cause):
+    assert cause in ptz.refusal("simulate", courtyard.path, *flags)
+
+
+def test_an_output_never_replaces_an_input(ptz, make_site):
+    path = make_site().path
+    assert "also an input" in ptz.refusal("simulate", path, "--poses", path)
+
+
+def test_simulating_from_images_repeats_exactly(ptz, courtyard):
+    first, second = (ptz.json("simulate", courtyard.path, "--duration", 5) for _ in range(2))
+    assert first == second
+    assert first["tracks"] == "images" and first["percent_observed"] > 40
+
+
+def test_real_walkers_are_observed_as_often_as_the_poses_prove(ptz, shared, tmp_path):
+    plaza, walkers = shared / "sites/plaza.yaml", shared / "data/pedestrians/crowds_zara02.txt"
+    flags = ["--trajectories", walkers, "--fps", 25, "--poses", tmp_path / "poses.csv"]
+    result = ptz.json("simulate", plaza, *flags)
+    assert result["percent_observed"] >= 88
+
+    site, rows = load_site(plaza), np.loadtxt(walkers)
+    points = np.column_stack([rows[:, 2:], np.full(len(rows), 1.6)])
+    observed, paths = np.zeros(len(rows), bool), {"south": [], "north": []}
+    for pose in csv.DictReader((tmp_path / "poses.csv").read_text().splitlines()):
+        time, *degrees = (float(pose[key]) for key in ("time", "pan_deg", "tilt_deg", "focal_mm"))
+        paths[pose["camera"]].append([time, *degrees])
+        camera, present = site.cameras[pose["camera"]], rows[:, 0] == round(time * 25)
+        distances = np.linalg.norm(points[present] - camera.position, axis=1)
+        framed = camera.pinhole(View.from_degrees(*degrees)).contains(points[present])
+        observed[present] |= framed & (degrees[2] * 1280 / (4.8 * distances) >= 250)
+    assert 100 * observed.mean() == pytest.approx(result["percent_observed"])
+    for path in paths.values():
+        changes = np.abs(np.diff(path, axis=0))
+        assert (changes[:, 1:] / changes[:, :1] <= np.array([90, 90, 20.9]) + 1e-6).all()
+
+
+def test_a_missing_compiler_and_egl_get_their_install_line(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setattr(prerequisites.ctypes.util, "find_library", lambda _: None)
+    advice = prerequisites.advice(prerequisites.missing_for_setup())
+    assert "sudo apt-get install -y build-essential libegl1 " in advice

@@ -1,0 +1,78 @@
+"""The nodes as separate processes, as `ptz up` starts them."""
+
+import json
+import os
+import signal
+
+import cv2
+import numpy as np
+import psutil
+import pytest
+from sensor_msgs.msg import CompressedImage
+
+from ptz_msgs.msg import CameraCommand, Score
+from ptz_ros.nodes.qos import LATCHED
+
+pytestmark = pytest.mark.usefixtures("private_domain")
+
+
+def alive(processes):
+    def runs(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return [process for process in processes if runs(process)]
+
+
+@pytest.fixture
+def up(ptz, graph):
+    runs = []
+
+    def start(*arguments):
+        runs.append(ptz.start("up", *arguments, "--no-viewer", "--namespace", graph.namespace))
+        scores = graph.listen(Score, "sim/score", LATCHED)
+        graph.until(lambda: scores or runs[-1].poll() is not None)
+        assert scores, runs[-1].communicate()
+        return runs[-1], psutil.Process(runs[-1].pid).children(recursive=True), scores
+
+    yield start
+    for run in runs:
+        run.kill()
+        run.communicate()
+
+
+def test_images_steer_the_cameras_and_ctrl_c_leaves_nothing(up, graph):
+    run, nodes, scores = up("--json")
+    assert len(nodes) >= 7
+    commands = graph.listen(CameraCommand, "south/command")
+    images = graph.listen(CompressedImage, "south/image_raw/compressed")
+    graph.until(lambda: commands and images and scores[-1].percent_observed > 50)
+    assert cv2.imdecode(np.array(images[-1].data), cv2.IMREAD_COLOR).shape == (720, 1280, 3)
+
+    os.killpg(run.pid, signal.SIGINT)
+    output, log = run.communicate(timeout=60)
+    assert run.returncode == 0 and json.loads(output)["percent_observed"] > 30
+    assert "observed" in log and "Traceback" not in log
+    assert alive(nodes) == []
+
+
+def test_killing_the_command_ends_its_nodes(up, graph, make_site):
+    run, nodes, _ = up(make_site().path)
+    run.kill()
+    assert graph.until(lambda: not alive(nodes))
+
+
+def test_a_trajectory_file_runs_to_its_end(ptz, make_site, tmp_path):
+    rows = [f"{frame};1;{5 + frame / 10};7" for frame in range(0, 80, 4)]
+    (tmp_path / "walk: #1.csv").write_text("\n".join(rows))
+    flags = ["--trajectories", tmp_path / "walk: #1.csv", "--fps", 10, "--no-viewer"]
+    result = ptz.json("up", make_site().path, *flags)
+    assert result["total"] == 20 and result["percent_observed"] >= 60
+
+
+def test_a_bad_parameter_ends_the_run_with_its_name(ptz, make_site, tmp_path):
+    (tmp_path / "p.yaml").write_text("/**/follow:\n  ros__parameters:\n    horizon: 99\n", "utf-16")
+    flags = ["--params-file", tmp_path / "p.yaml", "--no-viewer"]
+    assert "parameter horizon: must be 1 to 8" in ptz.refusal("up", make_site().path, *flags)
