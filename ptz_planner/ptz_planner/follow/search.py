@@ -65,7 +65,7 @@ def _propose_alone(problem: Problem, plans: Floats, options: Options) -> None:
             if not _propose(problem, camera, taken, plans, options, scratch):
                 break
             for row in range(problem.first[camera], problem.first[camera + 1]):
-                for step in range(taken.shape[1]):
+                for step in range(len(problem.times)):
                     seen = options.seen[options.in_use[camera] - 1, row, step]
                     taken[problem.target[row], step] |= seen
 
