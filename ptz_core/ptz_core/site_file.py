@@ -1,6 +1,7 @@
 """Loads a site file, refusing anything wrong with its line and key."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from ptz_core.yaml_document import Key, YamlDocument
 
 MAX_WALKERS = 5000
 MAX_NAME_LENGTH = 64
+_NAME = re.compile(rf"[^\x00-\x1f\x7f-\x9f]{{1,{MAX_NAME_LENGTH}}}")
 METRES_PER_FOOT = 0.3048
 DORI_PIXELS_PER_METRE = {
     "detect": 25.0,
@@ -81,7 +83,7 @@ def _check_names(document: YamlDocument, spec: SiteFile) -> None:
         for section, items in sections.items():
             for index, item in enumerate(items):
                 name, key = item.name, (section, index, "name")
-                if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME_LENGTH):
+                if not (name.strip() and _NAME.fullmatch(name)):
                     raise document.error(key, f"needs 1 to {MAX_NAME_LENGTH} printable characters")
                 other, first = taken.setdefault(identity_of(name), (name, key))
                 if first == key:

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +25,8 @@ _HEADINGS = {
     "x": r"(pos|position|world|ground)?x(pos|position)?m?",
     "y": r"(pos|position|world|ground)?y(pos|position)?m?",
 }
+# A spreadsheet's #N/A or #REF! is a broken row, not a comment.
+_COMMENT = re.compile(r"^\s*(?!#(N/A|[A-Z/0]+[!?]))[#%]+")
 _PLAIN_COLUMNS = {"frame": 0, "id": 1, "x": 2, "y": 3}
 _MOTCHALLENGE_COLUMNS = {"frame": 0, "id": 1, "x": 7, "y": 8}
 
@@ -85,9 +88,9 @@ def _rows(path: Path) -> Iterator[Row]:
     for line, text in enumerate(read_text(path, MAX_MEGABYTES).split("\n"), start=1):
         if len(text) > MAX_LINE_LENGTH:
             raise InputError(f"is longer than {MAX_LINE_LENGTH} characters", path, line)
-        cells = _split(text.rstrip().lstrip(" #%"))
+        cells = _split(_COMMENT.sub("", text).rstrip().lstrip(" "))
         # NumPy and MATLAB write the header as a comment.
-        if text.lstrip().startswith(("#", "%")) and (has_table_begun or not _columns_of(cells)):
+        if _COMMENT.match(text) and (has_table_begun or not _columns_of(cells)):
             continue
         if cells:
             has_table_begun = has_table_begun or _number(cells[0]) is not None
@@ -150,7 +153,9 @@ def _heading_of(cell: str) -> str | None:
 
 def _number(cell: str) -> float | None:
     try:
-        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+        return float(
+            unicodedata.normalize("NFKC", cell).replace(",", ".").replace("\N{MINUS SIGN}", "-")
+        )
     except ValueError:
         return None
 

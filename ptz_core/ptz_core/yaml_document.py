@@ -33,7 +33,9 @@ class YamlDocument:
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._value_count = 0
         self._open_key: Key = ()
-        self.data = self._parse(read_text(path, MAX_MEGABYTES))
+        # Text pasted from a web page has no-break spaces where YAML needs plain ones.
+        text = read_text(path, MAX_MEGABYTES).replace("\N{NO-BREAK SPACE}", " ")
+        self.data = self._parse(text)
 
     def line_of(self, key: Key) -> int:
         """The line of the key or, if it is absent or behind an alias, of its nearest parent."""

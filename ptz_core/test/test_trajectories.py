@@ -40,6 +40,7 @@ def test_every_way_of_saving_gives_the_same_rows(tmp_path, text, encoding):
         ("frame,id,x,y\n", "no rows"),
         ("0 1 2 3\n1 1 nan 3\n", ":2: x: must be a finite number"),
         ("0 1 two 3\n1 1 2 3\n", ":1: x: must be a finite number"),
+        ("0,1,2,3\n#N/A,1,2,3\n", ":2: frame: must be a finite number"),
         ("0,1,,3\n", ":1: x: must be a finite number"),
         ("0 1 2 3\n1 1 2\n", ":2: has 3 columns"),
         ("0,1,2,5,3,5\n", ":1: has 6 columns"),

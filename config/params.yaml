@@ -1,0 +1,56 @@
+# Every parameter, with its default. Uncomment what you change.
+
+# /**/coordinator:
+#   ros__parameters:
+#     max_track_age: 1.0  # Seconds after which a track is stale.
+#     max_state_age: 2.0  # Seconds of silence that mean offline.
+#     operator_hold: 10.0  # Seconds a camera stays after a move goal.
+
+# /**/driver:
+#   ros__parameters:
+#     cameras: [a, b]  # The cameras that this process drives; unset for all.
+#     angle_tolerance: 0.003  # Pan and tilt error at arrival, rad.
+#     zoom_tolerance: 0.01  # Relative focal length error at arrival.
+#     offline_after: 2.0  # Seconds of silence that mean offline.
+#     arrival_grace: 2.0  # Seconds allowed beyond twice the rated time.
+
+# /**/follow:
+#   ros__parameters:
+#     policy: "mdp"  # How views are chosen. mdp, current
+#     step: 0.4  # Seconds between decisions, if a request gives none.
+#     horizon: 3  # Steps to look ahead.
+#     discount: 0.4  # Weight of each step, relative to the one before.
+#     speed_sigma: 0.2  # Spread of a target's next speed, m/s.
+#     direction_sigma: 0.2  # Spread of its next direction, rad.
+#     position_sigma: 0.05  # Margin for errors of calibration, m.
+#     move_cost: 0.01  # Targets that a second of one motor must earn.
+
+# /**/markers:
+#   ros__parameters:
+#     rate: 5.0  # Scenes per second.
+
+# /**/renderer:
+#   ros__parameters:
+#     fps: 5.0  # Images per second from each watched PTZ camera.
+#     jpeg_quality: 85  # JPEG quality.
+
+# /**/simulator:
+#   ros__parameters:
+#     trajectories: ""  # Trajectory file; empty for the site's random walkers.
+#     fps: 0.0  # Frames per second of that file; 0 if it has times.
+#     seed: 0  # Seed of the random walkers.
+#     duration: 0.0  # Simulated seconds to run; 0 for no limit.
+#     rate: 20.0  # Steps per simulated second.
+#     speed: 1.0  # Simulated seconds per wall second.
+#     publish_tracks: false  # Publish exact tracks, in place of a tracker.
+#     wait_for: [a, b]  # Nodes that must report before time starts.
+#     wait_timeout: 120.0  # Seconds to wait for those nodes.
+
+# /**/tracker:
+#   ros__parameters:
+#     cameras: [a, b]  # The static cameras to use; unset for all.
+#     person_height: 1.72  # Height of a target, m.
+#     person_width: 0.4  # Width of a target, m.
+#     acceleration_sigma: 0.8  # Change of velocity in a second, m/s.
+#     confirm_after: 3  # Detections before a track is published.
+#     coast_for: 1.0  # Seconds that an unseen track lives on.

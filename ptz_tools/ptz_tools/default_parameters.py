@@ -1,0 +1,38 @@
+"""Prints `config/params.yaml`, made from the settings classes."""
+
+import json
+from dataclasses import fields
+
+from ptz_core.settings import Settings
+from ptz_driver.camera_driver import DriverSettings
+from ptz_planner.coordinator import CoordinatorSettings
+from ptz_planner.follow.settings import FollowSettings
+from ptz_planner.nodes.markers import MarkerSettings
+from ptz_sim.nodes.renderer import RendererSettings
+from ptz_sim.nodes.simulator import SimulatorSettings
+from ptz_tracker.settings import TrackerSettings
+
+NODES: dict[str, type[Settings]] = {
+    "coordinator": CoordinatorSettings,
+    "driver": DriverSettings,
+    "follow": FollowSettings,
+    "markers": MarkerSettings,
+    "renderer": RendererSettings,
+    "simulator": SimulatorSettings,
+    "tracker": TrackerSettings,
+}
+
+
+def parameters_text() -> str:
+    lines = ["# Every parameter, with its default. Uncomment what you change."]
+    for node, settings in NODES.items():
+        lines += ["", f"# /**/{node}:", "#   ros__parameters:"]
+        for spec in fields(settings):
+            notes = [spec.metadata["description"], ", ".join(spec.metadata["choices"])]
+            value = "[a, b]" if spec.default == () else json.dumps(spec.default)
+            lines.append(f"#     {spec.name}: {value}  # {' '.join(notes).strip()}")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    print(parameters_text(), end="")

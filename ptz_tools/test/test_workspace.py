@@ -1,0 +1,49 @@
+"""The rules that keep the packages buildable one at a time, and the manual true."""
+
+import ast
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from ptz_core.site_file import load_site
+from ptz_tools.default_parameters import parameters_text
+
+ROOT = Path(__file__).parents[2]
+PACKAGES = sorted(path.parent.name for path in ROOT.glob("ptz_*/setup.py"))
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module.split(".")[0]
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_ros_stays_in_nodes_and_every_ros_dependency_is_declared(package):
+    manifest = ElementTree.parse(ROOT / package / "package.xml")
+    declared = {element.text for element in manifest.iter("exec_depend")} | {package}
+    for path in (ROOT / package / package).rglob("*.py"):
+        for name in imports_of(path):
+            is_ros = re.fullmatch(r"rclpy|launch\w*|ptz_ros|\w+_(msgs|srvs|interfaces)", name)
+            assert not is_ros or "nodes" in path.parts, f"{path} imports {name}"
+            assert name in declared or not (is_ros or name in PACKAGES), f"{path} imports {name}"
+
+
+def test_the_parameter_reference_is_current():
+    advice = "run: python -m ptz_tools.default_parameters > config/params.yaml"
+    assert (ROOT / "config/params.yaml").read_text() == parameters_text(), advice
+
+
+def test_the_manuals_examples_work(tmp_path, monkeypatch, capsys):
+    def example(page, language):
+        return re.search(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)[1]
+
+    (tmp_path / "site.yaml").write_text(example("site-file.md", "yaml"))
+    assert list(load_site(tmp_path / "site.yaml").cameras) == ["door"]
+    monkeypatch.chdir(ROOT)
+    exec(example("architecture.md", "python"))
+    assert "View(pan=" in capsys.readouterr().out
