@@ -15,7 +15,8 @@
   <exec_depend>ptz_sim</exec_depend>
   <exec_depend>ptz_tracker</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-rich</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
   <exec_depend>python3-typer</exec_depend>
   <exec_depend>rclpy</exec_depend>
 

@@ -6,6 +6,9 @@ obstacles:
   - {name: kiosk, polygon: [[10.5, 6.5], [13.5, 6.5], [13.5, 9], [10.5, 9]], height: 2.6}
   - {name: pillar, polygon: [[5, 10.5], [5.8, 10.5], [5.8, 11.3], [5, 11.3]], height: 5}
   - {name: planter, polygon: [[16.5, 3], [19.5, 3], [19.5, 4], [16.5, 4]], height: 0.6}
+objects:
+  - {name: crate, box: {center: [6, 4.5, 0.6], size: [1.6, 1.2, 1.2], yaw_deg: 20}}
+  - {name: drum, cylinder: {center: [17, 9.5, 0.5], radius: 0.4, height: 1}, priority: 2}
 models:
   dome:
     sensor_mm: [4.8, 2.7]
@@ -29,5 +32,5 @@ static_cameras:
     position: [19.7, 11.7, 9]
     rpy_deg: [0, 52, -125]
     calibration: {pixels: [640, 480], horizontal_fov_deg: 120}
-requirements: {dori: identify, target_height: 1.6}
+requirements: {dori: identify, target_height: 1.6, sample_spacing: 0.3}
 walkers: {count: 10, cluster_size: 2}

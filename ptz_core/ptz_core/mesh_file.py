@@ -9,6 +9,7 @@ import numpy as np
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError, MissingDependency
 from ptz_core.files import read_bytes, read_text
+from ptz_core.surface_samples import area_vectors
 
 MAX_MEGABYTES = 100
 MAX_TRIANGLES = 500_000
@@ -49,6 +50,13 @@ def read_mesh(path: Path) -> Floats:
         raise InputError(f"has more than the limit of {MAX_TRIANGLES:,} triangles", path)
     if not (np.abs(triangles) <= 1e9).all():
         raise InputError("has a vertex that is not a finite number below 1e9", path)
+    vectors = area_vectors(triangles)
+    if not vectors.any():
+        raise InputError("has no surface: every triangle is flat to a line", path)
+    # Faces that all look inward give a closed mesh a negative volume.
+    is_closed = np.abs(vectors.sum(axis=0)).max() < 1e-6 * np.abs(vectors).sum()
+    if is_closed and (vectors * (triangles[:, 0] - triangles[0, 0])).sum() < 0:
+        triangles = triangles[:, ::-1]
     if kind in ("gltf", "glb"):  # the format has y up
         triangles = triangles[..., [0, 2, 1]] * [1, -1, 1]
     return triangles

@@ -15,6 +15,7 @@ from ptz_core.arrays import Bools, Floats
 from ptz_core.camera import SITE_FRAME, Camera, StaticCamera
 from ptz_core.camera_model import CameraModel, View
 from ptz_core.errors import InputError
+from ptz_core.objects import SiteObject
 from ptz_core.site_schema import CoverageSection, PlacementSection, WalkersSection
 from ptz_core.solids import Solid, at_height
 
@@ -35,7 +36,7 @@ class Site:
     path: Path
     floor: BaseGeometry
     obstacles: tuple[Solid, ...] = ()
-    objects: tuple[Solid, ...] = ()
+    objects: Mapping[str, SiteObject] = field(default_factory=dict)
     models: Mapping[str, CameraModel] = field(default_factory=dict)
     cameras: Mapping[str, Camera] = field(default_factory=dict)
     static_cameras: Mapping[str, StaticCamera] = field(default_factory=dict)
@@ -44,9 +45,13 @@ class Site:
     coverage: CoverageSection | None = None
     placement: PlacementSection | None = None
 
-    @property
+    @cached_property
+    def object_solids(self) -> tuple[Solid, ...]:
+        return tuple(item.solid for item in self.objects.values() if len(item.solid.triangles))
+
+    @cached_property
     def solids(self) -> tuple[Solid, ...]:
-        return self.obstacles + self.objects
+        return self.obstacles + self.object_solids
 
     @cached_property
     def sight(self) -> "LineOfSight":

@@ -40,7 +40,7 @@ def load_site(path: str | Path) -> Site:
         path=document.path,
         floor=floor,
         obstacles=tuple(build_obstacle(document, *item) for item in enumerate(spec.obstacles)),
-        objects=tuple(build_object(item) for item in spec.objects),
+        objects={o.name: build_object(document, index, o) for index, o in enumerate(spec.objects)},
         models=models,
         cameras={
             camera.name: build_camera(document, index, camera, models, floor)

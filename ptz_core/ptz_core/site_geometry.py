@@ -9,6 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ptz_core.errors import InputError
 from ptz_core.mesh_file import read_mesh
+from ptz_core.objects import Box, Cylinder, Mesh, Points, Pyramid, Shape, SiteObject
 from ptz_core.pinhole import rotation_from_rpy
 from ptz_core.site_schema import (
     FloorSection,
@@ -17,10 +18,12 @@ from ptz_core.site_schema import (
     Pair,
     PlacedMeshSection,
 )
-from ptz_core.solids import Solid, box_triangles, prism_triangles
+from ptz_core.solids import Solid, prism_triangles
+from ptz_core.surface_samples import Samples
 from ptz_core.yaml_document import Key, YamlDocument
 
 MAX_OBSTACLE_CORNERS = 1000
+_SHAPES = ("box", "cylinder", "pyramid", "mesh", "points")
 
 
 def build_floor(document: YamlDocument, spec: FloorSection) -> BaseGeometry:
@@ -56,10 +59,36 @@ def build_obstacle(document: YamlDocument, index: int, spec: ObstacleSection) ->
     return Solid(spec.name, prism_triangles(outline, 0.0, spec.height))
 
 
-def build_object(spec: ObjectSection) -> Solid:
-    box = spec.box
-    triangles = box_triangles(np.array(box.center), np.array(box.size), math.radians(box.yaw_deg))
-    return Solid(spec.name, triangles)
+def build_object(document: YamlDocument, index: int, spec: ObjectSection) -> SiteObject:
+    key = ("objects", index)
+    given = [kind for kind in _SHAPES if getattr(spec, kind)]
+    if len(given) != 1:
+        raise document.error(key, f"give exactly one of {', '.join(_SHAPES)}")
+    if not 0.01 <= spec.priority <= 1000:
+        raise document.error((*key, "priority"), "must be 0.01 to 1000")
+    if not spec.mesh:
+        _refuse_mesh_keys(document, key)
+    return SiteObject(spec.name, _shape(document, key, spec), spec.priority)
+
+
+def _shape(document: YamlDocument, key: Key, spec: ObjectSection) -> Shape:
+    if box := spec.box:
+        return Box(np.array(box.center), np.array(box.size), math.radians(box.yaw_deg))
+    if cylinder := spec.cylinder:
+        return Cylinder(np.array(cylinder.center), cylinder.radius, cylinder.height)
+    if pyramid := spec.pyramid:
+        if not 3 <= pyramid.sides <= 64:
+            raise document.error((*key, "pyramid", "sides"), "must be 3 to 64")
+        yaw = math.radians(pyramid.yaw_deg)
+        return Pyramid(np.array(pyramid.center), np.array(pyramid.size), yaw, pyramid.sides)
+    if spec.points:
+        for index, point in enumerate(spec.points):
+            if point.normal and math.hypot(*point.normal) < 1e-9:
+                raise document.error((*key, "points", index, "normal"), "must not be zero")
+        normals = np.array([point.normal or (0.0, 0.0, 0.0) for point in spec.points])
+        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-9)
+        return Points(Samples(np.array([point.position for point in spec.points]), normals))
+    return Mesh(_placed_mesh(document, key, spec).triangles)
 
 
 def _placed_mesh(document: YamlDocument, key: Key, spec: PlacedMeshSection) -> Solid:

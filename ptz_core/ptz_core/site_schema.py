@@ -39,9 +39,27 @@ class BoxSection(Section):
     yaw_deg: Number = 0
 
 
-class ObjectSection(Section):
-    name: str
-    box: BoxSection
+class PyramidSection(BoxSection):
+    sides: Count = 4
+
+
+class CylinderSection(Section):
+    center: Triple
+    radius: Positive
+    height: Positive
+
+
+class PointSection(Section):
+    position: Triple
+    normal: Triple | None = None
+
+
+class ObjectSection(PlacedMeshSection):
+    priority: Positive = 1
+    box: BoxSection | None = None
+    cylinder: CylinderSection | None = None
+    pyramid: PyramidSection | None = None
+    points: list[PointSection] | None = None
 
 
 class ModelSection(Section):

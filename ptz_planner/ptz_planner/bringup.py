@@ -52,6 +52,7 @@ def nodes_for(
         NodeSpec("planning", "ptz_planner", "follow"),
         NodeSpec("planning", "ptz_planner", "coordinator"),
         NodeSpec("view", "ptz_planner", "markers"),
+        NodeSpec("planning", "ptz_planner", "dispatcher"),
     ]
     if site.cameras:
         nodes.append(NodeSpec("drivers", "ptz_driver", "driver"))

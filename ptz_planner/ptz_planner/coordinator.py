@@ -1,17 +1,24 @@
-"""Decides who holds each camera, and turns tracks into commands."""
+"""Decides who holds each camera, and turns what the owners want into commands."""
 
 import math
 import statistics
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from ptz_core.camera_model import View
+from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
 from ptz_core.site import Site
 from ptz_core.tracks import Track, screen_tracks
 from ptz_planner.follow.request import FollowDecision, FollowRequest
+from ptz_planner.ownership import Claim, Owner, Ownership
+
+_MOVE_ACTION = "move action"
+# A standing goal is sent again this often, in case the driver has restarted.
+_REPEAT_AFTER = 1.0
+_CLOCK_RESET = 1.0
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,7 @@ class CoordinatorSettings(Settings):
     max_track_age: float = setting(1.0, "Seconds after which a track is stale.", (0.01, 600))
     max_state_age: float = setting(2.0, "Seconds of silence that mean offline.", (0.01, 600))
     operator_hold: float = setting(10.0, "Seconds a camera stays after a move goal.", (0, 1e9))
+    follow_hold: float = setting(2.0, "Seconds follow keeps a camera it stops using.", (0.1, 600))
 
 
 @dataclass
@@ -27,7 +35,13 @@ class _CameraRecord:
     measured: float = -math.inf
     online: bool = False
     goal: View | None = None
-    operator_until: float = -math.inf
+    commanded: float = -math.inf
+
+
+@dataclass(frozen=True)
+class Assignment:
+    claim: Claim
+    online: bool
 
 
 class Coordinator:
@@ -35,29 +49,66 @@ class Coordinator:
         self.site = site
         self.settings = settings or CoordinatorSettings()
         self.dropped: Counter[str] = Counter()
-        self._cameras = {name: _CameraRecord(c.home) for name, c in site.located_cameras.items()}
+        self.ownership = Ownership(site.cameras)
+        self._cameras = {name: _CameraRecord(camera.home) for name, camera in site.cameras.items()}
         self._request_times: deque[float] = deque(maxlen=8)
+        self._latest = -math.inf
 
     def update_camera(
         self, name: str, view: View, time: float, online: bool = True, move_active: bool = False
     ) -> None:
         record = self._cameras[name]
-        if time < record.measured:  # the clock was reset
-            record.operator_until = -math.inf
         record.measured, record.online = time, online and all(map(math.isfinite, view))
         if record.online:
             record.view = view
         if move_active:
-            record.operator_until, record.goal = time + self.settings.operator_hold, None
+            until = time + self.settings.operator_hold
+            claim = self.ownership.claim_at(name, Owner.OPERATOR, time)
+            claim = claim or Claim(Owner.OPERATOR, _MOVE_ACTION, None, until, "moved by hand")
+            self.ownership.put(name, replace(claim, view=None, expires=max(claim.expires, until)))
+            record.goal = None
 
-    def free_cameras(self, now: float) -> list[str]:
-        return [
-            name
-            for name, record in self._cameras.items()
-            if record.online
-            and now - record.measured <= self.settings.max_state_age
-            and max(now, record.measured) > record.operator_until
-        ]
+    def claim(self, claim: Claim, views: Mapping[str, View | None], now: float) -> None:
+        """Grant all the cameras or, raising `InputError`, none.
+
+        A dispatch replaces its incident's earlier plan.
+        """
+        for name, view in views.items():
+            model = self.site.camera(name).model
+            if view is not None and not model.allows(view):
+                raise InputError(f"the view of camera {name!r} is not within its limits")
+            rival = self.ownership.claim_at(name, claim.owner, now)
+            if rival and rival.holder not in (claim.holder, _MOVE_ACTION):
+                raise InputError(f"camera {name!r} is held by {rival.holder!r}")
+        if claim.owner is Owner.DISPATCH:
+            self.release(claim.owner, claim.holder, (), now)
+        for name, view in views.items():
+            self.ownership.put(name, replace(claim, view=view))
+
+    def release(self, owner: Owner, holder: str, cameras: Iterable[str], now: float) -> list[str]:
+        """No cameras means all that the holder has."""
+        names = [self.site.camera(name).name for name in cameras] or list(self._cameras)
+        return self.ownership.release(owner, holder, names, now)
+
+    def assignments(self, now: float) -> dict[str, Assignment]:
+        return {
+            name: Assignment(self.ownership.winner(name, now), self._is_online(name, now))
+            for name in self._cameras
+        }
+
+    def commands(self, now: float) -> dict[str, View | None]:
+        """What to send now: a view, or None to stop a camera that nobody steers any more."""
+        if now < self._latest - _CLOCK_RESET:
+            self.ownership.shift(now - self._latest)
+        self._latest = now
+        due = {}
+        for name, record in self._cameras.items():
+            goal = self.ownership.winner(name, now).view
+            is_repeat_due = goal and abs(now - record.commanded) >= _REPEAT_AFTER
+            if self._is_online(name, now) and (goal != record.goal or is_repeat_due):
+                due[name] = record.goal = goal
+                record.commanded = now
+        return due
 
     def follow_request(self, tracks: Iterable[Track], now: float) -> FollowRequest:
         """Bring the usable tracks and the free cameras up to date. `dropped` counts the rest."""
@@ -69,16 +120,21 @@ class Coordinator:
             else track
             for track in usable
         ]
-        cameras = {name: self._view_when_commanded(name, now) for name in self.free_cameras(now)}
+        cameras = {
+            name: self._view_when_commanded(name, now)
+            for name in self.site.located_cameras
+            if self._is_online(name, now) and self.ownership.winner(name, now).owner <= Owner.FOLLOW
+        }
         return FollowRequest(current, cameras, self._step(now))
 
-    def apply_follow(self, decision: FollowDecision, now: float) -> dict[str, View]:
-        """The commands to send. A camera taken since the request is left alone."""
-        views = decision.views
-        commands = {name: views[name] for name in self.free_cameras(now) if name in views}
-        for name, view in commands.items():
-            self._cameras[name].goal = view
-        return commands
+    def apply_follow(self, decision: FollowDecision, now: float) -> None:
+        expires = now + self.settings.follow_hold
+        for name, view in decision.views.items():
+            self.ownership.put(name, Claim(Owner.FOLLOW, "", view, expires, "following targets"))
+
+    def _is_online(self, name: str, now: float) -> bool:
+        record = self._cameras[name]
+        return record.online and now - record.measured <= self.settings.max_state_age
 
     def _view_when_commanded(self, name: str, now: float) -> View:
         """Until a new command acts, the camera carries on toward the last one."""

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ptz_core.arrays import Floats
 from ptz_core.site import Site
 from ptz_core.solids import wall_triangles
+from ptz_core.surface_samples import area_vectors
 
 _WALL, _OBSTACLE, _OBJECT = "0.80 0.78 0.72 1", "0.50 0.56 0.62 1", "0.80 0.58 0.28 1"
 
@@ -23,7 +24,7 @@ def scene_xml(site: Site, width: int, height: int) -> str:
     wall_height = max([2.5, *tops]) + 0.5
     # Walls face the floor, and their backs are not drawn, so a camera may stand in one.
     groups = [(wall_triangles(site.floor, -0.1, wall_height)[:, ::-1], _WALL)]
-    for solids, colour in ((site.obstacles, _OBSTACLE), (site.objects, _OBJECT)):
+    for solids, colour in ((site.obstacles, _OBSTACLE), (site.object_solids, _OBJECT)):
         if solids:
             groups.append((np.concatenate([solid.triangles for solid in solids]), colour))
     centre = site_centre(site)
@@ -66,7 +67,7 @@ def scene_xml(site: Site, width: int, height: int) -> str:
 
 
 def _mesh(name: str, triangles: Floats) -> str:
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    normals = area_vectors(triangles)
     has_area = np.linalg.norm(normals, axis=1) > 1e-12
     triangles, normals = triangles[has_area], normals[has_area]
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)

@@ -4,11 +4,24 @@ import json
 import shutil
 import sys
 import time
+from collections.abc import Mapping
 from typing import Any, Self
+
+from ptz_core.camera_model import View
 
 
 def report(result: dict[str, Any], text: str, as_json: bool) -> None:
     print(json.dumps(result, allow_nan=False) if as_json else text)
+
+
+def views_json(views: Mapping[str, View]) -> list[dict[str, Any]]:
+    return [{"name": name, **view.in_degrees()} for name, view in views.items()]
+
+
+def views_table(views: Mapping[str, View]) -> list[str]:
+    width = max(map(len, views), default=0)
+    row = "{name:{width}}  pan {pan_deg:7.2f}°  tilt {tilt_deg:6.2f}°  {focal_mm:6.2f} mm"
+    return [row.format(width=width, **view) for view in views_json(views)]
 
 
 def warn(text: str) -> None:

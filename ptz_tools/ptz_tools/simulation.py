@@ -52,5 +52,6 @@ def run_loop(
         for name in world.site.located_cameras:
             coordinator.update_camera(name, world.cameras[name].view, now)
         decision = planner.select_views(coordinator.follow_request(report, now))
-        for name, view in coordinator.apply_follow(decision, now).items():
+        coordinator.apply_follow(decision, now)
+        for name, view in coordinator.commands(now).items():
             world.cameras[name].command(view, now)

@@ -71,3 +71,21 @@ def test_a_missing_compiler_and_egl_get_their_install_line(monkeypatch):
     monkeypatch.setattr(prerequisites.ctypes.util, "find_library", lambda _: None)
     advice = prerequisites.advice(prerequisites.missing_for_setup())
     assert "sudo apt-get install -y build-essential libegl1 " in advice
+
+
+def test_dispatch_beats_the_reference_and_its_views_prove_it(ptz, shared, tmp_path):
+    path = shared / "sites/dispatch-paper.yaml"
+    flags = ["--samples", "--time-limit", 300, "--plot", tmp_path / "plan.png"]
+    plan, site = ptz.json("dispatch", path, *flags), load_site(path)
+    assert 2482 < plan["covered"] <= plan["bound"] < plan["total"] == 6000
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+
+    points = np.array([sample["position"] for sample in plan["samples"]])
+    offsets = points - [site.objects[sample["object"]].shape.center for sample in plan["samples"]]
+    normals, seen = np.trunc(offsets * 1.01), np.zeros(len(points), bool)
+    for view in plan["cameras"]:
+        camera = site.cameras[view.pop("name")]
+        toward = camera.position - points
+        faces = (toward * normals).sum(axis=1) >= 0.5 * np.linalg.norm(toward, axis=1)
+        seen |= faces & site.observes(camera, View.from_degrees(**view), points)
+    assert seen.tolist() == [sample["status"] == "covered" for sample in plan["samples"]]

@@ -2,25 +2,34 @@
 
 import math
 import time
+from typing import Any
 
 from rclpy.task import Future
 from std_msgs.msg import Header
 
 from ptz_core.errors import InputError
 from ptz_core.tracks import describe_dropped
-from ptz_msgs.msg import CameraCommand, CameraState, TargetTrackArray
-from ptz_msgs.srv import SelectViews
+from ptz_msgs.msg import (
+    CameraAssignment,
+    CameraAssignmentArray,
+    CameraCommand,
+    CameraState,
+    TargetTrackArray,
+)
+from ptz_msgs.srv import ClaimCameras, ReleaseCameras, SelectViews
 from ptz_planner.coordinator import Coordinator, CoordinatorSettings
 from ptz_planner.follow.request import FollowDecision
+from ptz_planner.ownership import Claim, Owner
 from ptz_ros.nodes.conversions import (
     from_stamp,
     from_tracks,
     from_view,
+    to_header,
     to_tracks,
     to_view,
     view_fields,
 )
-from ptz_ros.nodes.qos import SENSOR
+from ptz_ros.nodes.qos import LATCHED, SENSOR
 from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode, run
 
 # An answer later than this is taken as lost, and a fault is reported for this long.
@@ -38,11 +47,16 @@ class CoordinatorNode(SiteNode):
         self._called = self._last_drop = -math.inf
         self._track_count = self._decisions = 0
         self._commands_out = {}
-        for name, camera in self.site.located_cameras.items():
+        self._assignments: list[tuple[str, int, str, str, bool]] = []
+        self._assignments_out = self.create_publisher(CameraAssignmentArray, "assignments", LATCHED)
+        for name, camera in self.site.cameras.items():
             topic = camera.ros_name
             self._commands_out[name] = self.create_publisher(CameraCommand, f"{topic}/command", 1)
             self.create_subscription(CameraState, f"{topic}/state", self._on_state, SENSOR)
         self.create_subscription(TargetTrackArray, "tracks", self._on_tracks, SENSOR)
+        self.create_service(ClaimCameras, "claim_cameras", self._claim)
+        self.create_service(ReleaseCameras, "release_cameras", self._release)
+        self.create_steady_timer(0.2, self._steer)
 
     def health(self) -> list[Health]:
         dropped = self._coordinator.dropped
@@ -56,6 +70,56 @@ class CoordinatorNode(SiteNode):
         if time.monotonic() - self._last_drop < _FAULT_MEMORY:
             return [Health(WARN, f"dropped tracks: {describe_dropped(dropped)}", values)]
         return [Health(OK, "running", values)]
+
+    def _steer(self, cause: Header | None = None) -> None:
+        now, header = self.seconds(), cause or Header()
+        for name, view in self._coordinator.commands(now).items():
+            fields = {"stop": True} if view is None else view_fields(view)
+            self._commands_out[name].publish(CameraCommand(header=header, **fields))
+        assignments = [
+            (name, int(held.claim.owner), held.claim.holder, held.claim.reason, held.online)
+            for name, held in self._coordinator.assignments(now).items()
+        ]
+        if assignments != self._assignments:
+            self._assignments = assignments
+            cameras = [
+                CameraAssignment(
+                    name=name, owner=owner, holder=holder, reason=reason, online=online
+                )
+                for name, owner, holder, reason, online in assignments
+            ]
+            self._assignments_out.publish(
+                CameraAssignmentArray(header=to_header(now), cameras=cameras)
+            )
+
+    def _claim(self, request: ClaimCameras.Request, response: ClaimCameras.Response) -> Any:
+        now = self.seconds()
+        views = dict.fromkeys(request.cameras) | {v.name: from_view(v) for v in request.views}
+        try:
+            if not views or not request.duration >= 0:
+                raise InputError("name at least one camera, and a duration of 0 or more")
+            expires = now + (request.duration or math.inf)
+            claim = Claim(
+                _owner(request), request.holder, None, expires, request.reason or "claimed"
+            )
+            self._coordinator.claim(claim, views, now)
+            response.success = True
+        except InputError as error:
+            response.message = str(error)
+        self._steer()
+        return response
+
+    def _release(self, request: ReleaseCameras.Request, response: ReleaseCameras.Response) -> Any:
+        try:
+            owner, now = _owner(request), self.seconds()
+            response.released = self._coordinator.release(
+                owner, request.holder, request.cameras, now
+            )
+            response.success = True
+        except InputError as error:
+            response.message = str(error)
+        self._steer()
+        return response
 
     def _on_state(self, state: CameraState) -> None:
         if state.name in self._commands_out:
@@ -108,12 +172,18 @@ class CoordinatorNode(SiteNode):
         self._call = None
         if answer.success:
             decision = FollowDecision({view.name: from_view(view) for view in answer.views})
-            for name, view in self._coordinator.apply_follow(decision, self.seconds()).items():
-                self._commands_out[name].publish(CameraCommand(header=cause, **view_fields(view)))
+            self._coordinator.apply_follow(decision, self.seconds())
+            self._steer(cause)
             self._decisions += 1
         else:
             self.warn(f"select_views failed: {answer.message}")
         self._ask()
+
+
+def _owner(request: Any) -> Owner:
+    if request.owner not in (Owner.OPERATOR, Owner.DISPATCH):
+        raise InputError(f"must be OPERATOR or DISPATCH, not {request.owner}", key="owner")
+    return Owner(request.owner)
 
 
 def main() -> None:

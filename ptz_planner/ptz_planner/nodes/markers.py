@@ -4,6 +4,7 @@ import os
 import time
 from dataclasses import dataclass
 
+import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
@@ -13,11 +14,18 @@ from ptz_core.camera_model import View
 from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
 from ptz_core.tracks import Track, screen_tracks
-from ptz_msgs.msg import CameraState, TargetTrackArray
-from ptz_planner.scene.camera_shapes import camera_shapes
+from ptz_msgs.msg import (
+    CameraAssignment,
+    CameraAssignmentArray,
+    CameraState,
+    SampleCoverage,
+    TargetTrackArray,
+)
+from ptz_planner.ownership import Owner
+from ptz_planner.scene.camera_shapes import OWNER_COLOURS, camera_shapes
 from ptz_planner.scene.shapes import Shape
 from ptz_planner.scene.site_shapes import site_shapes
-from ptz_planner.scene.target_shapes import target_shapes
+from ptz_planner.scene.target_shapes import sample_shapes, target_shapes
 from ptz_ros.nodes.conversions import from_stamp, from_tracks, from_view
 from ptz_ros.nodes.qos import LATCHED, SENSOR
 from ptz_ros.nodes.site_node import SiteNode, run
@@ -29,7 +37,6 @@ _TYPES = {
     "text": Marker.TEXT_VIEW_FACING,
 }
 _FORGET_AFTER = 2.0
-_CAMERA_COLOUR = (0.25, 0.65, 1.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,10 @@ class MarkersNode(SiteNode):
                 CameraState, f"{camera.ros_name}/state", self._on_state, SENSOR
             )
         self.create_subscription(TargetTrackArray, "tracks", self._on_tracks, SENSOR)
+        self._owners: dict[str, CameraAssignment] = {}
+        self._samples: tuple[str, list[Marker]] = ("", [])
+        self.create_subscription(CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
+        self.create_subscription(SampleCoverage, "dispatch/samples", self._on_samples, LATCHED)
         self.create_steady_timer(1 / settings.rate, self._draw)
 
     def _on_state(self, state: CameraState) -> None:
@@ -80,6 +91,14 @@ class MarkersNode(SiteNode):
     def _on_tracks(self, tracks: TargetTrackArray) -> None:
         self._tracks = time.monotonic(), tracks
 
+    def _on_owners(self, assignments: CameraAssignmentArray) -> None:
+        self._owners = {camera.name: camera for camera in assignments.cameras}
+
+    def _on_samples(self, samples: SampleCoverage) -> None:
+        points = np.reshape(samples.positions, (-1, 3))
+        shapes = sample_shapes(self.site, points, np.array(samples.status) == samples.COVERED)
+        self._samples = samples.incident, [to_marker(shape) for shape in shapes]
+
     def _draw(self) -> None:
         if not self._markers_out.get_subscription_count():
             return
@@ -87,15 +106,19 @@ class MarkersNode(SiteNode):
         shapes = target_shapes(self.site, self._live_tracks(), views)
         for index, (name, camera) in enumerate(self.site.located_cameras.items()):
             if name in views:
-                shapes += camera_shapes(self.site, camera, views[name], index, _CAMERA_COLOUR)
-        drawn = {(shape.layer, shape.id) for shape in shapes}
+                owner = Owner(self._owners[name].owner) if name in self._owners else Owner.NOBODY
+                shapes += camera_shapes(self.site, camera, views[name], index, OWNER_COLOURS[owner])
+        markers = [*self._site_markers, *map(to_marker, shapes)]
+        incident, samples = self._samples
+        if any((c.owner, c.holder) == (Owner.DISPATCH, incident) for c in self._owners.values()):
+            markers += samples
+        drawn = {(marker.ns, marker.id) for marker in markers}
         gone = [
             Marker(header=Header(frame_id=SITE_FRAME), ns=layer, id=number, action=Marker.DELETE)
             for layer, number in self._drawn - drawn
         ]
         self._drawn = drawn
-        markers = [*self._site_markers, *map(to_marker, shapes), *gone]
-        self._markers_out.publish(MarkerArray(markers=markers))
+        self._markers_out.publish(MarkerArray(markers=markers + gone))
 
     def _live_views(self) -> dict[str, View]:
         return {

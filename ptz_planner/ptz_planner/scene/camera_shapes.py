@@ -8,8 +8,16 @@ from ptz_core.camera_model import View
 from ptz_core.pinhole import Pinhole
 from ptz_core.site import Site
 from ptz_core.solids import at_height
+from ptz_planner.ownership import Owner
 from ptz_planner.scene.shapes import Colour, Shape, faded
 
+OWNER_COLOURS: dict[Owner, Colour] = {
+    Owner.NOBODY: (0.6, 0.6, 0.6, 1.0),
+    Owner.COVER: (0.25, 0.6, 1.0, 1.0),
+    Owner.FOLLOW: (0.2, 0.85, 0.45, 1.0),
+    Owner.DISPATCH: (1.0, 0.6, 0.1, 1.0),
+    Owner.OPERATOR: (0.95, 0.3, 0.85, 1.0),
+}
 _SPOKES, _RINGS = 25, 64
 
 

@@ -22,7 +22,7 @@ def site_shapes(site: Site) -> list[Shape]:
     ]
     layers = (
         ("obstacles", site.obstacles, (0.55, 0.6, 0.66, 1.0)),
-        ("objects", site.objects, (0.8, 0.58, 0.28, 1.0)),
+        ("objects", site.object_solids, (0.8, 0.58, 0.28, 1.0)),
     )
     for layer, solids, colour in layers:
         if solids:

@@ -1,15 +1,17 @@
-"""Tracked targets, green while a camera observes them."""
+"""Tracked targets and samples of objects, green while a camera observes them."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ptz_core.arrays import Bools, Floats
 from ptz_core.camera_model import View
 from ptz_core.site import Site
 from ptz_core.solids import at_height
 from ptz_core.tracks import Track
 from ptz_planner.scene.shapes import Shape
 
+_MAX_SAMPLES = 5000
 _OBSERVED, _MISSED = (0.2, 0.9, 0.3, 1.0), (1.0, 0.3, 0.25, 1.0)
 
 
@@ -25,3 +27,12 @@ def target_shapes(site: Site, tracks: Sequence[Track], views: Mapping[str, View]
         shapes.append(Shape("targets", 2 * index, "spheres", heads[chosen], colour, 0.4))
         shapes.append(Shape("targets", 2 * index + 1, "lines", sticks, colour, 0.08))
     return shapes
+
+
+def sample_shapes(site: Site, points: Floats, is_covered: Bools) -> list[Shape]:
+    size = float(np.clip(site.requirements.sample_spacing / 2.5, 0.03, 0.4))
+    stride = len(points) // _MAX_SAMPLES + 1
+    return [
+        Shape("covered_samples", 0, "spheres", points[is_covered][::stride], _OBSERVED, size),
+        Shape("uncovered_samples", 0, "spheres", points[~is_covered][::stride], _MISSED, size),
+    ]

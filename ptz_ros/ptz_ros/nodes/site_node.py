@@ -13,6 +13,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from ptz_core.errors import InputError, PtzError
 from ptz_core.settings import Settings
@@ -57,6 +58,13 @@ class SiteNode(Node):
     def create_steady_timer(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that keeps running while simulated time stands still."""
         self.create_timer(period, callback, clock=self._steady_clock)
+
+    async def pause(self, seconds: float) -> None:
+        """Let other callbacks run. For use in a coroutine of a reentrant callback group."""
+        woken = Future(executor=self.executor)
+        timer = self.create_timer(seconds, lambda: woken.set_result(None), clock=self._steady_clock)
+        await woken
+        self.destroy_timer(timer)
 
     def seconds(self) -> float:
         return self.get_clock().now().nanoseconds / 1e9

@@ -27,7 +27,14 @@ Trajectories = Annotated[
 Fps = Annotated[Optional[float], typer.Option(help="Frames per second of that file.")]
 Duration = Annotated[Optional[float], typer.Option(help="Seconds of the site's time to run.")]
 Poses = Annotated[Optional[Path], typer.Option(help="Write the actual poses to this CSV file.")]
+Plot = Annotated[Optional[Path], typer.Option(help="Draw the result in this PNG, SVG or PDF file.")]
+TimeLimit = Annotated[Optional[float], typer.Option(help="Seconds to search for.")]
 ParamsFile = Annotated[Optional[Path], typer.Option(help="ROS parameters file for the nodes.")]
+
+
+def require_positive(flag: str, value: float | None) -> None:
+    if value is not None and not 0 < value <= 1e9:
+        raise InputError(f"must be a positive number, not {value}", key=flag)
 
 
 def scenario_from(
@@ -35,9 +42,8 @@ def scenario_from(
 ) -> "Scenario":
     from ptz_sim.world import Scenario
 
-    for flag, value in (("--fps", fps), ("--duration", duration)):
-        if value is not None and not 0 < value <= 1e9:
-            raise InputError(f"must be a positive number, not {value}", key=flag)
+    require_positive("--fps", fps)
+    require_positive("--duration", duration)
     if fps and not trajectories:
         raise InputError("applies only with --trajectories", key="--fps")
     path = str(trajectories.absolute()) if trajectories else ""

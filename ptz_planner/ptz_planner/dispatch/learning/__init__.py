@@ -1,0 +1,1 @@
+"""The learned methods. Only `deep_q.py` imports torch."""

@@ -1,0 +1,160 @@
+"""Dispatch as a decision process: each action gives one unused camera one view."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from ptz_core.arrays import Bools, Floats, Ints
+from ptz_planner.dispatch.greedy import PartialPlan
+from ptz_planner.dispatch.problem import Problem
+
+SHORTLIST = 16
+FEATURES = 8
+
+
+class Observation(NamedTuple):
+    state: NDArray[np.float32]
+    allowed: Bools  # one for each action; none once the episode is over
+
+
+class PaperEnvironment:
+    """The state is (covered samples, selected cameras), and any view is an action."""
+
+    def __init__(self, problem: Problem, random: np.random.Generator) -> None:
+        self.problem = problem
+        self.plan = PartialPlan(problem)
+        self._random = random
+        self._rarity = problem.weights / np.maximum(problem.chances, 1) / problem.weights.mean()
+        self._total = float(problem.weights.sum())
+
+    def reset(self) -> Observation:
+        self.plan.clear()
+        return self._observe()
+
+    def step(self, action: int) -> tuple[float, Observation]:
+        new = self._take(action)
+        covered, selected = self._shares()
+        return covered * (1 - selected) + float(self._rarity[new].sum()), self._observe()  # eq. 19
+
+    def _shares(self) -> tuple[float, float]:
+        return self.plan.value / self._total, len(self.plan.views) / self.problem.camera_count
+
+    def _take(self, action: int) -> Ints:
+        return self.plan.take(action)
+
+    def _observe(self) -> Observation:
+        # Action pruning: a view that adds nothing is not offered.
+        allowed = (self.plan.gains > 0) & (not self.plan.is_finished)
+        return Observation(np.array(self._shares(), np.float32), allowed)
+
+
+class LocalEnvironment(PaperEnvironment):
+    """The same actions and reward, but the state describes each view on offer.
+
+    Cameras take turns, each followed by a rival for its samples, so that the next reward shows
+    what a choice has cost. Under a budget or a goal, the richest views of any camera are offered.
+    """
+
+    def __init__(self, problem: Problem, random: np.random.Generator) -> None:
+        super().__init__(problem, random)
+        self._rivals = (problem.reaches @ problem.reaches.T).tocsr()
+        richest = np.maximum.reduceat(problem.covers @ problem.weights, problem.first_view[:-1])
+        self._weights = problem.weights / richest.mean()
+        self._is_limited = problem.is_limited
+        self._offered = np.empty(0, np.int64)
+        self._turns: list[int] = []
+        self._chances_left = problem.chances.copy()
+
+    def reset(self) -> Observation:
+        draws = self._random.random(self._rivals.nnz) * self._rivals.data
+        starts = self._random.permutation(self.problem.camera_count)
+        self._turns = _turn_order(self._rivals.indptr, self._rivals.indices, draws, starts).tolist()
+        self._chances_left = self.problem.chances.copy()
+        return super().reset()
+
+    def _take(self, action: int) -> Ints:
+        view, reaches = int(self._offered[action]), self.problem.reaches
+        camera = self.problem.slots[view]
+        self._chances_left[
+            reaches.indices[reaches.indptr[camera] : reaches.indptr[camera + 1]]
+        ] -= 1
+        return self.plan.take(view)
+
+    def _observe(self) -> Observation:
+        gains, covers = self.plan.gains, self.problem.covers
+        first, last, next_view = 0, len(gains), -1
+        if self._is_limited:
+            last *= not self.plan.is_finished
+        else:
+            first, last = self._next_camera()
+            self._turns = self._turns[:-1]
+            next_first, next_last = self._next_camera()
+            if next_last:
+                next_view = next_first + int(gains[next_first:next_last].argmax())
+        offered = np.argsort(-gains[first:last], kind="stable")[:SHORTLIST] + first
+        self._offered = offered[gains[offered] > 0]
+
+        state = np.zeros((SHORTLIST, FEATURES), np.float32)
+        samples = (self._weights * self.plan.uncovered, self.problem.chances, self._chances_left)
+        _describe(self._offered, next_view, covers.indptr, covers.indices, *samples, state)
+        state[:, 6:] = self._shares()
+        return Observation(state, np.arange(SHORTLIST) < len(self._offered))
+
+    def _next_camera(self) -> tuple[int, int]:
+        """The range of views of the next camera in turn that can still add something."""
+        while self._turns:
+            first, last = self.problem.first_view[self._turns[-1] : self._turns[-1] + 2].tolist()
+            if self.plan.gains[first:last].max() > 0:
+                return first, last
+            self._turns.pop()
+        return 0, 0
+
+
+@njit(cache=True)
+def _turn_order(starts: Ints, rivals: Ints, affinity: Floats, fresh_starts: Ints) -> Ints:
+    """Walks from each camera to its closest waiting rival. The first turn is last in the result."""
+    waiting, order, left = (
+        np.ones(len(fresh_starts), np.bool_),
+        fresh_starts.copy(),
+        len(fresh_starts),
+    )
+    for camera in fresh_starts:
+        while waiting[camera]:
+            left -= 1
+            waiting[camera], order[left], closest = False, camera, 0.0
+            for entry in range(starts[order[left]], starts[order[left] + 1]):
+                if waiting[rivals[entry]] and affinity[entry] > closest:
+                    camera, closest = rivals[entry], affinity[entry]
+    return order
+
+
+@njit(cache=True)
+def _describe(
+    views: Ints,
+    next_view: int,
+    starts: Ints,
+    members: Ints,
+    open_weight: Floats,
+    chances: Ints,
+    chances_left: Ints,
+    state: NDArray[np.float32],
+) -> None:
+    wanted_next = (
+        members[starts[next_view] : starts[next_view + 1]] if next_view >= 0 else members[:0]
+    )
+    is_wanted_next = np.zeros(len(open_weight), np.bool_)
+    next_reward = 0.0
+    for sample in wanted_next:
+        is_wanted_next[sample] = True
+        next_reward += open_weight[sample] / chances[sample]
+    for row, view in enumerate(views):
+        for sample in members[starts[view] : starts[view + 1]]:
+            weight = open_weight[sample]
+            state[row, 0] += weight
+            state[row, 1] += weight / chances[sample]
+            state[row, 2] += weight / chances_left[sample]
+            state[row, 3] += weight * (chances_left[sample] == 1)
+            state[row, 4] += weight / chances[sample] * is_wanted_next[sample]
+        state[row, 5] = next_reward

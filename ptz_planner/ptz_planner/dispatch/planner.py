@@ -1,0 +1,122 @@
+"""From an incident to a plan."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ptz_core.arrays import Ints
+from ptz_core.camera import Camera
+from ptz_core.camera_model import View
+from ptz_core.objects import Points, SiteObject
+from ptz_core.site import Site
+from ptz_core.surface_samples import Samples
+from ptz_planner.dispatch.annealing import anneal
+from ptz_planner.dispatch.candidates import fit_candidates
+from ptz_planner.dispatch.centring import centred
+from ptz_planner.dispatch.problem import Problem, Solution
+from ptz_planner.dispatch.reduction import unbeaten_views
+from ptz_planner.dispatch.request import DispatchRequest
+from ptz_planner.dispatch.sighting import Status, Surface, sample_objects, sight_samples
+from ptz_planner.dispatch.solvers import solve
+from ptz_planner.progress import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    views: Mapping[str, View]  # of the dispatched cameras
+    surface: Surface
+    status: Ints  # a `Status` for each sample
+    bound: float  # on `value`, over the candidate views
+    is_optimal: bool  # over the candidate views
+    meets_goal: bool
+
+    @property
+    def covered(self) -> int:
+        return int((self.status == Status.COVERED).sum())
+
+    @property
+    def total(self) -> int:
+        return len(self.status)
+
+    @property
+    def value(self) -> float:
+        """The summed priority of the covered samples."""
+        return float(self.surface.priorities[self.status == Status.COVERED].sum())
+
+    @property
+    def uncovered(self) -> dict[str, int]:
+        counts = np.bincount(self.status, minlength=len(Status))
+        return {s.name.lower(): int(counts[s]) for s in Status if s is not Status.COVERED}
+
+    def describe(self) -> str:
+        text = f"{len(self.views)} cameras cover {self.covered:,} of {self.total:,} samples"
+        reasons = [f"{n:,} {why.replace('_', ' ')}" for why, n in self.uncovered.items() if n]
+        return f"{text}; uncovered: {', '.join(reasons)}" if reasons else text
+
+
+class Incident:
+    """A request with its samples and candidate views, ready for any method."""
+
+    def __init__(self, site: Site, request: DispatchRequest, progress: Progress) -> None:
+        self.site, self.request = site, request
+        self.surface = surface = sample_objects(site, list(dict.fromkeys(request.objects)))
+        busy = {site.camera(name).name for name in request.leave_alone}
+        self._cameras: list[Camera] = list(site.located_cameras.values())
+        self._sighted, self._status = sight_samples(site, surface, self._cameras)
+        fitted = fit_candidates(
+            site, surface, self._cameras, self._sighted, request.pointing_margin, progress
+        )
+        self._status[fitted.covers.indices] = Status.CAMERA_BUSY
+        is_free = np.array([camera.name not in busy for camera in self._cameras], bool)
+        fitted = fitted.only(is_free[fitted.cameras])
+
+        # Whole weights let the solvers put one sample before any number of cameras.
+        hundredths = np.round(surface.priorities * 100).astype(np.int64)
+        unit = max(int(np.gcd.reduce(hundredths)), 1)
+        weights, self._priority_per_weight = hundredths // unit, unit / 100
+        share = request.coverage_goal
+        goal = math.ceil(share * weights.sum() - 1e-9) if share < 1 else math.inf
+        budget = request.max_cameras or math.inf
+        while not (keep := unbeaten_views(Problem(fitted.cameras, fitted.covers, weights))).all():
+            fitted = fitted.only(keep)
+        self._candidates = fitted
+        self.problem = Problem(fitted.cameras, fitted.covers, weights, budget, goal)
+
+    def plan(self, solution: Solution) -> Plan:
+        """Centre the views, and count what they cover by the camera model itself."""
+        views, status = {}, self._status.copy()
+        points, resolution = self.surface.points, self.site.requirements.pixels_per_metre
+        for row in np.sort(solution.views):
+            index = self._candidates.cameras[row]
+            camera, sighted = self._cameras[index], self._sighted[index]
+            fitted = View(*self._candidates.views[row])
+            view = views[camera.name] = centred(camera, fitted, points[self.problem.members(row)])
+            # With a margin, a sample that is framed by luck does not count.
+            claimed = self.problem.members(row) if self.request.pointing_margin else sighted
+            status[claimed[camera.resolves(view, points[claimed], resolution)]] = Status.COVERED
+        value = int(self.problem.weights[status == Status.COVERED].sum())
+        bound = max(solution.bound, value) * self._priority_per_weight
+        meets_goal = value >= min(self.problem.goal, self.problem.weights.sum())
+        return Plan(views, self.surface, status, bound, solution.is_optimal, bool(meets_goal))
+
+
+def dispatch(site: Site, request: DispatchRequest, progress: Progress | None = None) -> Plan:
+    progress = (progress or Progress()).within(request.seconds)
+    incident = Incident(site, request, progress.within(request.seconds * 0.6))
+    return incident.plan(solve(incident.problem, request, progress))
+
+
+def warm_up_dispatch(site: Site) -> None:
+    """Compile or load the hot loops now, so that the first incident does not wait for them."""
+    camera = next(iter(site.located_cameras.values()), None)
+    if camera:
+        beside = Samples(camera.position + np.eye(3), np.zeros((3, 3)))
+        toy = replace(site, objects={"": SiteObject("", Points(beside))}, cameras={"": camera})
+        dispatch(toy, DispatchRequest(("",)))
+    problem = Problem(
+        np.arange(2), sparse.csr_matrix(np.ones((2, 1), np.int8)), np.ones(1, np.int64)
+    )
+    anneal(problem, np.arange(1), 0, Progress().within(0))

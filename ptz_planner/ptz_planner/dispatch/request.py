@@ -1,0 +1,26 @@
+"""What an incident asks for."""
+
+from dataclasses import dataclass
+
+from ptz_core.settings import Settings, setting
+
+LEARNED = ("fpe-ddqn", "ddqn", "dqn", "q-learning")
+BASELINES = ("cga", "cfa", "isa")
+METHODS = ("auto", "exact", *LEARNED, *BASELINES)
+
+
+@dataclass(frozen=True)
+class DispatchRequest(Settings):
+    objects: tuple[str, ...] = setting((), "The objects to see.")
+    method: str = setting("auto", "How views are chosen.", choices=METHODS)
+    max_cameras: int = setting(0, "The most cameras to use; 0 for any number.", (0, 2**32))
+    coverage_goal: float = setting(1.0, "Use the fewest cameras that see this share.", (1e-9, 1))
+    leave_alone: tuple[str, ...] = setting((), "Cameras not to use.")
+    pointing_margin: float = setting(0.0, "Aiming error to allow for, rad.", (0, 0.5))
+    time_limit: float = setting(0.0, "Seconds; 0 for the method's default.", (0, 1e6))
+    seed: int = setting(0, "Seed of the search and the learning.", (0, 2**32))
+    learning: str = setting("local", "The learned methods' state.", choices=("local", "paper"))
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or (6.0 if self.method == "auto" else 50.0)

@@ -1,0 +1,164 @@
+"""The dispatch node: plans on a worker thread, and applies plans through the coordinator."""
+
+import time
+from array import array
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
+
+from ptz_core.errors import InputError, PtzError
+from ptz_msgs import msg
+from ptz_msgs.action import PlanDispatch
+from ptz_msgs.srv import ClaimCameras, Dispatch
+from ptz_planner.dispatch.planner import Plan, dispatch, warm_up_dispatch
+from ptz_planner.dispatch.request import DispatchRequest
+from ptz_planner.ownership import Owner
+from ptz_planner.progress import Cancelled, Progress
+from ptz_ros.nodes.conversions import to_header, to_view
+from ptz_ros.nodes.qos import LATCHED
+from ptz_ros.nodes.site_node import SiteNode, run
+
+_COORDINATOR_TIMEOUT = 5.0
+
+
+class DispatcherNode(SiteNode):
+    def __init__(self, **node_options: object) -> None:
+        super().__init__("dispatcher", **node_options)
+        if self.site.objects:
+            warm_up_dispatch(self.site)
+        self._worker = ThreadPoolExecutor(1)
+        self._jobs: list[Progress] = []
+        self._assignments: list[msg.CameraAssignment] = []
+        group = ReentrantCallbackGroup()
+        self._claim = self.create_client(ClaimCameras, "claim_cameras", callback_group=group)
+        self._coverage_out = self.create_publisher(msg.SampleCoverage, "dispatch/samples", LATCHED)
+        self.create_subscription(msg.CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
+        self.create_service(Dispatch, "dispatch", self._serve, callback_group=group)
+        self._action = ActionServer(
+            self,
+            PlanDispatch,
+            "dispatch",
+            self._execute,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            callback_group=group,
+        )
+
+    def close(self) -> None:
+        for job in self._jobs:
+            job.cancel.set()
+        self._worker.shutdown(cancel_futures=True)
+
+    def _on_owners(self, assignments: msg.CameraAssignmentArray) -> None:
+        self._assignments = assignments.cameras
+
+    async def _serve(self, call: Dispatch.Request, response: Dispatch.Response) -> Any:
+        return await self._answer(call.request, response, None)
+
+    async def _execute(self, goal: Any) -> PlanDispatch.Result:
+        result = await self._answer(goal.request.request, PlanDispatch.Result(), goal)
+        if result.success:
+            goal.succeed()
+        elif goal.is_cancel_requested:
+            goal.canceled()
+        else:
+            goal.abort()
+        return result
+
+    async def _answer(self, request: msg.DispatchRequest, answer: Any, goal: Any) -> Any:
+        try:
+            if not 0 <= request.hold <= 1e9:
+                raise InputError(f"must be 0 or more seconds, not {request.hold}", key="hold")
+            plan = await self._plan(self._from_request(request), goal)
+            answer.plan, answer.message = _to_plan(plan), plan.describe()
+            # An empty plan would only take the running one away.
+            if request.apply and plan.views:
+                await self._apply(request, plan)
+                answer.plan.applied = True
+            answer.success = True
+        except PtzError as error:
+            answer.message = str(error)
+        return answer
+
+    def _from_request(self, request: msg.DispatchRequest) -> DispatchRequest:
+        busy = [
+            camera.name
+            for camera in self._assignments
+            if not camera.online
+            or camera.owner == Owner.OPERATOR
+            or (camera.owner == Owner.DISPATCH and camera.holder != request.incident)
+        ]
+        return DispatchRequest(
+            objects=tuple(request.objects),
+            method=request.method or "auto",
+            max_cameras=request.max_cameras,
+            coverage_goal=request.coverage_goal or 1.0,
+            leave_alone=(*request.leave_alone, *busy),
+            pointing_margin=request.pointing_margin,
+            time_limit=request.time_limit,
+            seed=request.seed,
+        )
+
+    async def _plan(self, request: DispatchRequest, goal: Any) -> Plan:
+        feedback, started = PlanDispatch.Feedback(stage="waiting"), time.monotonic()
+        progress = Progress(lambda stage: setattr(feedback, "stage", stage))
+        self._jobs.append(progress)
+        job = self._worker.submit(dispatch, self.site, request, progress)
+        try:
+            while not job.done():
+                await self.pause(0.05)
+                if goal and goal.is_cancel_requested:
+                    progress.cancel.set()
+                    raise Cancelled
+                if goal:
+                    feedback.elapsed = time.monotonic() - started
+                    goal.publish_feedback(feedback)
+        finally:
+            self._jobs.remove(progress)
+        return job.result()
+
+    async def _apply(self, request: msg.DispatchRequest, plan: Plan) -> None:
+        claim = ClaimCameras.Request(
+            owner=int(Owner.DISPATCH),
+            holder=request.incident,
+            views=[to_view(name, view) for name, view in plan.views.items()],
+            duration=request.hold,
+            reason=f"watching {', '.join(request.objects)}"[:200],
+        )
+        call, deadline = self._claim.call_async(claim), time.monotonic() + _COORDINATOR_TIMEOUT
+        while not call.done() and time.monotonic() < deadline:
+            await self.pause(0.01)
+        if not call.done():
+            self._claim.remove_pending_request(call)
+            raise PtzError("the plan was not applied: the coordinator does not answer")
+        if not call.result().success:
+            raise PtzError(f"the plan was not applied: {call.result().message}")
+        samples = msg.SampleCoverage(
+            header=to_header(self.seconds()),
+            incident=request.incident,
+            positions=array("d", plan.surface.points.tobytes()),
+            status=array("B", plan.status.tolist()),
+        )
+        self._coverage_out.publish(samples)
+
+
+def _to_plan(plan: Plan) -> msg.DispatchPlan:
+    return msg.DispatchPlan(
+        cameras=[to_view(name, view) for name, view in plan.views.items()],
+        covered=plan.covered,
+        total=plan.total,
+        value=plan.value,
+        bound=float(plan.bound),
+        optimal=plan.is_optimal,
+        meets_goal=plan.meets_goal,
+        **plan.uncovered,
+    )
+
+
+def main() -> None:
+    run(DispatcherNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""`ptz dispatch`"""
+
+import math
+from typing import Annotated
+
+import typer
+
+from ptz_planner.dispatch.request import METHODS, DispatchRequest
+from ptz_tools.commands import options
+from ptz_tools.console import StatusLine, report, views_json, views_table, warn
+
+
+def dispatch(
+    site_file: options.SiteFile,
+    objects: Annotated[
+        list[str], typer.Option("--object", help="An object to see; repeat it. All by default.")
+    ] = [],  # noqa: B006
+    method: Annotated[str, typer.Option(help=", ".join(METHODS))] = "auto",
+    max_cameras: Annotated[int, typer.Option(help="The most cameras to use; 0 for any.")] = 0,
+    coverage_goal: Annotated[
+        float, typer.Option(help="Use the fewest cameras that see this share, up to 1.")
+    ] = 1.0,
+    leave_alone: Annotated[list[str], typer.Option(help="A camera not to use; repeat it.")] = [],  # noqa: B006
+    margin_deg: Annotated[
+        float, typer.Option(min=0, max=28, help="Aiming error to allow for.")
+    ] = 0,
+    learning: Annotated[str, typer.Option(help="The learners' state: local or paper.")] = "local",
+    samples: Annotated[
+        bool, typer.Option("--samples", help="List every sample in the JSON.")
+    ] = False,
+    time_limit: options.TimeLimit = None,
+    seed: options.Seed = 0,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Point the fewest cameras at the most of the objects' surfaces."""
+    from ptz_core.site_file import load_site
+    from ptz_planner.dispatch import planner
+    from ptz_planner.dispatch.sighting import Status
+    from ptz_planner.progress import Progress
+    from ptz_tools.plots.canvas import figure_file
+    from ptz_tools.plots.dispatch_plot import draw_dispatch
+
+    options.require_positive("--time-limit", time_limit)
+    site = load_site(site_file)
+    request = DispatchRequest(
+        objects=tuple(dict.fromkeys(objects or site.objects)),
+        method=method,
+        max_cameras=max_cameras,
+        coverage_goal=coverage_goal,
+        leave_alone=tuple(leave_alone),
+        pointing_margin=math.radians(margin_deg),
+        time_limit=time_limit or 0.0,
+        seed=seed,
+        learning=learning,
+    )
+    with figure_file(plot) as figure, StatusLine() as status:
+        plan = planner.dispatch(site, request, Progress(status.show))
+        if figure:
+            draw_dispatch(figure, site, plan)
+
+    result = {
+        "cameras": views_json(plan.views),
+        "covered": plan.covered,
+        "total": plan.total,
+        "value": plan.value,
+        "bound": plan.bound,
+        "optimal": plan.is_optimal,
+        "meets_goal": plan.meets_goal,
+        "uncovered": plan.uncovered,
+        "method": method,
+    }
+    if samples:
+        rows = zip(plan.surface.owners, plan.surface.points.tolist(), plan.status, strict=True)
+        result["samples"] = [
+            {"object": request.objects[owner], "position": point, "status": Status(s).name.lower()}
+            for owner, point, s in rows
+        ]
+    proof = "proven best" if plan.is_optimal else f"at most {plan.bound:,g} is possible"
+    verdict = f"value {plan.value:,g}: {proof} among the candidate views"
+    report(result, "\n".join([*views_table(plan.views), plan.describe(), verdict]), as_json)
+    if coverage_goal < 1 and not plan.meets_goal:
+        warn(f"the goal of {coverage_goal:.1%} was not reached; this is the best plan found")
