@@ -21,7 +21,13 @@ lint: setup
 bench: setup
 	@set -e; for benchmark in benchmarks/bench_*.py; do $(BIN)/python $$benchmark; done
 
-setup: $(READY)
+setup: .venv/.compiled
+
+# Numba notices a change to a compiled function, but not to one that it calls.
+.venv/.compiled: $(READY) $(shell grep -rlI njit --include='*.py' ptz_*/)
+	@find ptz_*/ -name '*.nb[ic]' -delete
+	@$(BIN)/python -m ptz_tools.prepare
+	@touch $@
 
 $(READY): pyproject.toml constraints.txt scripts/setup $(wildcard ptz_msgs/*/*) ptz_msgs/CMakeLists.txt
 	@scripts/setup

@@ -63,12 +63,12 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def private_domain():
+def private_domain(tmp_path_factory):
     """Keeps this process and its children on loopback, in a ROS domain of their own."""
     from ptz_tools.ros_environment import discovery_settings
 
     with discovery_settings(isolated=True) as variables:
-        os.environ.update(variables)
+        os.environ.update(variables, ROS_HOME=str(tmp_path_factory.mktemp("ros_home")))
         yield
 
 
@@ -76,12 +76,13 @@ class Graph:
     """Real nodes on one executor, and a probe node that talks to them."""
 
     def __init__(self, context):
-        from rclpy.executors import SingleThreadedExecutor
         from rclpy.node import Node
+
+        from ptz_ros.nodes.site_node import Executor
 
         self.context = context
         self.namespace = f"/test_{time.monotonic_ns()}"
-        self.executor = SingleThreadedExecutor(context=context)
+        self.executor = Executor(context=context)
         self.probe = Node("probe", namespace=self.namespace, context=context)
         self.executor.add_node(self.probe)
 
@@ -119,7 +120,7 @@ class Graph:
 
     def until(self, condition, meanwhile=lambda: None):
         """The limit only ends a hung test; it is no measure of speed."""
-        deadline, next_turn = time.monotonic() + 90, 0
+        deadline, next_turn = time.monotonic() + 25, 0
         while not (result := condition()):
             assert time.monotonic() < deadline, "the condition never came true"
             if time.monotonic() > next_turn:

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import psutil
@@ -51,12 +52,13 @@ def measure(watching: bool) -> list[object]:
 
     def sample() -> None:
         try:
-            memory.append(sum(p.memory_info().rss for p in [run, *run.children(recursive=True)]))
+            usage = [p.memory_full_info() for p in [run, *run.children(recursive=True)]]
+            memory.append([sum(u.pss for u in usage), sum(u.rss for u in usage)])
             loads.append(psutil.cpu_percent())
         except psutil.NoSuchProcess:
             pass
 
-    probe.create_timer(1.0, sample)
+    probe.create_timer(5.0, sample)
     while run.poll() is None:
         rclpy.spin_once(probe, timeout_sec=0.1)
     probe.destroy_node()
@@ -69,17 +71,17 @@ def measure(watching: bool) -> list[object]:
         f"{result['real_time_factor']:.2f}",
         f"{len(probe.sent) / SECONDS:.1f}",
         *(f"{delay:.1f}" for delay in np.percentile(delays, [50, 95])),
-        f"{max(memory) / 2**20:.0f}",
+        *(f"{peak / 2**20:.0f}" for peak in np.max(memory, axis=0)),
         f"{np.median(loads) / 100 * psutil.cpu_count():.1f}",
         f"{result['percent_observed']:.1f}",
     ]
 
 
 if __name__ == "__main__":
-    with discovery_settings(isolated=True) as variables:
-        os.environ.update(variables)
+    with discovery_settings(isolated=True) as variables, TemporaryDirectory() as home:
+        os.environ.update(variables, ROS_HOME=home)
         rclpy.init()
         header = ["watched", "real-time factor", "track reports/s", "median delay, ms"]
-        header += ["95th percentile, ms", "summed RSS, MB", "cores busy", "observed, %"]
+        header += ["95th percentile, ms", "PSS, MB", "summed RSS, MB", "cores busy", "observed, %"]
         table("graph", header, map(measure, (False, True)))
         rclpy.shutdown()

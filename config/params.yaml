@@ -5,6 +5,19 @@
 #     max_track_age: 1.0  # Seconds after which a track is stale.
 #     max_state_age: 2.0  # Seconds of silence that mean offline.
 #     operator_hold: 10.0  # Seconds a camera stays after a move goal.
+#     follow_hold: 2.0  # Seconds follow keeps a camera it stops using.
+
+# /**/cover:
+#   ros__parameters:
+#     method: "auto"  # The control law. auto, discrete, continuous
+#     rate: 2.0  # Iterations per second.
+#     gain: 1.0  # Gain of the continuous law, 1/s.
+#     reaim_gain: 0.1  # Share by which re-aiming must improve a camera.
+#     point_weight: 10.0  # Density added at a clicked point.
+#     point_sigma: 0.8  # Its spread, m.
+#     learned_weight: 2.0  # Mass of the learned density; the given one has 1.
+#     half_life: 600.0  # Seconds in which half of what was learned fades.
+#     exploration: 0.3  # Density added where no camera has looked lately.
 
 # /**/driver:
 #   ros__parameters:

@@ -3,10 +3,11 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from transforms3d.euler import mat2euler
 
 from ptz_core.arrays import Bools, Floats
 from ptz_core.camera_model import CameraModel, View, wrap_angle
@@ -60,6 +61,13 @@ class Camera(Mounted):
     model: CameraModel
     home: View
     driver: DriverSection = field(default_factory=DriverSection)
+
+    def carried_by(self, position: Floats, rotation: Floats) -> "Camera":
+        """This camera in the site frame, given the pose of its platform."""
+        rpy = mat2euler(rotation @ self.mount_rotation, "sxyz")
+        return replace(
+            self, position=position + rotation @ self.position, rpy=rpy, frame=SITE_FRAME
+        )
 
     def pinhole(self, view: View) -> Pinhole:
         # Tilt is positive upward, which is a negative pitch.

@@ -16,7 +16,13 @@ from ptz_core.camera import SITE_FRAME, Camera, StaticCamera
 from ptz_core.camera_model import CameraModel, View
 from ptz_core.errors import InputError
 from ptz_core.objects import SiteObject
-from ptz_core.site_schema import CoverageSection, PlacementSection, WalkersSection
+from ptz_core.site_schema import (
+    CoverageSection,
+    IncidentSection,
+    PlacementSection,
+    TagSection,
+    WalkersSection,
+)
 from ptz_core.solids import Solid, at_height
 
 if TYPE_CHECKING:
@@ -42,7 +48,9 @@ class Site:
     static_cameras: Mapping[str, StaticCamera] = field(default_factory=dict)
     requirements: Requirements = Requirements()
     walkers: WalkersSection = field(default_factory=WalkersSection)
-    coverage: CoverageSection | None = None
+    tags: tuple[TagSection, ...] = ()
+    incidents: tuple[IncidentSection, ...] = ()
+    coverage: CoverageSection = field(default_factory=CoverageSection)
     placement: PlacementSection | None = None
 
     @cached_property

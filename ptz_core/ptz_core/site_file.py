@@ -11,10 +11,10 @@ from ptz_core.site import Requirements, Site
 from ptz_core.site_cameras import build_camera, build_model, build_static_camera
 from ptz_core.site_geometry import build_floor, build_object, build_obstacle
 from ptz_core.site_schema import FORMAT, RequirementsSection, SiteFile
+from ptz_core.site_settings import check_settings
 from ptz_core.validation import validate
 from ptz_core.yaml_document import Key, YamlDocument
 
-MAX_WALKERS = 5000
 MAX_NAME_LENGTH = 64
 _NAME = re.compile(rf"[^\x00-\x1f\x7f-\x9f]{{1,{MAX_NAME_LENGTH}}}")
 METRES_PER_FOOT = 0.3048
@@ -32,7 +32,7 @@ def load_site(path: str | Path) -> Site:
     _check_format(document)
     spec = validate(document, SiteFile)
     _check_names(document, spec)
-    _check_settings(document, spec)
+    check_settings(document, spec)
 
     floor = build_floor(document, spec.floor)
     models = {name: build_model(document, name, model) for name, model in spec.models.items()}
@@ -52,6 +52,8 @@ def load_site(path: str | Path) -> Site:
         },
         requirements=_build_requirements(document, spec.requirements),
         walkers=spec.walkers,
+        tags=tuple(spec.tags),
+        incidents=tuple(spec.incidents),
         coverage=spec.coverage,
         placement=spec.placement,
     )
@@ -77,6 +79,7 @@ def _check_names(document: YamlDocument, spec: SiteFile) -> None:
         ({"cameras": spec.cameras, "static_cameras": spec.static_cameras}, ros_name_of),
         ({"obstacles": spec.obstacles}, str),
         ({"objects": spec.objects}, str),
+        ({"incidents": spec.incidents}, str),
     ]
     for sections, identity_of in groups:
         taken: dict[str, tuple[str, Key]] = {}
@@ -91,36 +94,6 @@ def _check_names(document: YamlDocument, spec: SiteFile) -> None:
                 clash = "is repeated" if other == name else f"has the same ROS name as {other!r}"
                 line = document.line_of(first)
                 raise document.error(key, f"the name {name!r} {clash}, first used on line {line}")
-
-
-def _check_settings(document: YamlDocument, spec: SiteFile) -> None:
-    if spec.walkers.count > MAX_WALKERS:
-        raise document.error(("walkers", "count"), f"must be at most {MAX_WALKERS}")
-    if spec.walkers.cluster_size < 1:
-        raise document.error(("walkers", "cluster_size"), "must be at least 1")
-    for index, bump in enumerate(spec.coverage.density.bumps if spec.coverage else []):
-        if len(bump.center) not in (2, 3):
-            key = ("coverage", "density", "bumps", index, "center")
-            raise document.error(key, "needs two or three values")
-    if spec.placement:
-        if spec.placement.model not in spec.models:
-            raise document.error(("placement", "model"), "names no entry of `models`")
-        mount = spec.placement.mount
-        if mount not in ("anywhere", "walls") and not _is_position_list(mount):
-            cause = "must be `anywhere`, `walls` or a list of finite [x, y] or [x, y, z] positions"
-            raise document.error(("placement", "mount"), cause)
-
-
-def _is_position_list(value: Any) -> bool:
-    try:
-        return bool(value) and all(
-            isinstance(position, list)
-            and len(position) in (2, 3)
-            and all(math.isfinite(float(number)) for number in position)
-            for position in value
-        )
-    except (TypeError, ValueError):
-        return False
 
 
 def _build_requirements(document: YamlDocument, spec: RequirementsSection) -> Requirements:

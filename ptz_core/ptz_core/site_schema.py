@@ -148,15 +148,42 @@ class DensitySection(Section):
     bumps: list[BumpSection] = []
 
 
-class CoverageSection(Section):
+class SensingSection(Section):
+    range: Positive | None = None
+    kappa: Positive | None = None
+    sigma: Positive | None = None
+    lambda_: NonNegative | None = Field(default=None, alias="lambda")
+
+
+class TagSearchSection(Section):
+    size: Positive = 0.3
+    weight: NonNegative = 10
+    sigma: Positive = 0.8
+
+
+class CoverageSection(SensingSection):
     dimensions: Literal["2", "3"] = "3"
     sensing: Literal["unlimited", "limited"] = "unlimited"
-    range: Positive = 7
-    kappa: Positive = 3
-    sigma: Positive = 2
-    lambda_: Positive = Field(default=2, alias="lambda")
-    cell: Positive = 0.25
+    cell: Positive | None = None
+    heights: tuple[NonNegative, NonNegative] | None = None
+    cameras: dict[str, SensingSection] = {}
     density: DensitySection = DensitySection()
+    tags: TagSearchSection | None = None
+
+
+class TagSection(Section):
+    id: Count
+    position: Triple
+    rpy_deg: Triple = (0, 0, 0)
+    size: Positive = 0.3
+
+
+class IncidentSection(Section):
+    name: str
+    objects: list[str]
+    every: Positive
+    hold: Positive
+    max_cameras: Count = 0
 
 
 class PlacementSection(Section):
@@ -177,5 +204,7 @@ class SiteFile(Section):
     static_cameras: list[StaticCameraSection] = []
     requirements: RequirementsSection = RequirementsSection()
     walkers: WalkersSection = WalkersSection()
-    coverage: CoverageSection | None = None
+    tags: list[TagSection] = []
+    incidents: list[IncidentSection] = []
+    coverage: CoverageSection = CoverageSection()
     placement: PlacementSection | None = None

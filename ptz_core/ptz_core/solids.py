@@ -24,9 +24,14 @@ class Solid:
     def footprint(self) -> BaseGeometry:
         """The part of the floor that a walker cannot enter."""
         heights = self.triangles[..., 2]
-        in_the_way = (heights.min(axis=1) < HEADROOM) & (heights.max(axis=1) > 0)
+        in_the_way = (heights.min(axis=1) < HEADROOM) & (heights.max(axis=1) >= 0)
         outlines = shapely.convex_hull(shapely.multipoints(self.triangles[in_the_way][..., :2]))
-        return shapely.union_all(outlines)
+        flat = shapely.union_all(outlines)
+        # A solid that passes through the floor leaves only its walls' outline there.
+        rings = shapely.get_parts(shapely.polygonize([shapely.node(flat)] if flat.length else []))
+        inner = shapely.get_coordinates(shapely.point_on_surface(rings))
+        is_solid = [self.encloses(point) for point in at_height(inner, 0.01)]
+        return shapely.union_all([flat, *rings[np.array(is_solid, bool)]])
 
     def encloses(self, point: Floats) -> bool:
         """Whether the point is strictly inside, by the solid angle that the surface fills."""

@@ -95,3 +95,10 @@ def test_a_missing_or_truncated_map_image_is_refused(make_site, tmp_path, conten
         (tmp_path / "m.pgm").write_bytes(content)
     with pytest.raises(InputError, match=f"m.yaml:1: image: .*m.pgm: .*{cause}"):
         make_site(floor={"map": str(tmp_path / "m.yaml")})
+
+
+def test_nobody_walks_inside_a_tall_or_a_sunken_solid(make_site):
+    tower = {"name": "t", "polygon": [[3, 3], [5, 3], [5, 5], [3, 5]], "height": 9}
+    sunken = {"name": "s", "box": {"center": [10, 7, 1], "size": [3, 3, 6]}}
+    site = make_site(obstacles=[tower], objects=[sunken])
+    assert site.walkable.area == pytest.approx(20 * 14 - 4 - 9, abs=0.05)

@@ -10,7 +10,7 @@ from ptz_core.site import Site
 GROUPS = ("simulation", "tracking", "planning", "drivers", "view")
 
 # Each process is small, and thread pools that spin while idle would starve the others.
-ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,10 @@ def nodes_for(
         NodeSpec("view", "ptz_planner", "markers"),
         NodeSpec("planning", "ptz_planner", "dispatcher"),
     ]
+    if site.coverage.tags:
+        nodes.append(NodeSpec("tracking", "ptz_tracker", "tag_finder"))
     if site.cameras:
+        nodes.append(NodeSpec("planning", "ptz_planner", "cover"))
         nodes.append(NodeSpec("drivers", "ptz_driver", "driver"))
     if site.static_cameras:
         nodes.append(NodeSpec("tracking", "ptz_tracker", "tracker"))

@@ -18,6 +18,7 @@ from ptz_planner.ownership import Claim, Owner, Ownership
 _MOVE_ACTION = "move action"
 # A standing goal is sent again this often, in case the driver has restarted.
 _REPEAT_AFTER = 1.0
+_COVER_HOLD = 15.0
 _CLOCK_RESET = 1.0
 
 
@@ -131,6 +132,10 @@ class Coordinator:
         expires = now + self.settings.follow_hold
         for name, view in decision.views.items():
             self.ownership.put(name, Claim(Owner.FOLLOW, "", view, expires, "following targets"))
+
+    def apply_cover(self, views: Mapping[str, View], reason: str, now: float) -> None:
+        for name, view in views.items():
+            self.ownership.put(name, Claim(Owner.COVER, "", view, now + _COVER_HOLD, reason))
 
     def _is_online(self, name: str, now: float) -> bool:
         record = self._cameras[name]

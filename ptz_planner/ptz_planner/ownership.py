@@ -59,3 +59,7 @@ class Ownership:
         for claims in self._claims.values():
             for owner, claim in claims.items():
                 claims[owner] = replace(claim, expires=claim.expires + seconds)
+
+
+def is_dispatchable(online: bool, owner: Owner, holder: str, incident: str) -> bool:
+    return online and (owner < Owner.DISPATCH or (owner, holder) == (Owner.DISPATCH, incident))

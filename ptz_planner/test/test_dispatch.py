@@ -111,7 +111,7 @@ def test_budget_goal_and_cameras_left_alone(courtyard):
     def plan(**more):
         return dispatch(courtyard, DispatchRequest(BOTH.objects, **more))
 
-    assert len(plan().views) == 3
+    assert len(plan().views) == 4
     assert len(plan(max_cameras=2).views) == 2
     modest = plan(coverage_goal=0.1)
     assert len(modest.views) == 1 and modest.meets_goal

@@ -7,7 +7,14 @@ from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ptz_core.camera_model import View
-from ptz_msgs.msg import CameraCommand, CameraState, CameraView, TargetTrack, TargetTrackArray
+from ptz_msgs.msg import (
+    CameraCommand,
+    CameraState,
+    CameraStateArray,
+    CameraView,
+    TargetTrack,
+    TargetTrackArray,
+)
 from ptz_msgs.srv import SelectViews
 from ptz_planner.nodes.coordinator import CoordinatorNode
 from ptz_planner.nodes.follow import FollowNode
@@ -24,11 +31,10 @@ def now(graph):
     return graph.probe.get_clock().now().nanoseconds / 1e9
 
 
-def state_of(graph, camera, **more):
+def state_of(graph, camera):
     header = to_header(now(graph))
-    return CameraState(
-        header=header, name=camera.name, online=True, **view_fields(camera.home), **more
-    )
+    state = CameraState(header=header, name=camera.name, online=True, **view_fields(camera.home))
+    return CameraStateArray(cameras=[state])
 
 
 def test_select_views_answers_reports_dropped_tracks_and_refuses(graph, make_site):
@@ -52,7 +58,7 @@ def test_the_coordinator_reports_bad_tracks_and_lives_on(graph, make_site):
     coordinator = graph.start(CoordinatorNode, site, max_track_age=30, max_state_age=600)
     commands = graph.listen(CameraCommand, "south/command")
     tracks_out = graph.publisher(TargetTrackArray, "tracks")
-    state_out = graph.publisher(CameraState, "south/state")
+    state_out = graph.publisher(CameraStateArray, "camera_states")
 
     def send(header, track):
         state_out.publish(state_of(graph, site.cameras["south"]))
@@ -75,7 +81,7 @@ def test_the_coordinator_reports_bad_tracks_and_lives_on(graph, make_site):
 def test_markers_show_the_scene_and_remove_a_silent_camera(graph, courtyard):
     graph.start(MarkersNode, courtyard)
     scenes = graph.listen(MarkerArray, "markers")
-    state_out = graph.publisher(CameraState, "south/state")
+    state_out = graph.publisher(CameraStateArray, "camera_states")
     tracks_out = graph.publisher(TargetTrackArray, "tracks")
 
     def layers(action):

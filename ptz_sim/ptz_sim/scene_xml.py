@@ -7,6 +7,7 @@ from ptz_core.arrays import Floats
 from ptz_core.site import Site
 from ptz_core.solids import wall_triangles
 from ptz_core.surface_samples import area_vectors
+from ptz_sim.tag_shapes import tag_triangles
 
 _WALL, _OBSTACLE, _OBJECT = "0.80 0.78 0.72 1", "0.50 0.56 0.62 1", "0.80 0.58 0.28 1"
 
@@ -27,6 +28,9 @@ def scene_xml(site: Site, width: int, height: int) -> str:
     for solids, colour in ((site.obstacles, _OBSTACLE), (site.object_solids, _OBJECT)):
         if solids:
             groups.append((np.concatenate([solid.triangles for solid in solids]), colour))
+    if site.tags:
+        white, black = zip(*map(tag_triangles, site.tags), strict=True)
+        groups += [(np.concatenate(white), "1 1 1 1"), (np.concatenate(black), "0 0 0 1")]
     centre = site_centre(site)
     meshes = "".join(_mesh(f"mesh{n}", group[0] - centre) for n, group in enumerate(groups))
     geoms = "".join(

@@ -6,6 +6,7 @@ from dataclasses import fields
 from ptz_core.settings import Settings
 from ptz_driver.camera_driver import DriverSettings
 from ptz_planner.coordinator import CoordinatorSettings
+from ptz_planner.cover.settings import CoverSettings
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.nodes.markers import MarkerSettings
 from ptz_sim.nodes.renderer import RendererSettings
@@ -14,6 +15,7 @@ from ptz_tracker.settings import TrackerSettings
 
 NODES: dict[str, type[Settings]] = {
     "coordinator": CoordinatorSettings,
+    "cover": CoverSettings,
     "driver": DriverSettings,
     "follow": FollowSettings,
     "markers": MarkerSettings,

@@ -23,6 +23,7 @@ def running_graph(
     environment: dict[str, str],
     namespace: str = "ptz",
     params_file: Path | None = None,
+    keep_no_state: bool = False,
 ) -> Iterator[Supervisor]:
     namespace = "/" + namespace.strip("/")
     if not re.fullmatch(r"/|(/[A-Za-z_][A-Za-z0-9_]*)+", namespace):
@@ -31,9 +32,10 @@ def running_graph(
         )
     with TemporaryDirectory(prefix="ptz-up-") as folder, Supervisor(environment) as supervisor:
         overrides = [_checked_copy(params_file, Path(folder))] if params_file else []
+        state = {"state_folder": folder} if keep_no_state else {}
         for node in nodes:
             own = Path(folder) / f"{node.name}.yaml"
-            own.write_text(_parameters_file(node), encoding="utf-8")
+            own.write_text(_parameters_file(node.parameters | state), encoding="utf-8")
             # -P keeps folders of the working directory from shadowing packages.
             command = [
                 sys.executable,
@@ -49,9 +51,9 @@ def running_graph(
         yield supervisor
 
 
-def _parameters_file(node: NodeSpec) -> str:
+def _parameters_file(parameters: dict[str, object]) -> str:
     lines = ["/**:", "  ros__parameters:"]
-    lines += [f"    {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in node.parameters.items()]
+    lines += [f"    {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in parameters.items()]
     return "\n".join(lines) + "\n"
 
 

@@ -10,7 +10,7 @@ from ptz_tools import prerequisites
 
 def test_check_summarises(ptz, courtyard):
     summary = ptz.json("check", courtyard.path)
-    assert (summary["cameras"], summary["floor_area_m2"], summary["warnings"]) == (3, 368, [])
+    assert (summary["cameras"], summary["floor_area_m2"], summary["warnings"]) == (4, 368, [])
 
 
 @pytest.mark.parametrize("command", ["check", "simulate", "up"])

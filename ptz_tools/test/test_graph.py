@@ -2,7 +2,11 @@
 
 import json
 import os
+import re
 import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -10,7 +14,7 @@ import psutil
 import pytest
 from sensor_msgs.msg import CompressedImage
 
-from ptz_msgs.msg import CameraCommand, Score
+from ptz_msgs.msg import CameraAssignmentArray, CameraCommand, Score
 from ptz_ros.nodes.qos import LATCHED
 
 pytestmark = pytest.mark.usefixtures("private_domain")
@@ -43,13 +47,19 @@ def up(ptz, graph):
         run.communicate()
 
 
-def test_images_steer_the_cameras_and_ctrl_c_leaves_nothing(up, graph):
+def test_the_demo_runs_all_planners_serves_scripts_and_ctrl_c_leaves_nothing(up, graph):
     run, nodes, scores = up("--json")
     assert len(nodes) >= 7
+    owners = graph.listen(CameraAssignmentArray, "assignments")
     commands = graph.listen(CameraCommand, "south/command")
     images = graph.listen(CompressedImage, "south/image_raw/compressed")
     graph.until(lambda: commands and images and scores[-1].percent_observed > 50)
     assert cv2.imdecode(np.array(images[-1].data), cv2.IMREAD_COLOR).shape == (720, 1280, 3)
+
+    graph.until(lambda: {c.owner for news in owners for c in news.cameras} >= {1, 2, 3})
+    for example in sorted((Path(__file__).parents[2] / "examples").glob("*.py")):
+        script = [sys.executable, example, graph.namespace]
+        assert re.search(r"released \w+", subprocess.check_output(script, text=True, timeout=120))
 
     os.killpg(run.pid, signal.SIGINT)
     output, log = run.communicate(timeout=60)

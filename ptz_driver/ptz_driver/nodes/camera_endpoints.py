@@ -40,8 +40,8 @@ class CameraEndpoints:
     def poll(self) -> bool:
         """Publish any news, and return whether there was some."""
         has_news = self.driver.poll()
-        if has_news:
-            self._state_out.publish(self._state())
+        if has_news and self._state_out.get_subscription_count():
+            self._state_out.publish(self.state())
         if has_news and self._info_out.get_subscription_count():
             camera, reading = self.driver.camera, self.driver.reading
             header = to_header(reading.time, optical_frame(camera))
@@ -53,7 +53,7 @@ class CameraEndpoints:
                 ended.set_result(None)
             elif has_news:
                 remaining = self.driver.time_to(move.goal)
-                feedback = MoveCamera.Feedback(state=self._state(), time_remaining=remaining)
+                feedback = MoveCamera.Feedback(state=self.state(), time_remaining=remaining)
                 handle.publish_feedback(feedback)
         self._goals = [goal for goal in self._goals if not goal[2].done()]
         return has_news
@@ -64,7 +64,7 @@ class CameraEndpoints:
         level, message = (OK, "online") if driver.online else (ERROR, "offline")
         return Health(level, message, values, driver.camera.name)
 
-    def _state(self) -> CameraState:
+    def state(self) -> CameraState:
         driver = self.driver
         return CameraState(
             header=to_header(driver.reading.time, mount_frame(driver.camera)),
@@ -101,4 +101,4 @@ class CameraEndpoints:
             handle.abort()
         else:
             handle.succeed()
-        return MoveCamera.Result(arrived=not failure, message=failure, state=self._state())
+        return MoveCamera.Result(arrived=not failure, message=failure, state=self.state())

@@ -9,6 +9,7 @@ from ptz_driver.backend import Backend
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
 from ptz_driver.nodes.camera_endpoints import CameraEndpoints
 from ptz_driver.nodes.sim_backend import SimBackend, SimLink
+from ptz_msgs.msg import CameraStateArray
 from ptz_ros.nodes.conversions import to_header
 from ptz_ros.nodes.frames import fixed_transforms, moving_transforms
 from ptz_ros.nodes.qos import LATCHED
@@ -27,6 +28,7 @@ class DriverNode(SiteNode):
             CameraEndpoints(self, CameraDriver(camera, self._connect(camera), settings))
             for camera in cameras
         ]
+        self._states_out = self.create_publisher(CameraStateArray, "camera_states", 1)
         self._tf_out = self.create_publisher(TFMessage, "/tf", 100)
         self._joints_out = self.create_publisher(JointState, "joint_states", 10)
         mounts = [transform for camera in cameras for transform in fixed_transforms(camera)]
@@ -49,13 +51,16 @@ class DriverNode(SiteNode):
         return SimBackend(self._sim_link, camera.name)
 
     def _poll(self) -> None:
-        fresh = [
-            camera.driver for camera in self._cameras if camera.poll() and camera.driver.online
-        ]
+        changed = [camera for camera in self._cameras if camera.poll()]
+        if changed:
+            self._states_out.publish(
+                CameraStateArray(cameras=[camera.state() for camera in changed])
+            )
+        fresh = [camera.driver for camera in changed if camera.driver.online]
         if fresh and self._tf_out.get_subscription_count():
             chains = (moving_transforms(d.camera, d.reading.view, d.reading.time) for d in fresh)
             self._tf_out.publish(TFMessage(transforms=[link for chain in chains for link in chain]))
-        if fresh:
+        if fresh and self._joints_out.get_subscription_count():
             joints = JointState(
                 header=to_header(max(driver.reading.time for driver in fresh), ""),
                 name=[f"{d.camera.ros_name}_{axis}" for d in fresh for axis in ("pan", "tilt")],

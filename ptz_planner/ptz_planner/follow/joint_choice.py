@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ptz_core.arrays import Floats, Ints
+from ptz_core.arrays import Bools, Floats, Ints
 from ptz_planner.follow.plans import count_bits
 from ptz_planner.follow.sightings import Masks
 
@@ -95,3 +95,17 @@ def _most_gain(options: Options, cameras: Ints, taken: Masks) -> float:
             best = max(best, net_gain(options, camera, option, taken))
         total += best
     return total
+
+
+@njit(cache=True)
+def release_spare_cameras(options: Options, choice: Ints, least_gain: float) -> Bools:
+    """Which cameras are needed, after letting go, one by one, of those that add too little."""
+    is_needed = np.ones(len(choice), np.bool_)
+    for camera in range(len(choice)):
+        is_needed[camera] = False
+        taken = taken_by_others(options, choice, np.flatnonzero(~is_needed))
+        gain = (
+            net_gain(options, camera, choice[camera], taken) + options.cost[camera, choice[camera]]
+        )
+        is_needed[camera] = gain > least_gain
+    return is_needed

@@ -9,17 +9,19 @@ from ptz_core.camera_model import View
 from ptz_core.errors import InputError
 from ptz_core.site import Site
 from ptz_core.tracks import Track
-from ptz_planner.follow.joint_choice import taken_by_others
+from ptz_planner.follow.joint_choice import release_spare_cameras, taken_by_others
 from ptz_planner.follow.plans import Problem
 from ptz_planner.follow.request import FollowDecision, FollowRequest
-from ptz_planner.follow.rigs import make_rigs
 from ptz_planner.follow.search import best_plans
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.follow.sightings import VisibilityGrid, bounding_discs
 from ptz_planner.follow.transition import forecast
+from ptz_planner.rigs import make_rigs
 
 # Planning in shorter steps than this would see no move to its end.
 MIN_STEP = 0.2
+# In seconds of moving.
+_WORTH_A_CAMERA = 0.5
 
 
 class FollowPlanner:
@@ -37,12 +39,14 @@ class FollowPlanner:
         problem = self._problem(request)
         plans, options, choice = best_plans(problem)
 
+        # A camera that adds next to nothing is left to other work.
+        is_needed = release_spare_cameras(options, choice, _WORTH_A_CAMERA * problem.move_cost)
         views = {}
         for slot, name in enumerate(request.cameras):
-            if options.seen[choice[slot], problem.first[slot] : problem.first[slot + 1]].any():
+            if is_needed[slot]:
                 views[name] = View(*plans[slot, choice[slot], 0].tolist())
         # Equations 7 and 8: the value is a sum over targets, each seen or not by any camera.
-        seen = taken_by_others(options, choice, np.empty(0, np.int64))[:, :1].copy()
+        seen = taken_by_others(options, choice, np.flatnonzero(~is_needed))[:, :1].copy()
         counts = np.unpackbits(seen.view(np.uint8), axis=1).sum(axis=1)
         return FollowDecision(views, float(counts @ problem.weights[:, 0]))
 

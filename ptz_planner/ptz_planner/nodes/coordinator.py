@@ -13,7 +13,8 @@ from ptz_msgs.msg import (
     CameraAssignment,
     CameraAssignmentArray,
     CameraCommand,
-    CameraState,
+    CameraStateArray,
+    CameraViewArray,
     TargetTrackArray,
 )
 from ptz_msgs.srv import ClaimCameras, ReleaseCameras, SelectViews
@@ -29,12 +30,11 @@ from ptz_ros.nodes.conversions import (
     to_view,
     view_fields,
 )
-from ptz_ros.nodes.qos import LATCHED, SENSOR
-from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode, run
+from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
+from ptz_ros.nodes.site_node import WARN, Health, SiteNode, run
 
-# An answer later than this is taken as lost, and a fault is reported for this long.
+# An answer later than this is taken as lost.
 _ANSWER_TIMEOUT = 2.0
-_FAULT_MEMORY = 5.0
 
 
 class CoordinatorNode(SiteNode):
@@ -44,7 +44,7 @@ class CoordinatorNode(SiteNode):
         self._select_views = self.create_client(SelectViews, "select_views")
         self._waiting_tracks: TargetTrackArray | None = None
         self._call: Future | None = None
-        self._called = self._last_drop = -math.inf
+        self._called = -math.inf
         self._track_count = self._decisions = 0
         self._commands_out = {}
         self._assignments: list[tuple[str, int, str, str, bool]] = []
@@ -52,11 +52,12 @@ class CoordinatorNode(SiteNode):
         for name, camera in self.site.cameras.items():
             topic = camera.ros_name
             self._commands_out[name] = self.create_publisher(CameraCommand, f"{topic}/command", 1)
-            self.create_subscription(CameraState, f"{topic}/state", self._on_state, SENSOR)
+        self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
+        self.create_subscription(CameraViewArray, "cover/views", self._on_cover, SENSOR)
         self.create_subscription(TargetTrackArray, "tracks", self._on_tracks, SENSOR)
         self.create_service(ClaimCameras, "claim_cameras", self._claim)
         self.create_service(ReleaseCameras, "release_cameras", self._release)
-        self.create_steady_timer(0.2, self._steer)
+        self.create_steady_timer(0.2, lambda: self._steer(Header()))
 
     def health(self) -> list[Health]:
         dropped = self._coordinator.dropped
@@ -67,15 +68,13 @@ class CoordinatorNode(SiteNode):
         }
         if not self._select_views.service_is_ready():
             return [Health(WARN, "waiting for select_views", values)]
-        if time.monotonic() - self._last_drop < _FAULT_MEMORY:
-            return [Health(WARN, f"dropped tracks: {describe_dropped(dropped)}", values)]
-        return [Health(OK, "running", values)]
+        return [self.running(**values)]
 
-    def _steer(self, cause: Header | None = None) -> None:
-        now, header = self.seconds(), cause or Header()
+    def _steer(self, cause: Header) -> None:
+        now = self.seconds()
         for name, view in self._coordinator.commands(now).items():
             fields = {"stop": True} if view is None else view_fields(view)
-            self._commands_out[name].publish(CameraCommand(header=header, **fields))
+            self._commands_out[name].publish(CameraCommand(header=cause, **fields))
         assignments = [
             (name, int(held.claim.owner), held.claim.holder, held.claim.reason, held.online)
             for name, held in self._coordinator.assignments(now).items()
@@ -106,7 +105,7 @@ class CoordinatorNode(SiteNode):
             response.success = True
         except InputError as error:
             response.message = str(error)
-        self._steer()
+        self._steer(Header())
         return response
 
     def _release(self, request: ReleaseCameras.Request, response: ReleaseCameras.Response) -> Any:
@@ -118,15 +117,20 @@ class CoordinatorNode(SiteNode):
             response.success = True
         except InputError as error:
             response.message = str(error)
-        self._steer()
+        self._steer(Header())
         return response
 
-    def _on_state(self, state: CameraState) -> None:
-        if state.name in self._commands_out:
-            measured = from_stamp(state.header.stamp)
-            self._coordinator.update_camera(
-                state.name, from_view(state), measured, state.online, state.move_active
-            )
+    def _on_states(self, states: CameraStateArray) -> None:
+        for state in states.cameras:
+            if state.name in self._commands_out:
+                measured = from_stamp(state.header.stamp)
+                self._coordinator.update_camera(
+                    state.name, from_view(state), measured, state.online, state.move_active
+                )
+
+    def _on_cover(self, wishes: CameraViewArray) -> None:
+        views = {v.name: from_view(v) for v in wishes.views if v.name in self._commands_out}
+        self._coordinator.apply_cover(views, wishes.reason, self.seconds())
 
     def _on_tracks(self, tracks: TargetTrackArray) -> None:
         self._waiting_tracks = tracks
@@ -144,13 +148,11 @@ class CoordinatorNode(SiteNode):
         dropped_before = coordinator.dropped.copy()
         try:
             tracks = from_tracks(message, from_stamp(message.header.stamp) or now)
-        except InputError as error:
+        except InputError:
             tracks = []
             coordinator.dropped["in an unknown frame"] += len(message.tracks)
-            self.warn(f"dropped tracks: {error}")
         request = coordinator.follow_request(tracks, now)
         if dropped := coordinator.dropped - dropped_before:
-            self._last_drop = time.monotonic()
             self.warn(f"dropped tracks: {describe_dropped(dropped)}")
         self._track_count = len(request.tracks)
         if not (request.cameras and self._select_views.service_is_ready()):

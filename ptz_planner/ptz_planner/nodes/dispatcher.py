@@ -14,7 +14,8 @@ from ptz_msgs.action import PlanDispatch
 from ptz_msgs.srv import ClaimCameras, Dispatch
 from ptz_planner.dispatch.planner import Plan, dispatch, warm_up_dispatch
 from ptz_planner.dispatch.request import DispatchRequest
-from ptz_planner.ownership import Owner
+from ptz_planner.dispatch.schedule import IncidentSchedule
+from ptz_planner.ownership import Owner, is_dispatchable
 from ptz_planner.progress import Cancelled, Progress
 from ptz_ros.nodes.conversions import to_header, to_view
 from ptz_ros.nodes.qos import LATCHED
@@ -44,6 +45,23 @@ class DispatcherNode(SiteNode):
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             callback_group=group,
         )
+
+        self._schedule = IncidentSchedule(self.site)
+        if self.site.incidents:
+            self.create_timer(0.5, self._raise_incidents, callback_group=group)
+
+    async def _raise_incidents(self) -> None:
+        for incident in self._schedule.due(self.seconds()):
+            request = msg.DispatchRequest(
+                objects=incident.objects,
+                max_cameras=incident.max_cameras,
+                incident=incident.name,
+                hold=float(incident.hold),
+                apply=True,
+            )
+            answer = await self._answer(request, Dispatch.Response(), None)
+            if not answer.plan.applied:
+                self.warn(f"incident {incident.name!r}: {answer.message}")
 
     def close(self) -> None:
         for job in self._jobs:
@@ -85,9 +103,9 @@ class DispatcherNode(SiteNode):
         busy = [
             camera.name
             for camera in self._assignments
-            if not camera.online
-            or camera.owner == Owner.OPERATOR
-            or (camera.owner == Owner.DISPATCH and camera.holder != request.incident)
+            if not is_dispatchable(
+                camera.online, Owner(camera.owner), camera.holder, request.incident
+            )
         ]
         return DispatchRequest(
             objects=tuple(request.objects),

@@ -18,16 +18,19 @@ from ptz_msgs.msg import (
     CameraAssignment,
     CameraAssignmentArray,
     CameraState,
+    CameraStateArray,
+    CoverMap,
     SampleCoverage,
     TargetTrackArray,
 )
 from ptz_planner.ownership import Owner
 from ptz_planner.scene.camera_shapes import OWNER_COLOURS, camera_shapes
+from ptz_planner.scene.cover_shapes import cover_shapes
 from ptz_planner.scene.shapes import Shape
 from ptz_planner.scene.site_shapes import site_shapes
 from ptz_planner.scene.target_shapes import sample_shapes, target_shapes
 from ptz_ros.nodes.conversions import from_stamp, from_tracks, from_view
-from ptz_ros.nodes.qos import LATCHED, SENSOR
+from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
 from ptz_ros.nodes.site_node import SiteNode, run
 
 _TYPES = {
@@ -74,10 +77,9 @@ class MarkersNode(SiteNode):
         self._tracks = (0.0, TargetTrackArray())
         self._drawn: set[tuple[str, int]] = set()
         self._markers_out = self.create_publisher(MarkerArray, "markers", LATCHED)
-        for camera in self.site.located_cameras.values():
-            self.create_subscription(
-                CameraState, f"{camera.ros_name}/state", self._on_state, SENSOR
-            )
+        self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
+        self._cover: tuple[float, list[Marker]] = (0.0, [])
+        self._cover_in: object = None
         self.create_subscription(TargetTrackArray, "tracks", self._on_tracks, SENSOR)
         self._owners: dict[str, CameraAssignment] = {}
         self._samples: tuple[str, list[Marker]] = ("", [])
@@ -85,8 +87,13 @@ class MarkersNode(SiteNode):
         self.create_subscription(SampleCoverage, "dispatch/samples", self._on_samples, LATCHED)
         self.create_steady_timer(1 / settings.rate, self._draw)
 
-    def _on_state(self, state: CameraState) -> None:
-        self._states[state.name] = time.monotonic(), state
+    def _on_states(self, states: CameraStateArray) -> None:
+        self._states |= {state.name: (time.monotonic(), state) for state in states.cameras}
+
+    def _on_cover(self, cover: CoverMap) -> None:
+        layers = np.reshape([cover.owners, cover.density], (2, cover.height, cover.width))
+        shapes = cover_shapes(np.array([cover.x, cover.y]), cover.cell, layers[0], layers[1])
+        self._cover = time.monotonic(), [to_marker(shape) for shape in shapes]
 
     def _on_tracks(self, tracks: TargetTrackArray) -> None:
         self._tracks = time.monotonic(), tracks
@@ -102,6 +109,10 @@ class MarkersNode(SiteNode):
     def _draw(self) -> None:
         if not self._markers_out.get_subscription_count():
             return
+        # Subscribing is what makes the cover node draw its map.
+        self._cover_in = self._cover_in or self.create_subscription(
+            CoverMap, "cover/map", self._on_cover, SENSOR
+        )
         views = self._live_views()
         shapes = target_shapes(self.site, self._live_tracks(), views)
         for index, (name, camera) in enumerate(self.site.located_cameras.items()):
@@ -109,6 +120,8 @@ class MarkersNode(SiteNode):
                 owner = Owner(self._owners[name].owner) if name in self._owners else Owner.NOBODY
                 shapes += camera_shapes(self.site, camera, views[name], index, OWNER_COLOURS[owner])
         markers = [*self._site_markers, *map(to_marker, shapes)]
+        if time.monotonic() - self._cover[0] < 3 * _FORGET_AFTER:
+            markers += self._cover[1]
         incident, samples = self._samples
         if any((c.owner, c.holder) == (Owner.DISPATCH, incident) for c in self._owners.values()):
             markers += samples

@@ -6,5 +6,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 NEWEST = QoSProfile(depth=1)
 # Matches any publisher, reliable or not.
 SENSOR = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+# The same, for a topic that several nodes publish.
+MERGED = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 # A late subscriber still gets the last message.
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

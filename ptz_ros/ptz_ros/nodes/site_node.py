@@ -1,17 +1,22 @@
 """What every node does: load the site, declare settings, report health, and end cleanly."""
 
+import ctypes
+import os
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
+from hashlib import sha256
+from pathlib import Path
 from typing import Any, TypeVar
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
@@ -19,7 +24,15 @@ from ptz_core.errors import InputError, PtzError
 from ptz_core.settings import Settings
 from ptz_core.site_file import load_site
 
+try:
+    # Its cost per message does not grow with the number of topics, as the default executor's does.
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:  # early releases of Jazzy
+    from rclpy.executors import SingleThreadedExecutor as Executor
+
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+_FAULT_MEMORY = 5.0
 
 SettingsType = TypeVar("SettingsType", bound=Settings)
 
@@ -41,19 +54,50 @@ class SiteNode(Node):
         if not path:
             raise InputError("give the path of a site file", key="parameter site")
         self.site = load_site(str(path))
+        self._fault = (-_FAULT_MEMORY, "")
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_steady_timer(0.5, self._publish_health)
 
-    def declare_settings(self, kind: type[SettingsType]) -> SettingsType:
-        values = {
-            spec.name: self._declare(spec.name, spec.default, spec.metadata["description"])
-            for spec in fields(kind)
-        }
-        try:
+    def declare_settings(
+        self, kind: type[SettingsType], on_change: Callable[[SettingsType], None] | None = None
+    ) -> SettingsType:
+        """With `on_change`, the parameters may be set while the node runs."""
+        is_fixed = on_change is None
+        for spec in fields(kind):
+            self._declare(spec.name, spec.default, spec.metadata["description"], is_fixed)
+
+        def read(changes: Iterable[Parameter] = ()) -> SettingsType:
+            values = {spec.name: self.get_parameter_or(spec.name).value for spec in fields(kind)}
+            values |= {change.name: change.value for change in changes if change.name in values}
             return kind(**{name: value for name, value in values.items() if value is not None})
+
+        def check(changes: list[Parameter]) -> SetParametersResult:
+            try:
+                read(changes)
+            except InputError as error:
+                return SetParametersResult(successful=False, reason=str(error))
+            return SetParametersResult(successful=True)
+
+        if on_change:
+            self.add_on_set_parameters_callback(check)
+            own = {spec.name for spec in fields(kind)}
+            self.add_post_set_parameters_callback(
+                lambda changes: on_change(read()) if own & {c.name for c in changes} else None
+            )
+        try:
+            return read()
         except InputError as error:
             raise InputError(f"parameter {error}") from None
+
+    def state_file(self) -> Path:
+        """Where this node keeps what must survive a restart."""
+        folder = self._declare("state_folder", "", "Folder for state; empty for one in ROS_HOME.")
+        if not folder:
+            home = Path(os.environ.get("ROS_HOME") or Path.home() / ".ros")
+            place = f"{self.site.path.resolve()} {self.get_namespace()}".encode()
+            folder = home / "ptz_network" / f"{self.site.path.stem}-{sha256(place).hexdigest()[:8]}"
+        return Path(folder) / f"{self.get_name()}.json"
 
     def create_steady_timer(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that keeps running while simulated time stands still."""
@@ -70,18 +114,26 @@ class SiteNode(Node):
         return self.get_clock().now().nanoseconds / 1e9
 
     def warn(self, text: str) -> None:
-        self.get_logger().warning(text, throttle_duration_sec=5.0)
+        """Log a fault, and show it on /diagnostics for a while."""
+        self._fault = time.monotonic(), text
+        self.get_logger().warning(text, throttle_duration_sec=_FAULT_MEMORY)
+
+    def running(self, **values: Any) -> Health:
+        """The health of a node with nothing to report but any recent warning."""
+        warned, text = self._fault
+        is_recent = time.monotonic() - warned < _FAULT_MEMORY
+        return Health(WARN, text, values) if is_recent else Health(OK, "running", values)
 
     def health(self) -> Iterable[Health]:
-        return [Health(OK, "running")]
+        return [self.running()]
 
     def close(self) -> None:
         """Called once before shutdown, while publishing still works."""
 
-    def _declare(self, name: str, default: Any, description: str) -> Any:
+    def _declare(self, name: str, default: Any, description: str, is_fixed: bool = True) -> Any:
         # Dynamic typing lets `rate: 10` stand for 10.0; Settings checks the type instead.
         descriptor = ParameterDescriptor(
-            description=description, read_only=True, dynamic_typing=True
+            description=description, read_only=is_fixed, dynamic_typing=True
         )
         return self.declare_parameter(name, None if default == () else default, descriptor).value
 
@@ -112,11 +164,13 @@ def run(make_node: Callable[[], Node]) -> None:
     except RuntimeError as error:  # a wrong argument or parameters file
         print(f"error: {error}", file=sys.stderr)
         sys.exit(InputError.exit_code)
-    executor = SingleThreadedExecutor()
+    executor = Executor()
     node = None
     try:
         node = make_node()
         executor.add_node(node)
+        # Hand back the memory that start-up used; glibc would keep it.
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
         while not signals:
             executor.spin_once(timeout_sec=0.2)
     except PtzError as error:

@@ -53,8 +53,7 @@ def simulate(
         raise InputError("the site has no cameras to simulate", site.path, key="cameras")
     world = World(site, scenario.crowd(site), duration or (0 if trajectories else DEFAULT_DURATION))
 
-    from ptz_planner.follow.planner import FollowPlanner
-    from ptz_tools.simulation import exact_tracks, run_loop, tracks_from_images
+    from ptz_tools.simulation import Loop, exact_tracks, tracks_from_images
 
     if tracks is TrackSource.AUTO:
         tracks = (
@@ -63,7 +62,7 @@ def simulate(
     source = tracks_from_images if tracks is TrackSource.IMAGES else exact_tracks
     score = world.score
     with _pose_log(poses) as log_poses, StatusLine() as status:
-        for time in run_loop(world, FollowPlanner(site, settings), source(world)):
+        for time in Loop(world, settings).run(source(world)):
             log_poses(world)
             status.show(f"{time - world.start:7.1f} s | observed {score.percent_observed:.1f}%")
 

@@ -30,7 +30,7 @@ def up(
     namespace: Annotated[str, typer.Option(help="Namespace of every node.")] = "ptz",
     params_file: options.ParamsFile = None,
     isolated: Annotated[
-        bool, typer.Option("--isolated", help="Stay on this machine, in a ROS domain of its own.")
+        bool, typer.Option("--isolated", help="Use a ROS domain of its own, and keep no state.")
     ] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -56,7 +56,7 @@ def up(
     environment = node_environment()
     with (
         discovery_settings(isolated) as discovery,
-        running_graph(nodes, environment | discovery, namespace, params_file) as graph,
+        running_graph(nodes, environment | discovery, namespace, params_file, isolated) as graph,
         StatusLine() as status,
     ):
         if viewer and shutil.which("rviz2") and os.environ.get("DISPLAY"):
@@ -111,5 +111,7 @@ def _describe(news: dict[str, Any]) -> str:
         )
         parts.append(template.format(**news["score"]))
     if news["coordinator"]:
-        parts.append("{tracks} tracks | {decisions} decisions".format(**news["coordinator"]))
+        parts.append("{tracks} tracks".format(**news["coordinator"]))
+    if news["owners"]:
+        parts.append(", ".join(f"{count} {owner}" for owner, count in news["owners"].items()))
     return " | ".join([*parts, *news["faults"][:2]]) or "starting"

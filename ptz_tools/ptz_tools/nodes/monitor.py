@@ -2,12 +2,14 @@
 
 import json
 import time
+from collections import Counter
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 
-from ptz_msgs.msg import Score
+from ptz_msgs.msg import CameraAssignmentArray, Score
+from ptz_planner.ownership import Owner
 from ptz_ros.nodes.qos import LATCHED
 from ptz_ros.nodes.site_node import run
 
@@ -21,11 +23,19 @@ class MonitorNode(Node):
         self._reports: dict[str, tuple[float, DiagnosticStatus]] = {}
         self.create_subscription(Score, "sim/score", self._on_score, LATCHED)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, 50)
+        self._owners: Counter[str] = Counter()
+        self.create_subscription(CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
         self.create_timer(0.25, self._print)
 
     def _on_score(self, score: Score) -> None:
         names = score.get_fields_and_field_types().keys() - {"header"}
         self._score = {name: getattr(score, name) for name in names}
+
+    def _on_owners(self, assignments: CameraAssignmentArray) -> None:
+        cameras = sorted(assignments.cameras, key=lambda camera: -camera.owner)
+        self._owners = Counter(
+            Owner(c.owner).name.lower() if c.online else "offline" for c in cameras
+        )
 
     def _on_report(self, report: DiagnosticArray) -> None:
         prefix = self.get_namespace().rstrip("/") + "/"
@@ -43,7 +53,15 @@ class MonitorNode(Node):
             if name == "coordinator":
                 values = {item.key: item.value for item in status.values}
         print(
-            json.dumps({"score": self._score, "faults": faults, "coordinator": values}), flush=True
+            json.dumps(
+                {
+                    "score": self._score,
+                    "faults": faults,
+                    "coordinator": values,
+                    "owners": self._owners,
+                }
+            ),
+            flush=True,
         )
 
 

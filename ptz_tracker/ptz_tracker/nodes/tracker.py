@@ -14,6 +14,7 @@ from ptz_ros.nodes.conversions import from_stamp, to_tracks
 from ptz_ros.nodes.frames import fixed_transforms
 from ptz_ros.nodes.qos import LATCHED, NEWEST, SENSOR
 from ptz_ros.nodes.site_node import ERROR, OK, WARN, Health, SiteNode, run
+from ptz_tracker.nodes.images import decode
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.tracker import Tracker
 
@@ -50,12 +51,8 @@ class TrackerNode(SiteNode):
     def _on_image(self, camera: str, message: CompressedImage) -> None:
         self._heard[camera] = time.monotonic()
         try:
-            encoded = np.frombuffer(message.data, np.uint8)
-            image = cv2.imdecode(encoded, cv2.IMREAD_COLOR) if len(encoded) else None
-            if image is None:
-                raise InputError("the image cannot be decoded")
             stamp = from_stamp(message.header.stamp) or self.seconds()
-            tracks = self._tracker.process(camera, np.asarray(image, np.uint8), stamp)
+            tracks = self._tracker.process(camera, decode(message), stamp)
         except InputError as error:
             self._faults[camera] = str(error)
             self.warn(f"{camera}: {error}")

@@ -1,0 +1,3 @@
+# The cameras of one driver process that have news.
+
+CameraState[] cameras

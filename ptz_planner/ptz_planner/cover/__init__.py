@@ -1,0 +1,1 @@
+"""Watches where events are likely, after Arslan, Min and Koditschek."""

@@ -1,0 +1,132 @@
+"""The cover loop: one iteration per call, around whatever the busy cameras are doing."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from ptz_core.arrays import Bools, Floats
+from ptz_core.camera import Camera
+from ptz_core.camera_model import View
+from ptz_core.site import Site
+from ptz_core.tracks import Track
+from ptz_planner.cover.density import EventDensity
+from ptz_planner.cover.laws import continuous_step, discrete_step
+from ptz_planner.cover.learned_density import LearnedDensity
+from ptz_planner.cover.network import Network
+from ptz_planner.cover.scan import Scan
+from ptz_planner.cover.search import best_view
+from ptz_planner.cover.settings import CoverSettings
+
+# The learned density has half its weight after this many target-seconds.
+_EVIDENCE = 60.0
+# A cell that nobody has covered for this long has all of its exploration bonus.
+_NEGLECT = 120.0
+# Smaller changes than this, in radians or relative zoom, are not worth a move.
+_DEAD_BAND = 0.01
+# A platform must move this far, in metres or radians, for its camera to be surveyed again.
+_PLATFORM_STEP = 0.02
+
+
+class CoverController:
+    def __init__(self, site: Site, settings: CoverSettings | None = None) -> None:
+        self.settings = settings or CoverSettings()
+        self.network = Network(site)
+        self.density = EventDensity(site, self.network.grid)
+        self.learned = LearnedDensity(site)
+        self.scan: Scan | None = None
+        self.quality = 0.0
+        self._learned_index = self.learned.index_of(*self.network.grid.coordinates()[:2])
+        self._unseen_for = np.zeros_like(self.network.mass)
+        self._located = dict(site.located_cameras)
+        self._plan = self.network.homes.copy()
+        self._goals: dict[str, View] = {}
+        self._time, self._turn = math.nan, 0
+        self._random = np.random.default_rng(0)
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, so that the first iteration is not late."""
+        self.network.partition(self._plan)
+        for camera in list(self.network.surroundings)[:1]:
+            self.network.gains(self._plan, camera, self._plan[camera : camera + 1])
+
+    def observe(self, tracks: Sequence[Track], now: float) -> None:
+        self.learned.observe(tracks, now, self.settings.half_life)
+
+    def locate(self, camera: Camera) -> None:
+        """Follow a camera on a moving platform, given as `Camera.carried_by` returns it."""
+        old = self._located.get(camera.name)
+        if old:
+            turn = np.abs(camera.mount_rotation - old.mount_rotation).max()
+            if max(turn, np.abs(camera.position - old.position).max()) < _PLATFORM_STEP:
+                return
+        index = np.array([self.network.names.index(camera.name)])
+        axis = self.network.axes(self._plan[index], index)
+        self.network.locate(camera)
+        self._located[camera.name] = camera
+        if old:
+            self._plan[index] = self.network.turned(self._plan[index], axis, index)
+
+    def step(self, views: Mapping[str, View], busy: Collection[str], now: float) -> dict[str, View]:
+        """`views` are those measured of the cameras online. Returns goals for the free ones."""
+        network, settings = self.network, self.settings
+        elapsed, self._time = now - self._time, now
+        elapsed = elapsed if 0 <= elapsed < 10 else 1 / settings.rate
+        network.is_active = np.array([n in views and n in self._located for n in network.names])
+        free = network.is_active & [name not in busy for name in network.names]
+        for index, name in enumerate(network.names):
+            is_planned = free[index] and name in self._goals and settings.method == "auto"
+            if name in views and not is_planned:
+                self._plan[index] = views[name]
+        self._update_mass(elapsed)
+
+        if self.scan and free.any():
+            goals = self.scan.goals({n: views[n] for n in views if n not in busy}, now)
+            if goals:
+                self._goals = {}
+                return goals
+            self.scan = None
+        if free.any():
+            self._plan = self._iterate(free, elapsed)
+        self.quality = network.quality(self._plan)
+        self._goals = {
+            network.names[index]: self._goal_of(int(index)) for index in np.flatnonzero(free)
+        }
+        return self._goals
+
+    def _iterate(self, free: Bools, elapsed: float) -> Floats:
+        network, settings, plan = self.network, self.settings, self._plan
+        if settings.method == "continuous":
+            return continuous_step(network, plan, free, elapsed, settings.gain)
+        if settings.method == "auto":
+            # One camera a turn looks for a better place, which also rescues an empty cell.
+            self._turn += 1
+            camera = int(np.flatnonzero(free)[self._turn % free.sum()])
+            view, gain, present = best_view(network, plan, camera, self._random)
+            if gain > present * (1 + settings.reaim_gain):
+                plan[camera] = view
+        return discrete_step(network, plan, free)
+
+    def _goal_of(self, index: int) -> View:
+        name, wanted = self.network.names[index], View(*self._plan[index].tolist())
+        old = self._goals.get(name)
+        if old is None or self.settings.method != "auto":
+            return wanted
+        change = np.abs(self.network.site.cameras[name].model.travel(old, wanted))
+        return wanted if max(*change[:2], change[2] / old.focal_mm) > _DEAD_BAND else old
+
+    def _update_mass(self, elapsed: float) -> None:
+        network, settings, given = self.network, self.settings, self.density.values
+        on_floor, total = network.grid.on_floor, float(given.sum())
+        self._unseen_for += elapsed
+        self._unseen_for *= network.owners < 0
+        np.minimum(self._unseen_for, _NEGLECT, out=self._unseen_for)
+        bonus = settings.exploration * total / np.count_nonzero(on_floor) / _NEGLECT
+        values = given + np.float32(bonus) * self._unseen_for
+        if settings.learned_weight and (evidence := self.learned.seconds.sum()):
+            visits = (
+                self.learned.smoothed().astype(np.float32).ravel()[self._learned_index] * on_floor
+            )
+            weight = settings.learned_weight * evidence / (evidence + _EVIDENCE)
+            values += np.float32(weight * total / max(float(visits.sum()), 1e-9)) * visits
+        network.mass = values * on_floor * np.float32(network.grid.volume)

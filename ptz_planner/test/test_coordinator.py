@@ -1,0 +1,80 @@
+import math
+
+import pytest
+
+from ptz_core.camera_model import View
+from ptz_core.errors import InputError
+from ptz_planner.coordinator import Coordinator, CoordinatorSettings
+from ptz_planner.follow.request import FollowDecision
+from ptz_planner.ownership import Claim, Owner
+
+VIEWS = {owner: View(owner / 10, 0, 5) for owner in Owner}
+
+
+@pytest.fixture
+def coordinator(make_site):
+    coordinator = Coordinator(make_site(), CoordinatorSettings(max_state_age=600))
+    for name in ("south", "north"):
+        coordinator.update_camera(name, VIEWS[Owner.NOBODY], 0.0)
+    return coordinator
+
+
+def owner_at(coordinator, now):
+    return coordinator.assignments(now)["south"].claim.owner
+
+
+def test_the_highest_claim_wins_and_each_lower_one_resumes_as_it_expires(coordinator):
+    coordinator.apply_cover({"south": VIEWS[Owner.COVER]}, "covering", 0)
+    coordinator.apply_follow(FollowDecision({"south": VIEWS[Owner.FOLLOW]}), 0)
+    for owner, expires in ((Owner.OPERATOR, 0.5), (Owner.DISPATCH, 1.5)):
+        coordinator.claim(Claim(owner, expires=expires), {"south": VIEWS[owner]}, 0)
+    for now, owner in (
+        (0, Owner.OPERATOR),
+        (1, Owner.DISPATCH),
+        (1.8, Owner.FOLLOW),
+        (3, Owner.COVER),
+    ):
+        assert (owner_at(coordinator, now), coordinator.commands(now)) == (
+            owner,
+            {"south": VIEWS[owner]},
+        )
+    assert coordinator.commands(60) == {"south": None}
+    assert coordinator.commands(61) == {}
+
+
+def test_a_flickering_target_does_not_flap_the_owner(coordinator):
+    for tick in range(100):
+        coordinator.apply_cover({"south": VIEWS[Owner.COVER]}, "covering", tick / 10)
+        wanted = {"south": VIEWS[Owner.FOLLOW]} if tick % 15 == 0 else {}
+        coordinator.apply_follow(FollowDecision(wanted), tick / 10)
+        assert owner_at(coordinator, tick / 10) is Owner.FOLLOW
+
+
+@pytest.mark.parametrize(
+    ("views", "cause"),
+    [
+        ({"north": None, "south": None}, "held by 'anna'"),
+        ({"north": None, "west": None}, "'west'"),
+        ({"north": View(math.nan, 0, 5)}, "limits"),
+    ],
+)
+def test_a_claim_is_granted_whole_or_not_at_all(coordinator, views, cause):
+    coordinator.claim(Claim(Owner.OPERATOR, "anna"), {"south": None}, 0)
+    with pytest.raises(InputError, match=cause):
+        coordinator.claim(Claim(Owner.OPERATOR, "ben"), views, 0)
+    assert list(coordinator.follow_request([], 0).cameras) == ["north"]
+
+
+def test_a_move_goal_holds_the_camera_and_is_not_interrupted(coordinator):
+    coordinator.apply_cover({"south": VIEWS[Owner.COVER]}, "covering", 0)
+    coordinator.commands(0)
+    coordinator.update_camera("south", VIEWS[Owner.NOBODY], 1.0, move_active=True)
+    assert coordinator.commands(1) == coordinator.commands(10) == {}
+    assert coordinator.commands(11.5) == {"south": VIEWS[Owner.COVER]}
+
+
+def test_claims_keep_their_remaining_time_when_the_clock_jumps_back(coordinator):
+    coordinator.claim(Claim(Owner.OPERATOR, expires=505), {"south": None}, 500)
+    coordinator.commands(500)
+    coordinator.commands(0)
+    assert [owner_at(coordinator, now) for now in (4, 6)] == [Owner.OPERATOR, Owner.NOBODY]

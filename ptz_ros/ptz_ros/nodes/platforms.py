@@ -1,0 +1,55 @@
+"""The latest poses of moving platforms, from TF. The embedded ROS 2 has no tf2_ros."""
+
+import math
+
+import numpy as np
+from geometry_msgs.msg import TransformStamped
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from tf2_msgs.msg import TFMessage
+from transforms3d.quaternions import quat2mat
+
+from ptz_core.arrays import Floats
+from ptz_core.camera import SITE_FRAME
+from ptz_core.errors import InputError
+from ptz_ros.nodes.conversions import from_stamp
+
+_MAX_AGE = 2.0
+_MAX_DEPTH = 64
+
+
+class Platforms:
+    def __init__(self, node: Node) -> None:
+        self._links: dict[str, tuple[TransformStamped, float]] = {}
+        every_static = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        node.create_subscription(TFMessage, "/tf", lambda m: self._store(m, _MAX_AGE), 100)
+        node.create_subscription(
+            TFMessage, "/tf_static", lambda m: self._store(m, math.inf), every_static
+        )
+
+    def pose_of(self, frame: str, now: float) -> tuple[Floats, Floats]:
+        """Position and rotation in the site. Raises `InputError` if they are unknown or stale."""
+        root, position, rotation = self._from_root(frame, now)
+        site_root, site_position, site_rotation = self._from_root(SITE_FRAME, now)
+        if root != site_root:
+            raise InputError(f"unknown frame {frame[:60]!r}: TF does not link it to {SITE_FRAME!r}")
+        return (position - site_position) @ site_rotation, site_rotation.T @ rotation
+
+    def _store(self, message: TFMessage, lifetime: float) -> None:
+        self._links |= {t.child_frame_id.lstrip("/"): (t, lifetime) for t in message.transforms}
+
+    def _from_root(self, frame: str, now: float) -> tuple[str, Floats, Floats]:
+        position, rotation = np.zeros(3), np.eye(3)
+        for _ in range(_MAX_DEPTH):
+            if frame not in self._links:
+                return frame, position, rotation
+            link, lifetime = self._links[frame]
+            t, q = link.transform.translation, link.transform.rotation
+            if not all(abs(value) < 1e9 for value in (t.x, t.y, t.z, q.w, q.x, q.y, q.z)):
+                raise InputError(f"the transform of frame {frame[:60]!r} is not finite")
+            if abs(now - from_stamp(link.header.stamp)) > lifetime:
+                raise InputError(f"the transform of frame {frame[:60]!r} is stale")
+            turn = quat2mat([q.w, q.x, q.y, q.z])
+            position, rotation = turn @ position + np.array([t.x, t.y, t.z]), turn @ rotation
+            frame = link.header.frame_id.lstrip("/")
+        raise InputError(f"TF has a loop through frame {frame[:60]!r}")
