@@ -67,11 +67,13 @@ if __name__ == "__main__":
     with figure_file(RESULTS / "dispatch_sweeps.png") as figure:
         figure.set_size_inches(15, 10)
         grid = figure.add_gridspec(3, 4)
-        colours = {label: f"C{n}" if n < 10 else "kg"[n - 10] for n, label in enumerate(RUNS)}
+        colours = {label: f"C{n}" if n < 10 else "km"[n - 10] for n, label in enumerate(RUNS)}
         for row, (swept, sweep) in enumerate(sweeps.items()):
             for column, measure in enumerate(measures):
                 axes = figure.add_subplot(grid[row, column], xlabel=swept, title=measure)
                 axes.set_yscale("log" if measure == "seconds" else "linear")
+                if measure == "seconds":
+                    axes.yaxis.set_major_formatter("{x:g}")
                 for label in results[sweep[0]]:
                     values = [results[size][label][measure] for size in sweep]
                     axes.plot(SIZES, values, ".-", color=colours[label], label=label)

@@ -62,6 +62,10 @@ class Camera(Mounted):
     home: View
     driver: DriverSection = field(default_factory=DriverSection)
 
+    def can_resolve(self, points: Floats, pixels_per_metre: float) -> Bools:
+        """Which points some view resolves. Ignores occlusion."""
+        return self.resolves(self.aim(points, pixels_per_metre), points, pixels_per_metre)
+
     def carried_by(self, position: Floats, rotation: Floats) -> "Camera":
         """This camera in the site frame, given the pose of its platform."""
         rpy = mat2euler(rotation @ self.mount_rotation, "sxyz")

@@ -52,10 +52,16 @@ class CameraModel:
     zoom: Axis
     latency: float = 0.0
     min_focus_distance: float = 0.0
+    price: float = 1.0
+    capacity: int = 1  # targets that it can track at once
 
     @property
     def axes(self) -> tuple[Axis, Axis, Axis]:
         return self.pan, self.tilt, self.zoom
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.pan.low == self.pan.high and self.tilt.low == self.tilt.high
 
     @property
     def pan_wraps(self) -> bool:

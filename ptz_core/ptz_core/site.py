@@ -51,7 +51,7 @@ class Site:
     tags: tuple[TagSection, ...] = ()
     incidents: tuple[IncidentSection, ...] = ()
     coverage: CoverageSection = field(default_factory=CoverageSection)
-    placement: PlacementSection | None = None
+    placement: PlacementSection = field(default_factory=PlacementSection)
 
     @cached_property
     def object_solids(self) -> tuple[Solid, ...]:

@@ -24,6 +24,7 @@ from ptz_core.yaml_document import Key, YamlDocument
 # Rounded coordinates put a camera on a slanted wall a little outside it.
 WALL_TOLERANCE = 0.02
 MAX_HEIGHT = 10_000
+_FIXED_CAPACITY = 4
 _DEFAULT_SENSOR_WIDTH_MM = 4.8
 
 
@@ -37,6 +38,8 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
     if spec.pan_deg[1] - spec.pan_deg[0] > 360 + 1e-9:
         cause = "spans more than 360°; write [-180, 180] for endless panning"
         raise document.error((*key, "pan_deg"), cause)
+    if spec.capacity is not None and not 1 <= spec.capacity <= 1000:
+        raise document.error((*key, "capacity"), "must be 1 to 1000")
     if max(map(abs, spec.tilt_deg)) > 180:
         raise document.error((*key, "tilt_deg"), "must lie within [-180, 180]")
 
@@ -52,6 +55,9 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
         zoom=Axis(*spec.focal_mm, spec.zoom_speed_mm_s, spec.zoom_acceleration_mm_s2 or math.inf),
         latency=float(spec.latency_s),
         min_focus_distance=float(spec.min_focus_distance),
+        price=float(spec.price),
+        capacity=spec.capacity
+        or (_FIXED_CAPACITY if pan[0] == pan[1] and tilt[0] == tilt[1] else 1),
     )
 
 

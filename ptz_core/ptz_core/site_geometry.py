@@ -28,7 +28,7 @@ _SHAPES = ("box", "cylinder", "pyramid", "mesh", "points")
 
 def build_floor(document: YamlDocument, spec: FloorSection) -> BaseGeometry:
     if spec.polygon is not None and spec.map is None:
-        floor = _polygon(document, ("floor", "polygon"), spec.polygon)
+        floor = valid_polygon(document, ("floor", "polygon"), spec.polygon)
     elif spec.map is not None and spec.polygon is None:
         from ptz_core.floor_map import read_floor_map  # loads Pillow
 
@@ -39,7 +39,7 @@ def build_floor(document: YamlDocument, spec: FloorSection) -> BaseGeometry:
     else:
         raise document.error(("floor",), "give either `polygon` or `map`")
     for index, hole in enumerate(spec.holes):
-        floor = floor.difference(_polygon(document, ("floor", "holes", index), hole))
+        floor = floor.difference(valid_polygon(document, ("floor", "holes", index), hole))
     if floor.is_empty:
         raise document.error(("floor", "holes"), "leave no floor")
     shapely.prepare(floor)
@@ -55,7 +55,7 @@ def build_obstacle(document: YamlDocument, index: int, spec: ObstacleSection) ->
     _refuse_mesh_keys(document, key)
     if len(spec.polygon) > MAX_OBSTACLE_CORNERS:
         raise document.error((*key, "polygon"), f"has more than {MAX_OBSTACLE_CORNERS} corners")
-    outline = _polygon(document, (*key, "polygon"), spec.polygon)
+    outline = valid_polygon(document, (*key, "polygon"), spec.polygon)
     return Solid(spec.name, prism_triangles(outline, 0.0, spec.height))
 
 
@@ -107,7 +107,7 @@ def _refuse_mesh_keys(document: YamlDocument, key: tuple[str, int]) -> None:
             raise document.error((*key, name), "applies only to a `mesh`")
 
 
-def _polygon(document: YamlDocument, key: Key, corners: Sequence[Pair]) -> shapely.Polygon:
+def valid_polygon(document: YamlDocument, key: Key, corners: Sequence[Pair]) -> shapely.Polygon:
     if len(set(corners)) < 3:
         raise document.error(key, "needs at least three different corners")
     polygon = shapely.Polygon(corners)

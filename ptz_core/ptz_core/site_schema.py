@@ -76,6 +76,8 @@ class ModelSection(Section):
     zoom_acceleration_mm_s2: Positive | None = None
     latency_s: NonNegative = 0
     min_focus_distance: NonNegative = 0
+    price: Positive = 1
+    capacity: Count | None = None
 
 
 class HomeSection(Section):
@@ -186,12 +188,39 @@ class IncidentSection(Section):
     max_cameras: Count = 0
 
 
+class ZoneSection(Section):
+    polygon: list[Pair]
+    weight: NonNegative = 10
+
+
+class ObjectiveWeightsSection(Section):
+    coverage: NonNegative = 8
+    handoff: NonNegative = 0.5
+    overlap: NonNegative = 0.1
+    overload: NonNegative = 8
+    core: NonNegative = 200
+    camera: NonNegative = 10
+
+
 class PlacementSection(Section):
-    model: str
+    model: str | None = None
+    models: list[str] = []
     heights: list[NonNegative] = [3]
     max_range: Positive | None = None
     mount: Any = "anywhere"
+    no_mount: list[list[Pair]] = []
+    important: list[ZoneSection] = []
     min_coverage: Fraction = 0.95
+    budget: Positive | None = None
+    cell: Positive | None = None
+    arrival_rate: Positive = 0.05
+    residence_time: Positive | None = None
+    walking_speed: Positive = 0.5
+    handoff_time: NonNegative = 1
+    max_overload: Fraction = 0.1
+    reach_time: Positive = 3
+    weights: ObjectiveWeightsSection = ObjectiveWeightsSection()
+    points_of_interest: list[Pair] = []
 
 
 class SiteFile(Section):
@@ -207,4 +236,4 @@ class SiteFile(Section):
     tags: list[TagSection] = []
     incidents: list[IncidentSection] = []
     coverage: CoverageSection = CoverageSection()
-    placement: PlacementSection | None = None
+    placement: PlacementSection = PlacementSection()

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ptz_core.site_geometry import valid_polygon
 from ptz_core.site_schema import SensingSection, SiteFile
 from ptz_core.yaml_document import Key, YamlDocument
 
@@ -49,10 +50,18 @@ def _check_coverage(document: YamlDocument, spec: SiteFile) -> None:
 
 
 def _check_placement(document: YamlDocument, spec: SiteFile) -> None:
-    if spec.placement is None:
-        return
-    if spec.placement.model not in spec.models:
-        raise document.error(("placement", "model"), "names no entry of `models`")
+    placement = spec.placement
+    for key, names in (("model", [placement.model]), ("models", placement.models)):
+        if set(names) - {None, *spec.models}:
+            raise document.error(("placement", key), "must name entries of `models`")
+    if not placement.heights:
+        raise document.error(("placement", "heights"), "needs at least one height")
+    if not 0 < placement.max_overload < 1:
+        raise document.error(("placement", "max_overload"), "must lie between 0 and 1")
+    for index, corners in enumerate(placement.no_mount):
+        valid_polygon(document, ("placement", "no_mount", index), corners)
+    for index, zone in enumerate(placement.important):
+        valid_polygon(document, ("placement", "important", index, "polygon"), zone.polygon)
     mount = spec.placement.mount
     if mount not in ("anywhere", "walls") and not _is_position_list(mount):
         cause = "must be `anywhere`, `walls` or a list of finite [x, y] or [x, y, z] positions"

@@ -97,6 +97,9 @@ class Coordinator:
             for name in self._cameras
         }
 
+    def live_views(self, now: float) -> dict[str, View]:
+        return {name: r.view for name, r in self._cameras.items() if self._is_online(name, now)}
+
     def commands(self, now: float) -> dict[str, View | None]:
         """What to send now: a view, or None to stop a camera that nobody steers any more."""
         if now < self._latest - _CLOCK_RESET:

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ptz_core.errors import PtzError
-from ptz_tools.commands import check, cover, dispatch, simulate, up
+from ptz_tools.commands import check, cover, dispatch, handoff, place, simulate, up
 
 app = typer.Typer(
     help="Plan and run a network of pan/tilt/zoom cameras.",
@@ -13,7 +13,15 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-for command in (check.check, up.up, simulate.simulate, dispatch.dispatch, cover.cover):
+for command in (
+    check.check,
+    up.up,
+    simulate.simulate,
+    dispatch.dispatch,
+    cover.cover,
+    place.place,
+    handoff.handoff,
+):
     app.command()(command)
 
 

@@ -9,6 +9,7 @@ from ptz_planner.bringup import bundled_site
 from ptz_planner.cover.controller import CoverController
 from ptz_planner.dispatch.planner import warm_up_dispatch
 from ptz_planner.follow.planner import FollowPlanner
+from ptz_planner.place.planner import warm_up_placement
 from ptz_tools.message_build import build_messages, message_sources
 
 
@@ -20,6 +21,7 @@ def main() -> None:
         site = load_site(bundled_site())
         FollowPlanner(site).warm_up()
         warm_up_dispatch(site)
+        warm_up_placement(site)
         CoverController(site).warm_up()
     except PtzError as error:
         sys.exit(f"setup: {error}")

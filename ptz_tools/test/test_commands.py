@@ -89,3 +89,40 @@ def test_dispatch_beats_the_reference_and_its_views_prove_it(ptz, shared, tmp_pa
         faces = (toward * normals).sum(axis=1) >= 0.5 * np.linalg.norm(toward, axis=1)
         seen |= faces & site.observes(camera, View.from_degrees(**view), points)
     assert seen.tolist() == [sample["status"] == "covered" for sample in plan["samples"]]
+
+
+@pytest.mark.usefixtures("private_domain")
+def test_a_placed_map_runs_in_every_command_without_editing(ptz, tmp_path):
+    shades = np.full((40, 80), 254, np.uint8)
+    shades[:28, 39:41] = 0
+    (tmp_path / "map.pgm").write_bytes(b"P5 80 40 255\n" + shades.tobytes())
+    (tmp_path / "map.yaml").write_text("image: map.pgm\nresolution: 0.15\n")
+    (tmp_path / "site.yaml").write_text(
+        "floor: {map: map.yaml}\nmodels: {'=dome': {focal_mm: [4, 40]}}\n"
+        "placement: {max_range: 6}\n"
+    )
+    (tmp_path / "out").mkdir()
+    placed, mounts = tmp_path / "out/placed.yaml", tmp_path / "out/mounts.csv"
+    flags = [
+        "--output",
+        placed,
+        "--mounts",
+        mounts,
+        "--plot",
+        tmp_path / "p.svg",
+        "--time-limit",
+        4,
+    ]
+    layout = ptz.json("place", tmp_path / "site.yaml", *flags)
+    assert layout["coverage"] >= 0.95
+    rows = list(csv.DictReader(mounts.read_text().splitlines()))
+    assert [row["model"] for row in rows] == ["'=dome"] * layout["camera_count"]
+    assert ptz.json("handoff", placed, "--walks", 30)["success_rate"] > 0.5
+    assert ptz.json("cover", placed, "--time-limit", 1)["quality"] > 0
+    assert ptz.json("up", placed, "--duration", 3, "--no-viewer")["percent_observed"] > 0
+
+    before = placed.read_text()
+    assert "cannot be reached" in ptz.refusal(
+        "place", tmp_path / "site.yaml", *flags, "--budget", 0.5
+    )
+    assert placed.read_text() == before and len(list(placed.parent.iterdir())) == 2

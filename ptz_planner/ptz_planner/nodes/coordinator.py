@@ -2,24 +2,27 @@
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from rclpy.task import Future
 from std_msgs.msg import Header
 
 from ptz_core.errors import InputError
-from ptz_core.tracks import describe_dropped
+from ptz_core.tracks import Track, describe_dropped
 from ptz_msgs.msg import (
     CameraAssignment,
     CameraAssignmentArray,
     CameraCommand,
     CameraStateArray,
     CameraViewArray,
+    Handoff,
     TargetTrackArray,
 )
 from ptz_msgs.srv import ClaimCameras, ReleaseCameras, SelectViews
 from ptz_planner.coordinator import Coordinator, CoordinatorSettings
 from ptz_planner.follow.request import FollowDecision
+from ptz_planner.handoff_monitor import HandoffMonitor
 from ptz_planner.ownership import Claim, Owner
 from ptz_ros.nodes.conversions import (
     from_stamp,
@@ -55,9 +58,13 @@ class CoordinatorNode(SiteNode):
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
         self.create_subscription(CameraViewArray, "cover/views", self._on_cover, SENSOR)
         self.create_subscription(TargetTrackArray, "tracks", self._on_tracks, SENSOR)
+        self._handoffs = HandoffMonitor(self.site)
+        self._handoffs_out = self.create_publisher(Handoff, "handoffs", 100)
+        self._unchecked_tracks: Sequence[Track] | None = None
+        self.site.sight.warm_up()
         self.create_service(ClaimCameras, "claim_cameras", self._claim)
         self.create_service(ReleaseCameras, "release_cameras", self._release)
-        self.create_steady_timer(0.2, lambda: self._steer(Header()))
+        self.create_steady_timer(0.2, self._tick)
 
     def health(self) -> list[Health]:
         dropped = self._coordinator.dropped
@@ -65,10 +72,20 @@ class CoordinatorNode(SiteNode):
             "tracks": self._track_count,
             "decisions": self._decisions,
             "dropped_tracks": dropped.total(),
+            "handoff_requests": self._handoffs.requests,
+            "handoff_successes": self._handoffs.successes,
         }
         if not self._select_views.service_is_ready():
             return [Health(WARN, "waiting for select_views", values)]
         return [self.running(**values)]
+
+    def _tick(self) -> None:
+        self._steer(Header())
+        tracks, self._unchecked_tracks, now = self._unchecked_tracks, None, self.seconds()
+        if tracks is None:
+            return
+        for event in self._handoffs.update(tracks, self._coordinator.live_views(now)):
+            self._handoffs_out.publish(Handoff(header=to_header(now), **event._asdict()))
 
     def _steer(self, cause: Header) -> None:
         now = self.seconds()
@@ -154,7 +171,7 @@ class CoordinatorNode(SiteNode):
         request = coordinator.follow_request(tracks, now)
         if dropped := coordinator.dropped - dropped_before:
             self.warn(f"dropped tracks: {describe_dropped(dropped)}")
-        self._track_count = len(request.tracks)
+        self._track_count, self._unchecked_tracks = len(request.tracks), request.tracks
         if not (request.cameras and self._select_views.service_is_ready()):
             return
         self._called = time.monotonic()

@@ -27,6 +27,8 @@ Trajectories = Annotated[
 Fps = Annotated[Optional[float], typer.Option(help="Frames per second of that file.")]
 Duration = Annotated[Optional[float], typer.Option(help="Seconds of the site's time to run.")]
 Poses = Annotated[Optional[Path], typer.Option(help="Write the actual poses to this CSV file.")]
+MountList = Annotated[Optional[Path], typer.Option(help="List the new cameras in this CSV file.")]
+ArrivalRate = Annotated[Optional[float], typer.Option(help="Walkers arriving per second.")]
 Plot = Annotated[Optional[Path], typer.Option(help="Draw the result in this PNG, SVG or PDF file.")]
 TimeLimit = Annotated[Optional[float], typer.Option(help="Seconds to search for.")]
 ParamsFile = Annotated[Optional[Path], typer.Option(help="ROS parameters file for the nodes.")]

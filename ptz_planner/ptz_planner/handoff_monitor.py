@@ -1,0 +1,48 @@
+"""Notices targets passing from one camera's picture to another's, or to none."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ptz_core.camera_model import View
+from ptz_core.site import Site
+from ptz_core.solids import at_height
+from ptz_core.tracks import Track
+
+
+class HandoffEvent(NamedTuple):
+    target: int
+    from_camera: str
+    to_camera: str  # empty for a failure
+
+
+class HandoffMonitor:
+    def __init__(self, site: Site) -> None:
+        self.requests = self.successes = 0
+        self._site = site
+        self._holders: dict[int, str] = {}
+
+    def update(self, tracks: Sequence[Track], views: Mapping[str, View]) -> list[HandoffEvent]:
+        """A target that has left the tracks altogether asks for no handoff."""
+        site = self._site
+        points = at_height(
+            np.reshape([t.position for t in tracks], (-1, 2)), site.requirements.target_height
+        )
+        watchers: list[list[str]] = [[] for _ in tracks]
+        for name, camera in site.located_cameras.items():
+            for index in np.flatnonzero(
+                name in views and site.observes(camera, views[name], points)
+            ):
+                watchers[index].append(name)
+
+        events, holders = [], {}
+        for track, names in zip(tracks, watchers, strict=True):
+            old = self._holders.get(track.id, "")
+            holders[track.id] = new = old if old in names else next(iter(names), "")
+            if old and new != old:
+                events.append(HandoffEvent(track.id, old, new))
+        self._holders = holders
+        self.requests += len(events)
+        self.successes += sum(bool(event.to_camera) for event in events)
+        return events

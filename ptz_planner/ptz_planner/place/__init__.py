@@ -1,0 +1,1 @@
+"""Chooses where to mount cameras, after Yao, Chen, Abidi, Page, Koschan and Abidi."""

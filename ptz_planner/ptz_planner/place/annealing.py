@@ -1,0 +1,180 @@
+"""Simulated annealing over layouts: move, add or remove one camera at a time."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ptz_core.arrays import Bools, Floats, Ints
+from ptz_planner.place.problem import Problem, Terms
+from ptz_planner.progress import Progress
+
+# Each unit of weight short of the goal costs this many times what covering it is worth.
+_SHORTFALL = 5.0
+
+
+class _Graph(NamedTuple):
+    starts: Ints
+    members: Ints
+    in_margin: Bools
+    relief: Floats
+    prices: Floats
+    weights: Floats
+    point_starts: Ints
+    watchers: Ints
+    neighbours: Ints
+
+
+class _Tally(NamedTuple):
+    seen: Ints  # by how many chosen cameras
+    margins: Ints
+    relief: Floats
+    totals: Floats  # utility, covered weight, cost
+
+
+def anneal(
+    problem: Problem,
+    start: Ints,
+    terms: Terms,
+    budget: float,
+    goal: float,
+    heats: tuple[float, float],
+    random: np.random.Generator,
+    progress: Progress,
+) -> Ints:
+    """The best layout met while cooling. With coverage as the only term, it stops at the goal."""
+    sees, seen_by, points = problem.sees, problem.seen_by, len(problem.weights)
+    graph = _Graph(
+        *(sees.indptr, sees.indices, problem.in_margin, problem.relief, problem.prices),
+        *(problem.weights, seen_by.indptr, seen_by.indices, problem.neighbours),
+    )
+    tally = _Tally(
+        np.zeros(points, np.int32), np.zeros(points, np.int32), np.zeros(points), np.zeros(3)
+    )
+    chosen, best = np.full((2, len(problem.prices) + 1), -1)
+    chosen[: len(start)] = best[: len(start)] = start
+    for camera in start.tolist():
+        _apply(graph, tally, terms, camera, 1)
+    record, steps, seconds = _score(tally.totals, terms, goal), 200, progress.remaining
+    stop_at = goal - 1e-9 if terms == Terms() else math.inf
+    while record < stop_at and (left := progress.remaining):
+        heat = heats[1] * (heats[0] / heats[1]) ** (left / seconds)
+        limits, draws, began = (
+            (problem.existing, budget, goal),
+            random.random((steps, 5)),
+            time.monotonic(),
+        )
+        record = _wander(graph, tally, terms, *limits, heat, draws, chosen, best, record)
+        steps = int(np.clip(steps * min(0.02, seconds / 50) / (time.monotonic() - began), 20, 1e5))
+    return best[: best.argmin()].copy()
+
+
+@njit(cache=True)
+def _score(totals: Floats, terms: Terms, goal: float) -> float:
+    has_more_terms = terms.handoff or terms.overlap or terms.overload or terms.core or terms.spare
+    worth = terms.coverage + terms.handoff + terms.overload + terms.partial + terms.core
+    shortfall = max(goal - totals[1], 0.0) * _SHORTFALL * worth if has_more_terms else 0.0
+    return totals[0] - terms.price * totals[2] - shortfall
+
+
+@njit(cache=True, inline="always")
+def utility(terms: Terms, seen: int, margins: int, relief: float) -> float:
+    """Equation 2 for one point."""
+    value = terms.coverage * (seen > 0) + terms.handoff * (margins == 2)
+    value += terms.overload * (relief >= 1 - 1e-9) - terms.overlap * (seen - margins > 1)
+    value += terms.core * (seen > margins)
+    return value + terms.partial * min(relief, 1.0) + terms.spare * seen / (seen + 1)
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _apply(graph: _Graph, tally: _Tally, terms: Terms, camera: int, sign: int) -> None:
+    seen, margins, relief, totals = tally
+    members, weights = graph.members, graph.weights
+    is_plain = not (len(graph.relief) or terms.spare)
+    own_relief = graph.relief[camera] * sign if len(graph.relief) else 0.0
+    gained = covered = 0.0
+    for entry in range(graph.starts[camera], graph.starts[camera + 1]):
+        point = np.uint32(members[np.uint32(entry)])
+        before = seen[point]
+        seen[point] = before + sign
+        covered += weights[point] * (before == (sign < 0))
+        if not is_plain:
+            gained -= weights[point] * utility(terms, before, margins[point], relief[point])
+            in_margin = len(graph.in_margin) > 0 and graph.in_margin[entry]
+            margins[point] += sign * in_margin
+            # A camera that is about to lose a target cannot take it over.
+            relief[point] += own_relief * (not in_margin)
+            gained += weights[point] * utility(terms, before + sign, margins[point], relief[point])
+    totals[0] += sign * covered if is_plain else gained
+    totals[1] += sign * covered
+    totals[2] += sign * graph.prices[camera]
+
+
+@njit(cache=True)
+def _propose(
+    graph: _Graph, tally: _Tally, old: int, kind: float, where: float, which: float
+) -> int:
+    """A neighbour of the old camera, one that shares a point with it, or one on an unseen point."""
+    if old >= 0 and kind < 0.6 and graph.neighbours.shape[1]:
+        return graph.neighbours[old, int(which * graph.neighbours.shape[1])]
+    size = graph.starts[old + 1] - graph.starts[old] if old >= 0 else 0
+    point = int(where * len(tally.seen))
+    if size and kind < 0.8:
+        point = graph.members[graph.starts[old] + int(where * size)]
+    else:
+        for _ in range(600):
+            if not tally.seen[point]:
+                break
+            point = (point + 7919) % len(tally.seen)
+    first, last = graph.point_starts[point], graph.point_starts[point + 1]
+    return graph.watchers[first + int(which * (last - first))] if last > first else -1
+
+
+@njit(cache=True, nogil=True)
+def _wander(
+    graph: _Graph,
+    tally: _Tally,
+    terms: Terms,
+    existing: int,
+    budget: float,
+    goal: float,
+    heat: float,
+    draws: Floats,
+    chosen: Ints,
+    best: Ints,
+    record: float,
+) -> float:
+    count, totals = int(chosen.argmin()), tally.totals
+    score = _score(totals, terms, goal)
+    for step in range(len(draws)):
+        pick, kind, where, which, luck = draws[step]
+        # One move in twenty adds a camera, and one in twenty only removes one.
+        slot = existing + int(pick / 0.95 * (count - existing)) if pick < 0.95 else count
+        old = chosen[slot] if slot < count else -1
+        new = -1 if old >= 0 and kind > 0.95 else _propose(graph, tally, old, kind, where, which)
+        extra = (graph.prices[new] if new >= 0 else 0.0) - (graph.prices[old] if old >= 0 else 0.0)
+        if old == new or (extra > 0 and totals[2] + extra > budget + 1e-9):
+            continue
+        if new >= 0 and new in chosen[:count]:
+            continue
+        if old >= 0:
+            _apply(graph, tally, terms, old, -1)
+        if new >= 0:
+            _apply(graph, tally, terms, new, 1)
+        trial = _score(totals, terms, goal)
+        if trial < score + heat * math.log(luck + 1e-300):
+            if new >= 0:
+                _apply(graph, tally, terms, new, -1)
+            if old >= 0:
+                _apply(graph, tally, terms, old, 1)
+            continue
+        score, count = trial, count + (old < 0) - (new < 0)
+        chosen[slot] = new if new >= 0 else chosen[count]
+        chosen[count] = -1
+        if score > record + 1e-9:
+            record = score
+            for index in range(count + 1):
+                best[index] = chosen[index]
+    return record

@@ -1,0 +1,173 @@
+"""The cameras that could be mounted, and the floor points that each would observe."""
+
+import math
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ptz_core.arrays import Bools, Floats, Ints
+from ptz_core.camera import Camera
+from ptz_core.camera_model import CameraModel, View, wrap_angle
+from ptz_core.raycast import TriangleIndex
+from ptz_core.site import Site
+from ptz_core.solids import at_height
+from ptz_planner.place.floor_points import FloorPoints, observation_measure, observation_range
+from ptz_planner.place.mounts import mount_positions, offered_models, orientations
+from ptz_planner.place.wall_sweep import WallSweep
+from ptz_planner.progress import Progress
+
+MAX_CANDIDATES = 40_000
+_MAX_ENTRIES = 25e6  # candidates × the points that each sees
+_Row = tuple[CameraModel, Floats, tuple[float, ...], np.ndarray]  # with pose, and points seen
+_BLOCK = 3.0  # metres; places this close share a list of walls
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The site's own cameras come first."""
+
+    existing: list[Camera]
+    models: list[CameraModel]
+    positions: Floats
+    orientations: Floats  # pitch, yaw
+    sees: sparse.csr_matrix  # candidates × points
+
+    def camera(self, index: int, name: str = "") -> Camera:
+        if index < len(self.existing):
+            return self.existing[index]
+        pitch, yaw = self.orientations[index]
+        return mounted(self.models[index], self.positions[index], pitch, yaw, name)
+
+
+def mounted(
+    model: CameraModel, position: Floats, pitch: float, yaw: float, name: str = ""
+) -> Camera:
+    home = View(*model.clamp(View(0, math.radians(-30), 0)).tolist())
+    return Camera(name=name, position=position, rpy=(0, pitch, yaw), model=model, home=home)
+
+
+def find_candidates(
+    site: Site, floor: FloorPoints, reach_time: float, progress: Progress
+) -> Candidates:
+    """With a finite `reach_time`, a camera counts only Erdem and Sclaroff's reachable region."""
+    survey, models = Survey(site, floor, reach_time), offered_models(site)
+    trial = mount_positions(site, 60)[:200]
+    probe = [
+        len(row[3]) for place in trial for model in models for row in survey.at(place[None], model)
+    ]
+    variants, entries = max(len(probe) / len(trial), 1), max(sum(probe) / len(trial), 1)
+    # Anything but a free-turning head among bare walls costs more for each point.
+    is_plain = not site.solids and all(survey.turns_freely(model) for model in models)
+    affordable = _MAX_ENTRIES * (1 if is_plain else 0.3) * min(progress.remaining / 20, 1) / entries
+    positions = mount_positions(site, max(int(min(MAX_CANDIDATES / variants, affordable)), 100))
+    keys = np.unique(positions // [_BLOCK, _BLOCK, 1e-3], axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(keys, kind="stable")
+    blocks = np.split(positions[order], np.flatnonzero(np.diff(keys[order])) + 1)
+
+    existing = list(site.located_cameras.values())
+    rows: list[_Row] = [
+        (
+            c.model,
+            c.position,
+            c.rpy[1:],
+            np.flatnonzero(observation_measure(site, c, floor.points) >= 0),
+        )
+        for c in existing
+    ]
+    pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)))
+    try:
+        for found in pool.map(lambda b: [row for m in models for row in survey.at(b, m)], blocks):
+            progress.report(f"surveying: {len(rows):,} candidates")
+            rows += found
+    finally:
+        pool.shutdown(cancel_futures=True)
+    members = np.concatenate([np.empty(0, np.int32), *(row[3] for row in rows)], dtype=np.int32)
+    starts = np.cumsum([0, *(len(row[3]) for row in rows)])
+    sees = sparse.csr_matrix(
+        (np.ones(len(members), np.int8), members, starts), (len(rows), len(floor.points))
+    )
+    poses = np.reshape([[*row[1], *row[2]] for row in rows], (-1, 5))
+    return Candidates(existing, [row[0] for row in rows], poses[:, :3], poses[:, 3:], sees)
+
+
+class Survey:
+    """Which points cameras would see: quick, and nearly exact."""
+
+    def __init__(self, site: Site, floor: FloorPoints, reach_time: float) -> None:
+        self._site, self._reach_time = site, reach_time
+        self._points = at_height(floor.points, 0.0)
+        self._walls = WallSweep(site.floor, floor)
+        solids = [solid.triangles for solid in site.solids]
+        self._solids = TriangleIndex(np.concatenate(solids)) if solids else None
+
+    def turns_freely(self, model: CameraModel) -> bool:
+        looks_down = model.tilt.low <= -math.pi / 2 + 1e-9 and model.tilt.high >= 0
+        is_quick = self._reachable_half_angle(model) >= math.pi
+        return model.pan_wraps and looks_down and is_quick and not model.min_focus_distance
+
+    def at(self, places: Floats, model: CameraModel) -> Iterator[_Row]:
+        """The candidates at places of one height."""
+        is_free = self.turns_freely(model)
+        poses = [(0.0, 0.0)] if is_free else self._orientations(model)
+        for place, near in zip(places, self._in_sight(places, model), strict=True):
+            if is_free:
+                yield from [(model, place, poses[0], near)] if len(near) else []
+                continue
+            if len(poses) == 1 and not model.pan_wraps:
+                poses = [(poses[0][0], _away_from_gap(self._points[near] - place, model))]
+            for pose in poses:
+                seen = near[self._can_face(mounted(model, place, *pose), self._points[near])]
+                if len(seen):
+                    yield model, place, pose, seen
+
+    def seen_by(self, camera: Camera) -> np.ndarray:
+        near = self._in_sight(camera.position[None], camera.model)[0]
+        return near[self._can_face(camera, self._points[near])]
+
+    def openness(self, places: Floats, model: CameraModel) -> Ints:
+        """For each point, from how many of the places it is in sight."""
+        seen = [self._in_sight(place[None], model)[0] for place in places]
+        return np.bincount(np.concatenate(seen), minlength=len(self._points))
+
+    def _in_sight(self, places: Floats, model: CameraModel) -> list[np.ndarray]:
+        radius = math.sqrt(max(observation_range(self._site, model) ** 2 - places[0, 2] ** 2, 0))
+        past_walls, solids = self._walls.visible(places[:, :2], radius), self._solids
+        return [
+            near[solids.first_hit(place, self._points[near]) == 1] if solids else near
+            for place, near in zip(places, past_walls, strict=True)
+        ]
+
+    def _orientations(self, model: CameraModel) -> list[tuple[float, float]]:
+        poses = orientations(model)
+        if len(poses) == 1 and self._reachable_half_angle(model) < math.pi:
+            return [(poses[0][0], math.radians(yaw)) for yaw in range(0, 360, 45)]
+        return poses
+
+    def _reachable_half_angle(self, model: CameraModel) -> float:
+        """Of what can be brought into the picture in time from either end of the pan range."""
+        half_span = (model.pan.high - model.pan.low) / 2
+        spare = model.pan.speed * max(self._reach_time - model.latency, 0) - half_span
+        return (
+            math.inf
+            if spare >= half_span
+            else spare + math.atan(model.sensor_mm[0] / 2 / model.zoom.low)
+        )
+
+    def _can_face(self, camera: Camera, points: Floats) -> Bools:
+        can = camera.can_resolve(points, self._site.requirements.pixels_per_metre)
+        if (half := self._reachable_half_angle(camera.model)) < math.pi:
+            x, y, _ = camera.to_mount(points).T
+            middle = (camera.model.pan.low + camera.model.pan.high) / 2
+            can &= np.abs(wrap_angle(np.arctan2(y, x) - middle)) <= half
+        return can
+
+
+def _away_from_gap(offsets: Floats, model: CameraModel) -> float:
+    """A yaw that turns the pan stop toward the emptiest direction."""
+    counts = np.histogram(np.arctan2(offsets[:, 1], offsets[:, 0]), 24, (-math.pi, math.pi))[0]
+    middle = round(math.degrees(model.pan.low + model.pan.high) / 2)
+    return math.radians(15 * int((counts + np.roll(counts, 1)).argmin()) - middle)

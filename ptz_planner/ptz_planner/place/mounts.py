@@ -1,0 +1,94 @@
+"""Where, and which way, a camera could be mounted."""
+
+import math
+
+import numpy as np
+import shapely
+
+from ptz_core.arrays import Floats
+from ptz_core.camera_model import CameraModel
+from ptz_core.errors import InputError
+from ptz_core.site import Site
+from ptz_core.solids import at_height
+
+_WALL_GAP = 0.05
+_CLOSEST = 0.2
+_MAX_GRID = 4_000_000
+
+
+def offered_models(site: Site) -> list[CameraModel]:
+    spec = site.placement
+    names = dict.fromkeys(filter(None, [spec.model, *spec.models])) or site.models
+    if not names:
+        raise InputError("placing needs at least one camera model", site.path, key="models")
+    return [site.models[name] for name in names]
+
+
+def mount_positions(site: Site, most: int) -> Floats:
+    """About that many places (n, 3) at most, evenly spread, to the millimetre."""
+    spec = site.placement
+    if isinstance(spec.mount, list):
+        given = [[float(value) for value in position] for position in spec.mount]
+        positions = np.array([[*p[:2], z] for p in given for z in p[2:] or spec.heights])
+        for position in positions[
+            ~shapely.intersects_xy(site.floor.buffer(0.02), *positions.T[:2])
+        ]:
+            cause = f"({position[0]:g}, {position[1]:g}) is outside the floor"
+            raise InputError(cause, site.path, key="placement.mount")
+        positions[:, :2] = _off_the_walls(site, positions[:, :2])
+    else:
+        spread = _along_walls if spec.mount == "walls" else _anywhere
+        count = max(most // len(spec.heights), 1)
+        positions = np.concatenate([at_height(spread(site, z, count), z) for z in spec.heights])
+
+    forbidden = shapely.union_all([shapely.Polygon(corners) for corners in spec.no_mount])
+    positions = positions[~shapely.intersects_xy(forbidden, *positions.T[:2])].round(3)
+    if not len(positions):
+        raise InputError("leaves nowhere to mount a camera", site.path, key="placement")
+    return positions
+
+
+def orientations(model: CameraModel) -> list[tuple[float, float]]:
+    """Pitch and yaw of the mount, in radians. A head that sees most of the way round gets many."""
+    wide, tall = (2 * math.atan(side / 2 / model.zoom.low) for side in model.sensor_mm)
+    pan_span, tilt_span = (
+        model.pan.high - model.pan.low + wide,
+        model.tilt.high - model.tilt.low + tall,
+    )
+    yaws = [0.0] if pan_span >= math.tau else np.radians(np.arange(0, 360, 30)).tolist()
+    pitches = [0.0]
+    if tilt_span < math.radians(70):
+        middle = round(math.degrees(model.tilt.low + model.tilt.high) / 2)
+        pitches = np.radians(middle + np.array([25, 40, 55])).tolist()
+    return [(pitch, yaw) for pitch in pitches for yaw in yaws]
+
+
+def _open_space(site: Site, height: float) -> shapely.Geometry:
+    tall = [s.footprint for s in site.solids if s.triangles[..., 2].max() >= height]
+    space = site.floor.difference(shapely.union_all(tall)) if tall else site.floor
+    shapely.prepare(space)
+    return space
+
+
+def _anywhere(site: Site, height: float, count: int) -> Floats:
+    space = _open_space(site, height)
+    low, high = np.reshape(site.floor.bounds, (2, 2))
+    spacing = max(
+        math.sqrt(space.area / count), math.sqrt((high - low).prod() / _MAX_GRID), _CLOSEST
+    )
+    spacing = math.ceil(spacing * 10) / 10  # an offset of 5 cm then never meets a map's walls
+    axes = (np.arange(a + _WALL_GAP, b, spacing) for a, b in zip(low, high, strict=True))
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2).round(3)
+    return grid[shapely.contains_xy(space, *grid.T)]
+
+
+def _along_walls(site: Site, height: float, count: int) -> Floats:
+    inset = _open_space(site, height).buffer(-_WALL_GAP * 0.9, join_style="mitre").boundary
+    spacing = max(inset.length / count, _CLOSEST)
+    corners = shapely.get_coordinates(shapely.segmentize(inset, spacing)).reshape(-1, 2)
+    return corners[np.unique(corners // (spacing / 2), axis=0, return_index=True)[1]]
+
+
+def _off_the_walls(site: Site, places: Floats) -> Floats:
+    inner = site.floor.buffer(-0.002, join_style="mitre")
+    return shapely.get_coordinates(shapely.shortest_line(inner, shapely.points(places)))[::2]
