@@ -29,14 +29,24 @@
 
 # /**/follow:
 #   ros__parameters:
-#     policy: "mdp"  # How views are chosen. mdp, current
+#     policy: "lookahead"  # How views are chosen. lookahead, mdp, current, sweep, fixed
+#     goal: "most"  # Most targets in view, or one good look at each. most, variety
 #     step: 0.4  # Seconds between decisions, if a request gives none.
-#     horizon: 3  # Steps to look ahead.
-#     discount: 0.4  # Weight of each step, relative to the one before.
 #     speed_sigma: 0.2  # Spread of a target's next speed, m/s.
 #     direction_sigma: 0.2  # Spread of its next direction, rad.
+#     learn_from: ""  # Trajectory file from which to take those two spreads.
+#     learn_fps: 0.0  # Frames per second of that file; 0 if it has times.
+#     horizon: 2  # Steps to look ahead.
+#     discount: 0.3  # Weight of each step, relative to the one before.
 #     position_sigma: 0.05  # Margin for errors of calibration, m.
-#     move_cost: 0.01  # Targets that a second of one motor must earn.
+#     move_cost: 0.02  # Targets that a second of one motor must earn.
+#     min_gain: 0.02  # Targets that a camera must add to be taken.
+#     coast_for: 1.5  # Seconds for which a missing target is expected back.
+#     learn_flow: true  # Learn where targets enter, leave and head.
+#     look_time: 1.0  # Seconds in view that make a good look.
+#     states: 0  # Views of each camera; 0 for a full lattice.
+#     cell: 0.0  # Side of a floor cell, m; 0 to suit the site.
+#     dwell: 1.0  # Seconds that the sweep stays at each view.
 
 # /**/markers:
 #   ros__parameters:
@@ -53,6 +63,8 @@
 #     fps: 0.0  # Frames per second of that file; 0 if it has times.
 #     seed: 0  # Seed of the random walkers.
 #     duration: 0.0  # Simulated seconds to run; 0 for no limit.
+#     track_noise: 0.0  # Error of the simulator's tracks on each axis, m.
+#     dropout: 0.0  # Chance that one is missing from a report.
 #     rate: 20.0  # Steps per simulated second.
 #     speed: 1.0  # Simulated seconds per wall second.
 #     publish_tracks: false  # Publish exact tracks, in place of a tracker.

@@ -24,8 +24,11 @@ class TriangleIndex:
         used = slice(leaves, leaves + len(starts))
         self._low = np.full((2 * leaves, 3), np.inf)
         self._high = np.full((2 * leaves, 3), -np.inf)
-        self._low[used] = np.minimum.reduceat(self._triangles.min(axis=1), starts) - TOUCH
-        self._high[used] = np.maximum.reduceat(self._triangles.max(axis=1), starts) + TOUCH
+        self._boxes = np.hstack(
+            [self._triangles.min(axis=1) - TOUCH, self._triangles.max(axis=1) + TOUCH]
+        )
+        self._low[used] = np.minimum.reduceat(self._boxes[:, :3], starts)
+        self._high[used] = np.maximum.reduceat(self._boxes[:, 3:], starts)
         while leaves > 1:
             parents, children = slice(leaves // 2, leaves), slice(leaves, 2 * leaves)
             self._low[parents] = self._low[children].reshape(-1, 2, 3).min(axis=1)
@@ -37,7 +40,7 @@ class TriangleIndex:
         segments = np.empty((2, *np.broadcast_shapes(starts.shape, ends.shape)))
         segments[0], segments[1] = starts, ends - starts
         origins, spans = segments.reshape(2, -1, 3)
-        hits = _first_hits(origins, spans, self._triangles, self._low, self._high)
+        hits = _first_hits(origins, spans, self._triangles, self._boxes, self._low, self._high)
         return hits.reshape(segments.shape[1:-1])
 
 
@@ -50,9 +53,9 @@ def _morton_order(points: Floats) -> Ints:
     return np.argsort(code, kind="stable")
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _first_hits(
-    origins: Floats, spans: Floats, triangles: Floats, low: Floats, high: Floats
+    origins: Floats, spans: Floats, triangles: Floats, boxes: Floats, low: Floats, high: Floats
 ) -> Floats:
     first_leaf = len(low) // 2
     hits = np.ones(len(origins))
@@ -64,11 +67,14 @@ def _first_hits(
         if not length > 2 * TOUCH:
             continue
         nearest, furthest = TOUCH / length, 1 - TOUCH / length
+        pace = (1 / span[0], 1 / span[1], 1 / span[2])
+        west, east = min(origin[0], origin[0] + span[0]), max(origin[0], origin[0] + span[0])
+        south, north = min(origin[1], origin[1] + span[1]), max(origin[1], origin[1] + span[1])
         stack[0], depth = 1, 1
         while depth:
             depth -= 1
             node = stack[depth]
-            if not _meets_box(origin, span, furthest, low, high, node):
+            if not _meets_box(origin, pace, furthest, low, high, node):
                 continue
             if node < first_leaf:
                 stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
@@ -76,6 +82,10 @@ def _first_hits(
                 continue
             first = (node - first_leaf) * _LEAF_SIZE
             for triangle in range(first, min(first + _LEAF_SIZE, len(triangles))):
+                if boxes[triangle, 0] > east or boxes[triangle, 3] < west:
+                    continue
+                if boxes[triangle, 1] > north or boxes[triangle, 4] < south:
+                    continue
                 fraction = _crossing(origin, span, triangles, triangle)
                 if nearest < fraction < furthest:
                     hits[ray] = furthest = fraction
@@ -87,17 +97,15 @@ Vector = tuple[float, float, float]
 
 @njit(cache=True, inline="always")
 def _meets_box(
-    origin: Vector, span: Vector, leave: float, low: Floats, high: Floats, node: int
+    origin: Vector, pace: Vector, leave: float, low: Floats, high: Floats, node: int
 ) -> bool:
+    """`pace` is one over the span, and infinite along an axis that the segment does not move on."""
     enter = 0.0
     for axis in range(3):
-        below, above = low[node, axis] - origin[axis], high[node, axis] - origin[axis]
-        if span[axis] > 0:
-            enter, leave = max(enter, below / span[axis]), min(leave, above / span[axis])
-        elif span[axis] < 0:
-            enter, leave = max(enter, above / span[axis]), min(leave, below / span[axis])
-        elif below > 0 or above < 0:
-            return False
+        to_low = (low[node, axis] - origin[axis]) * pace[axis]
+        to_high = (high[node, axis] - origin[axis]) * pace[axis]
+        near, far = (to_low, to_high) if pace[axis] > 0 else (to_high, to_low)
+        enter, leave = near if near > enter else enter, far if far < leave else leave
     return enter <= leave
 
 

@@ -21,6 +21,10 @@ class LineOfSight:
         self._floor = floor.buffer(TOUCH, join_style="mitre")
         shapely.prepare(self._floor)
 
+    def first_hit(self, starts: Floats, ends: Floats) -> Floats:
+        """As `clear_fraction`, and quicker, for starts that are known to be within the floor."""
+        return self._index.first_hit(starts, ends)
+
     def clear_fraction(self, starts: Floats, ends: Floats) -> Floats:
         """How much of each segment is clear, from 0 to 1. Starts and ends (..., 3) broadcast."""
         fraction = self._index.first_hit(starts, ends)

@@ -20,6 +20,7 @@ from ptz_core.site_schema import (
     CoverageSection,
     IncidentSection,
     PlacementSection,
+    PriorityZoneSection,
     TagSection,
     WalkersSection,
 )
@@ -48,6 +49,7 @@ class Site:
     static_cameras: Mapping[str, StaticCamera] = field(default_factory=dict)
     requirements: Requirements = Requirements()
     walkers: WalkersSection = field(default_factory=WalkersSection)
+    priority_zones: tuple[PriorityZoneSection, ...] = ()
     tags: tuple[TagSection, ...] = ()
     incidents: tuple[IncidentSection, ...] = ()
     coverage: CoverageSection = field(default_factory=CoverageSection)

@@ -52,6 +52,7 @@ def load_site(path: str | Path) -> Site:
         },
         requirements=_build_requirements(document, spec.requirements),
         walkers=spec.walkers,
+        priority_zones=tuple(spec.priority_zones),
         tags=tuple(spec.tags),
         incidents=tuple(spec.incidents),
         coverage=spec.coverage,

@@ -193,6 +193,11 @@ class ZoneSection(Section):
     weight: NonNegative = 10
 
 
+class PriorityZoneSection(Section):
+    polygon: list[Pair]
+    priority: NonNegative
+
+
 class ObjectiveWeightsSection(Section):
     coverage: NonNegative = 8
     handoff: NonNegative = 0.5
@@ -233,6 +238,7 @@ class SiteFile(Section):
     static_cameras: list[StaticCameraSection] = []
     requirements: RequirementsSection = RequirementsSection()
     walkers: WalkersSection = WalkersSection()
+    priority_zones: list[PriorityZoneSection] = []
     tags: list[TagSection] = []
     incidents: list[IncidentSection] = []
     coverage: CoverageSection = CoverageSection()

@@ -19,6 +19,8 @@ def check_settings(document: YamlDocument, spec: SiteFile) -> None:
     for index, tag in enumerate(spec.tags):
         if tag.id >= TAG_IDS:
             raise document.error(("tags", index, "id"), f"must be below {TAG_IDS}")
+    for index, zone in enumerate(spec.priority_zones):
+        valid_polygon(document, ("priority_zones", index, "polygon"), zone.polygon)
     objects = {item.name for item in spec.objects}
     for index, incident in enumerate(spec.incidents):
         if not incident.objects or set(incident.objects) - objects:

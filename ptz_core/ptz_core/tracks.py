@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ptz_core.arrays import Floats
+from ptz_core.arrays import Bools, Floats
 
 MAX_TRACKS = 5000
 MAX_SPEED = 100.0
+_STANDING = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,35 +27,46 @@ def screen_tracks(
     tracks: Iterable[Track], now: float, max_age: float
 ) -> tuple[list[Track], Counter[str]]:
     """Return the usable tracks, and how many were dropped for each reason."""
+    tracks = list(tracks)
     usable: dict[int, Track] = {}
     dropped: Counter[str] = Counter()
-    for track in tracks:
-        fault = _fault_of(track, now, max_age)
-        if not fault and track.id in usable:
-            fault = "repeated id"
-        if not fault and len(usable) == MAX_TRACKS:
-            fault = f"beyond the limit of {MAX_TRACKS}"
-        if fault:
-            dropped[fault] += 1
+    for track, fault in zip(tracks, _faults_of(tracks, now, max_age), strict=True):
+        if fault or track.id in usable:
+            dropped[fault or "repeated id"] += 1
         else:
             usable[track.id] = track
-    return list(usable.values()), dropped
+    kept = list(usable.values())
+    if len(kept) > MAX_TRACKS:
+        dropped[f"beyond the limit of {MAX_TRACKS}"] = len(kept) - MAX_TRACKS
+        kept = sorted(kept, key=lambda track: -track.priority)[:MAX_TRACKS]
+    return kept, dropped
 
 
 def describe_dropped(dropped: Counter[str]) -> str:
     return ", ".join(f"{count} {reason}" for reason, count in sorted(dropped.items()))
 
 
-def _fault_of(track: Track, now: float, max_age: float) -> str:
-    numbers = np.concatenate([track.position, track.velocity, track.covariance.ravel()])
-    if not (np.isfinite(numbers).all() and np.isfinite([track.time, track.priority]).all()):
-        return "not finite"
-    if np.abs(numbers).max() > 1e9 or np.hypot(*track.velocity) > MAX_SPEED:
-        return "out of range"
-    if not 0 <= track.priority <= 1e9:
-        return "bad priority"
-    if now - track.time > max_age:
-        return "stale"
-    if track.time - now > max_age:
-        return "from the future"
-    return ""
+def _faults_of(tracks: list[Track], now: float, max_age: float) -> list[str]:
+    if not tracks:
+        return []
+    parts = (
+        (t.position, t.velocity, (t.time - now, t.priority), t.covariance.ravel()) for t in tracks
+    )
+    rows = np.concatenate([part for row in parts for part in row]).reshape(len(tracks), -1)
+    with np.errstate(all="ignore"):
+        faults = {
+            "not finite": ~np.isfinite(rows).all(axis=1),
+            "stale": rows[:, 4] < -max_age,
+            "from the future": rows[:, 4] > max_age,
+            "bad priority": rows[:, 5] < 0,
+            "out of range": (np.abs(rows).max(axis=1) > 1e9)
+            | (np.hypot(rows[:, 2], rows[:, 3]) > MAX_SPEED),
+        }
+    return np.select(list(faults.values()), list(faults), "").tolist()
+
+
+def faces(positions: Floats, velocities: Floats, eyes: Floats, max_angle: float) -> Bools:
+    """Whether each target walks toward the eye. One that stands has no known front, and counts."""
+    toward, speeds = eyes - positions, np.hypot(velocities[:, 0], velocities[:, 1])
+    least = np.cos(max_angle) * speeds * np.hypot(toward[:, 0], toward[:, 1])
+    return np.asarray(((toward * velocities).sum(axis=1) >= least) | (speeds < _STANDING))

@@ -129,7 +129,7 @@ class Coordinator:
             for name in self.site.located_cameras
             if self._is_online(name, now) and self.ownership.winner(name, now).owner <= Owner.FOLLOW
         }
-        return FollowRequest(current, cameras, self._step(now))
+        return FollowRequest(current, cameras, self._step(now), now)
 
     def apply_follow(self, decision: FollowDecision, now: float) -> None:
         expires = now + self.settings.follow_hold

@@ -113,3 +113,11 @@ def _drive(motion: float, speed: float, acceleration: float, seconds: float) -> 
     else:
         covered = peak * (seconds - ramp / 2)
     return math.copysign(covered, motion), seconds
+
+
+@njit(cache=True)
+def set_poses(rigs: np.ndarray, views: np.ndarray) -> None:
+    for camera in range(len(rigs)):
+        pose = clamp(rigs[camera], views[camera, 0], views[camera, 1], views[camera, 2])
+        for axis in range(3):
+            rigs[camera].pose[axis] = pose[axis]

@@ -11,6 +11,7 @@ from ptz_planner.follow.joint_choice import Options, choose_for_group
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
+from ptz_planner.follow.targets import Targets
 from ptz_planner.follow.transition import SAMPLES, forecast
 from ptz_sim.camera_motion import SimulatedCamera
 
@@ -53,13 +54,13 @@ def test_the_factored_value_equals_the_sum_over_joint_states(make_site, seed):
     planner, request = FollowPlanner(site, settings), FollowRequest(tracks, views)
     decision = planner.select_views(request)
 
-    times = planner.step_times(request)
+    times = planner.policy.step_times(request)
     for name, goal in decision.views.items():
         motors = SimulatedCamera(site.cameras[name].model, views[name])
         motors.command(goal, 0.0)
         motors.advance(times[0])
         views[name] = motors.view
-    future = forecast(site, tracks, times, settings)
+    future = forecast(site, Targets.of(tracks).states, times, settings)
     next_states = np.stack([future.x[:, 0], future.y[:, 0]], axis=-1)
     # Equation 6: every combination of the three targets' next states, each as likely.
     joint_states = np.array(list(itertools.product(*next_states)))
@@ -93,7 +94,9 @@ def test_branch_and_bound_equals_trying_every_joint_action(seed):
 
 def test_samples_have_the_moments_of_the_velocity_direction_model(make_site):
     settings = FollowSettings(speed_sigma=0.3, direction_sigma=0.25, position_sigma=0)
-    future = forecast(make_site(), [track(5, 5, 1, 1)], np.array([2.0]), settings)
+    future = forecast(
+        make_site(), Targets.of([track(5, 5, 1, 1)]).states, np.array([2.0]), settings
+    )
     steps = (future.x - 5 + 1j * (future.y - 5)).ravel() / 2
     assert [np.abs(steps).mean(), np.abs(steps).std()] == pytest.approx([math.sqrt(2), 0.3])
     assert [np.angle(steps).mean(), np.angle(steps).std()] == pytest.approx([math.pi / 4, 0.25])
@@ -101,7 +104,9 @@ def test_samples_have_the_moments_of_the_velocity_direction_model(make_site):
 
 def test_probability_that_meets_a_wall_stays_before_it(make_site):
     site = make_site(obstacles=[WALL])
-    future = forecast(site, [track(9.5, 7, 2, 0)], np.array([0.5, 1.0]), FollowSettings())
+    future = forecast(
+        site, Targets.of([track(9.5, 7, 2, 0)]).states, np.array([0.5, 1.0]), FollowSettings()
+    )
     assert future.x.min() > 9.7 and future.x.max() < 10
     assert future.weights[0, 0] * SAMPLES == 1
 

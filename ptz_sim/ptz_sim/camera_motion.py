@@ -10,6 +10,7 @@ class SimulatedCamera:
     def __init__(self, model: CameraModel, view: View, time: float = 0.0) -> None:
         self.model = model
         self.view = view
+        self.travelled = 0.0  # radians of pan and tilt
         self._time = time
         self._goal = view
         self._velocity = (0.0, 0.0, 0.0)
@@ -34,6 +35,7 @@ class SimulatedCamera:
         motion = zip(self.model.axes, distances, self._velocity, strict=True)
         remaining, velocity = zip(*(_drive(*axis, seconds) for axis in motion), strict=True)
         self._velocity = velocity
+        self.travelled += abs(distances[0] - remaining[0]) + abs(distances[1] - remaining[1])
         self.view = self._goal
         if any(remaining):
             view = View(*(goal - rest for goal, rest in zip(self._goal, remaining, strict=True)))

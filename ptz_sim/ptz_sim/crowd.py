@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from ptz_core.arrays import Floats
+from ptz_core.arrays import Floats, Ints
 from ptz_core.tracks import Track
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     time: float
-    positions: Floats  # of the walkers to score
+    ids: Ints  # of the walkers to score
+    positions: Floats
+    velocities: Floats
     tracks: list[Track]  # what a perfect tracker would say, knowing nothing after `time`
 
 

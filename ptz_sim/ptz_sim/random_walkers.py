@@ -51,8 +51,9 @@ class RandomWalkers:
         time = self.next_time
         self._steps += 1
         tracks = self.at(time)
+        sample = Sample(time, np.arange(len(tracks)) + 1, self._positions, self._velocities, tracks)
         self._velocities = self._draw_velocities()
-        return Sample(time, self._positions, tracks)
+        return sample
 
     def at(self, time: float) -> list[Track]:
         walked = time - max(self._steps - 1, 0) * self._period

@@ -54,7 +54,10 @@ class RecordedWalkers:
             for walker, row in self._latest.items()
             if ages[walker] <= 0.99 * self._gap_before[row]
         ]
-        return Sample(time, self._rows.positions[first : self._next_row], tracks)
+        rows = slice(first, self._next_row)
+        has_past = self._gap_before[rows, None] > 0
+        velocities = np.where(has_past, self._velocity_before[rows], self._velocity_after[rows])
+        return Sample(time, self._rows.ids[rows], self._rows.positions[rows], velocities, tracks)
 
     def at(self, time: float) -> list[Track]:
         return [

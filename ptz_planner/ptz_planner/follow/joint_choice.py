@@ -21,7 +21,7 @@ class Options(NamedTuple):
     in_use: Ints  # (cameras,) how many options each has
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def net_gain(options: Options, camera: int, option: int, taken: Masks) -> float:
     gain = -options.cost[camera, option]
     for row in range(options.first[camera], options.first[camera + 1]):
@@ -32,7 +32,7 @@ def net_gain(options: Options, camera: int, option: int, taken: Masks) -> float:
     return gain
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def take(options: Options, camera: int, option: int, taken: Masks) -> None:
     for row in range(options.first[camera], options.first[camera + 1]):
         for step in range(taken.shape[1]):
@@ -98,8 +98,11 @@ def _most_gain(options: Options, cameras: Ints, taken: Masks) -> float:
 
 
 @njit(cache=True)
-def release_spare_cameras(options: Options, choice: Ints, least_gain: float) -> Bools:
-    """Which cameras are needed, after letting go, one by one, of those that add too little."""
+def release_spare_cameras(options: Options, choice: Ints, least_gain: float) -> tuple[Bools, float]:
+    """Which cameras are needed, after letting go, one by one, of those that add too little.
+
+    Also returns the value of the first step: by equations 7 and 8, a sum over the targets.
+    """
     is_needed = np.ones(len(choice), np.bool_)
     for camera in range(len(choice)):
         is_needed[camera] = False
@@ -108,4 +111,7 @@ def release_spare_cameras(options: Options, choice: Ints, least_gain: float) -> 
             net_gain(options, camera, choice[camera], taken) + options.cost[camera, choice[camera]]
         )
         is_needed[camera] = gain > least_gain
-    return is_needed
+    taken, value = taken_by_others(options, choice, np.flatnonzero(~is_needed)), 0.0
+    for target in range(len(taken)):
+        value += options.weights[target, 0] * count_bits(taken[target, 0])
+    return is_needed, value

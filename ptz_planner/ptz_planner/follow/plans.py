@@ -15,11 +15,11 @@ from ptz_planner.follow.transition import SAMPLES
 from ptz_planner.rigs import Pose, Rig, advance, aim, clamp
 
 # Plans start from at most this many targets, which keeps the time linear in their number.
-MAX_ANCHORS = 12
+MAX_ANCHORS = 6
 # Where in the picture a starting plan puts its target, in half widths and half heights. The
 # target that sets the zoom is the furthest, so it tends to the top.
-_FRAMINGS = np.array([(0.0, 0.0), (0.0, 0.6), (0.65, 0.0), (-0.65, 0.0), (0.65, 0.6), (-0.65, 0.6)])
-_NUDGES = (0.5, 0.25, 0.12, 0.05)
+_FRAMINGS = np.array([(0.0, 0.0), (0.65, 0.5), (-0.65, 0.5)])
+_NUDGES = (0.45, 0.2, 0.07)
 
 
 class Problem(NamedTuple):
@@ -47,7 +47,8 @@ def count_bits(mask: int) -> int:
     return count
 
 
-@njit(cache=True, fastmath={"contract"})
+# It allocates nothing, and counting references to its arrays would cost more than its work.
+@njit(cache=True, fastmath={"contract"}, error_model="numpy", _nrt=False)
 def evaluate(
     problem: Problem, camera: int, plan: Floats, taken: Masks, seen: Masks
 ) -> tuple[float, float]:
@@ -74,25 +75,32 @@ def evaluate(
         reach = pose[2] * rig.reach_per_mm
         far = reach * reach - drop * drop
         level_reach = math.sqrt(max(far, 0.0))
-        slope = math.hypot(ahead[0], ahead[1])
-        across_slope = slope + math.hypot(across[0], across[1])
-        upward_slope = slope + math.hypot(upward[0], upward[1])
+        slope = math.sqrt(ahead[0] ** 2 + ahead[1] ** 2)
+        across_slope = slope + math.sqrt(across[0] ** 2 + across[1] ** 2)
+        upward_slope = slope + math.sqrt(upward[0] ** 2 + upward[1] ** 2)
         for row in range(problem.first[camera], problem.first[camera + 1]):
             target = problem.target[row]
             seen[row, step] = 0
             wanted = visible[row, step] & ~taken[target, step]
+            if not wanted:
+                continue
             dx, dy = discs[target, step, 0] - eye_x, discs[target, step, 1] - eye_y
             radius = discs[target, step, 2]
             depth = _along(ahead, dx, dy)
             if (
-                not wanted
-                or abs(_along(across, dx, dy)) - depth > radius * across_slope
+                abs(_along(across, dx, dy)) - depth > radius * across_slope
                 or abs(_along(upward, dx, dy)) - depth > radius * upward_slope
                 or dx * dx + dy * dy > (level_reach + radius) ** 2
             ):
                 continue
-            framed = 0
-            for sample in range(SAMPLES):
+            is_wholly_in = (
+                depth - abs(_along(across, dx, dy)) >= radius * across_slope
+                and depth - abs(_along(upward, dx, dy)) >= radius * upward_slope
+                and near <= 0
+                and math.sqrt(dx * dx + dy * dy) + radius <= level_reach
+            )
+            framed = np.int64(wanted) if is_wholly_in else 0
+            for sample in range(0 if is_wholly_in else SAMPLES):
                 dx, dy = xs[target, step, sample] - eye_x, ys[target, step, sample] - eye_y
                 depth, square = _along(ahead, dx, dy), dx * dx + dy * dy
                 inside = (abs(_along(across, dx, dy)) <= depth) & (square <= far)
@@ -184,6 +192,8 @@ def refine(problem: Problem, camera: int, plan: Floats, taken: Masks, seen: Mask
             # The whole plan moves first, then its first goal alone.
             last = len(plan) if move < 6 else 1
             axis, amount = move % 6 // 2, nudge * (1 - 2 * (move % 2))
+            if rig.low[axis] == rig.high[axis] or (move >= 6 and nudge == _NUDGES[0]):
+                continue
             for _ in range(4):
                 for step in range(len(plan)):
                     change = amount if step < last else 0.0

@@ -1,10 +1,12 @@
 """The question that the coordinator puts to the follow planner, and the answer."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Protocol
 
 from ptz_core.camera_model import View
 from ptz_core.tracks import Track
+from ptz_planner.follow.targets import Targets
 
 
 @dataclass(frozen=True)
@@ -12,9 +14,14 @@ class FollowRequest:
     tracks: Sequence[Track]
     cameras: Mapping[str, View]  # the cameras to use, and their views when a command can act
     step: float = 0.0  # seconds until the next decision; 0 for the planner's setting
+    time: float | None = None  # None asks a question that the planner will not remember
 
 
 @dataclass(frozen=True)
 class FollowDecision:
-    views: Mapping[str, View]  # of the cameras that have something to watch
+    views: Mapping[str, View] = field(default_factory=dict)  # of the cameras that are needed
     expected_observed: float = 0.0
+
+
+class Policy(Protocol):
+    def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision: ...

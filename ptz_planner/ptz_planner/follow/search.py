@@ -8,7 +8,9 @@ from ptz_planner.follow.joint_choice import Options, choose_for_group, net_gain,
 from ptz_planner.follow.plans import Problem, copy_plan, evaluate, refine, starting_plans
 from ptz_planner.follow.sightings import Masks
 
-MAX_OPTIONS = 12
+MAX_OPTIONS = 10
+# A decision with no more pairs of camera and target than this can afford a longer search.
+_SMALL = 50
 # Cameras that share targets are solved exactly up to this many, and in threes beyond.
 EXACT_GROUP = 4
 
@@ -27,8 +29,9 @@ def best_plans(problem: Problem) -> tuple[Floats, Options, Ints]:
     )
     choice = np.zeros(cameras, np.int64)
     groups = _groups(problem)
-    _propose_alone(problem, plans, options)
-    for _ in range(2):
+    is_small = len(problem.target) <= _SMALL
+    _propose_alone(problem, plans, options, 3 if is_small else 2)
+    for _ in range(3 if is_small else 1):
         for group in groups:
             choose_for_group(options, choice, group)
         _propose_in_turn(problem, plans, options, choice)
@@ -52,7 +55,7 @@ def _groups(problem: Problem) -> list[Ints]:
 
 
 @njit(cache=True)
-def _propose_alone(problem: Problem, plans: Floats, options: Options) -> None:
+def _propose_alone(problem: Problem, plans: Floats, options: Options, count: int) -> None:
     """Each camera may stay put, or take one of a few plans that see different targets."""
     scratch = np.empty_like(options.seen[0])
     for camera in range(len(plans)):
@@ -61,7 +64,7 @@ def _propose_alone(problem: Problem, plans: Floats, options: Options) -> None:
                 plans[camera, 0, step, axis] = problem.rigs[camera].pose[axis]
         _add_option(problem, camera, plans[camera, 0], plans, options)
         taken = np.zeros(problem.weights.shape, np.uint32)
-        for _ in range(3):
+        for _ in range(count):
             if not _propose(problem, camera, taken, plans, options, scratch):
                 break
             for row in range(problem.first[camera], problem.first[camera + 1]):

@@ -4,16 +4,29 @@ from dataclasses import dataclass
 
 from ptz_core.settings import Settings, setting
 
-POLICIES = ("mdp", "current")
+POLICIES = ("lookahead", "mdp", "current", "sweep", "fixed")
+GOALS = ("most", "variety")
 
 
 @dataclass(frozen=True)
 class FollowSettings(Settings):
-    policy: str = setting("mdp", "How views are chosen.", choices=POLICIES)
+    policy: str = setting("lookahead", "How views are chosen.", choices=POLICIES)
+    goal: str = setting("most", "Most targets in view, or one good look at each.", choices=GOALS)
     step: float = setting(0.4, "Seconds between decisions, if a request gives none.", (0.01, 60))
-    horizon: int = setting(3, "Steps to look ahead.", (1, 8))
-    discount: float = setting(0.4, "Weight of each step, relative to the one before.", (0, 1))
     speed_sigma: float = setting(0.2, "Spread of a target's next speed, m/s.", (0, 100))
     direction_sigma: float = setting(0.2, "Spread of its next direction, rad.", (0, 10))
+    learn_from: str = setting("", "Trajectory file from which to take those two spreads.")
+    learn_fps: float = setting(0.0, "Frames per second of that file; 0 if it has times.", (0, 1e9))
+    # The lookahead policy
+    horizon: int = setting(2, "Steps to look ahead.", (1, 8))
+    discount: float = setting(0.3, "Weight of each step, relative to the one before.", (0, 1))
     position_sigma: float = setting(0.05, "Margin for errors of calibration, m.", (0, 100))
-    move_cost: float = setting(0.01, "Targets that a second of one motor must earn.", (0, 100))
+    move_cost: float = setting(0.05, "Targets that a second of one motor must earn.", (0, 100))
+    min_gain: float = setting(0.02, "Targets that a camera must add to be taken.", (0, 100))
+    coast_for: float = setting(1.5, "Seconds for which a missing target is expected back.", (0, 60))
+    learn_flow: bool = setting(True, "Learn where targets enter, leave and head.")
+    look_time: float = setting(1.0, "Seconds in view that make a good look.", (0, 600))
+    # The paper's policy and its baselines
+    states: int = setting(0, "Views of each camera; 0 for a full lattice.", (0, 100_000))
+    cell: float = setting(0.0, "Side of a floor cell, m; 0 to suit the site.", (0, 1000))
+    dwell: float = setting(1.0, "Seconds that the sweep stays at each view.", (0, 600))

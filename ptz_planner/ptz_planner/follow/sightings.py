@@ -1,5 +1,6 @@
 """Which samples each camera could see, were it pointed at them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,11 @@ from ptz_planner.follow.transition import SAMPLES, Forecast
 Masks = NDArray[np.uint32]  # one bit per sample
 
 CELL = 0.1
-MAX_CELLS_PER_SIDE = 1024
-_UNKNOWN, _ASKED, _BLOCKED, _CLEAR = range(4)
+MAX_CELLS_PER_SIDE = 400
+_MAX_FILLED_AT_ONCE = 20_000_000
+# The last two mean that every cell within _DEPTH metres is the same.
+_UNKNOWN, _ASKED, _BLOCKED, _CLEAR, _ALL_BLOCKED, _ALL_CLEAR = range(6)
+_DEPTH = 0.8
 
 
 class Sightings(NamedTuple):
@@ -27,7 +31,7 @@ class Sightings(NamedTuple):
 
 
 class VisibilityGrid:
-    """Line of sight from each camera to the floor's cells, cast once, when first needed."""
+    """Line of sight from each camera to the floor's cells, cast once: ahead, or when needed."""
 
     def __init__(self, site: Site, rigs: np.ndarray) -> None:
         self._site = site
@@ -42,6 +46,18 @@ class VisibilityGrid:
         count = int((sides / self._cell).max(initial=0)) + 1
         # Pages of zeros take no memory until they are written.
         self._cells = np.zeros((len(rigs), count, count), dtype=np.uint8)
+
+    def fill(self) -> None:
+        """Cast every line now, unless there are too many."""
+        from scipy.ndimage import maximum_filter, minimum_filter
+
+        side, height = self._cells.shape[1], self._site.requirements.target_height
+        for camera in range(len(self._cells) if self._cells.size <= _MAX_FILLED_AT_ONCE else 0):
+            centres = self._corner[camera] + (np.indices((side, side)).T + 0.5) * self._cell[camera]
+            is_clear = self._site.sight.is_clear(self._eyes[camera], at_height(centres, height)).T
+            window = 2 * math.ceil(_DEPTH / self._cell[camera]) + 1
+            is_deep = minimum_filter(is_clear, window) == maximum_filter(is_clear, window)
+            self._cells[camera] = _BLOCKED + is_clear + 2 * is_deep
 
     def sightings(self, cameras: Ints, future: Forecast, discs: Floats) -> Sightings:
         grid = (self._cells, self._corner, self._cell, self._eyes, self._reach)
@@ -59,12 +75,15 @@ class VisibilityGrid:
 @njit(cache=True)
 def bounding_discs(future: Forecast) -> Floats:
     """Centre and radius (targets, steps, 3) of each cloud of samples."""
+    xs, ys = future.x, future.y
     discs = np.empty((*future.weights.shape, 3))
     for target, step in np.ndindex(future.weights.shape):
-        xs, ys = future.x[target, step], future.y[target, step]
-        x, y, furthest = xs.mean(), ys.mean(), 0.0
+        x = y = furthest = 0.0
         for sample in range(SAMPLES):
-            furthest = max(furthest, (xs[sample] - x) ** 2 + (ys[sample] - y) ** 2)
+            x, y = x + xs[target, step, sample] / SAMPLES, y + ys[target, step, sample] / SAMPLES
+        for sample in range(SAMPLES):
+            dx, dy = xs[target, step, sample] - x, ys[target, step, sample] - y
+            furthest = max(furthest, dx * dx + dy * dy)
         discs[target, step] = x, y, np.sqrt(furthest)
     return discs
 
@@ -85,7 +104,7 @@ def _look_up(
     first = np.zeros(len(cameras) + 1, np.int64)
     target_of = np.empty(len(cameras) * targets + 1, np.int64)
     visible = np.empty((len(target_of), steps), np.uint32)
-    asked = np.empty((2**17, 3), np.int64)
+    asked = np.empty((min(visible.size * SAMPLES, 2**17), 3), np.int64)
     rows = questions = 0
     side = cells.shape[1]
     for slot, camera in enumerate(cameras):
@@ -96,14 +115,21 @@ def _look_up(
                 mask = 0
                 dx = discs[target, step, 0] - eyes[camera, 0]
                 dy = discs[target, step, 1] - eyes[camera, 1]
-                in_reach = dx * dx + dy * dy <= (reach[camera] + discs[target, step, 2]) ** 2
-                for sample in range(SAMPLES if in_reach and weights[target, step] > 0 else 0):
+                radius, samples = discs[target, step, 2], SAMPLES
+                if dx * dx + dy * dy > (reach[camera] + radius) ** 2 or weights[target, step] <= 0:
+                    samples = 0
+                elif radius <= _DEPTH:
+                    i = min(max(int((discs[target, step, 0] - west) * per_metre), 0), side - 1)
+                    j = min(max(int((discs[target, step, 1] - south) * per_metre), 0), side - 1)
+                    if cells[camera, i, j] >= _ALL_BLOCKED:
+                        mask, samples = (cells[camera, i, j] == _ALL_CLEAR) * (2**SAMPLES - 1), 0
+                for sample in range(samples):
                     i = int((xs[target, step, sample] - west) * per_metre)
                     j = int((ys[target, step, sample] - south) * per_metre)
                     if not (0 <= i < side and 0 <= j < side):
                         continue
                     state = cells[camera, i, j]
-                    mask |= (state == _CLEAR) << sample
+                    mask |= ((state == _CLEAR) | (state == _ALL_CLEAR)) << sample
                     if state == _UNKNOWN and questions < len(asked):
                         cells[camera, i, j] = _ASKED
                         asked[questions] = camera, i, j

@@ -1,24 +1,24 @@
 """The sampled transition model: where each target may be after each step."""
 
-from collections.abc import Sequence
+import math
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from numba import njit
 from scipy.special import ndtri
 
 from ptz_core.arrays import Floats
 from ptz_core.site import Site
-from ptz_core.solids import at_height
-from ptz_core.tracks import Track
 from ptz_planner.follow.settings import FollowSettings
+from ptz_planner.follow.targets import POSITION, PRIORITY
 
 # A set of samples is one 32-bit word.
 SAMPLES = 32
 # A target this far off the walkable floor is taken to be on it, with a poor position.
 SNAP_DISTANCE = 1.0
-_SHIN_HEIGHT = 0.2
-_WALL_CLEARANCE = 0.15
+SHIN_HEIGHT = 0.2
+WALL_CLEARANCE = 0.15
 
 
 class Forecast(NamedTuple):
@@ -37,47 +37,75 @@ def _normal_draws(dimensions: int) -> Floats:
     return np.linalg.solve(np.linalg.cholesky(np.cov(draws, bias=True)), draws)
 
 
-_DRAWS = _normal_draws(6)
+DRAWS = _normal_draws(6)
 
 
-def forecast(
-    site: Site, tracks: Sequence[Track], times: Floats, settings: FollowSettings
-) -> Forecast:
+def forecast(site: Site, states: Floats, times: Floats, settings: FollowSettings) -> Forecast:
     """Sample equation 2 at each of `times` from now. A sample that meets a wall stops there."""
-    positions = np.array([track.position for track in tracks])
-    velocities = np.array([track.velocity for track in tracks])
-    priorities = np.array([track.priority for track in tracks])
-    variances = np.array([track.covariance.diagonal() for track in tracks])
-    positions, is_on_floor = _onto_floor(site, positions)
-
-    variances = np.maximum(variances, 0) + np.array([1, 1, 0, 0]) * settings.position_sigma**2
-    errors = np.sqrt(variances)[:, None, :] * _DRAWS[2:].T
-    speeds = np.hypot(*velocities.T)[:, None] + settings.speed_sigma * _DRAWS[0]
-    directions = np.arctan2(velocities[:, 1:], velocities[:, :1])
-    directions = directions + settings.direction_sigma * _DRAWS[1]
-    rates = speeds[..., None] * np.stack([np.cos(directions), np.sin(directions)], axis=-1)
-    moves = errors[:, None, :, :2] + (rates + errors[..., 2:])[:, None] * times[:, None, None]
-
-    starts = positions[:, None]
-    clear = site.sight.clear_fraction(
-        at_height(starts, _SHIN_HEIGHT), at_height(starts + moves[:, -1], _SHIN_HEIGHT)
-    )
-    lengths = np.sqrt(moves[..., 0] ** 2 + moves[..., 1] ** 2) + 1e-12
-    room = np.where(clear < 1, np.maximum(clear * lengths[:, -1] - _WALL_CLEARANCE, 0), np.inf)
-    scale = np.minimum(room[:, None] / lengths, 1)
-    x, y = (positions[:, axis, None, None] + moves[..., axis] * scale for axis in (0, 1))
-    discounts = settings.discount ** np.arange(len(times))
-    return Forecast(x, y, np.outer(priorities * is_on_floor, discounts) / SAMPLES)
+    states = onto_floor(site, states)
+    spreads = (settings.speed_sigma, settings.direction_sigma, settings.position_sigma)
+    x, y, rays = _sample(states, times, *spreads, DRAWS)
+    _stop_at_walls(x, y, rays, site.sight.first_hit(rays[0], rays[1]))
+    discounts = settings.discount ** np.arange(len(times)) / SAMPLES
+    return Forecast(x, y, states[:, PRIORITY, None] * discounts)
 
 
-def _onto_floor(site: Site, positions: Floats) -> tuple[Floats, Floats]:
-    is_on_floor = shapely.intersects_xy(site.walkable, *positions.T)
-    strays = np.flatnonzero(~is_on_floor)
+def onto_floor(site: Site, states: Floats) -> Floats:
+    """A target that is too far off gets priority 0."""
+    strays = np.flatnonzero(~shapely.contains_xy(site.walkable, states[:, 0], states[:, 1]))
     if len(strays) and not site.walkable.is_empty:
-        ways_back = shapely.shortest_line(site.walkable, shapely.points(positions[strays]))
+        states = states.copy()
+        ways_back = shapely.shortest_line(site.walkable, shapely.points(states[strays, POSITION]))
         edge = shapely.get_coordinates(ways_back)[::2]
         distances = np.maximum(shapely.length(ways_back), 1e-12)
-        inward = (edge - positions[strays]) / distances[:, None]
-        positions[strays] = edge + _WALL_CLEARANCE * inward
-        is_on_floor[strays] = distances <= SNAP_DISTANCE
-    return positions, is_on_floor
+        inward = (edge - states[strays, POSITION]) / distances[:, None]
+        states[strays, POSITION] = edge + WALL_CLEARANCE * inward
+        states[strays, PRIORITY] *= distances <= SNAP_DISTANCE
+    return states
+
+
+@njit(cache=True)
+def _sample(
+    states: Floats,
+    times: Floats,
+    speed_sigma: float,
+    direction_sigma: float,
+    margin: float,
+    draws: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Also returns the ray from each target to each of its last samples."""
+    xs, ys = (
+        np.empty((len(states), len(times), SAMPLES)),
+        np.empty((len(states), len(times), SAMPLES)),
+    )
+    rays = np.full((2, len(states), SAMPLES, 3), SHIN_HEIGHT)
+    cosines, sines = np.cos(direction_sigma * draws[1]), np.sin(direction_sigma * draws[1])
+    for target in range(len(states)):
+        x, y, vx, vy, x_var, y_var, vx_var, vy_var, _ = states[target]
+        speed = math.hypot(vx, vy)
+        east, north = (vx / speed, vy / speed) if speed > 1e-9 else (1.0, 0.0)
+        x_sigma, y_sigma = math.sqrt(x_var + margin**2), math.sqrt(y_var + margin**2)
+        vx_sigma, vy_sigma = math.sqrt(vx_var), math.sqrt(vy_var)
+        for k in range(SAMPLES):
+            pace = speed + speed_sigma * draws[0, k]
+            rate_x = pace * (east * cosines[k] - north * sines[k]) + vx_sigma * draws[4, k]
+            rate_y = pace * (north * cosines[k] + east * sines[k]) + vy_sigma * draws[5, k]
+            for step in range(len(times)):
+                xs[target, step, k] = x + x_sigma * draws[2, k] + rate_x * times[step]
+                ys[target, step, k] = y + y_sigma * draws[3, k] + rate_y * times[step]
+            rays[0, target, k, 0], rays[0, target, k, 1] = x, y
+            rays[1, target, k, 0], rays[1, target, k, 1] = xs[target, -1, k], ys[target, -1, k]
+    return xs, ys, rays
+
+
+@njit(cache=True)
+def _stop_at_walls(xs: Floats, ys: Floats, rays: Floats, clear: Floats) -> None:
+    for target, k in np.ndindex(clear.shape):
+        if clear[target, k] < 1:
+            x, y = rays[0, target, k, 0], rays[0, target, k, 1]
+            whole = math.hypot(xs[target, -1, k] - x, ys[target, -1, k] - y)
+            room = max(float(clear[target, k]) * whole - WALL_CLEARANCE, 0.0)
+            for step in range(xs.shape[1]):
+                dx, dy = xs[target, step, k] - x, ys[target, step, k] - y
+                share = min(room / (math.sqrt(dx * dx + dy * dy) + 1e-12), 1.0)
+                xs[target, step, k], ys[target, step, k] = x + dx * share, y + dy * share

@@ -180,6 +180,7 @@ class CoordinatorNode(SiteNode):
                 tracks=to_tracks(request.tracks, now),
                 cameras=[to_view(name, view) for name, view in request.cameras.items()],
                 step=float(request.step),
+                live=True,
             )
         )
         self._call.add_done_callback(lambda call: self._on_answer(call, message.header))

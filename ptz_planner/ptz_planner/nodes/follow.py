@@ -4,7 +4,7 @@ import time
 
 from ptz_core.errors import InputError
 from ptz_core.tracks import describe_dropped, screen_tracks
-from ptz_msgs.srv import SelectViews
+from ptz_msgs.srv import LockTarget, SelectViews
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
@@ -19,6 +19,14 @@ class FollowNode(SiteNode):
         self._planner.warm_up()
         self._decision_seconds = 0.0
         self.create_service(SelectViews, "select_views", self._select_views)
+        self.create_service(LockTarget, "lock_target", self._lock)
+
+    def _lock(
+        self, request: LockTarget.Request, response: LockTarget.Response
+    ) -> LockTarget.Response:
+        self._planner.locked = request.id if request.lock else None
+        response.success = True
+        return response
 
     def health(self) -> list[Health]:
         return [Health(OK, "ready", {"last_decision_ms": round(1000 * self._decision_seconds, 2)})]
@@ -35,7 +43,9 @@ class FollowNode(SiteNode):
             if len(cameras) < len(request.cameras):
                 raise InputError("a camera is named twice")
             tracks, dropped = screen_tracks(from_tracks(request.tracks, stamp), stamp, max_age=0)
-            decision = self._planner.select_views(FollowRequest(tracks, cameras, request.step))
+            decision = self._planner.select_views(
+                FollowRequest(tracks, cameras, request.step, stamp if request.live else None)
+            )
         except InputError as error:
             response.message = str(error)
             return response

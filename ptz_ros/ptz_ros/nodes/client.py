@@ -103,6 +103,11 @@ class PtzClient:
             raise Refused(result.message)
         return result.state
 
+    def lock_onto(self, target: int | None) -> None:
+        """Put one track before all others; None ends that."""
+        request = srv.LockTarget.Request(id=target or 0, lock=target is not None)
+        self._call(srv.LockTarget, "lock_target", request)
+
     def expect_events_at(self, x: float, y: float) -> None:
         """Draw the covering cameras toward a place."""
         point = PointStamped()

@@ -12,7 +12,7 @@ from ptz_msgs.msg import Score, SimCommand, SimWorld, TargetTrackArray
 from ptz_ros.nodes.conversions import from_view, to_header, to_stamp, to_track, to_tracks, to_view
 from ptz_ros.nodes.qos import LATCHED, NEWEST
 from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode, run
-from ptz_sim.world import Scenario, World
+from ptz_sim.world import Scenario
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class SimulatorNode(SiteNode):
     def __init__(self, **node_options: object) -> None:
         super().__init__("simulator", **node_options)
         self._settings = settings = self.declare_settings(SimulatorSettings)
-        self._world = World(self.site, settings.crowd(self.site), settings.duration)
+        self._world = settings.world(self.site)
         self.site.sight.warm_up()
         self._follows_wall_clock = not self.get_parameter("use_sim_time").value
         self._epoch = time.time() - self._world.start if self._follows_wall_clock else 0.0

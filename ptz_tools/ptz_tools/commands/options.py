@@ -24,6 +24,9 @@ Seed = Annotated[int, typer.Option(min=0, max=2**31, help="Seed of everything ra
 Trajectories = Annotated[
     Optional[Path], typer.Option(help="Replay walkers from rows of frame, id, x, y.")
 ]
+LearnFrom = Annotated[
+    Optional[Path], typer.Option(help="Take the motion's spreads from this file.")
+]
 Fps = Annotated[Optional[float], typer.Option(help="Frames per second of that file.")]
 Duration = Annotated[Optional[float], typer.Option(help="Seconds of the site's time to run.")]
 Poses = Annotated[Optional[Path], typer.Option(help="Write the actual poses to this CSV file.")]

@@ -1,8 +1,10 @@
 """`ptz simulate`"""
 
 import csv
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -36,6 +38,12 @@ def simulate(
         TrackSource,
         typer.Option(help="auto: from images if the site has static cameras and no file is given."),
     ] = TrackSource.AUTO,
+    goal: Annotated[str, typer.Option(help="most in view, or variety: a look at each.")] = "most",
+    learn_from: options.LearnFrom = None,
+    track_noise: Annotated[float, typer.Option(help="Error of exact tracks on each axis, m.")] = 0,
+    dropout: Annotated[
+        float, typer.Option(help="Chance that a track is missing from a report.")
+    ] = 0,
     poses: options.Poses = None,
     duration: options.Duration = None,
     seed: options.Seed = 0,
@@ -43,15 +51,18 @@ def simulate(
 ) -> None:
     """Run the whole loop without ROS, as fast as it can, repeatably."""
     from ptz_core.site_file import load_site
-    from ptz_sim.world import World
 
-    settings = FollowSettings(policy=policy)
-    scenario = options.scenario_from(trajectories, fps, seed, duration)
-    options.refuse_overwriting(poses, site_file, trajectories)
+    settings = FollowSettings(policy, goal, learn_from=str(learn_from or ""), learn_fps=fps or 0.0)
+    seconds = duration if trajectories or duration is not None else DEFAULT_DURATION
+    scenario = options.scenario_from(
+        trajectories, fps if trajectories or not learn_from else None, seed, seconds
+    )
+    scenario = replace(scenario, track_noise=track_noise, dropout=dropout)
+    options.refuse_overwriting(poses, site_file, trajectories, learn_from)
     site = load_site(site_file)
     if not site.cameras:
         raise InputError("the site has no cameras to simulate", site.path, key="cameras")
-    world = World(site, scenario.crowd(site), duration or (0 if trajectories else DEFAULT_DURATION))
+    world = scenario.world(site)
 
     from ptz_tools.simulation import Loop, exact_tracks, tracks_from_images
 
@@ -69,11 +80,19 @@ def simulate(
     if score.off_floor:
         warn(f"{score.off_floor:,} of {score.total:,} walker samples lie off the site's floor")
     elapsed = world.time - world.start
+    travelled = sum(camera.travelled for camera in world.cameras.values())
     result = {
         "percent_observed": score.percent_observed,
         "observed": score.observed,
         "total": score.total,
         "duration_s": elapsed,
+        "people": len(world.people),
+        "people_seen": len(world.people_seen),
+        "people_seen_from_front": len(world.people_seen_from_front),
+        "degrees_per_minute": math.degrees(travelled)
+        * 60
+        / max(elapsed, 1e-9)
+        / len(world.cameras),
         "policy": policy,
         "tracks": tracks.value,
     }

@@ -1,0 +1,84 @@
+"""The default policy: plans of several steps, in continuous views, for cameras that take time."""
+
+import numpy as np
+
+from ptz_core.arrays import Floats
+from ptz_core.camera_model import View
+from ptz_core.site import Site
+from ptz_planner.follow.joint_choice import release_spare_cameras
+from ptz_planner.follow.looks import Looks
+from ptz_planner.follow.memory import TargetMemory
+from ptz_planner.follow.plans import Problem
+from ptz_planner.follow.request import FollowDecision, FollowRequest
+from ptz_planner.follow.search import best_plans
+from ptz_planner.follow.settings import FollowSettings
+from ptz_planner.follow.sightings import VisibilityGrid, bounding_discs
+from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
+from ptz_planner.follow.transition import Forecast, forecast
+from ptz_planner.rigs import make_rigs, set_poses
+
+# Planning in shorter steps than this would see no move to its end.
+MIN_STEP = 0.2
+
+
+class Lookahead:
+    def __init__(self, site: Site, settings: FollowSettings) -> None:
+        self._site, self._settings = site, settings
+        self._index = {name: index for index, name in enumerate(site.located_cameras)}
+        self._rigs = make_rigs(list(site.located_cameras.values()), site.requirements)
+        self._grid = VisibilityGrid(site, self._rigs)
+        self._grid.fill()
+        self.memory = TargetMemory(site, settings)
+        self._looks = Looks(site, settings.look_time) if settings.goal == "variety" else None
+
+    def step_times(self, request: FollowRequest) -> Floats:
+        """Seconds from now at which the targets are counted."""
+        step = max(request.step or self._settings.step, MIN_STEP)
+        latency = max(self._site.cameras[name].model.latency for name in request.cameras)
+        return latency + step * np.arange(1, self._settings.horizon + 1)
+
+    def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
+        if request.time is not None:
+            targets = self.memory.update(targets, request.time)
+        if self._looks:
+            if request.time is not None:
+                self._looks.update(targets, request.cameras, request.time)
+            targets.states[:, PRIORITY] *= self._looks.worth(targets.ids)
+        if not request.cameras:
+            return FollowDecision()
+        times = self.step_times(request)
+        future = self.foresee(request, targets, times)
+        if not future.weights.any():
+            return FollowDecision()
+
+        cameras = np.array([self._index[name] for name in request.cameras])
+        rigs, discs = self._rigs[cameras], bounding_discs(future)
+        set_poses(rigs, np.array(list(request.cameras.values()), float))
+        sightings = self._grid.sightings(cameras, future, discs)
+        if self._looks:
+            self._looks.prefer_the_front(targets, rigs["position"], sightings)
+        # Priorities are relative, so small ones must not leave every move unaffordable.
+        unit = min(float(targets.states[:, PRIORITY].max(initial=0)) or 1.0, 1.0)
+        problem = Problem(rigs, times, *future, discs, *sightings, self._settings.move_cost * unit)
+        plans, options, choice = best_plans(problem)
+        is_needed, expected = release_spare_cameras(options, choice, self._settings.min_gain * unit)
+        goals = plans[np.arange(len(choice)), choice, 0].tolist()
+        named = zip(request.cameras, goals, is_needed.tolist(), strict=True)
+        return FollowDecision(
+            {name: View(*goal) for name, goal, needed in named if needed}, expected
+        )
+
+    def foresee(self, request: FollowRequest, targets: Targets, times: Floats) -> Forecast:
+        """The targets, less their chance of leaving, and then those expected to enter."""
+        states, flow = targets.states, self.memory.flow
+        if request.time is None or not self._settings.learn_flow:
+            return forecast(self._site, states, times, self._settings)
+        leaving = flow.exit_rates(
+            flow.cells(states[:, POSITION] + states[:, VELOCITY] * times[0] / 2)
+        )
+        states = np.concatenate(
+            [states, flow.expected_newcomers(times[0]) if len(states) else states]
+        )
+        future = forecast(self._site, states, times, self._settings)
+        future.weights[: len(leaving)] *= np.exp(-np.minimum(leaving[:, None] * times, 1.5) / 2)
+        return future
