@@ -5,6 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from transforms3d.euler import mat2euler
@@ -12,7 +13,7 @@ from transforms3d.euler import mat2euler
 from ptz_core.arrays import Bools, Floats
 from ptz_core.camera_model import CameraModel, View, wrap_angle
 from ptz_core.pinhole import OPTICAL_AXES, Pinhole, rotation_from_rpy
-from ptz_core.site_schema import DriverSection, SourceSection
+from ptz_core.site_schema import DetectorSection, DriverSection, SourceSection
 
 SITE_FRAME = "map"
 
@@ -45,15 +46,23 @@ class Mounted:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StaticCamera(Mounted):
-    pixels: tuple[int, int]
-    horizontal_fov: float
+    pinhole: Pinhole
     source: SourceSection = field(default_factory=SourceSection)
+    detector: DetectorSection = field(default_factory=DetectorSection)
 
-    @cached_property
-    def pinhole(self) -> Pinhole:
-        focal = self.pixels[0] / 2 / math.tan(self.horizontal_fov / 2)
-        rotation = self.mount_rotation @ OPTICAL_AXES
-        return Pinhole(self.position, rotation, self.pixels, (focal, focal))
+    @classmethod
+    def from_pinhole(cls, name: str, pinhole: Pinhole, **sections: Any) -> "StaticCamera":
+        rpy = mat2euler(pinhole.rotation @ OPTICAL_AXES.T, "sxyz")
+        return cls(name=name, position=pinhole.position, rpy=rpy, pinhole=pinhole, **sections)
+
+    @property
+    def pixels(self) -> tuple[int, int]:
+        return self.pinhole.pixels
+
+    @property
+    def fps(self) -> float:
+        """At which the simulator draws it."""
+        return self.source.fps or 10.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

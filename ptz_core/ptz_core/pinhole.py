@@ -1,12 +1,13 @@
 """A camera at one pose and one zoom."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from transforms3d.euler import euler2mat
 
 from ptz_core.arrays import Bools, Floats
+from ptz_core.lens import Distortion
 
 # REP 103: a body has x forward and z up; its optical frame has z forward and y down.
 OPTICAL_AXES = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
@@ -25,10 +26,12 @@ class Pinhole:
     rotation: Floats  # columns are the optical axes in the site frame
     pixels: tuple[int, int]
     focal_pixels: tuple[float, float]
+    principal_point: tuple[float, float] | None = None  # the middle by default
+    distortion: Distortion | None = None
 
     @property
     def centre(self) -> Floats:
-        return (np.array(self.pixels, dtype=float) - 1) / 2
+        return np.array(self.principal_point or (np.array(self.pixels) - 1) / 2)
 
     @property
     def matrix(self) -> Floats:
@@ -48,14 +51,28 @@ class Pinhole:
         """Pixel coordinates (..., 2) of points (..., 3); NaN behind the camera."""
         local = (points - self.position) @ self.rotation
         depth = np.where(local[..., 2:] > 0, local[..., 2:], np.nan)
-        return np.asarray(local[..., :2] / depth * self.focal_pixels + self.centre)
+        plane = local[..., :2] / depth
+        plane = self.distortion.apply(plane) if self.distortion else plane
+        return np.asarray(plane * self.focal_pixels + self.centre)
 
     def contains(self, points: Floats) -> Bools:
-        offset = np.abs(self.project(points) - self.centre)
+        offset = np.abs(self.project(points) - (np.array(self.pixels) - 1) / 2)
         return np.asarray((offset <= np.array(self.pixels) / 2).all(axis=-1))
 
     def rays(self, pixels: Floats) -> Floats:
         """Unit directions (..., 3) through pixel coordinates (..., 2)."""
         plane = (pixels - self.centre) / self.focal_pixels
+        plane = self.distortion.remove(plane) if self.distortion else plane
         local = np.concatenate([plane, np.ones_like(plane[..., :1])], axis=-1)
         return np.asarray((local / np.linalg.norm(local, axis=-1, keepdims=True)) @ self.rotation.T)
+
+    def on_plane(self, pixels: Floats, height: float = 0.0) -> Floats:
+        """x and y where the pixels' rays reach that height; NaN above the horizon."""
+        rays, drop = self.rays(pixels), height - self.position[2]
+        slopes = np.where(rays[..., 2:] * drop > 1e-6, rays[..., 2:], np.nan)
+        return np.asarray(self.position[:2] + rays[..., :2] * drop / slopes)
+
+    def resized(self, pixels: tuple[int, int]) -> "Pinhole":
+        scale = np.divide(pixels, self.pixels)
+        (fx, fy), (cx, cy) = scale * self.focal_pixels, scale * (self.centre + 0.5) - 0.5
+        return replace(self, pixels=pixels, focal_pixels=(fx, fy), principal_point=(cx, cy))

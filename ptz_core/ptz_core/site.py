@@ -82,6 +82,11 @@ class Site:
         """The cameras whose pose in the site is known: those not on a moving platform."""
         return {name: camera for name, camera in self.cameras.items() if camera.frame == SITE_FRAME}
 
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether nothing can block the sight between two points over the floor."""
+        return not self.solids and self.floor.convex_hull.area <= self.floor.area * (1 + 1e-9)
+
     @property
     def is_simulated(self) -> bool:
         """Whether any camera or image comes from the simulator."""

@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ptz_core.arrays import Floats
+from ptz_core.calibration import build_pinhole
 from ptz_core.camera import SITE_FRAME, Camera, StaticCamera
 from ptz_core.camera_model import Axis, CameraModel, View
 from ptz_core.site_schema import (
@@ -92,16 +94,25 @@ def build_static_camera(
     document: YamlDocument, index: int, spec: StaticCameraSection, floor: BaseGeometry
 ) -> StaticCamera:
     key = ("static_cameras", index)
-    if not 1 <= spec.calibration.horizontal_fov_deg <= 170:
-        raise document.error((*key, "calibration", "horizontal_fov_deg"), "must be 1 to 170")
-    return StaticCamera(
-        name=spec.name,
-        position=_position_over(floor, document, key, spec.position),
-        rpy=_radians(spec.rpy_deg),
-        pixels=spec.calibration.pixels,
-        horizontal_fov=math.radians(spec.calibration.horizontal_fov_deg),
-        source=spec.source,
+    source, detector = spec.source, spec.detector
+    needs = {"video": "path", "rtsp": "url", "onnx": "model", "camshift": "hues_deg"}
+    for name, section in (("source", source), ("detector", detector)):
+        if section.type in needs and not getattr(section, needs[section.type]):
+            raise document.error((*key, name), f"type {section.type} needs `{needs[section.type]}`")
+    _check_secrets(document, (*key, "source"), source.password_env, url=source.url)
+    if source.url and not re.match(r"(rtsps?|https?)://[^/]", source.url):
+        raise document.error(
+            (*key, "source", "url"), "must start with rtsp://, rtsps:// or http(s)://"
+        )
+    if source.topic and not re.fullmatch(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*", source.topic, re.ASCII):
+        raise document.error((*key, "source", "topic"), "is not a ROS topic name")
+    pinhole = build_pinhole(
+        document, (*key, "calibration"), spec.calibration, spec.position, spec.rpy_deg
     )
+    pinhole = replace(
+        pinhole, position=_position_over(floor, document, key, tuple(pinhole.position))
+    )
+    return StaticCamera.from_pinhole(spec.name, pinhole, source=source, detector=detector)
 
 
 def _radians(degrees: Triple) -> Triple:
@@ -133,11 +144,18 @@ def _home(document: YamlDocument, key: Key, spec: HomeSection, model: CameraMode
     return home
 
 
-def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None:
+def _check_secrets(
+    document: YamlDocument, key: Key, variable: str | None, **addresses: str | None
+) -> None:
     # These messages never repeat the value: it may be a password.
-    if spec.host and "@" in spec.host:
-        raise document.error((*key, "host"), "put credentials in `username` and `password_env`")
-    if spec.password_env and not re.fullmatch(r"[A-Za-z_]\w*", spec.password_env):
+    for name, address in addresses.items():
+        if address and "@" in address:
+            raise document.error((*key, name), "put credentials in `username` and `password_env`")
+    if variable and not re.fullmatch(r"[A-Za-z_]\w*", variable):
         raise document.error((*key, "password_env"), "must name an environment variable")
+
+
+def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None:
+    _check_secrets(document, key, spec.password_env, host=spec.host)
     if spec.port is not None and not 0 < spec.port < 65536:
         raise document.error((*key, "port"), "must be 1 to 65535")

@@ -104,22 +104,45 @@ class CameraSection(Section):
     driver: DriverSection = DriverSection()
 
 
+class GroundPointSection(Section):
+    pixel: Pair
+    position: Pair
+
+
 class CalibrationSection(Section):
-    pixels: tuple[PixelCount, PixelCount] = (640, 480)
-    horizontal_fov_deg: Positive = 80
+    file: str | None = None
+    pixels: tuple[PixelCount, PixelCount] | None = None
+    horizontal_fov_deg: Positive | None = None
+    ground_points: list[GroundPointSection] = []
 
 
 class SourceSection(Section):
-    type: Literal["sim", "topic"] = "sim"
-    fps: Positive = 10
+    type: Literal["sim", "topic", "video", "rtsp", "usb"] = "sim"
+    fps: Positive | None = None
+    topic: str | None = None
+    path: str | None = None
+    url: str | None = None
+    device: str = "0"
+    username: str | None = None
+    password_env: str | None = None
+
+
+class DetectorSection(Section):
+    type: Literal["background", "camshift", "onnx", "external"] = "background"
+    hues_deg: list[Number] = []
+    model: str | None = None
+    input_size: PixelCount = 640
+    class_id: Count = 0
+    min_score: Fraction = 0.5
 
 
 class StaticCameraSection(Section):
     name: str
-    position: Triple
+    position: Triple | None = None
     rpy_deg: Triple = (0, 0, 0)
     calibration: CalibrationSection = CalibrationSection()
     source: SourceSection = SourceSection()
+    detector: DetectorSection = DetectorSection()
 
 
 class RequirementsSection(Section):

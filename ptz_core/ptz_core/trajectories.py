@@ -1,9 +1,7 @@
 """Reads recorded walkers: rows of frame, id, x and y."""
 
-import csv
 import math
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +10,8 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Ints
 from ptz_core.errors import InputError
-from ptz_core.files import read_text
+from ptz_core.tables import Row, as_number, is_data, read_number, table_rows
 
-MAX_MEGABYTES = 64
-MAX_LINE_LENGTH = 4096
 MAX_SECONDS = 2**31 - 1
 
 _HEADINGS = {
@@ -25,8 +21,6 @@ _HEADINGS = {
     "x": r"(pos|position|world|ground)?x(pos|position)?m?",
     "y": r"(pos|position|world|ground)?y(pos|position)?m?",
 }
-# A spreadsheet's #N/A or #REF! is a broken row, not a comment.
-_COMMENT = re.compile(r"^\s*(?!#(N/A|[A-Z/0]+[!?]))[#%]+")
 _PLAIN_COLUMNS = {"frame": 0, "id": 1, "x": 2, "y": 3}
 _MOTCHALLENGE_COLUMNS = {"frame": 0, "id": 1, "x": 7, "y": 8}
 
@@ -45,7 +39,7 @@ def read_trajectories(path: str | Path, fps: float | None = None) -> Trajectorie
     path = Path(path)
     if fps is not None and not 0 < fps < math.inf:
         raise InputError(f"fps must be a positive number, not {fps}")
-    rows = _rows(path)
+    rows = table_rows(path, _columns_of)
     columns, width, data = _find_table(path, rows)
     clock = "frame" if "frame" in columns and (fps or "time" not in columns) else "time"
     per_second = fps if clock == "frame" else 1.0
@@ -59,14 +53,16 @@ def read_trajectories(path: str | Path, fps: float | None = None) -> Trajectorie
             continue
         if not max(columns.values()) < len(cells) <= width:
             raise InputError(f"has {len(cells)} columns where {width} are expected", path, line)
-        tick, x, y = (_read(cells[columns[key]], path, line, key) for key in (clock, "x", "y"))
+        tick, x, y = (
+            read_number(cells[columns[key]], path, line, key) for key in (clock, "x", "y")
+        )
         if not 0 <= tick / per_second <= MAX_SECONDS:
             raise InputError(f"must give 0 to {MAX_SECONDS} seconds", path, line, clock)
         if max(abs(x), abs(y)) > 1e7:
             raise InputError("the position is more than 1e7 m from the origin", path, line)
         label = cells[columns["id"]]
-        is_text = label and _number(label) is None
-        sample = (tick / per_second, label if is_text else _read(label, path, line, "id"))
+        is_text = label and as_number(label) is None
+        sample = (tick / per_second, label if is_text else read_number(label, path, line, "id"))
         if (first := first_lines.setdefault(sample, line)) != line:
             cause = f"walker {label[:40]} already has a position at this {clock}, on line {first}"
             raise InputError(cause, path, line)
@@ -80,47 +76,13 @@ def read_trajectories(path: str | Path, fps: float | None = None) -> Trajectorie
     return Trajectories(times[order], ids[order], np.array(positions)[order])
 
 
-Row = tuple[int, list[str]]
-
-
-def _rows(path: Path) -> Iterator[Row]:
-    has_table_begun = False
-    for line, text in enumerate(read_text(path, MAX_MEGABYTES).split("\n"), start=1):
-        if len(text) > MAX_LINE_LENGTH:
-            raise InputError(f"is longer than {MAX_LINE_LENGTH} characters", path, line)
-        cells = _split(_COMMENT.sub("", text).rstrip().lstrip(" "))
-        # NumPy and MATLAB write the header as a comment.
-        if _COMMENT.match(text) and (has_table_begun or not _columns_of(cells)):
-            continue
-        if cells:
-            has_table_begun = has_table_begun or _number(cells[0]) is not None
-            yield line, cells
-
-
-def _split(text: str) -> list[str]:
-    # With any other separator, a comma is a decimal comma.
-    separator = next((mark for mark in ";\t|" if mark in text), None)
-    words = text.split()
-    if separator is None and not (len(words) > 3 and all(_number(w) is not None for w in words)):
-        separator = "," if "," in text else None
-    if separator == "\t" and len(words) == 4 and all(_number(w) is not None for w in words):
-        separator = None  # columns lined up with tabs and spaces
-    if separator is None:
-        return [word.strip('"') for word in words]
-    quoted = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    cells = [cell.strip() for cell in quoted]
-    while cells and not cells[-1]:  # spreadsheets pad rows
-        cells.pop()
-    return cells
-
-
 def _find_table(path: Path, rows: Iterator[Row]) -> tuple[dict[str, int], int, list[Row]]:
     """Skip any title. Return the columns, the row width, and the first row if it is data."""
     above: Row | None = None
     for line, cells in rows:
         if columns := _columns_of(cells):
             return columns, len(cells), []
-        if sum(_number(cell) is not None for cell in cells) < max(2, len(cells) / 2):
+        if not is_data(cells):
             above = line, cells
             continue
         if above and len(above[1]) == len(cells) and any(map(_heading_of, above[1])):
@@ -137,7 +99,7 @@ def _find_table(path: Path, rows: Iterator[Row]) -> tuple[dict[str, int], int, l
 
 
 def _columns_of(cells: list[str]) -> dict[str, int] | None:
-    if any(_number(cell) is not None for cell in cells[:2]):
+    if any(as_number(cell) is not None for cell in cells[:2]):
         return None
     named = [(key, index) for index, cell in enumerate(cells) if (key := _heading_of(cell))]
     columns = dict(named)
@@ -149,22 +111,6 @@ def _heading_of(cell: str) -> str | None:
     word = re.sub(r"[^a-z]", "", cell.lower())
     matches = (key for key, pattern in _HEADINGS.items() if word and re.fullmatch(pattern, word))
     return next(matches, None)
-
-
-def _number(cell: str) -> float | None:
-    try:
-        return float(
-            unicodedata.normalize("NFKC", cell).replace(",", ".").replace("\N{MINUS SIGN}", "-")
-        )
-    except ValueError:
-        return None
-
-
-def _read(cell: str, path: Path, line: int, column: str) -> float:
-    value = _number(cell)
-    if value is None or not math.isfinite(value):
-        raise InputError(f"must be a finite number, not {cell[:40]!r}", path, line, column)
-    return value
 
 
 def _whole_ids(labels: list[float | str]) -> Ints:

@@ -5,7 +5,6 @@ checks the other.
 """
 
 import colorsys
-import math
 from collections.abc import Iterable, Sequence
 from typing import Self
 
@@ -15,6 +14,7 @@ import numpy as np
 from ptz_core.arrays import Floats, Image
 from ptz_core.camera import Camera, Mounted, StaticCamera
 from ptz_core.camera_model import View
+from ptz_core.pinhole import Pinhole
 from ptz_core.site import Site
 from ptz_core.tracks import MAX_TRACKS, Track
 from ptz_sim.opengl import mujoco, open_context
@@ -23,6 +23,17 @@ from ptz_sim.scene_xml import scene_xml, site_centre
 Colour = tuple[float, float, float]
 
 _UPRIGHT = np.eye(3).ravel()
+
+
+def _warp_of(pinhole: Pinhole) -> tuple[float, np.ndarray | None]:
+    """The focal length of an ideal picture that holds the lens's, and where each pixel is in it."""
+    if not pinhole.principal_point:
+        return pinhole.focal_pixels[0], None
+    pixels = np.indices(pinhole.pixels).T.astype(float)
+    rays = pinhole.rays(pixels) @ pinhole.rotation
+    plane, middle = rays[..., :2] / rays[..., 2:], (np.array(pinhole.pixels) - 1) / 2
+    focal = float((middle / np.minimum(np.nanmax(np.abs(plane), axis=(0, 1)), 3)).min())
+    return focal, np.ascontiguousarray(np.nan_to_num(plane * focal + middle, nan=-9), np.float32)
 
 
 class Renderer:
@@ -39,6 +50,7 @@ class Renderer:
         self._context = mujoco.MjrContext(self._model, mujoco.mjtFontScale.mjFONTSCALE_50)
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
         self._scene = mujoco.MjvScene(self._model, maxgeom=4 * MAX_TRACKS)
+        self._warps: dict[StaticCamera, tuple[float, np.ndarray | None]] = {}
         self._options = mujoco.MjvOption()
         self._eye = mujoco.MjvCamera()
         self._eye.type, self._eye.fixedcamid = mujoco.mjtCamera.mjCAMERA_FIXED, 0
@@ -69,10 +81,16 @@ class Renderer:
         return self._draw(camera.model.pixels, walkers)
 
     def render_static(self, camera: StaticCamera, walkers: Sequence[Track] = ()) -> Image:
-        width, height = camera.pixels
-        lens = (width, height, width / 2 / math.tan(camera.horizontal_fov / 2))
-        self._pose(camera, (0.0, 0.0), lens, camera.pixels)
-        return self._draw(camera.pixels, walkers)
+        if camera not in self._warps:
+            self._warps[camera] = _warp_of(camera.pinhole)
+        focal, warp = self._warps[camera]
+        self._pose(camera, (0.0, 0.0), (*camera.pixels, focal), camera.pixels)
+        image = self._draw(camera.pixels, walkers)
+        return (
+            image
+            if warp is None
+            else np.asarray(cv2.remap(image, warp, np.empty(0), cv2.INTER_LINEAR), np.uint8)
+        )
 
     def _pose(
         self,

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ptz_core.errors import PtzError
-from ptz_tools.commands import check, cover, dispatch, handoff, place, simulate, up
+from ptz_tools.commands import check, cover, dispatch, handoff, place, simulate, track, up
 
 app = typer.Typer(
     help="Plan and run a network of pan/tilt/zoom cameras.",
@@ -21,6 +21,7 @@ for command in (
     cover.cover,
     place.place,
     handoff.handoff,
+    track.track,
 ):
     app.command()(command)
 

@@ -29,8 +29,8 @@ def tracks_from_images(world: World) -> Iterator[list[Track] | None]:
     from ptz_tracker.tracker import Tracker
 
     tracker = Tracker(world.site)
-    schedules = {name: FrameSchedule(camera.source.fps) for name, camera in tracker.cameras.items()}
-    period = 1 / max(camera.source.fps for camera in tracker.cameras.values())
+    schedules = {name: FrameSchedule(camera.fps) for name, camera in tracker.cameras.items()}
+    period = 1 / max(camera.fps for camera in tracker.cameras.values())
     with Renderer(world.site) as renderer:
         while not world.finished:
             world.advance(min(world.time + period, world.crowd.next_time))

@@ -14,7 +14,8 @@ import psutil
 import pytest
 from sensor_msgs.msg import CompressedImage
 
-from ptz_msgs.msg import CameraAssignmentArray, CameraCommand, Score
+from ptz_msgs.msg import CameraAssignmentArray, CameraCommand, CameraState, Score, TargetTrackArray
+from ptz_ros.nodes.conversions import from_view
 from ptz_ros.nodes.qos import LATCHED
 
 pytestmark = pytest.mark.usefixtures("private_domain")
@@ -86,3 +87,33 @@ def test_a_bad_parameter_ends_the_run_with_its_name(ptz, make_site, tmp_path):
     (tmp_path / "p.yaml").write_text("/**/follow:\n  ros__parameters:\n    horizon: 99\n", "utf-16")
     flags = ["--params-file", tmp_path / "p.yaml", "--no-viewer"]
     assert "parameter horizon: must be 1 to 8" in ptz.refusal("up", make_site().path, *flags)
+
+
+def test_real_video_steers_simulated_cameras(up, graph, make_site, shared):
+    pets = shared / "data/pets"
+    source = {"type": "video", "path": str(pets / "vtest.avi"), "fps": 7}
+    site = make_site(
+        floor={"polygon": [[-30, -22], [10, -22], [10, 12], [-30, 12]]},
+        cameras=[
+            {"name": "ptz", "model": "dome", "position": [-20, -15, 6], "rpy_deg": [0, 0, 35]}
+        ],
+        static_cameras=[
+            {"name": "pets", "calibration": {"file": str(pets / "View_001.xml")}, "source": source}
+        ],
+    )
+    up(site.path)
+    tracks, states = (
+        graph.listen(TargetTrackArray, "tracks"),
+        graph.listen(CameraState, "ptz/state"),
+    )
+    owners = graph.listen(CameraAssignmentArray, "assignments", LATCHED)
+
+    def observed():
+        places = np.reshape([[t.position.x, t.position.y] for t in tracks[-1].tracks], (-1, 2))
+        return site.observed_walkers({"ptz": from_view(states[-1])}, places).sum()
+
+    graph.until(
+        lambda: (
+            tracks and states and owners and owners[-1].cameras[0].owner == 2 and observed() >= 2
+        )
+    )

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -15,93 +15,165 @@ from ptz_tracker.settings import TrackerSettings
 # 99.9% of true matches have a squared Mahalanobis distance below this.
 _GATE = 13.8
 _NEWCOMER_SPEED_SIGMA = 1.2
-_UNCONFIRMED_PATIENCE = 0.35
+_UNCONFIRMED_PATIENCE = 0.25
 _PERSONAL_SPACE = 0.3
+# An unseen walker may have stopped or turned, so its velocity fades in about this many seconds.
+_PERSISTENCE = 1.5
+# Seconds for which a track that is no longer published still takes detections as its own.
+_GRACE = 0.5
+_SIZE_RATE = 0.15
+_USUAL_DIFFERENCE = 0.15
+# A match that costs more is worse than none.
+_MAX_COST = 16.0
 
 
 @dataclass(eq=False)
-class _Filter:
-    id: int
+class Target:
     state: Floats  # x, y, vx, vy
     covariance: Floats
     seen: float
-    hits: int = 1
+    id: int = 0  # given when it is confirmed
+    hits: int = 0
+    colours: Floats | None = None
+    sizes: dict[str, Floats] = field(default_factory=dict)  # usual width and height, by camera
 
-    def correct(self, detection: Detection, time: float) -> None:
+    def correct(self, detection: Detection) -> None:
         gain = self.covariance[:, :2] @ np.linalg.inv(
             self.covariance[:2, :2] + detection.covariance
         )
         self.state = self.state + gain @ (detection.position - self.state[:2])
         self.covariance = self.covariance - gain @ self.covariance[:2]
+
+    def note(self, detection: Detection, camera: str, time: float) -> None:
         self.seen, self.hits = time, self.hits + 1
+        usual = self.sizes.get(camera, detection.size)
+        self.sizes[camera] = usual + max(1 / self.hits, _SIZE_RATE) * (detection.size - usual)
+        if detection.colours is not None and (detection.can_start or self.colours is None):
+            share = 1.0 if self.colours is None else max(1 / self.hits, 0.05)
+            blend = share * detection.colours + (
+                0 if self.colours is None else (1 - share) * self.colours
+            )
+            self.colours = blend / np.linalg.norm(blend)
 
 
 class GroundTracker:
     def __init__(self, settings: TrackerSettings) -> None:
         self.time = -np.inf
+        self.targets: list[Target] = []
         self._settings = settings
-        self._filters: list[_Filter] = []
         self._ids = itertools.count(1)
 
-    def update(self, detections: Sequence[Detection], time: float) -> None:
+    def update(self, detections: Sequence[Detection], time: float, camera: str = "") -> None:
         """Take one camera's detections. A slightly late frame counts as current."""
         if time < self.time - 1.0:  # the clock was reset
-            self._filters, self.time = [], time
+            self.targets, self.time = [], time
         self._predict(max(time, self.time))
-        unmatched = list(detections)
-        for confirmed in (True, False):
-            filters = [f for f in self._filters if self._is_confirmed(f) == confirmed]
-            unmatched = self._match(filters, unmatched)
-        for detection in unmatched:
-            covariance = np.eye(4) * _NEWCOMER_SPEED_SIGMA**2
-            covariance[:2, :2] = detection.covariance
-            state = np.append(detection.position, [0.0, 0.0])
-            self._filters.append(_Filter(next(self._ids), state, covariance, self.time))
+        left = self._match(
+            self._seen_within(self._settings.coast_for + _GRACE), list(detections), camera
+        )
+        left = self._match([target for target in self.targets if not target.id], left, camera)
+        for detection in left:
+            if detection.can_start:
+                covariance = np.eye(4) * _NEWCOMER_SPEED_SIGMA**2
+                covariance[:2, :2] = detection.covariance
+                self.targets.append(
+                    Target(np.append(detection.position, [0.0, 0.0]), covariance, self.time)
+                )
+                self.targets[-1].note(detection, camera, self.time)
+        self._confirm()
         self._drop_twins()
+
+    def published(self) -> list[Target]:
+        return self._seen_within(self._settings.coast_for)
+
+    def _seen_within(self, seconds: float) -> list[Target]:
+        return [
+            target for target in self.targets if target.id and self.time - target.seen <= seconds
+        ]
 
     def tracks(self) -> list[Track]:
         return [
-            Track(f.id, self.time, f.state[:2], f.state[2:], f.covariance)
-            for f in self._filters
-            if self._is_confirmed(f)
+            Track(t.id, self.time, t.state[:2], t.state[2:], t.covariance) for t in self.published()
         ]
-
-    def _is_confirmed(self, track: _Filter) -> bool:
-        return track.hits >= self._settings.confirm_after
 
     def _predict(self, time: float) -> None:
-        patience = {True: self._settings.coast_for, False: _UNCONFIRMED_PATIENCE}
-        self._filters = [
-            f for f in self._filters if self.time - f.seen <= patience[self._is_confirmed(f)]
+        settings = self._settings
+        memory = max(settings.remember_for, settings.coast_for)
+        self.targets = [
+            t
+            for t in self.targets
+            if time - t.seen <= memory + 1
+            and self.time - t.seen <= (memory if t.id else _UNCONFIRMED_PATIENCE)
         ]
         step, self.time = min(time - self.time, 10.0), time
-        motion = np.kron([[1, step], [0, 1]], np.eye(2))
-        wander = np.kron([[step**3 / 3, step**2 / 2], [step**2 / 2, step]], np.eye(2))
-        for track in self._filters:
-            track.state = motion @ track.state
-            track.covariance = motion @ track.covariance @ motion.T
-            track.covariance += self._settings.acceleration_sigma**2 * wander
+        wander = settings.acceleration_sigma**2 * np.kron(
+            [[step**3 / 3, step**2 / 2], [step**2 / 2, step]], np.eye(2)
+        )
+        keeping, fading = (
+            np.kron([[1, step], [0, share]], np.eye(2))
+            for share in (1, np.exp(-step / _PERSISTENCE))
+        )
+        for target in self.targets:
+            motion = keeping if time - target.seen <= settings.coast_for + _GRACE else fading
+            target.state = motion @ target.state
+            target.covariance = motion @ target.covariance @ motion.T + wander
 
-    def _match(self, filters: list[_Filter], detections: list[Detection]) -> list[Detection]:
-        """Correct the filters with their likeliest detections, and return those left over."""
-        if not (filters and detections):
-            return detections
-        error = np.array([d.position for d in detections]) - [[f.state[:2]] for f in filters]
+    def _pairs(self, targets: list[Target], detections: list[Detection]) -> list[tuple[int, int]]:
+        """The likeliest matching, by position and colour."""
+        if not (targets and detections):
+            return []
+        error = np.array([d.position for d in detections]) - [[t.state[:2]] for t in targets]
         spread = np.array([d.covariance for d in detections]) + [
-            [f.covariance[:2, :2]] for f in filters
+            [t.covariance[:2, :2]] for t in targets
         ]
-        distance = np.einsum("fdi,fdij,fdj->fd", error, np.linalg.inv(spread), error)
-        cost = np.where(distance <= _GATE, distance + np.log(np.linalg.det(spread)), 1e6)
-        matched = set()
-        for row, column in zip(*linear_sum_assignment(cost), strict=True):
-            if distance[row, column] <= _GATE:
-                filters[row].correct(detections[column], self.time)
-                matched.add(column)
-        return [d for index, d in enumerate(detections) if index not in matched]
+        distance = np.einsum("tdi,tdij,tdj->td", error, np.linalg.inv(spread), error)
+        cost = distance + np.log(np.linalg.det(spread) / 0.01)
+        for (row, target), (column, detection) in itertools.product(
+            enumerate(targets), enumerate(detections)
+        ):
+            if (
+                distance[row, column] <= _GATE
+                and target.colours is not None
+                and detection.colours is not None
+            ):
+                difference = 1 - target.colours @ detection.colours - _USUAL_DIFFERENCE
+                cost[row, column] += 2 * self._settings.appearance_weight * difference
+        cost = np.where(distance <= _GATE, np.minimum(cost, _MAX_COST), _MAX_COST)
+        return [
+            pair
+            for pair in zip(*linear_sum_assignment(cost), strict=True)
+            if cost[pair] < _MAX_COST
+        ]
+
+    def _match(
+        self, targets: list[Target], detections: list[Detection], camera: str
+    ) -> list[Detection]:
+        pairs = self._pairs(targets, detections)
+        for row, column in pairs:
+            targets[row].correct(detections[column])
+            targets[row].note(detections[column], camera, self.time)
+        matched = {column for _, column in pairs}
+        return [d for column, d in enumerate(detections) if column not in matched]
+
+    def _confirm(self) -> None:
+        """A newcomer takes over the id of a missing target that it resembles."""
+        ripe = [t for t in self.targets if not t.id and t.hits >= self._settings.confirm_after]
+        missing = [t for t in self.targets if t.id and self.time - t.seen > _UNCONFIRMED_PATIENCE]
+        as_seen = [
+            Detection(t.state[:2], t.covariance[:2, :2], np.zeros(2), colours=t.colours)
+            for t in ripe
+        ]
+        for row, column in self._pairs(missing, as_seen):
+            old, heir = missing[row], ripe[column]
+            heir.id, heir.hits, heir.colours = old.id, old.hits, old.colours
+            self.targets.remove(old)
+        for target in ripe:
+            target.id = target.id or next(self._ids)
 
     def _drop_twins(self) -> None:
-        """Two tracks that share a place and a velocity are one person. The older stays."""
-        states = np.reshape([f.state for f in self._filters], (-1, 4)) * [1, 1, 0.5, 0.5]
+        """Two live tracks that share a place and a velocity are one person. The older stays."""
+        live = sorted(self.published(), key=lambda target: -target.hits)
+        states = np.reshape([target.state for target in live], (-1, 4)) * [1, 1, 0.5, 0.5]
         is_twin = np.linalg.norm(states[:, None] - states, axis=2) < _PERSONAL_SPACE
-        has_older_twin = np.tril(is_twin, -1).any(axis=1)
-        self._filters = list(itertools.compress(self._filters, ~has_older_twin))
+        for twin in itertools.compress(live, np.tril(is_twin, -1).any(axis=1)):
+            self.targets.remove(twin)

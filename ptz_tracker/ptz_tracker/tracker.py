@@ -1,29 +1,45 @@
-"""Images in, tracks out."""
+"""Images or boxes in, tracks out."""
 
-from ptz_core.arrays import Image
+import itertools
+import math
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from ptz_core.arrays import Floats, Image
+from ptz_core.camera import StaticCamera
 from ptz_core.errors import InputError
 from ptz_core.site import Site
+from ptz_core.solids import at_height
 from ptz_core.tracks import Track
-from ptz_tracker.foreground import Foreground
-from ptz_tracker.ground_tracker import GroundTracker
-from ptz_tracker.person_finder import PersonFinder
+from ptz_tracker.detection import Detection, Detector
+from ptz_tracker.detectors.background import BackgroundDetector
+from ptz_tracker.detectors.boxes import boxes_to_detections
+from ptz_tracker.detectors.camshift import CamShiftDetector
+from ptz_tracker.detectors.yolo import YoloDetector
+from ptz_tracker.ground_tracker import GroundTracker, Target
 from ptz_tracker.settings import TrackerSettings
+
+# A real sensor's noise never repeats a picture exactly for this many seconds.
+_FROZEN_AFTER = 2.0
 
 
 class Tracker:
     def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
-        settings = settings or TrackerSettings()
+        self._settings = settings = settings or TrackerSettings()
         for name in set(settings.cameras) - site.static_cameras.keys():
             raise InputError(f"no static camera is called {name!r}", site.path)
         self.cameras = {n: site.static_cameras[n] for n in settings.cameras or site.static_cameras}
         if not self.cameras:
             raise InputError("tracking needs a static camera", site.path, key="static_cameras")
-        self._foregrounds = {name: Foreground() for name in self.cameras}
-        self._finders = {
-            n: PersonFinder(site, c.pinhole, settings) for n, c in self.cameras.items()
+        self.faults = dict.fromkeys(self.cameras, "")  # of each camera's latest frame
+        self._detectors = {
+            name: _detector_for(site, c, settings) for name, c in self.cameras.items()
         }
         self._ground = GroundTracker(settings)
         self._since_report: set[str] = set()
+        self._pictures = dict.fromkeys(self.cameras, (0, math.inf))
 
     @property
     def time(self) -> float:
@@ -31,13 +47,48 @@ class Tracker:
 
     def process(self, camera: str, image: Image, time: float) -> list[Track] | None:
         """Returns the tracks once every camera has had its turn, or one has had a second."""
-        width, height = self.cameras[camera].pixels
-        if image.shape[:2] != (height, width):
-            given = f"{image.shape[1]}×{image.shape[0]}"
-            raise InputError(f"the image is {given}, but the calibration is for {width}×{height}")
-        mask = self._foregrounds[camera].mask(image)
-        self._ground.update(self._finders[camera].find(mask), time)
+        detector = self._detectors[camera]
+        if detector is None:
+            raise InputError(f"camera {camera!r} takes outside detections, not images")
+        self._check_size(camera, image)
+        if self._is_frozen(camera, image, time):
+            self.faults[camera] = "the picture is frozen"
+            return self._update(camera, [], time)
+        known = np.reshape([target.state[:2] for target in self._ground.published()], (-1, 2))
+        detections = detector.detect(image, time, known)
+        self.faults[camera] = detector.fault
+        return self._update(camera, detections, time)
 
+    def process_boxes(
+        self, camera: str, boxes: Floats, time: float, image: Image | None = None
+    ) -> list[Track] | None:
+        """Outside detections: rows of left, top, right, bottom and score. An image adds colour."""
+        if image is not None:
+            self._check_size(camera, image)
+        mounted = self.cameras[camera]
+        boxes = boxes[~(boxes[:, 4] < mounted.detector.min_score)]
+        detections, lost = boxes_to_detections(mounted.pinhole, boxes, self._settings, image)
+        self.faults[camera] = "a box is above the horizon, empty or not finite" if lost else ""
+        return self._update(camera, detections, time)
+
+    def boxes(self, camera: str) -> Iterator[tuple[Target, Floats]]:
+        """Each published target that the camera has seen and still frames, with its box there."""
+        pinhole = self.cameras[camera].pinhole
+        targets = [target for target in self._ground.published() if camera in target.sizes]
+        middles = at_height(
+            np.reshape([t.state[:2] for t in targets], (-1, 2)), self._settings.person_height / 2
+        )
+        sizes = np.reshape([target.sizes[camera] for target in targets], (-1, 2))
+        centres, halves = (
+            pinhole.project(middles),
+            sizes * pinhole.focal_pixels / pinhole.depth(middles)[:, None] / 2,
+        )
+        framed = ((centres >= 0) & (centres <= pinhole.pixels)).all(axis=1)
+        boxes = np.hstack([centres - halves, centres + halves])
+        return itertools.compress(zip(targets, boxes, strict=True), framed)
+
+    def _update(self, camera: str, detections: list[Detection], time: float) -> list[Track] | None:
+        self._ground.update(detections, time, camera)
         is_second_turn = camera in self._since_report
         self._since_report.add(camera)
         if self._since_report == self.cameras.keys():
@@ -45,3 +96,29 @@ class Tracker:
         elif not is_second_turn:
             return None
         return self._ground.tracks()
+
+    def _check_size(self, camera: str, image: Image) -> None:
+        width, height = self.cameras[camera].pixels
+        if image.shape[:2] != (height, width):
+            given = f"{image.shape[1]}×{image.shape[0]}"
+            raise InputError(f"the image is {given}, but the calibration is for {width}×{height}")
+
+    def _is_frozen(self, camera: str, image: Image, time: float) -> bool:
+        if self.cameras[camera].source.type == "sim":
+            return False
+        checksum, (before, since) = zlib.crc32(image[::3].tobytes()), self._pictures[camera]
+        self._pictures[camera] = checksum, min(since, time) if checksum == before else time
+        return time - self._pictures[camera][1] > _FROZEN_AFTER
+
+
+def _detector_for(site: Site, camera: StaticCamera, settings: TrackerSettings) -> Detector | None:
+    spec, pinhole = camera.detector, camera.pinhole
+    if spec.type == "background":
+        return BackgroundDetector(site, pinhole, settings)
+    if spec.type == "camshift":
+        return CamShiftDetector(pinhole, spec.hues_deg, settings)
+    if spec.type == "onnx":
+        return YoloDetector(
+            site.path.parent / str(spec.model), spec, pinhole, settings.person_height
+        )
+    return None

@@ -39,7 +39,9 @@ def test_crossing_walkers_keep_their_ids_through_a_gap_and_then_expire():
         time = frame / 10
         places = np.array([[time, time], [time, 6 - time]]) + random.normal(0, 0.03, (2, 2))
         hidden = 27 <= frame <= 33
-        tracker.update([] if hidden else [Detection(p, 0.01 * np.eye(2)) for p in places], time)
+        tracker.update(
+            [] if hidden else [Detection(p, 0.01 * np.eye(2), np.ones(2)) for p in places], time
+        )
     velocities = {track.id: track.velocity.round().tolist() for track in tracker.tracks()}
     assert velocities == {1: [1, 1], 2: [1, -1]}
     for frame in range(60, 75):

@@ -53,7 +53,7 @@ def survey(site: Site, grid: Grid, camera: Camera, sensing: Sensing) -> Surround
     tiles = tiles_in_range(site, grid, camera, sensing)
     x, y, z = grid.coordinates(tiles)
     is_visible = grid.on_floor[tiles]
-    if site.solids or site.floor.convex_hull.area > site.floor.area * (1 + 1e-9):
+    if not site.is_open:
         stride = 2 ** int(np.clip(math.log2(_SIGHT_SPACING / grid.cell), 0, 2))
         points = np.stack(np.broadcast_arrays(x, y, z), axis=-1).reshape(-1, SIDE, SIDE, 3)
         probes = points[:, stride // 2 :: stride, stride // 2 :: stride]

@@ -82,13 +82,16 @@ def require_site_frame(header: Header) -> None:
 
 
 def to_camera_info(pinhole: Pinhole, header: Header) -> CameraInfo:
-    matrix = pinhole.matrix
+    matrix, lens = pinhole.matrix, pinhole.distortion
+    coefficients = [float(value) for value in lens.coefficients] if lens else []
+    model = "rational_polynomial" if len(coefficients) > 5 else "plumb_bob"
+    model = "equidistant" if lens and lens.is_fisheye else model
     return CameraInfo(
         header=header,
         width=pinhole.pixels[0],
         height=pinhole.pixels[1],
-        distortion_model="plumb_bob",
-        d=[0.0] * 5,
+        distortion_model=model,
+        d=coefficients + [0.0] * ((model == "plumb_bob") * (5 - len(coefficients))),
         k=matrix.ravel(),
         r=np.eye(3).ravel(),
         p=np.column_stack([matrix, np.zeros(3)]).ravel(),

@@ -34,7 +34,7 @@ class RendererNode(SiteNode):
         static = [c for c in self.site.static_cameras.values() if c.source.type == "sim"]
         moving = [c for c in self.site.located_cameras.values() if c.driver.type == "sim"]
         self._cameras: list[Camera | StaticCamera] = [*static, *moving]
-        self._schedules = {c.name: FrameSchedule(c.source.fps) for c in static}
+        self._schedules = {c.name: FrameSchedule(c.fps) for c in static}
         self._schedules |= {c.name: FrameSchedule(self._settings.fps) for c in moving}
         # Reliable, so that any subscriber matches; with one slot, none can make it wait.
         self._images_out = {

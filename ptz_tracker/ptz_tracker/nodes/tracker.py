@@ -1,15 +1,21 @@
 """The tracker node: static cameras' images in, tracks on the floor out."""
 
+import math
 import time
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import cv2
 import numpy as np
-from sensor_msgs.msg import CompressedImage
+from sensor_msgs.msg import CompressedImage, Image
 from tf2_msgs.msg import TFMessage
 
+from ptz_core.camera import StaticCamera
 from ptz_core.errors import InputError
-from ptz_msgs.msg import TargetTrackArray
+from ptz_core.tracks import Track
+from ptz_core.video import NewestFrame, VideoFile, password_from, stream_frames, with_credentials
+from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
 from ptz_ros.nodes.conversions import from_stamp, to_tracks
 from ptz_ros.nodes.frames import fixed_transforms
 from ptz_ros.nodes.qos import LATCHED, NEWEST, SENSOR
@@ -19,6 +25,7 @@ from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.tracker import Tracker
 
 _SILENCE = 2.0
+_FAULT_MEMORY = 3.0
 
 
 class TrackerNode(SiteNode):
@@ -26,8 +33,9 @@ class TrackerNode(SiteNode):
         super().__init__("tracker", **node_options)
         self._tracker = Tracker(self.site, self.declare_settings(TrackerSettings))
         cameras = self._tracker.cameras
-        self._heard = dict.fromkeys(cameras, -np.inf)
-        self._faults = dict.fromkeys(cameras, "")
+        self._heard = dict.fromkeys(cameras, -math.inf)
+        self._faults = dict.fromkeys(cameras, (-math.inf, ""))
+        self._streams: dict[str, NewestFrame] = {}
         self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
         mounts = [
             transform for camera in cameras.values() for transform in fixed_transforms(camera)
@@ -35,31 +43,91 @@ class TrackerNode(SiteNode):
         self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
             TFMessage(transforms=mounts)
         )
-        for name, camera in cameras.items():
-            topic = f"{camera.ros_name}/image_raw/compressed"
-            self.create_subscription(CompressedImage, topic, partial(self._on_image, name), SENSOR)
+        for camera in cameras.values():
+            self._connect(camera)
+        if self._streams:
+            self.create_steady_timer(0.01, self._poll_streams)
 
     def health(self) -> list[Health]:
         return [self._health_of(camera) for camera in self._heard]
 
+    def close(self) -> None:
+        for wait in (False, True):
+            for stream in self._streams.values():
+                stream.close(wait)
+
+    def _connect(self, camera: StaticCamera) -> None:
+        name, source = camera.name, camera.source
+        if camera.detector.type == "external":
+            topic = f"{camera.ros_name}/detections"
+            self.create_subscription(
+                BoxDetectionArray, topic, partial(self._on_boxes, name), SENSOR
+            )
+        elif source.type == "video":
+            path = self.site.path.parent / str(source.path)
+            fps = VideoFile(path).fps
+            self._streams[name] = NewestFrame(
+                lambda: VideoFile(path).frames(), source.fps or fps or 25
+            )
+        elif source.type == "rtsp":
+            url = with_credentials(
+                str(source.url), source.username, password_from(source.password_env)
+            )
+            self._streams[name] = NewestFrame(lambda: stream_frames(url))
+        elif source.type == "usb":
+            device = int(source.device) if source.device.isdecimal() else source.device
+            self._streams[name] = NewestFrame(lambda: stream_frames(device))
+        else:
+            topic = source.topic or f"{camera.ros_name}/image_raw/compressed"
+            kind = CompressedImage if topic.endswith("/compressed") else Image
+            self.create_subscription(kind, topic, partial(self._on_image, name), SENSOR)
+
     def _health_of(self, camera: str) -> Health:
         if time.monotonic() - self._heard[camera] > _SILENCE:
-            return Health(WARN, "no images", part=camera)
-        fault = self._faults[camera]
-        return Health(ERROR if fault else OK, fault or "tracking", part=camera)
+            why = self._streams[camera].fault if camera in self._streams else ""
+            return Health(WARN, f"no images: {why}" if why else "no images", part=camera)
+        when, fault = self._faults[camera]
+        is_recent = time.monotonic() - when < _FAULT_MEMORY
+        return (
+            Health(ERROR, fault, part=camera) if is_recent else Health(OK, "tracking", part=camera)
+        )
 
-    def _on_image(self, camera: str, message: CompressedImage) -> None:
+    def _poll_streams(self) -> None:
+        for camera, stream in self._streams.items():
+            if frame := stream.take():
+                self._track(
+                    camera,
+                    partial(self._tracker.process, camera, frame[1], self.seconds() - frame[0]),
+                )
+
+    def _on_image(self, camera: str, message: Any) -> None:
+        self._track(
+            camera, lambda: self._tracker.process(camera, decode(message), self._time_of(message))
+        )
+
+    def _on_boxes(self, camera: str, message: BoxDetectionArray) -> None:
+        rows = [
+            [d.left, d.top, d.left + d.width, d.top + d.height, d.score] for d in message.detections
+        ]
+        boxes = np.reshape(rows, (-1, 5))
+        self._track(
+            camera, partial(self._tracker.process_boxes, camera, boxes, self._time_of(message))
+        )
+
+    def _time_of(self, message: Any) -> float:
+        return from_stamp(message.header.stamp) or self.seconds()
+
+    def _track(self, camera: str, process: Callable[[], list[Track] | None]) -> None:
         self._heard[camera] = time.monotonic()
         try:
-            stamp = from_stamp(message.header.stamp) or self.seconds()
-            tracks = self._tracker.process(camera, decode(message), stamp)
+            tracks, fault = process(), self._tracker.faults[camera]
         except InputError as error:
-            self._faults[camera] = str(error)
-            self.warn(f"{camera}: {error}")
-            return
-        self._faults[camera] = ""
+            tracks, fault = None, str(error)
+        if fault:
+            self._faults[camera] = time.monotonic(), fault
+            self.warn(f"{camera}: {fault}")
         if tracks is not None:
-            self._tracks_out.publish(to_tracks(tracks, self._tracker.time))
+            self._tracks_out.publish(to_tracks(tracks, max(self._tracker.time, 0)))
 
 
 def main() -> None:

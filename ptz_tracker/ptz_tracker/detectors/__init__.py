@@ -1,0 +1,1 @@
+"""Detectors: each turns one image into detections on the floor."""

@@ -1,0 +1,53 @@
+"""Finds people as what differs from the empty scene. It needs no training."""
+
+import cv2
+import numpy as np
+
+from ptz_core.arrays import Floats, Image
+from ptz_core.pinhole import Pinhole
+from ptz_core.site import Site
+from ptz_core.solids import at_height
+from ptz_tracker.detection import Detection, colours_in, floor_covariance, size_of
+from ptz_tracker.detectors.foreground import Foreground
+from ptz_tracker.detectors.person_finder import PersonFinder, person_boxes
+from ptz_tracker.settings import TrackerSettings
+
+# Images are shrunk by a whole factor to about this width.
+_WORKING_WIDTH = 400
+_SURE_FIT = 0.35
+# Arms and legs swing beyond the outline that is fitted.
+_BOX_WIDENING = 0.2
+
+
+class BackgroundDetector:
+    def __init__(self, site: Site, pinhole: Pinhole, settings: TrackerSettings) -> None:
+        self.fault = ""
+        self._settings, self._shrink = settings, max(round(pinhole.pixels[0] / _WORKING_WIDTH), 1)
+        self._small = pinhole.resized(
+            (pinhole.pixels[0] // self._shrink, pinhole.pixels[1] // self._shrink)
+        )
+        self._foreground = Foreground(settings.stand_for)
+        self._finder = PersonFinder(site, self._small, settings)
+
+    def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
+        image = np.asarray(
+            cv2.resize(image, self._small.pixels, interpolation=cv2.INTER_AREA), np.uint8
+        )
+        mask = self._foreground.mask(image)
+        self.fault = self._foreground.fault
+        found = self._finder.find(mask)
+        places = np.concatenate([np.reshape([place for place, _, _ in found], (-1, 2)), tracked])
+        boxes = person_boxes(self._small, places, self._settings)
+        boxes += _BOX_WIDENING * (boxes[:, 2:3] - boxes[:, :1]) * [-1, 0, 1, 0]
+        self._foreground.learn(mask, list(boxes[np.isfinite(boxes).all(axis=1)]), time)
+
+        detections = []
+        for (place, fit, shown), box in zip(found, boxes, strict=False):
+            distance = float(np.linalg.norm(at_height(place, 0) - self._small.position))
+            across = (0.03 + 0.5 * distance / self._small.focal_pixels[0]) / max(fit * shown, 0.3)
+            covariance = floor_covariance(self._small, place, across)
+            if np.isfinite(box).all():
+                size = size_of(self._small, box, place, self._settings.person_height)
+                colours = colours_in(image, box, mask)
+                detections.append(Detection(place, covariance, size, colours, fit >= _SURE_FIT))
+        return detections

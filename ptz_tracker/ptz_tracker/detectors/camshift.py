@@ -1,0 +1,59 @@
+"""Follows targets of known colours with CamShift, as the MDP paper follows its robots."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from ptz_core.arrays import Floats, Image
+from ptz_core.pinhole import Pinhole
+from ptz_tracker.detection import Detection
+from ptz_tracker.detectors.boxes import boxes_to_detections
+from ptz_tracker.settings import TrackerSettings
+
+_HUE_TOLERANCE_DEG = 20
+_MIN_SATURATION, _MIN_BRIGHTNESS = 100, 50
+_MIN_PIXELS = 12
+_CONVERGED = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 10, 1)
+
+
+class CamShiftDetector:
+    fault = ""
+
+    def __init__(
+        self, pinhole: Pinhole, hues_deg: Sequence[float], settings: TrackerSettings
+    ) -> None:
+        self._pinhole, self._settings = pinhole, settings
+        # OpenCV stores a hue as half its degrees.
+        offsets = [(2 * np.arange(256) - hue + 180) % 360 - 180 for hue in hues_deg]
+        self._tables = [
+            (255 * np.maximum(1 - (o / _HUE_TOLERANCE_DEG) ** 2, 0)).astype(np.uint8)
+            for o in offsets
+        ]
+        self._windows: list[list[Sequence[int]]] = [[] for _ in hues_deg]
+
+    def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
+        hsv = cv2.cvtColor(image, cv2.COLOR_BGR2HSV)
+        vivid = cv2.inRange(hsv, (0, _MIN_SATURATION, _MIN_BRIGHTNESS), (255, 255, 255))
+        for table, windows in zip(self._tables, self._windows, strict=True):
+            likeness = table[hsv[..., 0]] & vivid
+            windows[:] = _settle(likeness, windows)
+            blobs = cv2.connectedComponentsWithStats(likeness)[2][1:]
+            windows += _settle(likeness, blobs[blobs[:, 4] >= _MIN_PIXELS, :4].tolist()[:100])
+        rows = [[x, y, x + w, y + h, 1.0] for windows in self._windows for x, y, w, h in windows]
+        return boxes_to_detections(self._pinhole, np.reshape(rows, (-1, 5)), self._settings, image)[
+            0
+        ]
+
+
+def _settle(likeness: np.ndarray, windows: Sequence[Sequence[int]]) -> list[Sequence[int]]:
+    """Move each window onto its target, and erase that, so that no two windows share one."""
+    settled: list[Sequence[int]] = []
+    for window in windows:
+        x, y, width, height = cv2.CamShift(likeness, tuple(window), _CONVERGED)[1]
+        target = likeness[y : y + height, x : x + width]
+        if np.count_nonzero(target) >= _MIN_PIXELS:
+            left, top, width, height = cv2.boundingRect(target)
+            settled.append((x + left, y + top, width, height))
+            target[:] = 0
+    return settled

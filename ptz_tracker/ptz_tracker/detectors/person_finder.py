@@ -1,0 +1,106 @@
+"""Explains a foreground mask as people standing on the floor.
+
+The calibration gives the outline that a person would have at each place. Taking the best outline
+first, and then the next, separates people whose blobs touch, and places those with hidden feet.
+"""
+
+import cv2
+import numpy as np
+import shapely
+
+from ptz_core.arrays import Floats, Image, Ints
+from ptz_core.pinhole import Pinhole
+from ptz_core.site import Site
+from ptz_core.solids import at_height
+from ptz_tracker.settings import TrackerSettings
+
+MAX_PEOPLE = 100
+# A person is a stack of boxes, so that the outline can lean. Widths are relative, feet first.
+_WIDTHS = np.array([0.7, 0.75, 0.9, 1.0, 0.95, 0.5])
+_MIN_PIXELS = 12
+_MIN_FIT = 0.1
+
+
+def person_parts(
+    pinhole: Pinhole, places: Floats, settings: TrackerSettings
+) -> tuple[Floats, Floats]:
+    """The centre (places, parts, 3) of each part in the site, and its box (places, parts, 4)."""
+    heights = (np.arange(len(_WIDTHS)) + 0.5) / len(_WIDTHS) * settings.person_height
+    parts = np.stack([at_height(places, z) for z in heights], axis=1)
+    centres = pinhole.project(parts)
+    half_width = (
+        _WIDTHS * settings.person_width / 2 * pinhole.focal_pixels[0] / pinhole.depth(parts)
+    )
+    half = np.maximum(np.abs(np.gradient(centres, axis=1)) / 2, half_width[..., None] * [1.0, 0.5])
+    return parts, np.concatenate([centres - half, centres + half], axis=2) + 0.5
+
+
+def person_boxes(pinhole: Pinhole, places: Floats, settings: TrackerSettings) -> Floats:
+    boxes = person_parts(pinhole, places, settings)[1]
+    return np.concatenate([boxes[..., :2].min(axis=1), boxes[..., 2:].max(axis=1)], axis=1)
+
+
+class PersonFinder:
+    def __init__(self, site: Site, pinhole: Pinhole, settings: TrackerSettings) -> None:
+        places = _floor_places(site, pinhole, settings)
+        parts, corners = person_parts(pinhole, places, settings)
+        boxes = np.clip(np.nan_to_num(corners).round(), 0, pinhole.pixels * 2).astype(np.int16)
+        if not site.is_open:
+            boxes *= site.sight.is_clear(pinhole.position, parts)[..., None]
+        areas = (boxes[..., 2:] - boxes[..., :2]).prod(axis=2)
+        usable = (areas.sum(axis=1) >= _MIN_PIXELS) & ((areas > 0).sum(axis=1) >= 2)
+        self._places, self._boxes, areas = places[usable], boxes[usable], areas[usable]
+        self._areas, self._shown = areas.sum(axis=1), (areas > 0).mean(axis=1)
+        core = self._boxes[np.arange(len(areas)), areas.argmax(axis=1)].astype(np.int64)
+        self._core = (core[:, 1] + core[:, 3]) // 2 * pinhole.pixels[0] + (
+            core[:, 0] + core[:, 2]
+        ) // 2
+
+    def find(self, mask: Image) -> list[tuple[Floats, float, float]]:
+        """Each person's place, how well the outline fits (up to 1), and the share of it in view."""
+        # Foreground votes for an outline, background against, and explained pixels abstain.
+        votes = mask & np.uint8(2)
+        likely = np.flatnonzero(cv2.dilate(mask, np.ones((3, 3), np.uint8)).ravel()[self._core])
+        boxes, areas = self._boxes[likely].astype(np.int64), self._areas[likely]
+        scores = _box_sums(votes, boxes).sum(axis=1) - areas
+        found: list[tuple[Floats, float, float]] = []
+        while len(found) < MAX_PEOPLE and (fits := scores >= _MIN_FIT * areas).any():
+            likely, boxes, areas, scores = likely[fits], boxes[fits], areas[fits], scores[fits]
+            merits = scores / np.sqrt(areas)
+            best = merits.argmax()
+            # Places that do nearly as well, close by, refine the grid.
+            offsets = self._places[likely] - self._places[likely[best]]
+            peers = (merits > 0.9 * merits[best]) & (
+                np.abs(boxes - boxes[best]).max(axis=(1, 2)) <= 3
+            )
+            place = self._places[likely[best]] + offsets[peers].mean(axis=0)
+            found.append(
+                (place, float(scores[best] / areas[best]), float(self._shown[likely[best]]))
+            )
+            for left, top, right, bottom in boxes[best].tolist():
+                margin = 1 + (right - left) // 5 if right > left else 0
+                around = votes[
+                    max(top - margin, 0) : bottom + margin, max(left - margin, 0) : right + margin
+                ]
+                np.minimum(around, 1, out=around)
+            scores = _box_sums(votes, boxes).sum(axis=1) - areas
+        return found
+
+
+def _floor_places(site: Site, pinhole: Pinhole, settings: TrackerSettings) -> Floats:
+    """Walkable places, a pixel apart in the image, or more where people look large."""
+    pixels = np.indices(pinhole.pixels).reshape(2, -1).T
+    height = min(settings.person_height / 2, pinhole.position[2] / 2)
+    places = pinhole.on_plane(pixels.astype(float), height)
+    widths = (
+        settings.person_width * pinhole.focal_pixels[0] / pinhole.depth(at_height(places, height))
+    )
+    strides = np.maximum(np.nan_to_num(widths) // 5, 1).astype(int)
+    places = places[np.isfinite(widths) & ((pixels % strides[:, None]).sum(axis=1) == 0)]
+    return places[shapely.intersects_xy(site.walkable, *places.T)]
+
+
+def _box_sums(image: Image, boxes: Ints) -> Ints:
+    table = np.asarray(cv2.integral(image))
+    left, top, right, bottom = boxes[..., 0], boxes[..., 1], boxes[..., 2], boxes[..., 3]
+    return table[bottom, right] - table[top, right] - table[bottom, left] + table[top, left]

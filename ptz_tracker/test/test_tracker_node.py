@@ -1,0 +1,126 @@
+import itertools
+import threading
+import time
+from base64 import b64encode
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import cv2
+import numpy as np
+import pytest
+from sensor_msgs.msg import Image
+
+from ptz_core.errors import InputError
+from ptz_core.video import NewestFrame
+from ptz_msgs.msg import BoxDetection, BoxDetectionArray, TargetTrackArray
+from ptz_tracker.nodes.tracker import TrackerNode
+
+EYE = {"name": "eye", "position": [10, 0.5, 6], "rpy_deg": [0, 40, 90]}
+
+
+def picture(frame):
+    image = np.full((480, 640, 3), 130, np.uint8)
+    left = 100 + 4 * (frame % 100)
+    image[200:262, left : left + 18] = (40, 40, 200)
+    return image
+
+
+def test_raw_images_are_tracked_and_bad_ones_reported(graph, make_site):
+    node = graph.start(
+        TrackerNode,
+        make_site(static_cameras=[EYE | {"source": {"type": "topic", "topic": "eye/raw"}}]),
+    )
+    tracks, images_out, frames = (
+        graph.listen(TargetTrackArray, "tracks"),
+        graph.publisher(Image, "eye/raw"),
+        itertools.count(),
+    )
+
+    def send(**changes):
+        frame = next(frames)
+        message = Image(**{"height": 480, "width": 640, "step": 1920, "encoding": "rgb8"} | changes)
+        message.header.stamp.sec, message.header.stamp.nanosec = 1 + frame // 10, frame % 10 * 10**8
+        message.data.frombytes(picture(frame).tobytes())
+        images_out.publish(message)
+
+    bad = {
+        "32FC1": {"encoding": "32FC1"},
+        "decoded": {"step": 7},
+        "calibration is for": {"width": 320},
+    }
+    for cause, changes in bad.items():
+        graph.until(
+            lambda cause=cause: cause in node.health()[0].message,
+            lambda changes=changes: send(**changes),
+        )
+    graph.until(lambda: tracks and len(tracks[-1].tracks) == 1, send)
+
+
+def test_outside_detections_are_tracked(graph, make_site):
+    graph.start(TrackerNode, make_site(static_cameras=[EYE | {"detector": {"type": "external"}}]))
+    tracks, boxes_out = (
+        graph.listen(TargetTrackArray, "tracks"),
+        graph.publisher(BoxDetectionArray, "eye/detections"),
+    )
+    boxes = BoxDetectionArray(
+        detections=[BoxDetection(left=310.0, top=205.0, width=19.0, height=69.0)]
+    )
+    graph.until(lambda: tracks and tracks[-1].tracks, lambda: boxes_out.publish(boxes))
+    position = tracks[-1].tracks[0].position
+    assert (position.x, position.y) == pytest.approx(
+        (10, 0.5 + 5.125 / np.tan(np.radians(40))), abs=0.05
+    )
+
+
+def test_a_stream_logs_in_reconnects_and_keeps_its_password_quiet(
+    graph, make_site, monkeypatch, capfd
+):
+    logins = []
+
+    class Camera(BaseHTTPRequestHandler):
+        def do_GET(self):
+            is_known = (
+                self.headers["Authorization"] == f"Basic {b64encode(b'anna:p@ss/word').decode()}"
+            )
+            self.send_response(200 if is_known else 401)
+            self.send_header("WWW-Authenticate", 'Basic realm="camera"')
+            self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=frame")
+            self.end_headers()
+            logins.append(is_known)
+            for frame in range(40 * is_known):
+                jpeg = cv2.imencode(".jpg", picture(frame))[1].tobytes()
+                head = f"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: {len(jpeg)}\r\n\r\n"
+                self.wfile.write(head.encode() + jpeg + b"\r\n")
+                time.sleep(0.04)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Camera) as server:
+        server.handle_error = lambda *_: None
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        source = {"type": "rtsp", "url": f"http://127.0.0.1:{server.server_port}/live"}
+        site = make_site(
+            static_cameras=[EYE | {"source": source | {"username": "anna", "password_env": "EYE"}}]
+        )
+        with pytest.raises(InputError, match="not set"):
+            graph.start(TrackerNode, site)
+        monkeypatch.setenv("EYE", "p@ss/word")
+        node, tracks = graph.start(TrackerNode, site), graph.listen(TargetTrackArray, "tracks")
+        graph.until(lambda: sum(logins) >= 2 and any(message.tracks for message in tracks))
+        graph.stop(node)
+        server.shutdown()
+    assert "word" not in "".join(capfd.readouterr())
+
+
+def test_a_slow_reader_gets_the_newest_frame():
+    done = threading.Event()
+
+    def frames():
+        yield from range(50)
+        done.set()
+        raise InputError("has stopped")
+
+    stream = NewestFrame(lambda: iter(()) if done.is_set() else frames())
+    assert done.wait(60)
+    stream.close()
+    assert (stream.take()[1], stream.take()) == (49, None)
