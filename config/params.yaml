@@ -22,10 +22,11 @@
 # /**/driver:
 #   ros__parameters:
 #     cameras: [a, b]  # The cameras that this process drives; unset for all.
-#     angle_tolerance: 0.003  # Pan and tilt error at arrival, rad.
-#     zoom_tolerance: 0.01  # Relative focal length error at arrival.
+#     angle_tolerance: 0.007  # Pan and tilt error at arrival, rad.
+#     zoom_tolerance: 0.02  # Relative focal length error at arrival.
 #     offline_after: 2.0  # Seconds of silence that mean offline.
-#     arrival_grace: 2.0  # Seconds allowed beyond twice the rated time.
+#     velocity_timeout: 0.5  # Seconds without a velocity before stopping.
+#     arrival_grace: 6.0  # Seconds allowed beyond twice the rated time.
 
 # /**/follow:
 #   ros__parameters:
@@ -39,7 +40,7 @@
 #     horizon: 2  # Steps to look ahead.
 #     discount: 0.3  # Weight of each step, relative to the one before.
 #     position_sigma: 0.05  # Margin for errors of calibration, m.
-#     move_cost: 0.02  # Targets that a second of one motor must earn.
+#     move_cost: 0.05  # Targets that a second of one motor must earn.
 #     min_gain: 0.02  # Targets that a camera must add to be taken.
 #     coast_for: 1.5  # Seconds for which a missing target is expected back.
 #     learn_flow: true  # Learn where targets enter, leave and head.
@@ -47,6 +48,14 @@
 #     states: 0  # Views of each camera; 0 for a full lattice.
 #     cell: 0.0  # Side of a floor cell, m; 0 to suit the site.
 #     dwell: 1.0  # Seconds that the sweep stays at each view.
+
+# /**/joystick:
+#   ros__parameters:
+#     pan_axis: 0  # Axis of the pan; left is positive.
+#     tilt_axis: 1  # Axis of the tilt; up is positive.
+#     zoom_axis: 4  # Axis of the zoom; up zooms in.
+#     enable_button: 4  # Nothing moves unless this is held.
+#     next_button: 5  # Selects the next camera.
 
 # /**/markers:
 #   ros__parameters:
@@ -74,8 +83,11 @@
 # /**/tracker:
 #   ros__parameters:
 #     cameras: [a, b]  # The static cameras to use; unset for all.
-#     person_height: 1.72  # Height of a target, m.
-#     person_width: 0.4  # Width of a target, m.
-#     acceleration_sigma: 0.8  # Change of velocity in a second, m/s.
+#     person_height: 1.75  # Height of a target, m.
+#     person_width: 0.45  # Width of a target, m.
+#     acceleration_sigma: 0.7  # Change of velocity in a second, m/s.
 #     confirm_after: 3  # Detections before a track is published.
-#     coast_for: 1.0  # Seconds that an unseen track lives on.
+#     coast_for: 0.6  # Seconds that an unseen track is still published.
+#     remember_for: 4.0  # Seconds in which it can regain its id.
+#     appearance_weight: 12.0  # How much colour counts in matching.
+#     stand_for: 300.0  # Seconds before a still target becomes scenery.

@@ -75,6 +75,10 @@ class Camera(Mounted):
         """Which points some view resolves. Ignores occlusion."""
         return self.resolves(self.aim(points, pixels_per_metre), points, pixels_per_metre)
 
+    @property
+    def is_simulated(self) -> bool:
+        return self.driver.type == "sim" or self.driver.emulate
+
     def carried_by(self, position: Floats, rotation: Floats) -> "Camera":
         """This camera in the site frame, given the pose of its platform."""
         rpy = mat2euler(rotation @ self.mount_rotation, "sxyz")

@@ -52,6 +52,7 @@ class CameraModel:
     zoom: Axis
     latency: float = 0.0
     min_focus_distance: float = 0.0
+    zoom_curve: tuple[tuple[float, float], ...] = ()  # zoom position, 0 to 1, and focal length
     price: float = 1.0
     capacity: int = 1  # targets that it can track at once
 
@@ -74,6 +75,16 @@ class CameraModel:
     def focal_pixels(self, focal_mm: float) -> tuple[float, float]:
         (width, height), (width_mm, height_mm) = self.pixels, self.sensor_mm
         return focal_mm * width / width_mm, focal_mm * height / height_mm
+
+    def focal_at(self, zoom_position: float) -> float:
+        return float(np.interp(zoom_position, *self._zoom_table))
+
+    def zoom_position_for(self, focal_mm: float) -> float:
+        return float(np.interp(focal_mm, *self._zoom_table[::-1]))
+
+    @cached_property
+    def _zoom_table(self) -> Floats:
+        return np.array(self.zoom_curve or ((0, self.zoom.low), (1, self.zoom.high))).T
 
     def reach(self, focal_mm: float, pixels_per_metre: float) -> float:
         """The greatest distance at which this zoom gives the resolution."""

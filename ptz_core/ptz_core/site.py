@@ -90,7 +90,7 @@ class Site:
     @property
     def is_simulated(self) -> bool:
         """Whether any camera or image comes from the simulator."""
-        return any(camera.driver.type == "sim" for camera in self.cameras.values()) or any(
+        return any(camera.is_simulated for camera in self.cameras.values()) or any(
             camera.source.type == "sim" for camera in self.static_cameras.values()
         )
 

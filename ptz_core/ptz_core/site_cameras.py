@@ -42,6 +42,12 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
         raise document.error((*key, "pan_deg"), cause)
     if spec.capacity is not None and not 1 <= spec.capacity <= 1000:
         raise document.error((*key, "capacity"), "must be 1 to 1000")
+    if spec.zoom_curve and (
+        len(spec.zoom_curve) < 2 or (np.diff(spec.zoom_curve, axis=0) <= 0).any()
+    ):
+        raise document.error(
+            (*key, "zoom_curve"), "needs two or more rows that rise in both columns"
+        )
     if max(map(abs, spec.tilt_deg)) > 180:
         raise document.error((*key, "tilt_deg"), "must lie within [-180, 180]")
 
@@ -57,6 +63,7 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
         zoom=Axis(*spec.focal_mm, spec.zoom_speed_mm_s, spec.zoom_acceleration_mm_s2 or math.inf),
         latency=float(spec.latency_s),
         min_focus_distance=float(spec.min_focus_distance),
+        zoom_curve=tuple(spec.zoom_curve),
         price=float(spec.price),
         capacity=spec.capacity
         or (_FIXED_CAPACITY if pan[0] == pan[1] and tilt[0] == tilt[1] else 1),
@@ -156,6 +163,31 @@ def _check_secrets(
 
 
 def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None:
-    _check_secrets(document, key, spec.password_env, host=spec.host)
+    _check_secrets(document, key, spec.password_env, host=spec.host, video=spec.video)
+    link = "device" if spec.transport == "serial" or (spec.device and not spec.host) else "host"
+    if spec.type not in ("sim", "joints") and not getattr(spec, link):
+        raise document.error(key, f"type {spec.type} needs `{link}`")
+    if spec.host and not re.fullmatch(r"[\w.-]+|[0-9a-fA-F:]+", spec.host, re.ASCII):
+        raise document.error(
+            (*key, "host"), "must be a bare name or address, with no scheme or port"
+        )
+    if spec.video and not re.match(r"(rtsps?|https?)://[^/]", spec.video):
+        raise document.error((*key, "video"), "must start with rtsp://, rtsps:// or http(s)://")
+    if not 1 <= spec.address <= (7 if spec.type == "visca" else 255):
+        raise document.error(
+            (*key, "address"), "must be 1 to 7 for VISCA, and 1 to 255 for Pelco-D"
+        )
+    if spec.zoom_steps > 0xFFFF or not 0.5 <= spec.rate <= 100:
+        raise document.error(key, "`zoom_steps` must be at most 65535, and `rate` 0.5 to 100")
+    if len(spec.joints) not in (2, 3):
+        raise document.error(
+            (*key, "joints"), "must name the pan and tilt joints, and zoom's if any"
+        )
+    if spec.emulate and (
+        spec.type in ("sim", "joints") or spec.https or spec.host not in (None, "127.0.0.1")
+    ):
+        raise document.error(
+            (*key, "emulate"), "needs a camera protocol on 127.0.0.1 or a `device`"
+        )
     if spec.port is not None and not 0 < spec.port < 65536:
         raise document.error((*key, "port"), "must be 1 to 65535")

@@ -76,6 +76,7 @@ class ModelSection(Section):
     zoom_acceleration_mm_s2: Positive | None = None
     latency_s: NonNegative = 0
     min_focus_distance: NonNegative = 0
+    zoom_curve: list[tuple[Fraction, Positive]] = []
     price: Positive = 1
     capacity: Count | None = None
 
@@ -92,6 +93,23 @@ class DriverSection(Section):
     port: Count | None = None
     username: str | None = None
     password_env: str | None = None
+    https: bool = False
+    certificate: str | None = None
+    transport: Literal["udp", "udp-raw", "tcp", "serial"] | None = None
+    device: str | None = None
+    baud: Count = 9600
+    address: Count = 1
+    steps_per_degree: Positive = 14.4
+    zoom_steps: Count = 0
+    reverse_pan: bool = False
+    reverse_tilt: bool = False
+    rate: Positive = 15
+    video: str | None = None
+    joints: list[str] = ["pan", "tilt"]
+    state_topic: str = "/joint_states"
+    command_topic: str = "/forward_position_controller/commands"
+    emulate: bool = False
+    quirks: list[str] = []
 
 
 class CameraSection(Section):

@@ -15,10 +15,20 @@ class Reading:
 class Backend(Protocol):
     """No method may block: one process serves many cameras. Views follow our conventions."""
 
+    @property
+    def fault(self) -> str:
+        """Why the camera is silent or misbehaves; empty if all is well."""
+
     def move_to(self, view: View) -> None:
         """Head for a view within the limits, abandoning any earlier one."""
 
+    def drive(self, rates: View) -> None:
+        """Move at these rates per second until told otherwise."""
+
     def stop(self) -> None: ...
+
+    def close(self) -> None:
+        """The one method that may wait: for a last stop to go out."""
 
     def read(self) -> Reading | None:
         """The measurement that arrived since the last call, if any."""

@@ -7,20 +7,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ptz_core.arrays import Floats
 from ptz_core.camera import Camera
 from ptz_core.camera_model import View
 from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
 from ptz_driver.backend import Backend, Reading
 
+# Seconds short of its goal, without moving, after which a camera is at fault.
+_PATIENCE = 3.0
+
 
 @dataclass(frozen=True)
 class DriverSettings(Settings):
     cameras: tuple[str, ...] = setting((), "The cameras that this process drives; unset for all.")
-    angle_tolerance: float = setting(0.003, "Pan and tilt error at arrival, rad.", (1e-6, 1))
-    zoom_tolerance: float = setting(0.01, "Relative focal length error at arrival.", (1e-6, 1))
+    angle_tolerance: float = setting(0.007, "Pan and tilt error at arrival, rad.", (1e-6, 1))
+    zoom_tolerance: float = setting(0.02, "Relative focal length error at arrival.", (1e-6, 1))
     offline_after: float = setting(2.0, "Seconds of silence that mean offline.", (0.05, 600))
-    arrival_grace: float = setting(2.0, "Seconds allowed beyond twice the rated time.", (0, 600))
+    velocity_timeout: float = setting(
+        0.5, "Seconds without a velocity before stopping.", (0.05, 10)
+    )
+    arrival_grace: float = setting(6.0, "Seconds allowed beyond twice the rated time.", (0, 600))
 
 
 @dataclass
@@ -50,12 +57,48 @@ class CameraDriver:
         self._settings = settings
         self._wall_clock = wall_clock
         self._heard = -math.inf
+        self.aim_point: Floats | None = None  # in the site; held however the platform moves
+        self._goal: View | None = None
+        self._progressed = 0.0
+        self._driving_until: float | None = None
+        self._is_stuck = False
+
+    @property
+    def is_manual(self) -> bool:
+        return bool(self.move or self._driving_until or self.aim_point is not None)
+
+    @property
+    def fault(self) -> str:
+        stuck = "the camera does not move" if self._is_stuck else ""
+        return self._backend.fault or stuck or ("" if self.online else "offline")
 
     def command(self, view: View) -> None:
-        """Follow a setpoint, unless a move is running."""
+        """Follow a setpoint, unless somebody steers by hand."""
         goal = self._clamped(self._completed(view))
-        if self.move is None:
-            self._backend.move_to(goal)
+        if not self.is_manual:
+            self._head_for(goal)
+
+    def drive(self, rates: View) -> None:
+        if not all(map(math.isfinite, rates)):
+            raise InputError("pan, tilt and focal_mm must be finite")
+        self._end_move("replaced by a velocity")
+        self._driving_until = self._wall_clock() + self._settings.velocity_timeout
+        speeds = [axis.speed for axis in self.camera.model.axes]
+        self._backend.drive(View(*np.clip(rates, np.negative(speeds), speeds).tolist()))
+
+    def look_at(self, point: Floats) -> None:
+        """Then call `hold_aim` whenever the platform may have moved."""
+        if not (np.abs(point) < 1e9).all():
+            raise InputError("the point is not finite")
+        self._end_move("replaced by look_at")
+        self.aim_point = point
+
+    def hold_aim(self, posed: Camera, pixels_per_metre: float) -> None:
+        if self.aim_point is not None:
+            self._head_for(View(*posed.aim(self.aim_point, pixels_per_metre).tolist()))
+
+    def close(self) -> None:
+        self._backend.close()
 
     def start_move(self, view: View) -> Move:
         view = self._completed(view)
@@ -64,11 +107,11 @@ class CameraDriver:
             nearest = f"pan {goal.pan:.4f} rad, tilt {goal.tilt:.4f} rad, {goal.focal_mm:g} mm"
             raise InputError(f"beyond the camera's limits; the nearest view is {nearest}")
         if not self.online:
-            raise InputError("the camera is offline")
+            raise InputError(f"the camera is offline: {self.fault}")
         self._end_move("replaced by a newer goal")
         allowed = 2 * self.time_to(goal) + self._settings.arrival_grace
         self.move = Move(goal, self.reading.time + allowed)
-        self._backend.move_to(goal)
+        self._head_for(goal)
         return self.move
 
     def stop(self, reason: str = "stopped") -> None:
@@ -80,6 +123,8 @@ class CameraDriver:
 
     def poll(self) -> bool:
         """Take in news from the camera. Returns whether its state changed."""
+        if self._driving_until and self._wall_clock() > self._driving_until:
+            self.stop()
         reading = self._backend.read()
         if reading is None:
             if self.online and self._wall_clock() - self._heard > self._settings.offline_after:
@@ -90,11 +135,23 @@ class CameraDriver:
 
         self.moving = self.online and reading.view != self.reading.view
         self.reading, self.online, self._heard = reading, True, self._wall_clock()
-        if self.move and self._is_at(self.move.goal) and not self.moving:
+        if self.moving or (self._goal and self._is_at(self._goal)):
+            self._progressed, self._is_stuck = reading.time, False
+        elif self._goal and reading.time - self._progressed > _PATIENCE + self.camera.model.latency:
+            self._is_stuck = True
+        if self.move and self._is_stuck and reading.time - self._progressed > _PATIENCE:
+            self.stop(self.fault)
+        elif self.move and self._is_at(self.move.goal) and not self.moving:
             self._end_move("")
         elif self.move and reading.time > self.move.deadline:
             self.stop("the camera did not arrive in time")
         return True
+
+    def _head_for(self, goal: View) -> None:
+        if self._goal is None:
+            self._progressed = self.reading.time
+        self._goal = goal
+        self._backend.move_to(goal)
 
     def _is_at(self, goal: View) -> bool:
         pan, tilt, zoom = np.abs(self.camera.model.travel(self.reading.view, goal))
@@ -102,6 +159,7 @@ class CameraDriver:
         return bool(is_aimed and zoom <= self._settings.zoom_tolerance * goal.focal_mm)
 
     def _end_move(self, failure: str) -> None:
+        self._goal = self._driving_until = self.aim_point = None
         if self.move:
             self.move.ended, self.move.failure = True, failure
             self.move = None

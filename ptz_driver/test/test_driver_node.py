@@ -86,7 +86,7 @@ def test_a_goal_beyond_the_limits_aborts_with_the_reason(bench):
 def test_a_newer_goal_a_stop_and_a_cancel_each_end_a_move(bench, graph):
     far = View(0, -1.5, 0)
     first = bench.send(far)
-    graph.until(lambda: bench.states[-1].move_active)
+    graph.until(lambda: bench.states[-1].manual)
     second = bench.send(far)
     assert "newer goal" in bench.outcome(first).result.message
     bench.commands.publish(CameraCommand(stop=True))
@@ -101,8 +101,8 @@ def test_a_newer_goal_a_stop_and_a_cancel_each_end_a_move(bench, graph):
 
 def test_a_silent_camera_goes_offline_and_fails_its_move(bench, graph):
     handle = bench.send(View(0, -1.5, 0))
-    graph.until(lambda: bench.states[-1].move_active)
+    graph.until(lambda: bench.states[-1].manual)
     graph.stop(bench.simulator)
     result = bench.outcome(handle).result
     assert "offline" in result.message and not result.state.online
-    assert [health.message for health in bench.driver.health()] == ["offline", "offline"]
+    assert [health.message for health in bench.driver.health()] == ["offline"] * 2

@@ -7,4 +7,5 @@ float64 tilt            # rad, positive upward
 float64 focal_mm        # focal length, mm
 bool online             # false while the camera is silent; the view is then the last one known
 bool moving             # the view changed since the previous measurement
-bool move_active        # a goal of the move action is running, so setpoints are ignored
+bool manual             # a move goal, a velocity or look_at is in charge, so setpoints are ignored
+string fault            # what is wrong, if anything

@@ -56,13 +56,13 @@ class Coordinator:
         self._latest = -math.inf
 
     def update_camera(
-        self, name: str, view: View, time: float, online: bool = True, move_active: bool = False
+        self, name: str, view: View, time: float, online: bool = True, manual: bool = False
     ) -> None:
         record = self._cameras[name]
         record.measured, record.online = time, online and all(map(math.isfinite, view))
         if record.online:
             record.view = view
-        if move_active:
+        if manual:
             until = time + self.settings.operator_hold
             claim = self.ownership.claim_at(name, Owner.OPERATOR, time)
             claim = claim or Claim(Owner.OPERATOR, _MOVE_ACTION, None, until, "moved by hand")

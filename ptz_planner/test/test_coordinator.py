@@ -68,7 +68,7 @@ def test_a_claim_is_granted_whole_or_not_at_all(coordinator, views, cause):
 def test_a_move_goal_holds_the_camera_and_is_not_interrupted(coordinator):
     coordinator.apply_cover({"south": VIEWS[Owner.COVER]}, "covering", 0)
     coordinator.commands(0)
-    coordinator.update_camera("south", VIEWS[Owner.NOBODY], 1.0, move_active=True)
+    coordinator.update_camera("south", VIEWS[Owner.NOBODY], 1.0, manual=True)
     assert coordinator.commands(1) == coordinator.commands(10) == {}
     assert coordinator.commands(11.5) == {"south": VIEWS[Owner.COVER]}
 

@@ -19,10 +19,10 @@ from ptz_planner.place.bounds import cost_bound
 from ptz_planner.place.demand import erlang_b, recorded_demand
 from ptz_planner.place.floor_points import observation_measure, scatter_points
 from ptz_planner.place.handoff import simulate_handoffs
+from ptz_planner.place.outputs import placed_site_text
 from ptz_planner.place.planner import Study, place
 from ptz_planner.place.problem import Problem, Terms
 from ptz_planner.place.request import PlaceRequest
-from ptz_planner.place.site_writer import placed_site_text
 from ptz_planner.progress import Progress
 from ptz_sim.walks import Walks
 

@@ -1,5 +1,6 @@
 """A camera whose motors have a top speed, an acceleration and a delay."""
 
+import copy
 import math
 from collections import deque
 
@@ -14,21 +15,52 @@ class SimulatedCamera:
         self._time = time
         self._goal = view
         self._velocity = (0.0, 0.0, 0.0)
-        self._waiting: deque[tuple[float, View | None]] = deque()
+        self._waiting: deque[tuple[float, View | None, bool]] = deque()
+        self._is_spinning = False
 
-    def command(self, goal: View | None, time: float) -> None:
-        """Head for the goal, or brake if it is None, one latency after `time`."""
-        self._waiting.append((time + self.model.latency, goal))
+    def command(self, goal: View | None, time: float, is_velocity: bool = False) -> None:
+        """Head for the goal, or brake if it is None, one latency after `time`.
+
+        A velocity takes effect without a ramp, and lasts until the next command.
+        """
+        self._waiting.append((time + self.model.latency, goal, is_velocity))
 
     def advance(self, time: float) -> None:
         while self._waiting and self._waiting[0][0] <= time:
-            due, goal = self._waiting.popleft()
+            due, goal, is_velocity = self._waiting.popleft()
             self._move_until(due)
-            self._goal = self._within_limits(self._resting_view() if goal is None else goal)
+            self._is_spinning = is_velocity
+            if goal and is_velocity:
+                pan, tilt, zoom = (
+                    min(max(v, -a.speed), a.speed)
+                    for v, a in zip(goal, self.model.axes, strict=True)
+                )
+                self._velocity = pan, tilt, zoom
+            else:
+                self._goal = self._within_limits(self._resting_view() if goal is None else goal)
         self._move_until(time)
+
+    def view_at(self, time: float) -> View:
+        """Without advancing."""
+        twin = copy.copy(self)
+        twin._waiting = self._waiting.copy()
+        twin.advance(time)
+        return twin.view
 
     def _move_until(self, time: float) -> None:
         seconds, self._time = time - self._time, max(time, self._time)
+        if self._is_spinning and seconds > 0:
+            pan, tilt, zoom = (
+                at + v * seconds for at, v in zip(self.view, self._velocity, strict=True)
+            )
+            pan = (
+                pan
+                if self.model.pan_wraps
+                else min(max(pan, self.model.pan.low), self.model.pan.high)
+            )
+            before, self.view = self.view, self._within_limits(View(pan, tilt, zoom))
+            self.travelled += float(abs(self.model.travel(before, self.view)[:2]).sum())
+            return
         if seconds <= 0 or (self.view == self._goal and not any(self._velocity)):
             return
         distances = self.model.travel(self.view, self._goal).tolist()

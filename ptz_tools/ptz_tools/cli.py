@@ -5,7 +5,18 @@ import sys
 import typer
 
 from ptz_core.errors import PtzError
-from ptz_tools.commands import check, cover, dispatch, handoff, place, simulate, track, up
+from ptz_tools.commands import (
+    camera,
+    check,
+    cover,
+    dispatch,
+    emulate,
+    handoff,
+    place,
+    simulate,
+    track,
+    up,
+)
 
 app = typer.Typer(
     help="Plan and run a network of pan/tilt/zoom cameras.",
@@ -22,8 +33,10 @@ for command in (
     place.place,
     handoff.handoff,
     track.track,
+    emulate.emulate,
 ):
     app.command()(command)
+app.add_typer(camera.app, name="camera")
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from dataclasses import fields
 
 from ptz_core.settings import Settings
 from ptz_driver.camera_driver import DriverSettings
+from ptz_driver.nodes.joystick import JoystickSettings
 from ptz_planner.coordinator import CoordinatorSettings
 from ptz_planner.cover.settings import CoverSettings
 from ptz_planner.follow.settings import FollowSettings
@@ -18,6 +19,7 @@ NODES: dict[str, type[Settings]] = {
     "cover": CoverSettings,
     "driver": DriverSettings,
     "follow": FollowSettings,
+    "joystick": JoystickSettings,
     "markers": MarkerSettings,
     "renderer": RendererSettings,
     "simulator": SimulatorSettings,

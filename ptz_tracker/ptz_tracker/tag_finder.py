@@ -4,18 +4,13 @@ import cv2
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.errors import MissingDependency
 from ptz_core.pinhole import Pinhole
+from ptz_core.tag_reader import TagReader
 
 
 class TagFinder:
     def __init__(self, size: float) -> None:
-        if not hasattr(cv2.aruco, "ArucoDetector"):
-            raise MissingDependency("finding tags needs OpenCV 4.7 or later")
-        options = cv2.aruco.DetectorParameters()
-        options.cornerRefinementMethod = cv2.aruco.CORNER_REFINE_SUBPIX
-        family = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
-        self._detector = cv2.aruco.ArucoDetector(family, options)
+        self._reader = TagReader()
         self._corners = size / 2 * np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0.0]])
         self._sums: dict[int, tuple[Floats, Floats]] = {}
 
@@ -26,9 +21,7 @@ class TagFinder:
         }
 
     def look(self, image: Image, pinhole: Pinhole) -> None:
-        outlines, ids, _ = self._detector.detectMarkers(image)
-        for outline, tag in zip(outlines, np.ravel(ids) if outlines else [], strict=True):
-            pixels = outline.reshape(4, 2).astype(float)
+        for tag, pixels in self._reader.outlines(image).items():
             is_solved, _, offset = cv2.solvePnP(
                 self._corners, pixels, pinhole.matrix, np.zeros(5), flags=cv2.SOLVEPNP_IPPE_SQUARE
             )
@@ -37,5 +30,5 @@ class TagFinder:
             ray = pinhole.rotation @ offset.ravel()
             # A direction is far surer than a distance, so two cameras triangulate.
             trust = (np.eye(3) - 0.999 * np.outer(ray, ray) / (ray @ ray)) / (ray @ ray)
-            weight, total = self._sums.get(int(tag), (np.zeros((3, 3)), np.zeros(3)))
-            self._sums[int(tag)] = weight + trust, total + trust @ (pinhole.position + ray)
+            weight, total = self._sums.get(tag, (np.zeros((3, 3)), np.zeros(3)))
+            self._sums[tag] = weight + trust, total + trust @ (pinhole.position + ray)

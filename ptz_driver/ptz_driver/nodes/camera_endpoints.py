@@ -1,7 +1,10 @@
 """The topics and the move action of one camera."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from geometry_msgs.msg import PointStamped
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
@@ -10,8 +13,14 @@ from sensor_msgs.msg import CameraInfo
 from ptz_core.errors import InputError
 from ptz_driver.camera_driver import CameraDriver, Move
 from ptz_msgs.action import MoveCamera
-from ptz_msgs.msg import CameraCommand, CameraState
-from ptz_ros.nodes.conversions import from_view, to_camera_info, to_header, view_fields
+from ptz_msgs.msg import CameraCommand, CameraState, CameraVelocity
+from ptz_ros.nodes.conversions import (
+    from_view,
+    require_site_frame,
+    to_camera_info,
+    to_header,
+    view_fields,
+)
 from ptz_ros.nodes.frames import mount_frame, optical_frame
 from ptz_ros.nodes.qos import NEWEST
 from ptz_ros.nodes.site_node import ERROR, OK, Health, SiteNode
@@ -27,7 +36,9 @@ class CameraEndpoints:
         self._state_out = node.create_publisher(CameraState, f"{prefix}/state", NEWEST)
         self._info_out = node.create_publisher(CameraInfo, f"{prefix}/camera_info", NEWEST)
         # Deep enough that a stop is not overwritten by the setpoint behind it.
-        node.create_subscription(CameraCommand, f"{prefix}/command", self._on_command, 10)
+        self._listen(CameraCommand, "command", self._on_command, 10)
+        self._listen(CameraVelocity, "velocity", lambda rates: driver.drive(from_view(rates)), 1)
+        self._listen(PointStamped, "look_at", self._on_point, 1)
         self._action = ActionServer(
             node,
             MoveCamera,
@@ -61,7 +72,7 @@ class CameraEndpoints:
     def health(self) -> Health:
         driver = self.driver
         values = driver.reading.view.in_degrees() | {"refused_commands": self._refused}
-        level, message = (OK, "online") if driver.online else (ERROR, "offline")
+        level, message = (ERROR, driver.fault) if driver.fault else (OK, "online")
         return Health(level, message, values, driver.camera.name)
 
     def state(self) -> CameraState:
@@ -71,19 +82,32 @@ class CameraEndpoints:
             name=driver.camera.name,
             online=driver.online,
             moving=driver.moving,
-            move_active=driver.move is not None,
+            manual=driver.is_manual,
+            fault=driver.fault,
             **view_fields(driver.reading.view),
         )
 
+    def _listen(self, kind: Any, name: str, callback: Callable[[Any], None], depth: int) -> None:
+        def guarded(message: Any) -> None:
+            try:
+                callback(message)
+            except InputError as error:
+                self._refused += 1
+                self._node.warn(f"{self.driver.camera.name}: refused a command: {error}")
+
+        self._node.create_subscription(
+            kind, f"{self.driver.camera.ros_name}/{name}", guarded, depth
+        )
+
     def _on_command(self, command: CameraCommand) -> None:
-        try:
-            if command.stop:
-                self.driver.stop()
-            else:
-                self.driver.command(from_view(command))
-        except InputError as error:
-            self._refused += 1
-            self._node.warn(f"{self.driver.camera.name}: refused a command: {error}")
+        if command.stop:
+            self.driver.stop()
+        else:
+            self.driver.command(from_view(command))
+
+    def _on_point(self, message: PointStamped) -> None:
+        require_site_frame(message.header)
+        self.driver.look_at(np.array([message.point.x, message.point.y, message.point.z]))
 
     async def _execute(self, handle: Any) -> MoveCamera.Result:
         try:

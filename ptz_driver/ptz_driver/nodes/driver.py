@@ -3,15 +3,20 @@
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
-from ptz_core.camera import Camera
+from ptz_core.camera import SITE_FRAME, Camera
 from ptz_core.errors import InputError
 from ptz_driver.backend import Backend
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
+from ptz_driver.device_backend import DeviceBackend
 from ptz_driver.nodes.camera_endpoints import CameraEndpoints
+from ptz_driver.nodes.joints_backend import JointsBackend
 from ptz_driver.nodes.sim_backend import SimBackend, SimLink
+from ptz_driver.nodes.video_relay import VideoRelay
+from ptz_driver.protocols.registry import make_device
 from ptz_msgs.msg import CameraStateArray
 from ptz_ros.nodes.conversions import to_header
 from ptz_ros.nodes.frames import fixed_transforms, moving_transforms
+from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.qos import LATCHED
 from ptz_ros.nodes.site_node import Health, SiteNode, run
 
@@ -23,6 +28,8 @@ class DriverNode(SiteNode):
         cameras = [
             self.site.camera(n) for n in dict.fromkeys(settings.cameras or self.site.cameras)
         ]
+        self._relays: list[VideoRelay] = []
+        self._platforms = Platforms(self) if any(c.frame != SITE_FRAME for c in cameras) else None
         self._sim_link = SimLink(self, self._poll)
         self._cameras = [
             CameraEndpoints(self, CameraDriver(camera, self._connect(camera), settings))
@@ -35,7 +42,8 @@ class DriverNode(SiteNode):
         self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
             TFMessage(transforms=mounts)
         )
-        self.create_steady_timer(0.2, self._poll)
+        is_all_simulated = all(camera.driver.type == "sim" for camera in cameras)
+        self.create_steady_timer(0.2 if is_all_simulated else 0.02, self._poll)
 
     def health(self) -> list[Health]:
         return [camera.health() for camera in self._cameras]
@@ -43,14 +51,35 @@ class DriverNode(SiteNode):
     def close(self) -> None:
         for camera in self._cameras:
             camera.driver.stop("the driver is shutting down")
+        for relay in self._relays:
+            relay.close()
+        for camera in self._cameras:
+            camera.driver.close()
 
     def _connect(self, camera: Camera) -> Backend:
-        if camera.driver.type != "sim":
-            cause = f"camera {camera.name!r}: no back end of type {camera.driver.type!r} exists"
-            raise InputError(cause, self.site.path)
-        return SimBackend(self._sim_link, camera.name)
+        if camera.driver.type == "sim":
+            return SimBackend(self._sim_link, camera.name)
+        if camera.driver.type == "joints":
+            return JointsBackend(self, camera)
+        backend = DeviceBackend(camera, make_device(camera, self.site.path.parent), self.seconds)
+        if not camera.driver.emulate:
+            self._relays.append(VideoRelay(self, camera, lambda: backend.video_url))
+        return backend
+
+    def _hold_aims(self) -> None:
+        for driver in (camera.driver for camera in self._cameras):
+            posed = driver.camera
+            if driver.aim_point is None:
+                continue
+            try:
+                if self._platforms and posed.frame != SITE_FRAME:
+                    posed = posed.carried_by(*self._platforms.pose_of(posed.frame, self.seconds()))
+                driver.hold_aim(posed, self.site.requirements.pixels_per_metre)
+            except InputError as error:
+                self.warn(f"{posed.name}: cannot hold its aim: {error}")
 
     def _poll(self) -> None:
+        self._hold_aims()
         changed = [camera for camera in self._cameras if camera.poll()]
         if changed:
             self._states_out.publish(

@@ -25,6 +25,8 @@ class SimLink:
 
 
 class SimBackend:
+    fault = ""
+
     def __init__(self, link: SimLink, name: str) -> None:
         self._link = link
         self._name = name
@@ -34,6 +36,12 @@ class SimBackend:
 
     def stop(self) -> None:
         self._link.commands.publish(SimCommand(view=CameraView(name=self._name), stop=True))
+
+    def drive(self, rates: View) -> None:
+        self._link.commands.publish(SimCommand(view=to_view(self._name, rates), is_velocity=True))
+
+    def close(self) -> None:
+        """The link belongs to the node."""
 
     def read(self) -> Reading | None:
         return self._link.readings.pop(self._name, None)

@@ -142,7 +142,7 @@ class CoordinatorNode(SiteNode):
             if state.name in self._commands_out:
                 measured = from_stamp(state.header.stamp)
                 self._coordinator.update_camera(
-                    state.name, from_view(state), measured, state.online, state.move_active
+                    state.name, from_view(state), measured, state.online, state.manual
                 )
 
     def _on_cover(self, wishes: CameraViewArray) -> None:

@@ -32,7 +32,7 @@ class RendererNode(SiteNode):
         self._renderer = Renderer(self.site)
         self._frame_count = 0
         static = [c for c in self.site.static_cameras.values() if c.source.type == "sim"]
-        moving = [c for c in self.site.located_cameras.values() if c.driver.type == "sim"]
+        moving = [c for c in self.site.located_cameras.values() if c.is_simulated]
         self._cameras: list[Camera | StaticCamera] = [*static, *moving]
         self._schedules = {c.name: FrameSchedule(c.fps) for c in static}
         self._schedules |= {c.name: FrameSchedule(self._settings.fps) for c in moving}

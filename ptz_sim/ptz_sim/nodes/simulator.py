@@ -1,6 +1,7 @@
 """The simulator node: the clock, the walkers, the cameras' motors and the score."""
 
 import math
+import threading
 import time
 from dataclasses import asdict, dataclass
 
@@ -12,6 +13,8 @@ from ptz_msgs.msg import Score, SimCommand, SimWorld, TargetTrackArray
 from ptz_ros.nodes.conversions import from_view, to_header, to_stamp, to_track, to_tracks, to_view
 from ptz_ros.nodes.qos import LATCHED, NEWEST
 from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode, run
+from ptz_sim.emulators.head import Head
+from ptz_sim.emulators.registry import start_emulator
 from ptz_sim.world import Scenario
 
 
@@ -35,6 +38,13 @@ class SimulatorNode(SiteNode):
         self._started: float | None = None
         self._awaited = {self.resolve_topic_name(name) for name in settings.wait_for}
         self._patience = time.monotonic() + settings.wait_timeout
+
+        self._lock = threading.Lock()
+        self._emulators = [
+            start_emulator(camera, Head(self._world.cameras[name], self._now, self._lock))
+            for name, camera in self.site.cameras.items()
+            if camera.driver.emulate
+        ]
 
         self._clock_out = self.create_publisher(Clock, "/clock", NEWEST)
         self._world_out = self.create_publisher(SimWorld, "sim/world", NEWEST)
@@ -62,7 +72,15 @@ class SimulatorNode(SiteNode):
         if camera is None or not all(map(math.isfinite, view)):
             self.warn(f"ignored a command for {command.view.name[:60]!r}: unknown or not finite")
         else:
-            camera.command(None if command.stop else view, self._world.start + self._elapsed())
+            with self._lock:
+                camera.command(None if command.stop else view, self._now(), command.is_velocity)
+
+    def close(self) -> None:
+        for emulator in self._emulators:
+            emulator.close()
+
+    def _now(self) -> float:
+        return self._world.start + self._elapsed()
 
     def _elapsed(self) -> float:
         if self._started is None:
@@ -75,7 +93,8 @@ class SimulatorNode(SiteNode):
         world, rate = self._world, self._settings.rate
         sample = None
         if self._started is not None:
-            sample = world.advance(world.start + round(self._elapsed() * rate) / rate)
+            with self._lock:
+                sample = world.advance(world.start + round(self._elapsed() * rate) / rate)
         if not self._follows_wall_clock:
             self._clock_out.publish(Clock(clock=to_stamp(world.time)))
         self._publish_world()

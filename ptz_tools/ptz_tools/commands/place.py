@@ -33,7 +33,7 @@ def place(
     from ptz_core.trajectories import read_trajectories
     from ptz_planner.place import planner
     from ptz_planner.place.demand import recorded_demand, stated_demand
-    from ptz_planner.place.site_writer import camera_entry, placed_site_text, write_mount_list
+    from ptz_planner.place.outputs import camera_entry, placed_site_text, write_mount_list
     from ptz_planner.progress import Progress
     from ptz_tools.plots.canvas import figure_file
     from ptz_tools.plots.place_plot import draw_placement

@@ -1,0 +1,1 @@
+"""Measures a real camera: its speeds, its zoom curve and the pose of its mount."""

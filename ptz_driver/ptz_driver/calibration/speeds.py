@@ -1,0 +1,38 @@
+"""Speeds, from the positions that a camera reports during a long move."""
+
+import numpy as np
+
+from ptz_core.camera_model import View
+from ptz_driver.session import Session
+
+_LONGEST_TURN = 2.0  # radians
+
+
+def measure_speeds(session: Session) -> list[float | None]:
+    """Of pan, tilt and zoom, over the middle of the move. None for an axis that is fixed or too quick."""
+    start, speeds = session.view(), list[float | None]()
+    for index, axis in enumerate(session.camera.model.axes):
+        span = (
+            0.9 * (axis.high - axis.low)
+            if index == 2
+            else min(0.9 * (axis.high - axis.low), _LONGEST_TURN)
+        )
+        low = (axis.low + axis.high - span) / 2
+        ends = [View(*start[:index], value, *start[index + 1 :]) for value in (low, low + span)]
+        session.move(ends[0])
+        readings: dict[float, float] = {}
+        driver = session.driver
+        session.move(
+            ends[1],
+            lambda r=readings, d=driver, i=index: r.update({d.reading.time: d.reading.view[i]}),
+        )  # type: ignore[misc]
+        times, values = np.array(list(readings.items())).T
+        is_cruising = np.abs(values - low - span / 2) < 0.35 * span
+        is_known = is_cruising.sum() >= 2
+        speeds.append(
+            float(np.polyfit(times[is_cruising] - times[0], values[is_cruising], 1)[0])
+            if is_known
+            else None
+        )
+    session.move(start)
+    return speeds

@@ -1,0 +1,91 @@
+"""Focal lengths, from how far the picture moves when the camera turns by a known angle."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ptz_core.arrays import Image
+from ptz_core.camera import Camera
+from ptz_core.camera_model import View
+from ptz_core.errors import PtzError
+from ptz_driver.session import Session
+
+_POSITIONS = np.linspace(0, 1, 9)
+_WIDTH = 320
+_LEAST_LIKENESS = 0.9
+
+
+@dataclass(frozen=True)
+class ZoomCurve:
+    rows: list[tuple[float, float]]  # zoom position and focal length
+    is_pan_reversed: bool  # against what the site says
+    is_tilt_reversed: bool
+
+
+def measure_zoom_curve(session: Session, grab: Callable[[], Image]) -> ZoomCurve:
+    """The camera should start out facing something still, with detail at every zoom."""
+    camera, start, rows = session.camera, session.view(), list[tuple[float, float]]()
+    model, signs = camera.model, list(itertools.product((1, -1), repeat=2))
+    guess = model.zoom.low
+    for position in _POSITIONS if model.zoom.high > model.zoom.low else _POSITIONS[:1]:
+        before, first = session.move(start._replace(focal_mm=model.focal_at(position))), grab()
+        # Turn toward the middle of each range, by about a tenth of the picture.
+        step = [0.1 * side / guess for side in model.sensor_mm]
+        turn = [
+            math.copysign(s, a.low + a.high - 2 * v)
+            for s, a, v in zip(step, model.axes, before, strict=False)
+        ]
+        after, second = session.move(View(*model.clamp(np.add(before, [*turn, 0])))), grab()
+        pictures = [_small_grey(picture) for picture in (first, second)]
+        fits = [
+            (*_best_focal(camera, before, after, pictures, guess, sign), sign) for sign in signs
+        ]
+        likeness, focal, sign = max(fits)
+        if likeness >= _LEAST_LIKENESS and (not rows or focal > rows[-1][1]):
+            rows.append((model.zoom_position_for(before.focal_mm), focal))
+            guess, signs = focal, [sign]
+    session.move(start)
+    if not rows:
+        raise PtzError(
+            "the picture did not move as the camera turned; face it at something with detail"
+        )
+    return ZoomCurve(rows, signs[0][0] < 0, signs[0][1] < 0)
+
+
+def _small_grey(image: Image) -> np.ndarray:
+    size = (_WIDTH, round(_WIDTH * image.shape[0] / image.shape[1]))
+    grey = cv2.resize(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), size, interpolation=cv2.INTER_AREA)
+    return cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 1.0)
+
+
+def _best_focal(
+    camera: Camera,
+    before: View,
+    after: View,
+    pictures: list[np.ndarray],
+    guess: float,
+    sign: tuple[int, ...],
+) -> tuple[float, float]:
+    """The likeness, and the focal length, at which one picture is best warped onto the other."""
+    size = pictures[0].shape[::-1]
+
+    def likeness(focal: float) -> float:
+        old, new = (
+            camera.pinhole(View(sign[0] * v.pan, sign[1] * v.tilt, focal)).resized(size)
+            for v in (before, after)
+        )
+        warp = new.matrix @ new.rotation.T @ old.rotation @ np.linalg.inv(old.matrix)
+        warped = cv2.warpPerspective(pictures[0], warp, size, borderValue=math.nan)
+        shared = np.isfinite(warped)
+        if shared.mean() < 0.3 or min(warped[shared].std(), pictures[1][shared].std()) < 0.5:
+            return -1.0
+        return float(np.corrcoef(warped[shared], pictures[1][shared])[0, 1])
+
+    best = (-1.0, guess)
+    for spread in (2.6, 1.08, 1.01):
+        best = max((likeness(f), float(f)) for f in best[1] * np.geomspace(1 / spread, spread, 33))
+    return best

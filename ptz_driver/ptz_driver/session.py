@@ -1,0 +1,64 @@
+"""One camera, from a plain program: each call waits until it is done."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Self
+
+from ptz_core.camera import Camera
+from ptz_core.camera_model import View
+from ptz_driver.camera_driver import CameraDriver, DriverSettings
+from ptz_driver.device_backend import DeviceBackend
+from ptz_driver.protocols.device import DeviceError
+from ptz_driver.protocols.registry import make_device
+
+_CONNECT_TIMEOUT = 6.0
+
+
+class Session:
+    """Use as a context manager. Leaving it mid-move, as by Ctrl-C, stops the camera."""
+
+    def __init__(
+        self, camera: Camera, folder: Path, settings: DriverSettings | None = None
+    ) -> None:
+        self.camera = camera
+        self.backend = DeviceBackend(camera, make_device(camera, folder), time.monotonic)
+        self.driver = CameraDriver(camera, self.backend, settings or DriverSettings())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.driver.is_manual:
+            self.driver.stop()
+        self.driver.close()
+
+    def wait(self, is_done: Callable[[], object], seconds: float = float("inf")) -> bool:
+        deadline = time.monotonic() + seconds
+        while not is_done() and time.monotonic() < deadline:
+            time.sleep(0.005)
+            self.driver.poll()
+        return bool(is_done())
+
+    def view(self) -> View:
+        """Measured after this call began."""
+        driver, asked = self.driver, time.monotonic()
+        self.wait(
+            lambda: driver.reading.time > asked or "refused the" in driver.fault, _CONNECT_TIMEOUT
+        )
+        if driver.reading.time <= asked:
+            raise DeviceError(f"camera {self.camera.name!r}: {driver.fault}")
+        return driver.reading.view
+
+    def move(self, view: View, on_reading: Callable[[], None] = lambda: None) -> View:
+        self.view()
+        move = self.driver.start_move(view)
+
+        def has_ended() -> bool:
+            on_reading()
+            return move.ended
+
+        self.wait(has_ended)
+        if move.failure:
+            raise DeviceError(f"camera {self.camera.name!r}: {move.failure}")
+        return self.driver.reading.view

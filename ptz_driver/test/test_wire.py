@@ -1,0 +1,175 @@
+"""Bytes on the wire: known packets, garbage, and what a reply may not do."""
+
+import shutil
+import ssl
+import subprocess
+from base64 import b64decode
+from contextlib import suppress
+from dataclasses import replace
+
+import httpx
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ptz_core.camera_model import Axis, CameraModel
+from ptz_driver.device_units import DeviceUnits
+from ptz_driver.protocols import pelco_d, soap, visca
+from ptz_driver.protocols.device import Abilities, DeviceError, Pose
+from ptz_driver.protocols.onvif import Onvif
+from ptz_driver.protocols.registry import make_device
+from ptz_driver.protocols.vapix import Vapix
+
+
+def sent_by(rig, act):
+    device = make_device(rig.camera, rig.site.path.parent)
+    device.connect()
+    rig.head.received.clear()
+    act(device)
+    device.position()  # everything before it has then arrived
+    device.close()
+    return [packet.hex(" ") for packet in rig.head.received]
+
+
+def test_visca_packets_are_the_manuals(rig):
+    def act(device):
+        device.drive(Pose(-1, 0, 0))
+        device.move_to(Pose(-170, 90, 1))
+
+    assert sent_by(rig("visca/tcp", steps_per_degree=51.2), act) == [
+        "81 01 06 01 18 01 01 03 ff",
+        "81 01 04 07 00 ff",
+        "81 01 06 02 18 14 0d 0e 00 00 01 02 00 00 ff",
+        "81 01 04 47 04 00 00 00 ff",
+        "81 09 06 12 ff",
+        "81 09 04 47 ff",
+    ]
+    assert sent_by(rig("visca/udp"), lambda _: None)[0] == "01 10 00 05 00 00 00 03 81 09 06 12 ff"
+
+
+def test_pelco_d_packets_are_the_manuals(rig):
+    def act(device):
+        device.drive(Pose(-1, 0, 0))
+        device.stop()
+        device.move_to(Pose(45, -45, 0))
+
+    assert sent_by(rig("pelco-d/serial"), act)[:6] == [
+        "ff 01 00 04 3f 00 44",
+        "ff 01 00 00 00 00 01",
+        "ff 01 00 4b 11 94 f1",
+        "ff 01 00 4d 11 94 f3",
+        "ff 01 00 4f 00 00 50",
+        "ff 01 00 51 00 00 52",
+    ]
+
+
+def test_the_password_digest_is_that_of_onvifs_programmers_guide():
+    nonce = b64decode("LKqI6G/AikKCQrN0zqZFlg==")
+    assert (
+        soap.password_digest(nonce, "2010-09-16T07:50:45Z", "userpassword")
+        == "tuOSpGlFlIXsozq4HFNeeGeFLEI="
+    )
+
+
+def pieces(data, cuts):
+    edges = [0, *sorted(cut % (len(data) + 1) for cut in cuts), len(data)]
+    return [data[a:b] for a, b in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
+
+
+@given(st.binary(max_size=60), st.lists(st.integers(0, 99), max_size=8))
+def test_a_good_reply_is_found_after_any_garbage_however_it_is_split(garbage, cuts):
+    assert (
+        list(visca.replies_in(pieces(garbage + bytes.fromhex("9050 01020304 ff"), cuts)))[-1]
+        == b"P\1\2\3\4"
+    )
+    stream = garbage + bytes(7) + bytes.fromhex("ff01005911 94ff")
+    assert list(pelco_d.frames_in(pieces(stream, cuts)))[-1] == (1, 0x59, 4500)
+
+
+STATUS = b'<E><Position><PanTilt x="0.5" y="-1"/><Zoom x="1"/></Position></E>'
+MODEL = CameraModel("m", (4, 3), (640, 480), Axis(-3, 3, 1), Axis(-1, 0, 1), Axis(4, 40, 1))
+
+
+class Canned:
+    username = password = base = host = ""
+
+    def __init__(self, body):
+        self.body = body
+
+    def request(self, *_, **__):
+        return httpx.Response(200, content=self.body)
+
+
+@given(
+    st.integers(0, 70),
+    st.integers(0, 70),
+    st.sampled_from([b"", b"nan", b"1e999", b"\xff", b"<", b'"']) | st.binary(max_size=5),
+)
+def test_damaged_web_replies_give_a_finite_pose_or_a_device_error(start, length, junk):
+    def damaged(body):
+        return Canned(body[:start] + junk + body[start + length :])
+
+    onvif = Onvif(damaged(STATUS), MODEL)
+    onvif._profile = "<token/>"
+    vapix = Vapix(damaged(b"MinZoom=1\nMaxZoom=9999\npan=10\ntilt=-5\nzoom=500\n"))
+    for device in (onvif, vapix):
+        with suppress(DeviceError):
+            device.connect()
+        with suppress(DeviceError):
+            assert all(abs(value) < 1e13 for value in device.position() or ())
+
+
+def test_xml_entities_are_not_expanded():
+    with pytest.raises(DeviceError, match="not plain XML"):
+        soap.parse(b'<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>')
+
+
+def test_a_huge_reply_is_refused_and_a_redirect_is_not_followed(rig):
+    rig = rig("vapix")
+    device = make_device(rig.camera, rig.site.path.parent)
+    for reply, cause in (((200, "x" * 2**21), "too long"), ((302, ""), "answered 302")):
+        rig.emulator.respond = lambda *_, reply=reply: reply
+        with pytest.raises(DeviceError, match=cause):
+            device.position()
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_https_trusts_the_cameras_own_certificate_and_no_other(rig, tmp_path):
+    for name in ("own", "other"):
+        files = ["-keyout", tmp_path / f"{name}.key", "-out", tmp_path / f"{name}.pem"]
+        command = [
+            "openssl",
+            "req",
+            "-x509",
+            "-newkey",
+            "rsa:2048",
+            "-nodes",
+            "-subj",
+            "/CN=camera",
+        ]
+        subprocess.run([*command, *files], check=True, capture_output=True)
+    rig, context = rig("vapix"), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "own.pem", tmp_path / "own.key")
+    accept = rig.emulator.get_request
+    rig.emulator.get_request = lambda: (
+        context.wrap_socket((pair := accept())[0], server_side=True),
+        pair[1],
+    )
+
+    def position(certificate):
+        spec = type(rig.camera.driver)(
+            **vars(rig.camera.driver) | {"https": True, "certificate": certificate}
+        )
+        return make_device(replace(rig.camera, driver=spec), tmp_path).position()
+
+    assert position("own.pem") == (0, 0, 0)
+    for certificate in (None, "other.pem"):
+        with pytest.raises(DeviceError, match="CERTIFICATE_VERIFY_FAILED"):
+            position(certificate)
+
+
+def test_a_devices_narrower_limits_are_kept_and_reported(make_site):
+    camera, abilities = make_site().cameras["south"], Abilities(pan_deg=(-90, 100))
+    units = DeviceUnits(camera)
+    assert units.to_pose(camera.home._replace(pan=2.5), abilities).pan_deg == -90
+    assert "pan_deg is [-100, 90]" in units.disagreement(abilities)

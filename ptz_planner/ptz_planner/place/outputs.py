@@ -1,0 +1,41 @@
+"""The placed site, and the list of what to mount."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ptz_core.camera import Camera
+from ptz_core.files import spreadsheet_text
+from ptz_core.site_writer import rewritten_site
+
+
+def camera_entry(camera: Camera) -> dict[str, Any]:
+    return {
+        "name": camera.name,
+        "model": camera.model.name,
+        "position": camera.position.tolist(),
+        "rpy_deg": np.degrees(camera.rpy).round(6).tolist(),
+        "home": {key: round(value, 9) for key, value in camera.home.in_degrees().items()},
+    }
+
+
+def placed_site_text(source: Path, cameras: Sequence[Camera], output: Path) -> str:
+    def add_cameras(site: dict[str, Any]) -> None:
+        site["cameras"] = [*(site.get("cameras") or []), *map(camera_entry, cameras)]
+
+    return rewritten_site(source, add_cameras, output)
+
+
+def write_mount_list(path: Path, cameras: Sequence[Camera]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(
+            ["name", "model", "x", "y", "z", "roll_deg", "pitch_deg", "yaw_deg", "price"]
+        )
+        for camera in cameras:
+            entry = camera_entry(camera)
+            labels = [spreadsheet_text(entry[key]) for key in ("name", "model")]
+            writer.writerow([*labels, *entry["position"], *entry["rpy_deg"], camera.model.price])

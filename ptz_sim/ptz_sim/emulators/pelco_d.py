@@ -1,0 +1,50 @@
+"""A Pelco-D camera."""
+
+from ptz_core.site_schema import DriverSection
+from ptz_sim.emulators.head import Head
+
+
+class PelcoDEmulator:
+    def __init__(self, head: Head, spec: DriverSection) -> None:
+        self._head, self._address, self._zoom_steps = head, spec.address, spec.zoom_steps or 65535
+        self._zoom_speed = 1.0
+
+    def respond(self, pending: bytearray) -> list[bytes]:
+        replies = []
+        while len(pending) >= 7:
+            sync, address, first, opcode, high, low, check = message = bytes(pending[:7])
+            if sync != 255 or (address + first + opcode + high + low) & 255 != check:
+                del pending[0]
+                continue
+            del pending[:7]
+            self._head.received.append(message)
+            answer = self._obey(opcode, high, low) if address == self._address else None
+            if answer is not None and not {"no-feedback", "lost-replies"} & self._head.quirks:
+                body = [address, 0, opcode + 8, *divmod(answer, 256)]
+                replies.append(bytes([255, *body, sum(body) & 255]))
+        return replies
+
+    def _obey(self, opcode: int, high: int, low: int) -> int | None:
+        head, word = self._head, 256 * high + low
+        pan, tilt, zoom = head.position()
+        answers = {
+            0x51: round(pan * 100) % 36000,
+            0x53: round(-tilt * 100) % 36000,
+            0x55: round(zoom * self._zoom_steps),
+        }
+        angle = word / 100 - 360 * (word > 18000)
+        goals = {
+            0x4B: {"pan": angle},
+            0x4D: {"tilt": -angle},
+            0x4F: {"zoom": word / self._zoom_steps},
+        }
+        if opcode in goals and "no-absolute" not in head.quirks:
+            head.go_to(**goals[opcode])
+        elif opcode == 0x25:
+            self._zoom_speed = (low + 1) / 4
+        elif opcode % 2 == 0:
+            right, left, up, down, tele, wide = (opcode >> bit & 1 for bit in range(1, 7))
+            head.run(
+                (right - left) * high / 63, (up - down) * low / 63, (tele - wide) * self._zoom_speed
+            )
+        return answers.get(opcode)

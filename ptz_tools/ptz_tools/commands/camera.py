@@ -1,0 +1,121 @@
+"""`ptz camera`: one camera, without ROS."""
+
+import math
+import signal
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Optional
+
+import typer
+
+from ptz_core.camera_model import View
+from ptz_core.errors import InputError
+from ptz_core.files import atomic_output
+from ptz_tools.commands import options
+from ptz_tools.console import StatusLine, report, views_json, views_table, warn
+
+if TYPE_CHECKING:
+    from ptz_driver.session import Session
+
+# ruff: noqa: UP045
+app = typer.Typer(help="Talk to one camera, without ROS.", no_args_is_help=True)
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The camera's name in the site.")]
+
+
+def _open(site_file: Path, name: str) -> "Session":
+    from ptz_core.site_file import load_site
+    from ptz_driver.session import Session
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it stops the camera too
+    site = load_site(site_file)
+    return Session(site.camera(name), site.path.parent)
+
+
+def _report(session: "Session", view: View, as_json: bool) -> None:
+    views = {session.camera.name: view}
+    report(views_json(views)[0] | {"fault": session.driver.fault}, views_table(views)[0], as_json)
+    if session.driver.fault:
+        warn(session.driver.fault)
+
+
+@app.command()
+def status(site_file: options.SiteFile, name: Name, as_json: options.Json = False) -> None:
+    """Say where the camera points. Moves nothing."""
+    with _open(site_file, name) as session:
+        _report(session, session.view(), as_json)
+
+
+@app.command()
+def move(
+    site_file: options.SiteFile,
+    name: Name,
+    pan: Annotated[Optional[float], typer.Option(help="Degrees, counter-clockwise.")] = None,
+    tilt: Annotated[Optional[float], typer.Option(help="Degrees, upward.")] = None,
+    focal: Annotated[Optional[float], typer.Option(help="Millimetres.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Move, and wait for arrival. What is not given stays."""
+    if pan is None and tilt is None and focal is None:
+        raise InputError("give at least one of --pan, --tilt and --focal")
+    options.require_positive("--focal", focal)
+    with _open(site_file, name) as session:
+        now = View(*session.camera.model.clamp(session.view())).in_degrees().values()
+        wanted = (
+            old if new is None else new for old, new in zip(now, (pan, tilt, focal), strict=True)
+        )
+        _report(session, session.move(View.from_degrees(*wanted)), as_json)
+
+
+@app.command()
+def stop(site_file: options.SiteFile, name: Name, as_json: options.Json = False) -> None:
+    """Stop the camera, whoever moved it."""
+    with _open(site_file, name) as session:
+        session.driver.stop()
+        session.view()
+        session.wait(lambda: session.view() == session.view(), 3.0)
+        _report(session, session.view(), as_json)
+
+
+@app.command()
+def calibrate(
+    site_file: options.SiteFile,
+    name: Name,
+    aimed: Annotated[
+        Optional[Path],
+        typer.Option(help="Solve only the pose, from rows of x, y, z, pan_deg, tilt_deg."),
+    ] = None,
+    scan_focal: Annotated[float, typer.Option(help="Millimetres at which to look for tags.")] = 0,
+    output: Annotated[
+        Optional[Path], typer.Option(help="Write the site with what was measured.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure speeds and the zoom curve, and the mount's pose from the site's tags. It moves the camera."""
+    import yaml
+
+    from ptz_core.site_file import load_site
+    from ptz_core.site_writer import rewritten_site
+    from ptz_driver.calibration import procedure
+
+    options.refuse_overwriting(output, site_file, aimed)
+    if not math.isfinite(scan_focal):
+        raise InputError("must be finite", key="--scan-focal")
+    site = load_site(site_file)
+    with atomic_output(output) if output else nullcontext() as draft:
+        if aimed:
+            found = procedure.from_aimed_points(site.camera(name), aimed)
+        else:
+            with _open(site_file, name) as session, StatusLine() as line:
+                found = procedure.by_moving(site, session, scan_focal, line.log)
+        if draft and output:
+            draft.write_text(
+                rewritten_site(site_file, lambda data: found.apply(data, name), output), "utf-8"
+            )
+
+    result: dict[str, Any] = {"name": name, **(found.view.in_degrees() if found.view else {})}
+    result |= found.model | found.camera | found.driver | found.fit
+    report(
+        result, yaml.safe_dump(result, sort_keys=False, default_flow_style=None).rstrip(), as_json
+    )
+    if found.fit.get("residual_deg", 0) > 1:
+        warn("the residual is over 1°; check the points, and the signs of pan and tilt")

@@ -1,0 +1,45 @@
+"""`ptz emulate`"""
+
+import signal
+import sys
+import threading
+import time
+from contextlib import ExitStack
+
+from ptz_core.errors import InputError
+from ptz_tools.commands.options import SiteFile
+
+
+def emulate(site_file: SiteFile) -> None:
+    """Serve the site's emulated cameras, with their video, without ROS, until Ctrl-C."""
+    import cv2
+
+    from ptz_core.site_file import load_site
+    from ptz_sim.camera_motion import SimulatedCamera
+    from ptz_sim.emulators.head import Head
+    from ptz_sim.emulators.registry import start_emulator
+    from ptz_sim.renderer import Renderer
+
+    site, lock, ended = load_site(site_file), threading.Lock(), threading.Event()
+    cameras = [camera for camera in site.cameras.values() if camera.driver.emulate]
+    if not cameras:
+        raise InputError("no camera's driver has `emulate: true`", site.path)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: ended.set())
+    motors = [SimulatedCamera(camera.model, camera.home, time.monotonic()) for camera in cameras]
+    heads = [Head(each, time.monotonic, lock) for each in motors]
+    with ExitStack() as stack:
+        renderer = stack.enter_context(Renderer(site))
+        for camera, head in zip(cameras, heads, strict=True):
+            stack.callback(start_emulator(camera, head).close)
+        print(
+            f"emulating {', '.join(camera.name for camera in cameras)}", file=sys.stderr, flush=True
+        )
+        while not ended.wait(0.04):
+            for camera, head, each in zip(cameras, heads, motors, strict=True):
+                with lock:
+                    each.advance(time.monotonic())
+                if head.viewers:
+                    head.jpeg = cv2.imencode(".jpg", renderer.render(camera, head.view()))[
+                        1
+                    ].tobytes()
