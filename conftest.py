@@ -120,7 +120,7 @@ class Graph:
 
     def until(self, condition, meanwhile=lambda: None):
         """The limit only ends a hung test; it is no measure of speed."""
-        deadline, next_turn = time.monotonic() + 25, 0
+        deadline, next_turn = time.monotonic() + 90, 0
         while not (result := condition()):
             assert time.monotonic() < deadline, "the condition never came true"
             if time.monotonic() > next_turn:

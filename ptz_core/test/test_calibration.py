@@ -40,9 +40,10 @@ def test_distortion_agrees_with_opencv_and_undoes_itself(lens):
     pixels = np.random.default_rng(0).uniform(0, [640, 480], (200, 2))
     local = (pinhole.rays(pixels) @ pinhole.rotation)[:, None]
     project = cv2.fisheye.projectPoints if lens.is_fisheye else cv2.projectPoints
-    theirs = project(local, np.zeros(3), np.zeros(3), pinhole.matrix, np.array(lens.coefficients))[
-        0
-    ]
+    still = {"rvec": np.zeros(3), "tvec": np.zeros(3)}
+    lens_keys = ("K", "D") if lens.is_fisheye else ("cameraMatrix", "distCoeffs")
+    intrinsics = zip(lens_keys, (pinhole.matrix, np.array(lens.coefficients)), strict=True)
+    theirs = project(local, **still, **dict(intrinsics))[0]
     assert theirs[:, 0] == pytest.approx(pixels, abs=0.01)
     assert pinhole.project(pinhole.position + pinhole.rays(pixels)) == pytest.approx(
         pixels, abs=0.01

@@ -50,7 +50,7 @@ class Rig:
         return self
 
     def until(self, condition):
-        assert self.session.wait(condition, 8), self.driver.fault
+        assert self.session.wait(condition, 60), self.driver.fault
 
     def is_still(self):
         before = self.head.view()

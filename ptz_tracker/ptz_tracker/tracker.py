@@ -24,6 +24,10 @@ from ptz_tracker.settings import TrackerSettings
 # A real sensor's noise never repeats a picture exactly for this many seconds.
 _FROZEN_AFTER = 2.0
 
+# A detector's boxes vary more than people do, so each is drawn towards the usual size.
+_TRUST_IN_USUAL_SIZE = 0.35
+_BOX_PER_BODY_WIDTH = 1.55
+
 
 class Tracker:
     def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
@@ -79,13 +83,15 @@ class Tracker:
             np.reshape([t.state[:2] for t in targets], (-1, 2)), self._settings.person_height / 2
         )
         sizes = np.reshape([target.sizes[camera] for target in targets], (-1, 2))
+        usual = [_BOX_PER_BODY_WIDTH * self._settings.person_width, self._settings.person_height]
+        sizes = sizes + _TRUST_IN_USUAL_SIZE * (usual - sizes)
         centres, halves = (
             pinhole.project(middles),
             sizes * pinhole.focal_pixels / pinhole.depth(middles)[:, None] / 2,
         )
         framed = ((centres >= 0) & (centres <= pinhole.pixels)).all(axis=1)
         boxes = np.hstack([centres - halves, centres + halves])
-        return itertools.compress(zip(targets, boxes, strict=True), framed)
+        return itertools.compress(zip(targets, boxes, strict=True), np.ravel(framed))
 
     def _update(self, camera: str, detections: list[Detection], time: float) -> list[Track] | None:
         self._ground.update(detections, time, camera)
@@ -118,7 +124,5 @@ def _detector_for(site: Site, camera: StaticCamera, settings: TrackerSettings) -
     if spec.type == "camshift":
         return CamShiftDetector(pinhole, spec.hues_deg, settings)
     if spec.type == "onnx":
-        return YoloDetector(
-            site.path.parent / str(spec.model), spec, pinhole, settings.person_height
-        )
+        return YoloDetector(site.path.parent / str(spec.model), spec, pinhole, settings)
     return None

@@ -68,7 +68,8 @@ def test_a_frozen_picture_is_reported_and_its_tracks_end(make_site):
 
 def test_a_distorted_lens_is_drawn_and_undone(make_site, tmp_path):
     (tmp_path / "lens.yaml").write_text(
-        "image_width: 640\nimage_height: 480\ncamera_matrix: {data: [440, 0, 305, 0, 437, 244, 0, 0, 1]}\n"
+        "image_width: 640\nimage_height: 480\n"
+        "camera_matrix: {data: [440, 0, 305, 0, 437, 244, 0, 0, 1]}\n"
         "distortion_coefficients: {data: [-0.36, 0.11, 0.001, 0, 0]}\n"
     )
     site = make_site(static_cameras=[EYE | {"calibration": {"file": str(tmp_path / "lens.yaml")}}])

@@ -113,9 +113,7 @@ def _by_looking(
         tags = {tag.id: np.array(tag.position) for tag in site.tags}
         sightings = sight_tags(session, measured, grab, tags, scan_focal or rows[0][1])
         if len(sightings[0]) < 4:
-            say(
-                f"found {len(sightings[0])} tags, and the pose needs four; try a longer --scan-focal"
-            )
+            say(f"found {len(sightings[0])} tags of the four needed; try a longer --scan-focal")
         else:
             findings.add_mount(fit_mount(*sightings, camera.position))
 

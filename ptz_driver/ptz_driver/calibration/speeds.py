@@ -9,7 +9,7 @@ _LONGEST_TURN = 2.0  # radians
 
 
 def measure_speeds(session: Session) -> list[float | None]:
-    """Of pan, tilt and zoom, over the middle of the move. None for an axis that is fixed or too quick."""
+    """Of pan, tilt and zoom, in mid-move. None for an axis that is fixed or too quick."""
     start, speeds = session.view(), list[float | None]()
     for index, axis in enumerate(session.camera.model.axes):
         span = (
@@ -18,15 +18,10 @@ def measure_speeds(session: Session) -> list[float | None]:
             else min(0.9 * (axis.high - axis.low), _LONGEST_TURN)
         )
         low = (axis.low + axis.high - span) / 2
-        ends = [View(*start[:index], value, *start[index + 1 :]) for value in (low, low + span)]
+        ends = [start._replace(**{View._fields[index]: value}) for value in (low, low + span)]
         session.move(ends[0])
-        readings: dict[float, float] = {}
-        driver = session.driver
-        session.move(
-            ends[1],
-            lambda r=readings, d=driver, i=index: r.update({d.reading.time: d.reading.view[i]}),
-        )  # type: ignore[misc]
-        times, values = np.array(list(readings.items())).T
+        readings = _readings_on_the_way(session, ends[1])
+        times, values = np.array([(t, view[index]) for t, view in readings.items()]).T
         is_cruising = np.abs(values - low - span / 2) < 0.35 * span
         is_known = is_cruising.sum() >= 2
         speeds.append(
@@ -36,3 +31,14 @@ def measure_speeds(session: Session) -> list[float | None]:
         )
     session.move(start)
     return speeds
+
+
+def _readings_on_the_way(session: Session, goal: View) -> dict[float, View]:
+    readings: dict[float, View] = {}
+
+    def note() -> None:
+        if reading := session.driver.reading:
+            readings[reading.time] = reading.view
+
+    session.move(goal, note)
+    return readings

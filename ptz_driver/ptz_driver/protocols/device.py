@@ -24,11 +24,14 @@ class Pose(NamedTuple):
     zoom: float  # 0 to 1
 
 
+_USUAL_STEP = Pose(0.02, 0.02, 0.02)
+
+
 @dataclass(frozen=True)
 class Abilities:
     pan_deg: tuple[float, float] | None = None  # limits, where the camera tells them
     tilt_deg: tuple[float, float] | None = None
-    slowest: Pose = Pose(0.02, 0.02, 0.02)  # the step between speeds, as a share of the fastest
+    slowest: Pose = _USUAL_STEP  # the step between speeds, as a share of the fastest
     video_url: str = ""
 
 

@@ -1,4 +1,4 @@
-"""ONVIF's PTZ service. Its generic position space is spread over the model's pan and tilt ranges."""
+"""ONVIF's PTZ service. Its generic position space spans the model's pan and tilt ranges."""
 
 import math
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""Pelco-D, over a serial line or TCP. Tilt is taken as positive downward, and zoom as 0 to 65535."""
+"""Pelco-D, over serial or TCP. Tilt is taken as positive downward, and zoom as 0 to 65535."""
 
 from collections.abc import Iterable, Iterator
 

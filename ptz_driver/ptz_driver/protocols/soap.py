@@ -60,7 +60,8 @@ class Soap:
     def _post(self, path: str, service: str, action: str, body: str, header: str) -> Element:
         namespace = _NAMESPACES[service]
         envelope = (
-            '<?xml version="1.0" encoding="UTF-8"?><s:Envelope xmlns:s="http://www.w3.org/2003/05/soap-envelope" '
+            '<?xml version="1.0" encoding="UTF-8"?>'
+            '<s:Envelope xmlns:s="http://www.w3.org/2003/05/soap-envelope" '
             f'xmlns:tt="http://www.onvif.org/ver10/schema" xmlns:m="{namespace}">'
             f"{header}<s:Body><m:{action}>{body}</m:{action}></s:Body></s:Envelope>"
         )
@@ -88,7 +89,8 @@ class Soap:
             f'<s:Header><w:Security xmlns:w="{_WSS}-wssecurity-secext-1.0.xsd" '
             f'xmlns:u="{_WSS}-wssecurity-utility-1.0.xsd"><w:UsernameToken>'
             f"<w:Username>{escape(self._http.username)}</w:Username>"
-            f'<w:Password Type="{_WSS}-username-token-profile-1.0#PasswordDigest">{digest}</w:Password>'
+            f'<w:Password Type="{_WSS}-username-token-profile-1.0#PasswordDigest">'
+            f"{digest}</w:Password>"
             f'<w:Nonce EncodingType="{_WSS}-soap-message-security-1.0#Base64Binary">'
             f"{b64encode(nonce).decode()}</w:Nonce><u:Created>{created}</u:Created>"
             "</w:UsernameToken></w:Security></s:Header>"

@@ -56,7 +56,7 @@ class Head:
         )
 
     def is_moving(self, axes: slice) -> bool:
-        now, goal = self.position()[axes], self._goal[axes]
+        now, goal = list(self.position())[axes], self._goal[axes]
         return any(abs((a - b + 180) % 360 - 180) > 1e-3 for a, b in zip(now, goal, strict=True))
 
     def go_to(

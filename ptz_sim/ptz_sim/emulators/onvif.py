@@ -47,14 +47,19 @@ class OnvifEmulator:
             LookupError,
             ElementTree.ParseError,
         ) as error:
-            codes = {PermissionError: "NotAuthorized", NotImplementedError: "ActionNotSupported"}
-            code = f"<e:Subcode><e:Value>ter:{codes.get(type(error), 'InvalidArgs')}</e:Value></e:Subcode>"  # type: ignore[arg-type]
+            codes: dict[type, str] = {
+                PermissionError: "NotAuthorized",
+                NotImplementedError: "ActionNotSupported",
+            }
+            name = codes.get(type(error), "InvalidArgs")
+            code = f"<e:Subcode><e:Value>ter:{name}</e:Value></e:Subcode>"
             status, content = (
                 400,
                 f"<e:Fault><e:Code><e:Value>e:Sender</e:Value>{code}</e:Code></e:Fault>",
             )
         return status, (
-            '<e:Envelope xmlns:e="http://www.w3.org/2003/05/soap-envelope" xmlns:r="http://www.onvif.org/ver20/ptz/wsdl" '
+            '<e:Envelope xmlns:e="http://www.w3.org/2003/05/soap-envelope" '
+            'xmlns:r="http://www.onvif.org/ver20/ptz/wsdl" '
             f'xmlns:tt="http://www.onvif.org/ver10/schema"><e:Body>{content}</e:Body></e:Envelope>'
         )
 
@@ -89,7 +94,8 @@ class OnvifEmulator:
             "GetCapabilities": _tags(
                 Media=_tags(XAddr=f"{base}/onvif/media"), PTZ=_tags(XAddr=f"{base}/onvif/ptz")
             ),
-            "GetProfiles": f'<r:Profiles token="plain"/><r:Profiles token="main">{_tags(PTZConfiguration="")}</r:Profiles>',
+            "GetProfiles": '<r:Profiles token="plain"/>'
+            f'<r:Profiles token="main">{_tags(PTZConfiguration="")}</r:Profiles>',
             "GetStreamUri": _tags(Uri=base + VIDEO_PATH),
             "GetNodes": self._spaces(),
         }

@@ -99,7 +99,8 @@ class _Handler(BaseHTTPRequestHandler):
         try:
             while not self.server.is_closed:
                 if (jpeg := head.jpeg) is not sent and jpeg:
-                    part = f"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: {len(jpeg)}\r\n\r\n"
+                    part = "--frame\r\nContent-Type: image/jpeg\r\n"
+                    part += f"Content-Length: {len(jpeg)}\r\n\r\n"
                     self.wfile.write(part.encode() + jpeg + b"\r\n")
                     sent = jpeg
                 time.sleep(0.01)

@@ -90,7 +90,7 @@ def calibrate(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Measure speeds and the zoom curve, and the mount's pose from the site's tags. It moves the camera."""
+    """Move the camera to measure its speeds, its zoom curve and, from tags, its pose."""
     import yaml
 
     from ptz_core.site_file import load_site

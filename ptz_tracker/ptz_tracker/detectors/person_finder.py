@@ -101,6 +101,6 @@ def _floor_places(site: Site, pinhole: Pinhole, settings: TrackerSettings) -> Fl
 
 
 def _box_sums(image: Image, boxes: Ints) -> Ints:
-    table = np.asarray(cv2.integral(image))
+    table: np.ndarray = cv2.integral(image)
     left, top, right, bottom = boxes[..., 0], boxes[..., 1], boxes[..., 2], boxes[..., 3]
     return table[bottom, right] - table[top, right] - table[bottom, left] + table[top, left]
