@@ -36,7 +36,7 @@ class Pinhole:
     @property
     def matrix(self) -> Floats:
         (fx, fy), (cx, cy) = self.focal_pixels, self.centre
-        return np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
+        return np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]], float)
 
     @property
     def field_of_view(self) -> tuple[float, float]:

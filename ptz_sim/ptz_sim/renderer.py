@@ -33,7 +33,8 @@ def _warp_of(pinhole: Pinhole) -> tuple[float, np.ndarray | None]:
     rays = pinhole.rays(pixels) @ pinhole.rotation
     plane, middle = rays[..., :2] / rays[..., 2:], (np.array(pinhole.pixels) - 1) / 2
     focal = float((middle / np.minimum(np.nanmax(np.abs(plane), axis=(0, 1)), 3)).min())
-    return focal, np.ascontiguousarray(np.nan_to_num(plane * focal + middle, nan=-9), np.float32)
+    places = np.nan_to_num(plane * focal + middle, nan=-9)
+    return focal, np.ascontiguousarray(np.moveaxis(places, -1, 0), np.float32)
 
 
 class Renderer:
@@ -86,11 +87,9 @@ class Renderer:
         focal, warp = self._warps[camera]
         self._pose(camera, (0.0, 0.0), (*camera.pixels, focal), camera.pixels)
         image = self._draw(camera.pixels, walkers)
-        return (
-            image
-            if warp is None
-            else np.asarray(cv2.remap(image, warp, np.empty(0), cv2.INTER_LINEAR), np.uint8)
-        )
+        if warp is None:
+            return image
+        return np.asarray(cv2.remap(image, warp[0], warp[1], cv2.INTER_LINEAR), np.uint8)
 
     def _pose(
         self,

@@ -120,7 +120,8 @@ def test_an_onnx_model_in_either_layout_is_letterboxed_and_thinned(make_site, tm
     for frame in range(3):
         tracker.process("eye", np.full((480, 640, 3), (0, 0, 114), np.uint8), frame / 10)
     ((_, box),) = tracker.boxes("eye")
-    assert box == pytest.approx([305, 195, 335, 285], abs=1)
+    assert (box[:2] + box[2:]) / 2 == pytest.approx([320, 240], abs=0.5)
+    assert box[2:] - box[:2] == pytest.approx([30, 90], abs=3)  # drawn towards the usual size
 
     (tmp_path / "m.onnx").write_bytes(b"not a model")
     with pytest.raises(InputError, match="not an ONNX model"):
