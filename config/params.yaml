@@ -91,3 +91,8 @@
 #     remember_for: 4.0  # Seconds in which it can regain its id.
 #     appearance_weight: 12.0  # How much colour counts in matching.
 #     stand_for: 300.0  # Seconds before a still target becomes scenery.
+
+# /**/viewer:
+#   ros__parameters:
+#     host: "127.0.0.1"  # Address to listen on. Whoever reaches it can steer.
+#     port: 8080  # The first port to try; 0 for any.

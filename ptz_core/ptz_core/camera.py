@@ -34,6 +34,7 @@ class Mounted:
     position: Floats
     rpy: tuple[float, float, float] = (0.0, 0.0, 0.0)
     frame: str = SITE_FRAME
+    zone: str = ""
 
     @cached_property
     def ros_name(self) -> str:

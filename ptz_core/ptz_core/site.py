@@ -1,8 +1,8 @@
 """A place and its cameras, in metres and radians. `site_file.load_site` makes one."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -99,6 +99,21 @@ class Site:
             known = ", ".join(list(self.cameras)[:12]) or "none"
             raise InputError(f"no camera is called {name[:60]!r}; cameras: {known}", self.path)
         return self.cameras[name]
+
+    def part(self, cameras: Collection[str] = (), zones: Collection[str] = ()) -> "Site":
+        """The same place with only the named cameras and those of the named zones."""
+        every = {**self.cameras, **self.static_cameras}
+        all_zones = {camera.zone for camera in every.values() if camera.zone}
+        for kind, names, known in (("camera", cameras, set(every)), ("zone", zones, all_zones)):
+            for name in sorted(set(names) - known):
+                listed = ", ".join(sorted(known)[:12]) or "none"
+                raise InputError(f"no {kind} is called {name[:60]!r}; {kind}s: {listed}", self.path)
+        kept = {*cameras, *(name for name, camera in every.items() if camera.zone in zones)}
+        return replace(
+            self,
+            cameras={n: camera for n, camera in self.cameras.items() if n in kept},
+            static_cameras={n: camera for n, camera in self.static_cameras.items() if n in kept},
+        )
 
     def observes(self, camera: Camera, view: View, points: Floats) -> Bools:
         """The definition of *observed*, for points (n, 3): framed, resolved and in clear sight."""

@@ -91,6 +91,7 @@ def build_camera(
         position=position,
         rpy=_radians(spec.rpy_deg),
         frame=frame,
+        zone=spec.zone,
         model=models[spec.model],
         home=_home(document, (*key, "home"), spec.home, models[spec.model]),
         driver=spec.driver,
@@ -119,7 +120,9 @@ def build_static_camera(
     pinhole = replace(
         pinhole, position=_position_over(floor, document, key, tuple(pinhole.position))
     )
-    return StaticCamera.from_pinhole(spec.name, pinhole, source=source, detector=detector)
+    return StaticCamera.from_pinhole(
+        spec.name, pinhole, zone=spec.zone, source=source, detector=detector
+    )
 
 
 def _radians(degrees: Triple) -> Triple:

@@ -119,6 +119,7 @@ class CameraSection(Section):
     rpy_deg: Triple = (0, 0, 0)
     home: HomeSection = HomeSection()
     frame: str | None = None
+    zone: str = ""
     driver: DriverSection = DriverSection()
 
 
@@ -156,6 +157,7 @@ class DetectorSection(Section):
 
 class StaticCameraSection(Section):
     name: str
+    zone: str = ""
     position: Triple | None = None
     rpy_deg: Triple = (0, 0, 0)
     calibration: CalibrationSection = CalibrationSection()

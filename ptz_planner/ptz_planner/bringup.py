@@ -1,5 +1,6 @@
 """The nodes that a site needs. The launch files and `ptz up` both start this list."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -42,10 +43,25 @@ def uses_sim_time(site: Site) -> bool:
     return kinds | {camera.source.type for camera in site.static_cameras.values()} == {"sim"}
 
 
+def names_in(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 def nodes_for(
-    site: Site, use_sim_time: bool | None = None, simulator: dict[str, Any] | None = None
+    site: Site,
+    use_sim_time: bool | None = None,
+    simulator: dict[str, Any] | None = None,
+    cameras: Collection[str] = (),
+    zones: Collection[str] = (),
 ) -> list[NodeSpec]:
-    """`simulator` holds extra parameters for that node."""
+    """`simulator` holds extra parameters for that node. `cameras` and `zones` choose a part."""
+    shared: dict[str, Any] = {
+        "site": str(site.path.absolute()),
+        "use_sim_time": uses_sim_time(site) if use_sim_time is None else use_sim_time,
+    }
+    if cameras or zones:
+        site = site.part(cameras, zones)
+        shared["site_cameras"] = [*site.cameras, *site.static_cameras]
     if not (site.cameras or site.static_cameras):
         raise InputError("the site has no cameras to run", site.path, key="cameras")
     nodes = [
@@ -69,8 +85,5 @@ def nodes_for(
         }
         nodes.append(NodeSpec("simulation", "ptz_sim", "simulator", settings | (simulator or {})))
     for node in nodes:
-        node.parameters["site"] = str(site.path.absolute())
-        node.parameters["use_sim_time"] = (
-            uses_sim_time(site) if use_sim_time is None else use_sim_time
-        )
+        node.parameters.update(shared)
     return nodes

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from ptz_core.arrays import Floats
 from ptz_core.camera_model import View
 from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
@@ -14,8 +15,10 @@ from ptz_core.site import Site
 from ptz_core.tracks import Track, screen_tracks
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_planner.ownership import Claim, Owner, Ownership
+from ptz_planner.pointing import best_look
 
 _MOVE_ACTION = "move action"
+_CLICK = "click"
 # A standing goal is sent again this often, in case the driver has restarted.
 _REPEAT_AFTER = 1.0
 _COVER_HOLD = 15.0
@@ -79,12 +82,25 @@ class Coordinator:
             if view is not None and not model.allows(view):
                 raise InputError(f"the view of camera {name!r} is not within its limits")
             rival = self.ownership.claim_at(name, claim.owner, now)
-            if rival and rival.holder not in (claim.holder, _MOVE_ACTION):
+            if rival and rival.holder not in (claim.holder, _MOVE_ACTION, _CLICK):
                 raise InputError(f"camera {name!r} is held by {rival.holder!r}")
         if claim.owner is Owner.DISPATCH:
             self.release(claim.owner, claim.holder, (), now)
         for name, view in views.items():
             self.ownership.put(name, replace(claim, view=view))
+
+    def look_at(self, point: Floats, now: float) -> None:
+        """Turn the best camera to a point, as the operator. It replaces the previous look."""
+        holders = {name: self.ownership.winner(name, now) for name in self._cameras}
+        free = {
+            name: view
+            for name, view in self.live_views(now).items()
+            if holders[name].owner <= Owner.FOLLOW or holders[name].holder == _CLICK
+        }
+        name, view = best_look(self.site, free, point)
+        self.release(Owner.OPERATOR, _CLICK, (), now)
+        until = now + self.settings.operator_hold
+        self.ownership.put(name, Claim(Owner.OPERATOR, _CLICK, view, until, "a clicked point"))
 
     def release(self, owner: Owner, holder: str, cameras: Iterable[str], now: float) -> list[str]:
         """No cameras means all that the holder has."""

@@ -10,6 +10,7 @@ from ptz_tools.commands import (
     check,
     cover,
     dispatch,
+    doctor,
     emulate,
     handoff,
     place,
@@ -34,6 +35,7 @@ for command in (
     handoff.handoff,
     track.track,
     emulate.emulate,
+    doctor.doctor,
 ):
     app.command()(command)
 app.add_typer(camera.app, name="camera")

@@ -12,6 +12,7 @@ from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.nodes.markers import MarkerSettings
 from ptz_sim.nodes.renderer import RendererSettings
 from ptz_sim.nodes.simulator import SimulatorSettings
+from ptz_tools.browser.settings import ViewerSettings
 from ptz_tracker.settings import TrackerSettings
 
 NODES: dict[str, type[Settings]] = {
@@ -24,6 +25,7 @@ NODES: dict[str, type[Settings]] = {
     "renderer": RendererSettings,
     "simulator": SimulatorSettings,
     "tracker": TrackerSettings,
+    "viewer": ViewerSettings,
 }
 
 

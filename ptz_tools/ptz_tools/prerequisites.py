@@ -44,18 +44,23 @@ def missing_for_setup() -> list[Prerequisite]:
     return missing
 
 
-def advice(missing: list[Prerequisite]) -> str:
+def install_line(missing: list[Prerequisite]) -> str:
     if shutil.which("dnf") and not shutil.which("apt-get"):
-        line = "sudo dnf install -y " + " ".join(item.dnf for item in missing)
-    else:
-        line = "sudo apt-get install -y " + " ".join(item.apt for item in missing)
+        return "sudo dnf install -y " + " ".join(item.dnf for item in missing)
+    return "sudo apt-get install -y " + " ".join(item.apt for item in missing)
+
+
+def advice(missing: list[Prerequisite]) -> str:
+    line = install_line(missing)
     return f"this machine lacks {' and '.join(item.what for item in missing)}. Run:\n  {line}"
 
 
 def main() -> None:
     missing = missing_for_setup()
     if "--packages" in sys.argv:
-        print(*(item.apt for item in missing), end="")
+        browser = [] if shutil.which("chromium") else ["chromium"]  # for the tests alone
+        network = [] if shutil.which("ip") else ["iproute2"]
+        print(*(item.apt for item in missing), *browser, *network, end="")
     elif missing:
         sys.exit(f"setup: {advice(missing)}")
 

@@ -7,16 +7,18 @@ import signal
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import IO, Self, cast
 
 _PR_SET_PDEATHSIG = 1
 _GRACE = 5.0
+_RESTARTS_PER_MINUTE = 3
 
 
 class Supervisor:
     def __init__(self, environment: dict[str, str]) -> None:
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self._environment = environment
+        self._restarts: dict[str, list[float]] = {}
         self._selector = selectors.DefaultSelector()
         self._prctl = ctypes.CDLL(None).prctl
 
@@ -42,6 +44,16 @@ class Supervisor:
         self.processes[name] = process
         self._selector.register(process.stdout, selectors.EVENT_READ, (name, bytearray()))
 
+    def restart(self, name: str) -> bool:
+        """Start an ended child again, unless it keeps dying."""
+        now, process = time.monotonic(), self.processes[name]
+        recent = [when for when in self._restarts.get(name, []) if now - when < 60]
+        if len(recent) >= _RESTARTS_PER_MINUTE:
+            return False
+        self._restarts[name] = [*recent, now]
+        self.start(name, cast(Sequence[str], process.args))
+        return True
+
     def lines(self, timeout: float) -> Iterator[tuple[str, str]]:
         """Whole lines that the children have printed, waiting up to `timeout` for the first."""
         for key, _ in self._selector.select(timeout):
@@ -49,6 +61,7 @@ class Supervisor:
             chunk = os.read(key.fd, 2**16)
             if not chunk:
                 self._selector.unregister(key.fileobj)
+                cast(IO[bytes], key.fileobj).close()
             *whole, pending[:] = (pending + (chunk or b"\n")).split(b"\n")
             yield from ((name, line.decode(errors="replace")) for line in whole if line)
 

@@ -15,6 +15,7 @@ import pytest
 from sensor_msgs.msg import CompressedImage
 
 from ptz_msgs.msg import CameraAssignmentArray, CameraCommand, CameraState, Score, TargetTrackArray
+from ptz_ros.nodes.client import PtzClient
 from ptz_ros.nodes.conversions import from_view
 from ptz_ros.nodes.qos import LATCHED
 
@@ -117,3 +118,26 @@ def test_real_video_steers_simulated_cameras(up, graph, make_site, shared):
             tracks and states and owners and owners[-1].cameras[0].owner == 2 and observed() >= 2
         )
     )
+
+
+def test_killed_planners_come_back_with_the_dispatch_they_had(up, graph, make_site):
+    crate = {"name": "crate", "box": {"center": [10, 6, 1], "size": [2, 2, 2]}}
+    run, nodes, _ = up(make_site(objects=[crate]).path)
+    news = graph.listen(CameraAssignmentArray, "assignments", LATCHED)
+
+    def holders():
+        return {c.name: c.holder for c in news[-1].cameras if c.online} if news else {}
+
+    graph.until(lambda: len(holders()) == 2)
+    with PtzClient(graph.namespace, timeout=90) as client:
+        (sent,) = client.dispatch(["crate"], max_cameras=1, incident="theft").cameras
+    graph.until(lambda: holders()[sent.name] == "theft")
+    planners = [n for n in nodes if re.search("coordinator|dispatcher", n.cmdline()[3])]
+    for node in planners:
+        node.kill()
+    assert len(planners) == 2 and graph.until(lambda: not alive(planners))
+    news.clear()
+    commands = graph.listen(CameraCommand, f"{sent.name}/command")
+    graph.until(lambda: holders().get(sent.name) == "theft" and commands)
+    assert (commands[-1].pan, commands[-1].tilt) == (sent.pan, sent.tilt)
+    assert run.poll() is None

@@ -2,13 +2,17 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from geometry_msgs.msg import PointStamped
 from rclpy.task import Future
 from std_msgs.msg import Header
 
 from ptz_core.errors import InputError
+from ptz_core.state_file import restore_state, save_state
 from ptz_core.tracks import Track, describe_dropped
 from ptz_msgs.msg import (
     CameraAssignment,
@@ -24,10 +28,12 @@ from ptz_planner.coordinator import Coordinator, CoordinatorSettings
 from ptz_planner.follow.request import FollowDecision
 from ptz_planner.handoff_monitor import HandoffMonitor
 from ptz_planner.ownership import Claim, Owner
+from ptz_planner.saved_claims import claims_as_state, restore_claims
 from ptz_ros.nodes.conversions import (
     from_stamp,
     from_tracks,
     from_view,
+    require_site_frame,
     to_header,
     to_tracks,
     to_view,
@@ -36,8 +42,9 @@ from ptz_ros.nodes.conversions import (
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
 from ptz_ros.nodes.site_node import WARN, Health, SiteNode, run
 
-# An answer later than this is taken as lost.
-_ANSWER_TIMEOUT = 2.0
+# An answer is taken as lost after ten times the last one's delay, kept within these seconds.
+_PATIENCE = (0.5, 2.0)
+_MAX_UNANSWERED = 8
 
 
 class CoordinatorNode(SiteNode):
@@ -47,7 +54,8 @@ class CoordinatorNode(SiteNode):
         self._select_views = self.create_client(SelectViews, "select_views")
         self._waiting_tracks: TargetTrackArray | None = None
         self._call: Future | None = None
-        self._called = -math.inf
+        self._called, self._patience = -math.inf, _PATIENCE[1]
+        self._unanswered: deque[Future] = deque()
         self._track_count = self._decisions = 0
         self._commands_out = {}
         self._assignments: list[tuple[str, int, str, str, bool]] = []
@@ -64,6 +72,8 @@ class CoordinatorNode(SiteNode):
         self.site.sight.warm_up()
         self.create_service(ClaimCameras, "claim_cameras", self._claim)
         self.create_service(ReleaseCameras, "release_cameras", self._release)
+        self.create_subscription(PointStamped, "clicked_point", self._on_click, SENSOR)
+        self._state_file, self._is_restored = self.state_file(), False
         self.create_steady_timer(0.2, self._tick)
 
     def health(self) -> list[Health]:
@@ -87,8 +97,36 @@ class CoordinatorNode(SiteNode):
         for event in self._handoffs.update(tracks, self._coordinator.live_views(now)):
             self._handoffs_out.publish(Handoff(header=to_header(now), **event._asdict()))
 
-    def _steer(self, cause: Header) -> None:
+    def _now(self) -> float:
+        """Saved claims return with the first true reading: a simulated clock starts at zero."""
         now = self.seconds()
+        if now and not self._is_restored:
+            self._is_restored = True
+            try:
+                restore_state(self._state_file, lambda s: restore_claims(self._coordinator, s, now))
+            except InputError as error:
+                self.warn(str(error))
+            if self._state_file.exists():
+                self._save_claims()
+        return now
+
+    def _save_claims(self) -> None:
+        try:
+            save_state(self._state_file, claims_as_state(self._coordinator, self.seconds()))
+        except InputError as error:
+            self.warn(f"claims will not survive a restart: {error}")
+
+    def _on_click(self, click: PointStamped) -> None:
+        try:
+            require_site_frame(click.header)
+            point = np.array([click.point.x, click.point.y, click.point.z])
+            self._coordinator.look_at(point, self._now())
+        except InputError as error:
+            self.warn(f"clicked_point: {error}")
+        self._steer(Header())
+
+    def _steer(self, cause: Header) -> None:
+        now = self._now()
         for name, view in self._coordinator.commands(now).items():
             fields = {"stop": True} if view is None else view_fields(view)
             self._commands_out[name].publish(CameraCommand(header=cause, **fields))
@@ -109,7 +147,7 @@ class CoordinatorNode(SiteNode):
             )
 
     def _claim(self, request: ClaimCameras.Request, response: ClaimCameras.Response) -> Any:
-        now = self.seconds()
+        now = self._now()
         views = dict.fromkeys(request.cameras) | {v.name: from_view(v) for v in request.views}
         try:
             if not views or not request.duration >= 0:
@@ -119,6 +157,7 @@ class CoordinatorNode(SiteNode):
                 _owner(request), request.holder, None, expires, request.reason or "claimed"
             )
             self._coordinator.claim(claim, views, now)
+            self._save_claims()
             response.success = True
         except InputError as error:
             response.message = str(error)
@@ -127,10 +166,11 @@ class CoordinatorNode(SiteNode):
 
     def _release(self, request: ReleaseCameras.Request, response: ReleaseCameras.Response) -> Any:
         try:
-            owner, now = _owner(request), self.seconds()
+            owner, now = _owner(request), self._now()
             response.released = self._coordinator.release(
                 owner, request.holder, request.cameras, now
             )
+            self._save_claims()
             response.success = True
         except InputError as error:
             response.message = str(error)
@@ -151,8 +191,10 @@ class CoordinatorNode(SiteNode):
 
     def _on_tracks(self, tracks: TargetTrackArray) -> None:
         self._waiting_tracks = tracks
-        if self._call and time.monotonic() - self._called > _ANSWER_TIMEOUT:
-            self._select_views.remove_pending_request(self._call)
+        if self._call and time.monotonic() - self._called > self._patience:
+            self._unanswered.append(self._call)  # should it come after all, it teaches patience
+            if len(self._unanswered) > _MAX_UNANSWERED:
+                self._select_views.remove_pending_request(self._unanswered.popleft())
             self._call = None
         if self._call is None:
             self._ask()
@@ -174,7 +216,7 @@ class CoordinatorNode(SiteNode):
         self._track_count, self._unchecked_tracks = len(request.tracks), request.tracks
         if not (request.cameras and self._select_views.service_is_ready()):
             return
-        self._called = time.monotonic()
+        called = self._called = time.monotonic()
         self._call = self._select_views.call_async(
             SelectViews.Request(
                 tracks=to_tracks(request.tracks, now),
@@ -183,10 +225,11 @@ class CoordinatorNode(SiteNode):
                 live=True,
             )
         )
-        self._call.add_done_callback(lambda call: self._on_answer(call, message.header))
+        self._call.add_done_callback(lambda call: self._on_answer(call, message.header, called))
 
-    def _on_answer(self, call: Future, cause: Header) -> None:
+    def _on_answer(self, call: Future, cause: Header, called: float) -> None:
         answer = call.result()
+        self._patience = float(np.clip(10 * (time.monotonic() - called), *_PATIENCE))
         if call is not self._call:
             return
         self._call = None

@@ -5,13 +5,23 @@ from typing import Any
 
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ptz_core.errors import InputError
 from ptz_core.site_file import load_site
-from ptz_planner.bringup import ENVIRONMENT, bundled_site, config_folder, nodes_for, uses_sim_time
+from ptz_planner.bringup import (
+    ENVIRONMENT,
+    NodeSpec,
+    bundled_site,
+    names_in,
+    nodes_for,
+    uses_sim_time,
+)
+from ptz_planner.rviz_layout import layout_file
 
+_ON_REQUEST = (("view", "ptz_tools", "viewer"), ("drivers", "ptz_driver", "joystick"))
 _BOOLEANS = ["true", "false", "True", "False"]
 
 
@@ -21,6 +31,11 @@ def arguments() -> list[DeclareLaunchArgument]:
         ("namespace", "ptz", "Namespace of every node.", None),
         ("params_file", "", "ROS parameters file for the nodes.", None),
         ("rviz", "false", "Start RViz.", _BOOLEANS),
+        ("viewer", "false", "Serve the browser view.", _BOOLEANS),
+        ("joystick", "false", "Steer cameras from the joy topic.", _BOOLEANS),
+        ("cameras", "", "Use only these cameras, separated by commas.", None),
+        ("zones", "", "Use only the cameras of these zones, separated by commas.", None),
+        ("respawn", "true", "Start a node again when it dies.", _BOOLEANS),
         ("use_sim_time", "auto", "auto: when nothing in the site is real.", [*_BOOLEANS, "auto"]),
     )
     return [
@@ -42,6 +57,14 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
     overrides = [Path(given["params_file"]).expanduser()] if given["params_file"] else []
     if overrides and not overrides[0].is_file():
         raise InputError("no such file", overrides[0], key="params_file")
+    nodes = nodes_for(
+        site, use_sim_time, None, names_in(given["cameras"]), names_in(given["zones"])
+    )
+    nodes += [
+        NodeSpec(*extra, dict(nodes[0].parameters))
+        for extra in _ON_REQUEST
+        if given[extra[2]].lower() == "true"
+    ]
     actions = [
         Node(
             package=node.package,
@@ -50,8 +73,10 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
             parameters=[{k: _literal(v) for k, v in node.parameters.items()}, *overrides],
             additional_env=ENVIRONMENT,
             output="screen",
+            respawn=given["respawn"].lower() == "true",
+            respawn_delay=1.0,
         )
-        for node in nodes_for(site, use_sim_time)
+        for node in nodes
         if node.group == group
     ]
     if group == "view" and given["rviz"].lower() == "true":
@@ -60,7 +85,7 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
                 package="rviz2",
                 executable="rviz2",
                 namespace=given["namespace"],
-                arguments=["-d", str(config_folder() / "ptz.rviz")],
+                arguments=["-d", str(layout_file(site))],
                 parameters=[{"use_sim_time": use_sim_time}],
             )
         )
@@ -68,5 +93,9 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
 
 
 def _literal(value: Any) -> Any:
-    """Keep launch from reading a path as YAML."""
+    """Keep launch from reading a path or a name as YAML."""
+    if isinstance(value, list):
+        return ParameterValue(
+            [[TextSubstitution(text=item)] for item in value], value_type=list[str]
+        )
     return ParameterValue(value, value_type=str) if isinstance(value, str) else value

@@ -2,14 +2,14 @@
 
 import os
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from geometry_msgs.msg import Point, Vector3
-from std_msgs.msg import ColorRGBA, Header
+from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ptz_core.camera import SITE_FRAME
+from ptz_core.camera import SITE_FRAME, Camera
 from ptz_core.camera_model import View
 from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
@@ -23,49 +23,23 @@ from ptz_msgs.msg import (
     SampleCoverage,
     TargetTrackArray,
 )
+from ptz_planner.nodes.marker_conversion import to_marker
 from ptz_planner.ownership import Owner
 from ptz_planner.scene.camera_shapes import OWNER_COLOURS, camera_shapes
 from ptz_planner.scene.cover_shapes import cover_shapes
-from ptz_planner.scene.shapes import Shape
 from ptz_planner.scene.site_shapes import site_shapes
 from ptz_planner.scene.target_shapes import sample_shapes, target_shapes
 from ptz_ros.nodes.conversions import from_stamp, from_tracks, from_view
+from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
 from ptz_ros.nodes.site_node import SiteNode, run
 
-_TYPES = {
-    "lines": Marker.LINE_LIST,
-    "triangles": Marker.TRIANGLE_LIST,
-    "spheres": Marker.SPHERE_LIST,
-    "text": Marker.TEXT_VIEW_FACING,
-}
 _FORGET_AFTER = 2.0
 
 
 @dataclass(frozen=True)
 class MarkerSettings(Settings):
     rate: float = setting(5.0, "Scenes per second.", (0.1, 60))
-
-
-def to_marker(shape: Shape) -> Marker:
-    red, green, blue, alpha = shape.colour
-    marker = Marker(
-        header=Header(frame_id=SITE_FRAME),
-        ns=shape.layer,
-        id=shape.id,
-        type=_TYPES[shape.kind],
-        action=Marker.ADD if shape.points.size else Marker.DELETE,
-        color=ColorRGBA(r=red, g=green, b=blue, a=alpha),
-        text=shape.text,
-    )
-    points = [Point(x=x, y=y, z=z) for x, y, z in shape.points.reshape(-1, 3).tolist()]
-    if shape.kind == "text":
-        marker.pose.position, marker.scale.z = points[0], shape.size
-    elif shape.kind == "lines":
-        marker.points, marker.scale.x = points, shape.size
-    else:
-        marker.points, marker.scale = points, Vector3(x=shape.size, y=shape.size, z=shape.size)
-    return marker
 
 
 class MarkersNode(SiteNode):
@@ -85,6 +59,9 @@ class MarkersNode(SiteNode):
         self._samples: tuple[str, list[Marker]] = ("", [])
         self.create_subscription(CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
         self.create_subscription(SampleCoverage, "dispatch/samples", self._on_samples, LATCHED)
+        self._platforms = (
+            Platforms(self) if self.site.cameras.keys() - self.site.located_cameras.keys() else None
+        )
         self.create_steady_timer(1 / settings.rate, self._draw)
 
     def _on_states(self, states: CameraStateArray) -> None:
@@ -115,8 +92,8 @@ class MarkersNode(SiteNode):
         )
         views = self._live_views()
         shapes = target_shapes(self.site, self._live_tracks(), views)
-        for index, (name, camera) in enumerate(self.site.located_cameras.items()):
-            if name in views:
+        for index, (name, camera) in enumerate(self._posed_cameras().items()):
+            if camera and name in views:
                 owner = Owner(self._owners[name].owner) if name in self._owners else Owner.NOBODY
                 shapes += camera_shapes(self.site, camera, views[name], index, OWNER_COLOURS[owner])
         markers = [*self._site_markers, *map(to_marker, shapes)]
@@ -132,6 +109,17 @@ class MarkersNode(SiteNode):
         ]
         self._drawn = drawn
         self._markers_out.publish(MarkerArray(markers=markers + gone))
+
+    def _posed_cameras(self) -> dict[str, Camera | None]:
+        """None for a camera whose platform has no known pose; the cover node reports that."""
+        posed: dict[str, Camera | None] = {}
+        for name, camera in self.site.cameras.items():
+            posed[name] = self.site.located_cameras.get(name)
+            if self._platforms and not posed[name]:
+                with suppress(InputError):
+                    pose = self._platforms.pose_of(camera.frame, self.seconds())
+                    posed[name] = camera.carried_by(*pose)
+        return posed
 
     def _live_views(self) -> dict[str, View]:
         return {

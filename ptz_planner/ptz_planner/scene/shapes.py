@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from ptz_core.arrays import Floats
+from ptz_core.site import Site
 
 Colour = tuple[float, float, float, float]
 
@@ -23,3 +26,9 @@ class Shape:
 
 def faded(colour: Colour, alpha: float) -> Colour:
     return *colour[:3], alpha
+
+
+def overview_of(site: Site) -> tuple[Floats, float]:
+    """The point to look at, and a distance from which all of the floor shows."""
+    low, high = np.reshape(site.floor.bounds, (2, 2))
+    return np.append((low + high) / 2, 0), 1.25 * float(np.linalg.norm(high - low))

@@ -54,6 +54,8 @@ class SiteNode(Node):
         if not path:
             raise InputError("give the path of a site file", key="parameter site")
         self.site = load_site(str(path))
+        if part := self._declare("site_cameras", (), "Use only these of the site's cameras."):
+            self.site = self.site.part([part] if isinstance(part, str) else list(map(str, part)))
         self._fault = (-_FAULT_MEMORY, "")
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)

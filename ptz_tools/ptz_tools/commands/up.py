@@ -1,5 +1,6 @@
 """`ptz up`"""
 
+import importlib.util
 import json
 import math
 import os
@@ -24,7 +25,14 @@ def up(
     trajectories: options.Trajectories = None,
     fps: options.Fps = None,
     duration: options.Duration = None,
-    viewer: Annotated[bool, typer.Option(help="Open RViz, where it is installed.")] = True,
+    viewer: Annotated[
+        bool, typer.Option(help="Serve the browser view and open RViz, if installed.")
+    ] = True,
+    cameras: Annotated[str, typer.Option(help="Use only these, separated by commas.")] = "",
+    zones: Annotated[str, typer.Option(help="Use only the cameras of these zones.")] = "",
+    groups: Annotated[
+        str, typer.Option(help="Start only these: simulation, tracking, planning, drivers, view.")
+    ] = "",
     speed: Annotated[float, typer.Option(help="Simulated seconds per wall second.")] = 1.0,
     seed: options.Seed = 0,
     namespace: Annotated[str, typer.Option(help="Namespace of every node.")] = "ptz",
@@ -36,13 +44,28 @@ def up(
 ) -> None:
     """Run the site's ROS graph until Ctrl-C, the duration or the end of the trajectories."""
     from ptz_core.site_file import load_site
-    from ptz_planner.bringup import NodeSpec, bundled_site, config_folder, nodes_for, uses_sim_time
+    from ptz_planner.bringup import (
+        GROUPS,
+        NodeSpec,
+        bundled_site,
+        names_in,
+        nodes_for,
+        uses_sim_time,
+    )
+    from ptz_planner.rviz_layout import layout_file
     from ptz_tools.graph import running_graph
     from ptz_tools.ros_environment import discovery_settings, node_environment
 
     site = load_site(site_file or bundled_site())
     scenario = options.scenario_from(trajectories, fps, seed, duration)
-    nodes = nodes_for(site, simulator=asdict(scenario) | {"speed": speed})
+    simulator = asdict(scenario) | {"speed": speed}
+    nodes = nodes_for(site, None, simulator, names_in(cameras), names_in(zones))
+    if viewer and importlib.util.find_spec("viser"):
+        nodes.append(NodeSpec("view", "ptz_tools", "viewer", dict(nodes[0].parameters)))
+    chosen = set(names_in(groups) or GROUPS)
+    if not chosen <= set(GROUPS):
+        raise InputError(f"choose from {', '.join(GROUPS)}", key="--groups")
+    nodes = [node for node in nodes if node.group in chosen]
     if not 0.01 <= speed <= 100 or (speed != 1 and not uses_sim_time(site)):
         raise InputError(
             "must be 0.01 to 100, and 1 if anything in the site is real", key="--speed"
@@ -53,18 +76,19 @@ def up(
         raise InputError("nothing in this site is simulated", key="--trajectories")
     nodes.append(NodeSpec("view", "ptz_tools", "monitor", {"use_sim_time": False}))
 
+    is_timed = any(node.name == "simulator" for node in nodes)  # it ends the run itself
     environment = node_environment()
     with (
         discovery_settings(isolated) as discovery,
         running_graph(nodes, environment | discovery, namespace, params_file, isolated) as graph,
         StatusLine() as status,
     ):
-        if viewer and shutil.which("rviz2") and os.environ.get("DISPLAY"):
-            layout, prefix = str(config_folder() / "ptz.rviz"), f"__ns:=/{namespace.strip('/')}"
+        if viewer and "view" in chosen and shutil.which("rviz2") and os.environ.get("DISPLAY"):
+            layout, prefix = str(layout_file(site)), f"__ns:=/{namespace.strip('/')}"
             graph.start(_RVIZ, ["rviz2", "-d", layout, "--ros-args", "-r", prefix])
         status.log(f"running {site.path.name} with ROS_DOMAIN_ID={discovery['ROS_DOMAIN_ID']}")
         status.log("Ctrl-C stops it")
-        score = _watch(graph, status, math.inf if site.is_simulated else duration or math.inf)
+        score = _watch(graph, status, math.inf if is_timed else duration or math.inf)
 
     result = {
         "percent_observed": score.get("percent_observed"),
@@ -95,11 +119,16 @@ def _watch(graph: Supervisor, status: StatusLine, seconds: float) -> dict[str, A
             else:
                 status.log(f"[{name}] {line}")
         for name, code in graph.ended().items():
-            if name != _RVIZ and not signals:
-                for source, line in graph.stop():
-                    if source != "monitor" or name == "monitor":
-                        status.log(f"[{source}] {line}")
-                raise (InputError if code == 2 else PtzError)(f"{name} ended with code {code}")
+            if name == _RVIZ or signals:
+                continue
+            # Bad input would fail again, and a new simulator would be another run.
+            if code != InputError.exit_code and name != "simulator" and graph.restart(name):
+                status.log(f"{name} ended with code {code}; starting it again")
+                continue
+            for source, line in graph.stop():
+                if source != "monitor" or name == "monitor":
+                    status.log(f"[{source}] {line}")
+            raise (InputError if code == 2 else PtzError)(f"{name} ended with code {code}")
     return score
 
 

@@ -1,0 +1,1 @@
+"""The browser view: a guarded viser server, the scene in it, and its panel."""

@@ -1,0 +1,69 @@
+"""Keeps a viser scene equal to a list of shapes, sending only what has changed."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import viser
+
+from ptz_core.site import Site
+from ptz_planner.scene.shapes import Shape, overview_of
+
+
+class Scene:
+    def __init__(self, server: viser.ViserServer, site: Site) -> None:
+        self._server = server
+        self._drawn: dict[str, tuple[Shape, Any]] = {}
+        middle, distance = overview_of(site)
+        server.initial_camera.look_at = middle + np.array([0.14, 0, 0]) * distance  # the panel
+        server.initial_camera.position = middle + np.array([0.14, -0.45, 0.55]) * distance
+
+    def show(self, shapes: Iterable[Shape]) -> None:
+        wanted = {f"/{shape.layer}/{shape.id}": shape for shape in shapes}
+        with self._server.atomic():
+            for name in self._drawn.keys() - wanted.keys():
+                self._drawn.pop(name)[1].remove()
+            for name, shape in wanted.items():
+                old, handle = self._drawn.get(name, (None, None))
+                if old is None or _style(old) != _style(shape):
+                    handle = self._add(name, shape)
+                elif not np.array_equal(old.points, shape.points):
+                    for attribute, value in _geometry(shape).items():
+                        setattr(handle, attribute, value)
+                self._drawn[name] = shape, handle
+
+    def _add(self, name: str, shape: Shape) -> Any:
+        scene, geometry = self._server.scene, _geometry(shape)
+        colour = np.round(255 * np.array(shape.colour[:3])).astype(np.uint8)
+        if shape.kind == "text":
+            return scene.add_label(name, shape.text, anchor="bottom-center", **geometry)
+        if shape.kind == "lines":
+            return scene.add_line_segments(name, colors=colour, thickness=shape.size, **geometry)
+        if shape.kind == "spheres":
+            style: dict[str, Any] = {"point_shape": "circle", "precision": "float32"}
+            return scene.add_point_cloud(
+                name, colors=colour, point_size=shape.size, **style, **geometry
+            )
+        return scene.add_mesh_simple(
+            name,
+            color=colour,
+            opacity=shape.colour[3] if shape.colour[3] < 1 else None,
+            side="double",
+            flat_shading=True,
+            cast_shadow=False,
+            receive_shadow=False,
+            **geometry,
+        )
+
+
+def _style(shape: Shape) -> tuple[object, ...]:
+    return shape.kind, shape.colour, shape.size, shape.text
+
+
+def _geometry(shape: Shape) -> dict[str, Any]:
+    points = shape.points.reshape(-1, 3).astype(np.float32)
+    if shape.kind == "text":
+        return {"position": points[0]}
+    if shape.kind == "triangles":
+        return {"vertices": points, "faces": np.arange(len(points), dtype=np.uint32).reshape(-1, 3)}
+    return {"points": points.reshape(-1, 2, 3) if shape.kind == "lines" else points}

@@ -1,0 +1,49 @@
+"""`ptz doctor`"""
+
+import importlib.util
+import shutil
+from typing import NamedTuple
+
+from ptz_tools import prerequisites
+from ptz_tools.commands import options
+from ptz_tools.console import report
+
+# Each module, what needs it, and the extra that brings it.
+_MODULES = (
+    ("rclpy", "ptz up", "ros"),
+    ("mujoco", "simulated images", "sim"),
+    ("viser", "the browser view", "viewer"),
+    ("torch", "learned dispatch", "learn"),
+)
+
+
+class Finding(NamedTuple):
+    name: str
+    needed_for: str
+    remedy: str  # empty if all is well
+
+
+def doctor(as_json: options.Json = False) -> None:
+    """Say what this machine lacks, and how to get it. Planning needs none of it."""
+    findings = []
+    for module, purpose, extra in _MODULES:
+        remedy = f'pip install ".[{extra}]" in the checkout'
+        remedy += ", or source ROS 2 Jazzy or Kilted" if extra == "ros" else ""
+        findings.append(
+            Finding(module, purpose, "" if importlib.util.find_spec(module) else remedy)
+        )
+    for name, purpose, missing in (
+        ("compiler", "building the messages", prerequisites.missing_for_building()),
+        ("EGL", "simulated images", prerequisites.missing_for_rendering()),
+    ):
+        findings.append(
+            Finding(name, purpose, prerequisites.install_line(missing) if missing else "")
+        )
+    rviz = "" if shutil.which("rviz2") else "install and source ROS 2, or use the browser view"
+    findings.append(Finding("rviz2", "RViz", rviz))
+    lines = [
+        f"{'missing' if remedy else 'ok':8}{name:9} {purpose}" + (f": {remedy}" if remedy else "")
+        for name, purpose, remedy in findings
+    ]
+    missing_parts = [finding._asdict() for finding in findings if finding.remedy]
+    report({"missing": missing_parts}, "\n".join(lines), as_json)

@@ -1,0 +1,80 @@
+import http.client
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from ptz_driver.nodes.driver import DriverNode
+from ptz_msgs.msg import CameraAssignmentArray
+from ptz_planner.nodes.coordinator import CoordinatorNode
+from ptz_planner.nodes.dispatcher import DispatcherNode
+from ptz_planner.nodes.markers import MarkersNode
+from ptz_planner.ownership import Owner
+from ptz_ros.nodes.qos import LATCHED
+from ptz_sim.nodes.simulator import SimulatorNode
+from ptz_tools.nodes.viewer import ViewerNode
+
+pytest.importorskip("viser")
+NAME = "<b>gate</b>"
+UPGRADE = {
+    "Upgrade": "websocket",
+    "Connection": "Upgrade",
+    "Sec-WebSocket-Version": "13",
+    "Sec-WebSocket-Key": "MDEyMzQ1Njc4OWFiY2RlZg==",
+}
+
+
+def test_only_the_views_own_page_may_connect(graph, make_site):
+    own = graph.start(ViewerNode, make_site(), port=0).address.removeprefix("http://")
+
+    def answer(**headers):
+        connection = http.client.HTTPConnection(own, timeout=60)
+        connection.request("GET", "/", headers=headers)
+        return connection.getresponse()
+
+    assert own.startswith("127.0.0.1:")
+    assert answer().headers["Content-Security-Policy"] == "frame-ancestors 'none'"
+    assert answer(Origin=f"http://{own}", **UPGRADE).status == 101
+    for origin in ("http://other.example", "http://127.0.0.1:1", "null"):
+        assert answer(Origin=origin, **UPGRADE).status == 403
+    assert answer(Host="other.example", Origin="http://other.example", **UPGRADE).status == 403
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_chromium_loads_the_view_dispatches_takes_over_and_releases(graph, make_site):
+    from playwright.sync_api import sync_playwright
+
+    camera = {"name": NAME, "model": "dome", "position": [1, 1, 5]}
+    crate = {"name": "crate", "box": {"center": [10, 6, 1], "size": [2, 2, 2]}}
+    site = make_site(cameras=[camera], objects=[crate])
+    for node in (SimulatorNode, DriverNode, CoordinatorNode, DispatcherNode):
+        graph.start(node, site)
+    graph.start(MarkersNode, site, rate=0.5)
+    address = graph.start(ViewerNode, site, port=0).address
+    news = graph.listen(CameraAssignmentArray, "assignments", LATCHED)
+
+    def browse():
+        flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+        with sync_playwright() as playwright:
+            browser = playwright.chromium.launch(
+                executable_path=shutil.which("chromium"), args=flags
+            )
+            page = browser.new_page(viewport={"width": 640, "height": 800})
+            page.set_default_timeout(80_000)
+            page.goto(address)
+            page.get_by_role("cell", name=NAME).wait_for()
+            for button, shown in (
+                (None, "online"),
+                ("Dispatch", "● dispatch"),
+                ("Take over", "● operator"),
+                ("Release", "● dispatch"),
+            ):
+                if button:
+                    page.get_by_role("button", name=button, exact=True).dispatch_event("click")
+                page.get_by_role("cell", name=shown).wait_for()
+            browser.close()
+
+    with ThreadPoolExecutor(1) as pool:
+        graph.result_of(pool.submit(browse))
+    owners = [message.cameras[0].owner for message in news]
+    assert owners[-3:] == [Owner.DISPATCH, Owner.OPERATOR, Owner.DISPATCH]
