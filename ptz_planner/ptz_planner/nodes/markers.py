@@ -51,10 +51,11 @@ class MarkersNode(SiteNode):
         self._tracks = (0.0, TargetTrackArray())
         self._drawn: set[tuple[str, int]] = set()
         self._markers_out = self.create_publisher(MarkerArray, "markers", LATCHED)
-        self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
+        is_watched = self._markers_out.get_subscription_count
+        self.subscribe_while(is_watched, CameraStateArray, "camera_states", self._on_states, MERGED)
         self._cover: tuple[float, list[Marker]] = (0.0, [])
-        self._cover_in: object = None
-        self.create_subscription(TargetTrackArray, "tracks", self._on_tracks, SENSOR)
+        self.subscribe_while(is_watched, CoverMap, "cover/map", self._on_cover, SENSOR)
+        self.subscribe_while(is_watched, TargetTrackArray, "tracks", self._on_tracks, SENSOR)
         self._owners: dict[str, CameraAssignment] = {}
         self._samples: tuple[str, list[Marker]] = ("", [])
         self.create_subscription(CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
@@ -86,10 +87,6 @@ class MarkersNode(SiteNode):
     def _draw(self) -> None:
         if not self._markers_out.get_subscription_count():
             return
-        # Subscribing is what makes the cover node draw its map.
-        self._cover_in = self._cover_in or self.create_subscription(
-            CoverMap, "cover/map", self._on_cover, SENSOR
-        )
         views = self._live_views()
         shapes = target_shapes(self.site, self._live_tracks(), views)
         for index, (name, camera) in enumerate(self._posed_cameras().items()):

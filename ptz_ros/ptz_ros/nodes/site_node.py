@@ -33,6 +33,7 @@ except ImportError:  # early releases of Jazzy
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 _FAULT_MEMORY = 5.0
+_SHUTDOWN_LIMIT = 10
 
 SettingsType = TypeVar("SettingsType", bound=Settings)
 
@@ -104,6 +105,19 @@ class SiteNode(Node):
     def create_steady_timer(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that keeps running while simulated time stands still."""
         self.create_timer(period, callback, clock=self._steady_clock)
+
+    def subscribe_while(self, is_needed: Callable[[], object], *subscription: Any) -> None:
+        """Listen only while it is needed: a large message costs its sender and its reader."""
+        active: list[Any] = []
+
+        def review() -> None:
+            if not is_needed():
+                while active:
+                    self.destroy_subscription(active.pop())
+            elif not active:
+                active.append(self.create_subscription(*subscription))
+
+        self.create_steady_timer(0.25, review)
 
     async def pause(self, seconds: float) -> None:
         """Let other callbacks run. For use in a coroutine of a reentrant callback group."""
@@ -181,6 +195,7 @@ def run(make_node: Callable[[], Node]) -> None:
     finally:
         if isinstance(node, SiteNode):
             node.close()
+        signal.alarm(_SHUTDOWN_LIMIT)  # the middleware must not keep a finished node alive
         executor.shutdown()
         if node is not None:
             node.destroy_node()

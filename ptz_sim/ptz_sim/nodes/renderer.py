@@ -47,13 +47,17 @@ class RendererNode(SiteNode):
             c.name: self.create_publisher(CameraInfo, f"{c.ros_name}/camera_info", NEWEST)
             for c in static
         }
-        self.create_subscription(SimWorld, "sim/world", self._on_world, NEWEST)
+        self.subscribe_while(self._is_watched, SimWorld, "sim/world", self._on_world, NEWEST)
 
     def health(self) -> list[Health]:
         return [Health(OK, "running", {"frames": self._frame_count})]
 
     def close(self) -> None:
         self._renderer.close()
+
+    def _is_watched(self) -> bool:
+        outputs = [*self._images_out.values(), *self._info_out.values()]
+        return any(output.get_subscription_count() for output in outputs)
 
     def _on_world(self, world: SimWorld) -> None:
         time = from_stamp(world.header.stamp)

@@ -15,6 +15,10 @@ from ptz_planner.scene.camera_shapes import OWNER_COLOURS
 
 _INCIDENT = "browser"
 _HOLD = 60.0
+_LEGEND = (
+    "Dots are tracks: green if observed, red if not. Frusta and footprints have their owner's "
+    "colour. Yellow floor is where events are likely; outlines on it are Voronoi cells."
+)
 _NO_PICTURE = np.full((9, 16, 3), 30, np.uint8)
 
 
@@ -50,6 +54,7 @@ class Panel:
         if site.objects:
             self._object = self._gui.add_dropdown("Object", list(site.objects))
             self._buttons("Inspect", {"Dispatch": self._dispatch, "End": self._end_dispatch})
+        self._gui.add_html(_note(_LEGEND))
 
     @property
     def camera(self) -> str:
@@ -76,7 +81,7 @@ class Panel:
                 answer = action(client)
         except PtzError as error:
             answer = f"Refused: {error}"
-        self._answer.content = f'<p style="margin:4px 12px;font-size:13px">{escape(answer)}</p>'
+        self._answer.content = _note(answer)
 
     def _take(self, client: Any) -> str:
         client.take(self.camera, seconds=_HOLD, reason="taken in the browser")
@@ -103,6 +108,10 @@ class Panel:
 
     def _end_dispatch(self, client: Any) -> str:
         return f"Released {', '.join(client.release_dispatch(_INCIDENT)) or 'nothing'}."
+
+
+def _note(text: str) -> str:
+    return f'<p style="margin:4px 12px;font-size:13px">{escape(text)}</p>'
 
 
 def _row(camera: CameraRow) -> str:

@@ -15,8 +15,9 @@ class Scene:
         self._server = server
         self._drawn: dict[str, tuple[Shape, Any]] = {}
         middle, distance = overview_of(site)
-        server.initial_camera.look_at = middle + np.array([0.14, 0, 0]) * distance  # the panel
-        server.initial_camera.position = middle + np.array([0.14, -0.45, 0.55]) * distance
+        middle[0] += 0.15 * distance  # the panel covers the right of the page
+        server.initial_camera.fov, server.initial_camera.look_at = 0.75, middle
+        server.initial_camera.position = middle + np.array([0, -0.55, 0.8]) * distance
 
     def show(self, shapes: Iterable[Shape]) -> None:
         wanted = {f"/{shape.layer}/{shape.id}": shape for shape in shapes}

@@ -1,6 +1,7 @@
 """Prints the graph's score and faults as lines of JSON, for the status line of `ptz up`."""
 
 import json
+import signal
 import time
 from collections import Counter
 from typing import Any
@@ -66,6 +67,7 @@ class MonitorNode(Node):
 
 
 def main() -> None:
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # it has no use without its reader
     run(MonitorNode)
 
 
