@@ -8,7 +8,7 @@ models:
   gimbal: {focal_mm: [4.3, 86], tilt_deg: [-90, 0], pan_speed_deg_s: 120, tilt_speed_deg_s: 120}
 cameras:
   - {name: gimbal, model: gimbal, frame: uav, position: [0.1, 0, -0.15], home: {tilt_deg: -45}}
-requirements: {dori: observe}
+requirements: {dori: detect}
 coverage:
   density: {bumps: [{center: [40, 15], weight: 200, sigma: 2.5}]}
 walkers: {count: 0}

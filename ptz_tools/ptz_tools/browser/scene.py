@@ -39,7 +39,10 @@ class Scene:
         if shape.kind == "text":
             return scene.add_label(name, shape.text, anchor="bottom-center", **geometry)
         if shape.kind == "lines":
-            return scene.add_line_segments(name, colors=colour, thickness=shape.size, **geometry)
+            # In pixels, so that lines show on a site of any size.
+            return scene.add_line_segments(
+                name, colors=colour, thickness=2.0, thickness_units="screen", **geometry
+            )
         if shape.kind == "spheres":
             style: dict[str, Any] = {"point_shape": "circle", "precision": "float32"}
             return scene.add_point_cloud(

@@ -98,7 +98,7 @@ class ViewerNode(SiteNode):
 
     def _on_score(self, score: Score) -> None:
         now = f"{score.walkers_observed} of {score.walkers} walkers now"
-        self._headline = f"{score.percent_observed:.1f}% observed; {now}"
+        self._headline = f"{score.percent_observed:.1f}% observed; {now}" if score.total else ""
 
     def _on_owners(self, assignments: CameraAssignmentArray) -> None:
         self._owners = assignments
