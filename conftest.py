@@ -76,14 +76,13 @@ class Graph:
     """Real nodes on one executor, and a probe node that talks to them."""
 
     def __init__(self, context):
-        from rclpy.node import Node
-
+        from ptz_ros.nodes.eventless_node import EventlessNode
         from ptz_ros.nodes.site_node import Executor
 
         self.context = context
         self.namespace = f"/test_{time.monotonic_ns()}"
         self.executor = Executor(context=context)
-        self.probe = Node("probe", namespace=self.namespace, context=context)
+        self.probe = EventlessNode("probe", namespace=self.namespace, context=context)
         self.executor.add_node(self.probe)
 
     def start(self, node_class, site, **parameters):

@@ -75,6 +75,9 @@ def test_chromium_loads_the_view_dispatches_takes_over_and_releases(graph, make_
             browser.close()
 
     with ThreadPoolExecutor(1) as pool:
-        graph.result_of(pool.submit(browse))
+        visit = pool.submit(browse)
+        while not visit.done():  # each of its steps has a time-out
+            graph.executor.spin_once(timeout_sec=0.02)
+        visit.result()
     owners = [message.cameras[0].owner for message in news]
     assert owners[-3:] == [Owner.DISPATCH, Owner.OPERATOR, Owner.DISPATCH]

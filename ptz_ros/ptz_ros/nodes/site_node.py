@@ -23,6 +23,7 @@ from rclpy.task import Future
 from ptz_core.errors import InputError, PtzError
 from ptz_core.settings import Settings
 from ptz_core.site_file import load_site
+from ptz_ros.nodes.eventless_node import EventlessNode
 
 try:
     # Its cost per message does not grow with the number of topics, as the default executor's does.
@@ -48,7 +49,7 @@ class Health:
     part: str = ""
 
 
-class SiteNode(Node):
+class SiteNode(EventlessNode):
     def __init__(self, name: str, **node_options: Any) -> None:
         super().__init__(name, **node_options)
         path = self._declare("site", "", "Path of the site file.")

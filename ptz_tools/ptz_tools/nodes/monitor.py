@@ -7,17 +7,17 @@ from collections import Counter
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from rclpy.node import Node
 
 from ptz_msgs.msg import CameraAssignmentArray, Score
 from ptz_planner.ownership import Owner
+from ptz_ros.nodes.eventless_node import EventlessNode
 from ptz_ros.nodes.qos import LATCHED
 from ptz_ros.nodes.site_node import run
 
 _FORGET_AFTER = 3.0
 
 
-class MonitorNode(Node):
+class MonitorNode(EventlessNode):
     def __init__(self) -> None:
         super().__init__("monitor")
         self._score: dict[str, Any] = {}

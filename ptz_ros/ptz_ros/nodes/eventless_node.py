@@ -1,0 +1,21 @@
+"""A node whose topics have no QoS event handlers.
+
+rclpy's events executor can crash or spin while it destroys them (see ros2/rclpy issue 1644). The
+other end of a topic still warns of a QoS mismatch.
+"""
+
+from typing import Any
+
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.node import Node
+
+
+class EventlessNode(Node):
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
+        return super().create_publisher(*arguments, **options)
+
+    def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        none = SubscriptionEventCallbacks(use_default_callbacks=False)
+        options.setdefault("event_callbacks", none)
+        return super().create_subscription(*arguments, **options)
