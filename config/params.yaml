@@ -74,6 +74,7 @@
 #     duration: 0.0  # Simulated seconds to run; 0 for no limit.
 #     track_noise: 0.0  # Error of the simulator's tracks on each axis, m.
 #     dropout: 0.0  # Chance that one is missing from a report.
+#     sample_rate: 5.0  # Reports per second of the random walkers.
 #     rate: 20.0  # Steps per simulated second.
 #     speed: 1.0  # Simulated seconds per wall second.
 #     publish_tracks: false  # Publish exact tracks, in place of a tracker.

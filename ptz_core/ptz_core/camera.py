@@ -120,17 +120,7 @@ class Camera(Mounted):
 
         Views (..., 3) and points (..., 3) broadcast.
         """
-        views, local = np.asarray(views), self.to_mount(points)
-        pan, tilt, focal = views[..., 0], views[..., 1], views[..., 2]
-        x, y, z = local[..., 0], local[..., 1], local[..., 2]
-        level, left = x * np.cos(pan) + y * np.sin(pan), y * np.cos(pan) - x * np.sin(pan)
-        ahead, up = level * np.cos(tilt) + z * np.sin(tilt), z * np.cos(tilt) - level * np.sin(tilt)
-        width, height = self.model.sensor_mm
-        framed = np.maximum(np.abs(left) / width, np.abs(up) / height) * 2 * focal <= ahead
-        distance = np.sqrt(x * x + y * y + z * z)
-        near_enough = distance <= focal * self.model.reach(1.0, pixels_per_metre)
-        in_focus = distance >= max(self.model.min_focus_distance, 1e-9)
-        return np.asarray(framed & near_enough & in_focus)
+        return self.model.resolves(views, self.to_mount(points), pixels_per_metre)
 
 
 def _optical_axis(views: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ptz_core.arrays import Floats
+from ptz_core.arrays import Bools, Floats
 
 
 class View(NamedTuple):
@@ -89,6 +89,20 @@ class CameraModel:
     def reach(self, focal_mm: float, pixels_per_metre: float) -> float:
         """The greatest distance at which this zoom gives the resolution."""
         return self.focal_pixels(focal_mm)[0] / pixels_per_metre
+
+    def resolves(self, views: ArrayLike, local: Floats, pixels_per_metre: float) -> Bools:
+        """`Camera.resolves`, for points in the mount's frame."""
+        views = np.asarray(views)
+        pan, tilt, focal = views[..., 0], views[..., 1], views[..., 2]
+        x, y, z = local[..., 0], local[..., 1], local[..., 2]
+        level, left = x * np.cos(pan) + y * np.sin(pan), y * np.cos(pan) - x * np.sin(pan)
+        ahead, up = level * np.cos(tilt) + z * np.sin(tilt), z * np.cos(tilt) - level * np.sin(tilt)
+        width, height = self.sensor_mm
+        framed = np.maximum(np.abs(left) / width, np.abs(up) / height) * 2 * focal <= ahead
+        distance = np.sqrt(x * x + y * y + z * z)
+        near_enough = distance <= focal * self.reach(1.0, pixels_per_metre)
+        in_focus = distance >= max(self.min_focus_distance, 1e-9)
+        return np.asarray(framed & near_enough & in_focus)
 
     def clamp(self, views: ArrayLike) -> Floats:
         """The nearest views within the limits. A pan in the dead zone goes to the nearer stop."""

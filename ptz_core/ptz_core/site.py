@@ -25,6 +25,7 @@ from ptz_core.site_schema import (
     WalkersSection,
 )
 from ptz_core.solids import Solid, at_height
+from ptz_core.watchers import Watchers, resolved_pairs
 
 if TYPE_CHECKING:
     from ptz_core.sight import LineOfSight
@@ -115,6 +116,14 @@ class Site:
             static_cameras={n: camera for n, camera in self.static_cameras.items() if n in kept},
         )
 
+    def with_posed(self, cameras: Collection[Camera]) -> "Site":
+        """This site at one instant, with cameras as `Camera.carried_by` returns them."""
+        if not cameras:
+            return self
+        site = replace(self, cameras={**self.cameras, **{c.name: c for c in cameras}})
+        vars(site).update(sight=self.sight)  # the walls have not moved
+        return site
+
     def observes(self, camera: Camera, view: View, points: Floats) -> Bools:
         """The definition of *observed*, for points (n, 3): framed, resolved and in clear sight."""
         seen = camera.resolves(view, points, self.requirements.pixels_per_metre)
@@ -122,10 +131,17 @@ class Site:
             seen[seen] = self.sight.is_clear(camera.position, points[seen])
         return seen
 
+    def watchers(self, views: Mapping[str, View], positions: Floats) -> Watchers:
+        """Who observes each floor position (n, 2): `observes`, for many cameras at once."""
+        cameras = [camera for name, camera in self.located_cameras.items() if name in views]
+        points = at_height(positions, self.requirements.target_height)
+        found = resolved_pairs(cameras, views, points, self.requirements.pixels_per_metre)
+        if not len(found.walkers):
+            return found
+        return found.only(self.sight.is_clear(found.eyes, points[found.walkers]))
+
     def observed_walkers(self, views: Mapping[str, View], positions: Floats) -> Bools:
         """Which floor positions (n, 2) at least one of the cameras observes."""
-        points = at_height(positions, self.requirements.target_height)
-        seen = np.zeros(len(points), dtype=bool)
-        for name in views.keys() & self.located_cameras.keys():
-            seen |= self.observes(self.cameras[name], views[name], points)
+        seen = np.zeros(len(positions), dtype=bool)
+        seen[self.watchers(views, positions).walkers] = True
         return seen

@@ -22,6 +22,11 @@ class Track:
     covariance: Floats = field(default_factory=lambda: np.zeros((4, 4)))  # of x, y, vx, vy
     priority: float = 1.0
 
+    def at(self, time: float) -> "Track":
+        """Carried on at its velocity."""
+        position = self.position + self.velocity * (time - self.time)
+        return Track(self.id, time, position, self.velocity, self.covariance, self.priority)
+
 
 def screen_tracks(
     tracks: Iterable[Track], now: float, max_age: float

@@ -5,6 +5,7 @@ import pytest
 
 from ptz_core.errors import InputError
 from ptz_core.files import atomic_output, read_text
+from ptz_core.track_merging import merge_reports
 from ptz_core.tracks import Track, screen_tracks
 
 
@@ -48,3 +49,13 @@ def test_each_faulty_track_is_dropped_for_its_own_reason():
         "out of range": 1,
         "bad priority": 1,
     }
+
+
+def test_merging_keeps_one_track_of_each_target_even_in_a_tight_group():
+    def standing(number, x):
+        return Track(number, 1.0, np.array([x, 0.0]), np.zeros(2))
+
+    walking = Track(13, 0.0, np.array([7.0, 0.0]), np.array([2.0, 0.0]))
+    east = [standing(1, 0.0), standing(2, 9.0)]
+    west = [standing(11, 0.5), standing(12, 0.1), walking, standing(14, 20.0)]
+    assert [track.id for track in merge_reports([east, [], west], 1.0)] == [1, 2, 11, 14]

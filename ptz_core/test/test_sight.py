@@ -4,6 +4,7 @@ import shapely
 import trimesh
 from PIL import Image
 
+from ptz_core.camera_model import View
 from ptz_core.errors import InputError
 
 L_SHAPE = [[0, 0], [20, 0], [20, 14], [12, 14], [12, 6], [0, 6]]
@@ -102,3 +103,20 @@ def test_nobody_walks_inside_a_tall_or_a_sunken_solid(make_site):
     sunken = {"name": "s", "box": {"center": [10, 7, 1], "size": [3, 3, 6]}}
     site = make_site(obstacles=[tower], objects=[sunken])
     assert site.walkable.area == pytest.approx(20 * 14 - 4 - 9, abs=0.05)
+
+
+def test_many_cameras_at_once_observe_what_each_does_alone(courtyard):
+    random = np.random.default_rng(0)
+    places = random.uniform(-1, [25, 17], (6000, 2))
+    views = {
+        name: View(*random.uniform([-0.6, -0.5, 5], [0.6, -0.2, 20])) for name in courtyard.cameras
+    }
+    del views["south"]
+    points = np.column_stack([places, np.full(6000, courtyard.requirements.target_height)])
+    alone = [
+        (name, walker)
+        for name, view in views.items()
+        for walker in np.flatnonzero(courtyard.observes(courtyard.cameras[name], view, points))
+    ]
+    found = courtyard.watchers(views, places)
+    assert len(alone) > 100 and list(zip(found.names, found.walkers, strict=True)) == alone

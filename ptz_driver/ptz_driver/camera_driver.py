@@ -16,6 +16,7 @@ from ptz_driver.backend import Backend, Reading
 
 # Seconds short of its goal, without moving, after which a camera is at fault.
 _PATIENCE = 3.0
+_STOPS_AT_START = 20
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class CameraDriver:
         self._progressed = 0.0
         self._driving_until: float | None = None
         self._is_stuck = False
+        self._stops_left = 0
 
     @property
     def is_manual(self) -> bool:
@@ -71,6 +73,11 @@ class CameraDriver:
     def fault(self) -> str:
         stuck = "the camera does not move" if self._is_stuck else ""
         return self._backend.fault or stuck or ("" if self.online else "offline")
+
+    def take_charge(self) -> None:
+        """Stop the camera once it answers: a driver that was killed may have left it turning."""
+        self._stops_left = _STOPS_AT_START
+        self._backend.stop()
 
     def command(self, view: View) -> None:
         """Follow a setpoint, unless somebody steers by hand."""
@@ -134,6 +141,11 @@ class CameraDriver:
             return False
 
         self.moving = self.online and reading.view != self.reading.view
+        if self._goal or self.is_manual or (self.online and not self.moving):
+            self._stops_left = 0
+        elif self.moving and self._stops_left:
+            self._stops_left -= 1
+            self._backend.stop()
         self.reading, self.online, self._heard = reading, True, self._wall_clock()
         if self.moving or (self._goal and self._is_at(self._goal)):
             self._progressed, self._is_stuck = reading.time, False

@@ -106,3 +106,12 @@ def test_a_silent_camera_goes_offline_and_fails_its_move(bench, graph):
     result = bench.outcome(handle).result
     assert "offline" in result.message and not result.state.online
     assert [health.message for health in bench.driver.health()] == ["offline"] * 2
+
+
+@pytest.mark.parametrize("kind", ["visca/udp", "pelco-d/tcp", "vapix"])
+def test_a_new_driver_stops_a_camera_that_was_left_turning(rig, graph, kind):
+    camera = rig(kind, dome={"pan_deg": [-180, 180]})
+    camera.head.run(pan=0.2)
+    assert not camera.is_still()
+    graph.start(DriverNode, camera.site)
+    assert graph.until(camera.is_still)

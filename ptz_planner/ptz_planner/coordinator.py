@@ -22,7 +22,8 @@ _CLICK = "click"
 # A standing goal is sent again this often, in case the driver has restarted.
 _REPEAT_AFTER = 1.0
 _COVER_HOLD = 15.0
-_CLOCK_RESET = 1.0
+# Seconds that the clock must go back to count as started anew.
+CLOCK_RESET = 1.0
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class Coordinator:
 
     def commands(self, now: float) -> dict[str, View | None]:
         """What to send now: a view, or None to stop a camera that nobody steers any more."""
-        if now < self._latest - _CLOCK_RESET:
+        if now < self._latest - CLOCK_RESET:
             self.ownership.shift(now - self._latest)
         self._latest = now
         due = {}
@@ -131,18 +132,17 @@ class Coordinator:
         return due
 
     def follow_request(self, tracks: Iterable[Track], now: float) -> FollowRequest:
-        """Bring the usable tracks and the free cameras up to date. `dropped` counts the rest."""
+        """`request_for` the usable tracks. `dropped` counts the rest."""
         usable, dropped = screen_tracks(tracks, now, self.settings.max_track_age)
         self.dropped += dropped
-        current = [
-            replace(track, time=now, position=track.position + track.velocity * (now - track.time))
-            if track.time < now
-            else track
-            for track in usable
-        ]
+        return self.request_for(usable, now)
+
+    def request_for(self, usable: Iterable[Track], now: float) -> FollowRequest:
+        """Bring the tracks and the free cameras up to date."""
+        current = [track.at(now) if track.time < now else track for track in usable]
         cameras = {
             name: self._view_when_commanded(name, now)
-            for name in self.site.located_cameras
+            for name in self._cameras
             if self._is_online(name, now) and self.ownership.winner(name, now).owner <= Owner.FOLLOW
         }
         return FollowRequest(current, cameras, self._step(now), now)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ptz_core.camera_model import View
 from ptz_core.site import Site
-from ptz_core.solids import at_height
 from ptz_core.tracks import Track
 
 
@@ -25,16 +24,10 @@ class HandoffMonitor:
 
     def update(self, tracks: Sequence[Track], views: Mapping[str, View]) -> list[HandoffEvent]:
         """A target that has left the tracks altogether asks for no handoff."""
-        site = self._site
-        points = at_height(
-            np.reshape([t.position for t in tracks], (-1, 2)), site.requirements.target_height
-        )
+        found = self._site.watchers(views, np.reshape([t.position for t in tracks], (-1, 2)))
         watchers: list[list[str]] = [[] for _ in tracks]
-        for name, camera in site.located_cameras.items():
-            for index in np.flatnonzero(
-                name in views and site.observes(camera, views[name], points)
-            ):
-                watchers[index].append(name)
+        for name, walker in zip(found.names, found.walkers.tolist(), strict=True):
+            watchers[walker].append(name)
 
         events, holders = [], {}
         for track, names in zip(tracks, watchers, strict=True):

@@ -4,11 +4,10 @@ import math
 from typing import Any
 
 from ptz_core.camera_model import View
-from ptz_planner.coordinator import Coordinator
+from ptz_planner.coordinator import CLOCK_RESET, Coordinator
 from ptz_planner.ownership import Claim, Owner
 
 _KEPT = {"dispatch": Owner.DISPATCH, "operator": Owner.OPERATOR}
-_CLOCK_RESET = 1.0
 
 
 def claims_as_state(coordinator: Coordinator, now: float) -> dict[str, Any]:
@@ -30,7 +29,7 @@ def claims_as_state(coordinator: Coordinator, now: float) -> dict[str, Any]:
 
 def restore_claims(coordinator: Coordinator, state: dict[str, Any], now: float) -> None:
     """Skips what the site no longer allows, and everything if the clock has started anew."""
-    if now < state["time"] - _CLOCK_RESET:
+    if now < state["time"] - CLOCK_RESET:
         return
     for saved in state["claims"]:
         camera = coordinator.site.cameras.get(saved["camera"])

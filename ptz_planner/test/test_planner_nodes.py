@@ -8,6 +8,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ptz_core.camera_model import View
 from ptz_msgs.msg import (
+    CameraAssignmentArray,
     CameraCommand,
     CameraState,
     CameraStateArray,
@@ -17,10 +18,13 @@ from ptz_msgs.msg import (
 )
 from ptz_msgs.srv import SelectViews
 from ptz_planner.nodes.coordinator import CoordinatorNode
+from ptz_planner.nodes.cover import CoverNode
 from ptz_planner.nodes.follow import FollowNode
 from ptz_planner.nodes.markers import MarkersNode
+from ptz_planner.ownership import Owner
 from ptz_planner.scene.camera_shapes import footprint
 from ptz_ros.nodes.conversions import from_view, to_header, view_fields
+from ptz_ros.nodes.qos import LATCHED
 
 
 def walker(number, x, y):
@@ -104,3 +108,24 @@ def test_a_footprint_is_where_walkers_are_observed(courtyard, degrees):
     places = np.random.default_rng(0).uniform(0, [24, 16], (40_000, 2))
     observed = courtyard.observed_walkers({"south": view}, places)
     assert (shapely.contains_xy(drawn, *places.T) != observed).sum() < 0.1 * observed.sum()
+
+
+def test_when_tracks_cease_a_following_camera_goes_back_to_covering(graph, make_site):
+    site = make_site()
+    graph.start(FollowNode, site)
+    graph.start(CoverNode, site)
+    graph.start(CoordinatorNode, site, follow_hold=0.5)
+    news = graph.listen(CameraAssignmentArray, "assignments", LATCHED)
+    tracks_out = graph.publisher(TargetTrackArray, "tracks")
+    state_out = graph.publisher(CameraStateArray, "camera_states")
+
+    def owner():
+        return news and next(camera.owner for camera in news[-1].cameras if camera.name == "south")
+
+    def report(*tracks):
+        state_out.publish(state_of(graph, site.cameras["south"]))
+        if tracks:
+            tracks_out.publish(TargetTrackArray(tracks=list(tracks)))
+
+    graph.until(lambda: owner() == Owner.FOLLOW, lambda: report(walker(1, 8, 6)))
+    assert graph.until(lambda: owner() == Owner.COVER, report)

@@ -9,7 +9,6 @@ import shapely
 from ptz_core.camera_model import View
 from ptz_core.settings import Settings, setting
 from ptz_core.site import Site
-from ptz_core.solids import at_height
 from ptz_core.tracks import faces
 from ptz_core.trajectories import read_trajectories
 from ptz_sim.camera_motion import SimulatedCamera
@@ -30,6 +29,7 @@ class Scenario(Settings):
     duration: float = setting(0.0, "Simulated seconds to run; 0 for no limit.", (0, 1e9))
     track_noise: float = setting(0.0, "Error of the simulator's tracks on each axis, m.", (0, 100))
     dropout: float = setting(0.0, "Chance that one is missing from a report.", (0, 1))
+    sample_rate: float = setting(5.0, "Reports per second of the random walkers.", (0.1, 100))
 
     def world(self, site: Site) -> "World":
         noise = TrackNoise(self.track_noise, self.dropout, self.seed)
@@ -38,7 +38,7 @@ class Scenario(Settings):
     def crowd(self, site: Site) -> Crowd:
         if self.trajectories:
             return RecordedWalkers(read_trajectories(self.trajectories, self.fps or None))
-        return RandomWalkers(site, self.seed)
+        return RandomWalkers(site, self.seed, 1 / self.sample_rate)
 
 
 @dataclass
@@ -94,18 +94,13 @@ class World:
         return sample
 
     def _score(self, sample: Sample) -> None:
-        site, score, needs = self.site, self.score, self.site.requirements
-        points, seen = (
-            at_height(sample.positions, needs.target_height),
-            np.zeros(len(sample.ids), bool),
-        )
-        for name, camera in site.located_cameras.items():
-            observed = np.flatnonzero(site.observes(camera, self.cameras[name].view, points))
-            if len(observed):
-                seen[observed] = True
-                motion = sample.positions[observed], sample.velocities[observed]
-                from_front = observed[faces(*motion, camera.position[:2], needs.max_view_angle)]
-                self.people_seen_from_front.update(sample.ids[from_front].tolist())
+        site, score = self.site, self.score
+        found = site.watchers(self.views, sample.positions)
+        seen = np.zeros(len(sample.ids), bool)
+        seen[found.walkers] = True
+        motion = sample.positions[found.walkers], sample.velocities[found.walkers]
+        from_front = faces(*motion, found.eyes[:, :2], site.requirements.max_view_angle)
+        self.people_seen_from_front.update(sample.ids[found.walkers[from_front]].tolist())
         self.people.update(sample.ids.tolist())
         self.people_seen.update(sample.ids[seen].tolist())
         score.walkers, score.walkers_observed = len(seen), int(seen.sum())

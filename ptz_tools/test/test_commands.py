@@ -126,3 +126,10 @@ def test_a_placed_map_runs_in_every_command_without_editing(ptz, tmp_path):
         "place", tmp_path / "site.yaml", *flags, "--budget", 0.5
     )
     assert placed.read_text() == before and len(list(placed.parent.iterdir())) == 2
+
+
+def test_doctor_names_what_is_missing_and_how_to_get_it(ptz, monkeypatch, tmp_path):
+    assert {"rclpy", "compiler"}.isdisjoint(item["name"] for item in ptz.json("doctor")["missing"])
+    monkeypatch.setenv("PATH", str(tmp_path))
+    remedies = {item["name"]: item["remedy"] for item in ptz.json("doctor")["missing"]}
+    assert "install" in remedies["compiler"] and "browser view" in remedies["rviz2"]

@@ -141,3 +141,37 @@ def test_killed_planners_come_back_with_the_dispatch_they_had(up, graph, make_si
     graph.until(lambda: holders().get(sent.name) == "theft" and commands)
     assert (commands[-1].pan, commands[-1].tilt) == (sent.pan, sent.tilt)
     assert run.poll() is None
+
+
+def test_a_gimbal_on_a_flying_uav_follows_walkers_and_shows_them(up, graph, make_site):
+    site = make_site(
+        {"pan_deg": [-180, 180]},
+        floor={"polygon": [[0, 0], [60, 0], [60, 40], [0, 40]]},
+        cameras=[{"name": "gimbal", "model": "dome", "frame": "uav", "position": [0, 0, 0]}],
+        walkers={"count": 1},
+    )
+    _, _, scores = up(site.path)
+    script = [sys.executable, Path(__file__).parents[2] / "examples/uav/fly.py"]
+    with subprocess.Popen(script) as flight:
+        try:
+            images = graph.listen(CompressedImage, "gimbal/image_raw/compressed")
+            graph.until(lambda: images and scores[-1].observed > 15)
+        finally:
+            flight.kill()
+    picture = cv2.imdecode(np.array(images[-1].data), cv2.IMREAD_COLOR)
+    assert picture.shape == (360, 640, 3) and picture.std() > 1
+
+
+def test_groups_and_cameras_choose_what_runs(ptz, graph, make_site):
+    flags = ["--groups", "drivers", "--cameras", "north", "--namespace", graph.namespace]
+    run = ptz.start("up", make_site().path, *flags)
+    try:
+        graph.until(lambda: graph.probe.count_publishers(f"{graph.namespace}/north/state"))
+        modules = {child.cmdline()[3] for child in psutil.Process(run.pid).children()}
+        assert modules == {"ptz_driver.nodes.driver", "ptz_tools.nodes.monitor"}
+        graph.until(lambda: graph.probe.count_publishers(f"{graph.namespace}/camera_states"))
+        assert not graph.probe.count_publishers(f"{graph.namespace}/south/state")
+    finally:
+        run.terminate()
+        run.communicate()
+    assert "choose from" in ptz.refusal("up", make_site().path, "--groups", "driver")

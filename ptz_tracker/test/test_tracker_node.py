@@ -124,3 +124,20 @@ def test_a_slow_reader_gets_the_newest_frame():
     assert done.wait(60)
     stream.close()
     assert (stream.take()[1], stream.take()) == (49, None)
+
+
+def test_trackers_of_different_cameras_share_the_topic(graph, make_site):
+    eyes = [EYE | {"name": name, "detector": {"type": "external"}} for name in ("east", "west")]
+    site, tracks = make_site(static_cameras=eyes), graph.listen(TargetTrackArray, "tracks")
+    boxes = BoxDetectionArray(
+        detections=[BoxDetection(left=310.0, top=205.0, width=19.0, height=69.0)]
+    )
+    ids = {}
+    for name in site.static_cameras:
+        graph.start(TrackerNode, site, site_cameras=[name])
+        boxes_out = graph.publisher(BoxDetectionArray, f"{name}/detections")
+        ids[name] = graph.until(
+            lambda name=name: {t.id for m in tracks if m.source == name for t in m.tracks},
+            lambda boxes_out=boxes_out: boxes_out.publish(boxes),
+        )
+    assert ids["east"].isdisjoint(ids["west"])

@@ -3,7 +3,7 @@
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
-from ptz_core.camera import SITE_FRAME, Camera
+from ptz_core.camera import Camera
 from ptz_core.errors import InputError
 from ptz_driver.backend import Backend
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
@@ -29,12 +29,14 @@ class DriverNode(SiteNode):
             self.site.camera(n) for n in dict.fromkeys(settings.cameras or self.site.cameras)
         ]
         self._relays: list[VideoRelay] = []
-        self._platforms = Platforms(self) if any(c.frame != SITE_FRAME for c in cameras) else None
+        self._platforms = Platforms(self, cameras)
         self._sim_link = SimLink(self, self._poll)
         self._cameras = [
             CameraEndpoints(self, CameraDriver(camera, self._connect(camera), settings))
             for camera in cameras
         ]
+        for endpoints in self._cameras:
+            endpoints.driver.take_charge()
         self._states_out = self.create_publisher(CameraStateArray, "camera_states", 1)
         self._tf_out = self.create_publisher(TFMessage, "/tf", 100)
         self._joints_out = self.create_publisher(JointState, "joint_states", 10)
@@ -68,15 +70,13 @@ class DriverNode(SiteNode):
 
     def _hold_aims(self) -> None:
         for driver in (camera.driver for camera in self._cameras):
-            posed = driver.camera
             if driver.aim_point is None:
                 continue
             try:
-                if self._platforms and posed.frame != SITE_FRAME:
-                    posed = posed.carried_by(*self._platforms.pose_of(posed.frame, self.seconds()))
+                posed = self._platforms.posed(driver.camera, self.seconds())
                 driver.hold_aim(posed, self.site.requirements.pixels_per_metre)
             except InputError as error:
-                self.warn(f"{posed.name}: cannot hold its aim: {error}")
+                self.warn(f"{driver.camera.name}: cannot hold its aim: {error}")
 
     def _poll(self) -> None:
         self._hold_aims()

@@ -9,6 +9,7 @@ from ptz_planner.follow.joint_choice import release_spare_cameras
 from ptz_planner.follow.looks import Looks
 from ptz_planner.follow.memory import TargetMemory
 from ptz_planner.follow.plans import Problem
+from ptz_planner.follow.platform_motion import PlatformMotion
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_planner.follow.search import best_plans
 from ptz_planner.follow.settings import FollowSettings
@@ -24,9 +25,11 @@ MIN_STEP = 0.2
 class Lookahead:
     def __init__(self, site: Site, settings: FollowSettings) -> None:
         self._site, self._settings = site, settings
-        self._index = {name: index for index, name in enumerate(site.located_cameras)}
-        self._rigs = make_rigs(list(site.located_cameras.values()), site.requirements)
-        self._grid = VisibilityGrid(site, self._rigs)
+        self._index = {name: index for index, name in enumerate(site.cameras)}
+        self._rigs = make_rigs(list(site.cameras.values()), site.requirements)
+        rides = [name not in site.located_cameras for name in site.cameras]
+        self._grid = VisibilityGrid(site, self._rigs, np.array(rides, bool))
+        self._platform_motion = PlatformMotion()
         self._grid.fill()
         self.memory = TargetMemory(site, settings)
         self._looks = Looks(site, settings.look_time) if settings.goal == "variety" else None
@@ -42,11 +45,16 @@ class Lookahead:
             targets = self.memory.update(targets, request.time)
         if self._looks:
             if request.time is not None:
-                self._looks.update(targets, request.cameras, request.time)
+                self._looks.update(targets, request.cameras, request.time, request.riders)
             targets.states[:, PRIORITY] *= self._looks.worth(targets.ids)
         if not request.cameras:
             return FollowDecision()
         times = self.step_times(request)
+        for rider in request.riders:
+            camera = self._platform_motion.ahead(rider, request.time, times[0])
+            index = self._index[camera.name]
+            self._rigs[index] = make_rigs([camera], self._site.requirements)[0]
+            self._grid.move(index, camera.position)
         future = self.foresee(request, targets, times)
         if not future.weights.any():
             return FollowDecision()

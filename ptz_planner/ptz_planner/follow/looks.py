@@ -1,14 +1,14 @@
 """The `variety` goal: one good look at each person, from the front where the heading allows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats
+from ptz_core.camera import Camera
 from ptz_core.camera_model import View
 from ptz_core.site import Site
-from ptz_core.solids import at_height
 from ptz_core.tracks import faces
 from ptz_planner.follow.sightings import Sightings
 from ptz_planner.follow.targets import POSITION, VELOCITY, Targets
@@ -23,15 +23,14 @@ class Looks:
         self._seconds: dict[int, Floats] = {}  # in view from any side, and from the front
         self._time = math.nan
 
-    def update(self, targets: Targets, views: Mapping[str, View], now: float) -> None:
+    def update(
+        self, targets: Targets, views: Mapping[str, View], now: float, riders: Sequence[Camera] = ()
+    ) -> None:
         elapsed, self._time = now - self._time, now
-        points = at_height(targets.states[:, POSITION], self._site.requirements.target_height)
-        seen = np.zeros((len(points), 2), bool)
-        for name, view in views.items():
-            camera = self._site.cameras[name]
-            observed = self._site.observes(camera, view, points)
-            seen[:, 0] |= observed
-            seen[:, 1] |= observed & self._faces(targets.states, camera.position[:2])
+        found = self._site.with_posed(riders).watchers(views, targets.states[:, POSITION])
+        in_front = self._faces(targets.states[found.walkers], found.eyes[:, :2])
+        seen = np.zeros((len(targets.ids), 2), bool)
+        seen[found.walkers, 0] = seen[found.walkers[in_front], 1] = True
         gained = seen * (elapsed if 0 < elapsed < 5 else 0.0)
         self._seconds = {
             n: self._seconds.get(n, 0) + row for n, row in zip(targets.ids, gained, strict=True)

@@ -41,6 +41,7 @@ class FollowPlanner:
         """Tracks must be finite, with different ids: `screen_tracks` sees to that."""
         targets = Targets.of(request.tracks)
         self._check(request, targets)
+        request = self._with_usable_cameras(request)
         priorities = targets.states[:, PRIORITY]
         for zone, priority in self._zones:
             priorities[shapely.contains_xy(zone, targets.states[:, 0], targets.states[:, 1])] *= (
@@ -62,6 +63,18 @@ class FollowPlanner:
         self.select_views(FollowRequest(tracks, homes))
         TargetMemory(self.site, self.settings).update(Targets.of(tracks), 0.0)
 
+    def _with_usable_cameras(self, request: FollowRequest) -> FollowRequest:
+        """The paper's tables are made for fixed mounts, so only `lookahead` uses riders."""
+        is_tabular = isinstance(self.policy, TabularPolicy)
+        posed = set() if is_tabular else {camera.name for camera in request.riders}
+        unusable = request.cameras.keys() - self.site.located_cameras.keys() - posed
+        if unusable and request.time is None:
+            camera = self.site.cameras[min(unusable)]
+            why = "so it needs the lookahead policy" if is_tabular else "whose pose is not known"
+            raise InputError(f"camera {camera.name!r} rides on {camera.frame!r}, {why}")
+        usable = {name: view for name, view in request.cameras.items() if name not in unusable}
+        return replace(request, cameras=usable)
+
     def _check(self, request: FollowRequest, targets: Targets) -> None:
         if not 0 <= request.step <= 60:
             raise InputError(f"step must be 0 to 60 s, not {request.step}")
@@ -70,8 +83,6 @@ class FollowPlanner:
         if len(set(targets.ids)) < len(targets.ids) or not np.isfinite(targets.states).all():
             raise InputError("a track's id is repeated, or its state is not finite")
         for name, view in request.cameras.items():
-            if name not in self.site.located_cameras:
-                frame = self.site.camera(name).frame
-                raise InputError(f"camera {name!r} rides on {frame!r}, whose pose is not known")
+            self.site.camera(name)
             if not abs(view[0]) + abs(view[1]) + abs(view[2]) < 1e9:
                 raise InputError(f"the view of camera {name!r} is not finite")

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from ptz_core.camera import Camera
 from ptz_core.camera_model import View
 from ptz_core.tracks import Track
 from ptz_planner.follow.targets import Targets
@@ -15,6 +16,7 @@ class FollowRequest:
     cameras: Mapping[str, View]  # the cameras to use, and their views when a command can act
     step: float = 0.0  # seconds until the next decision; 0 for the planner's setting
     time: float | None = None  # None asks a question that the planner will not remember
+    riders: Sequence[Camera] = ()  # cameras on platforms, as `Camera.carried_by` poses them now
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ptz_core.arrays import Floats, Ints
+from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.site import Site
 from ptz_core.solids import at_height
 from ptz_planner.follow.transition import SAMPLES, Forecast
@@ -33,8 +33,10 @@ class Sightings(NamedTuple):
 class VisibilityGrid:
     """Line of sight from each camera to the floor's cells, cast once: ahead, or when needed."""
 
-    def __init__(self, site: Site, rigs: np.ndarray) -> None:
+    def __init__(self, site: Site, rigs: np.ndarray, rides: Bools | None = None) -> None:
+        """The cameras that ride on platforms are placed by `move`."""
         self._site = site
+        self._rides = np.zeros(len(rigs), bool) if rides is None else rides
         self._eyes = np.column_stack(
             [rigs["position"], site.requirements.target_height - rigs["drop"]]
         )
@@ -42,6 +44,9 @@ class VisibilityGrid:
         self._corner = np.maximum(rigs["position"] - self._reach[:, None], site.floor.bounds[:2])
         far_corner = np.minimum(rigs["position"] + self._reach[:, None], site.floor.bounds[2:])
         sides = (far_corner - self._corner).max(axis=1)
+        floor_side = np.ptp(np.reshape(site.floor.bounds, (2, 2)), axis=0).max()
+        sides[self._rides] = np.minimum(2 * self._reach[self._rides], floor_side)
+        self._eyes[self._rides] = np.inf
         self._cell = np.maximum(sides / (MAX_CELLS_PER_SIDE - 1), CELL)
         count = int((sides / self._cell).max(initial=0)) + 1
         # Pages of zeros take no memory until they are written.
@@ -52,12 +57,19 @@ class VisibilityGrid:
         from scipy.ndimage import maximum_filter, minimum_filter
 
         side, height = self._cells.shape[1], self._site.requirements.target_height
-        for camera in range(len(self._cells) if self._cells.size <= _MAX_FILLED_AT_ONCE else 0):
+        is_affordable = self._cells.size <= _MAX_FILLED_AT_ONCE
+        for camera in np.flatnonzero(~self._rides & is_affordable):
             centres = self._corner[camera] + (np.indices((side, side)).T + 0.5) * self._cell[camera]
             is_clear = self._site.sight.is_clear(self._eyes[camera], at_height(centres, height)).T
             window = 2 * math.ceil(_DEPTH / self._cell[camera]) + 1
             is_deep = minimum_filter(is_clear, window) == maximum_filter(is_clear, window)
             self._cells[camera] = _BLOCKED + is_clear + 2 * is_deep
+
+    def move(self, camera: int, eye: Floats) -> None:
+        if np.abs(eye - self._eyes[camera]).max() > CELL / 2:
+            self._eyes[camera], self._cells[camera] = eye, _UNKNOWN
+            nearest = eye[:2] - self._reach[camera]
+            self._corner[camera] = np.maximum(nearest, self._site.floor.bounds[:2])
 
     def sightings(self, cameras: Ints, future: Forecast, discs: Floats) -> Sightings:
         grid = (self._cells, self._corner, self._cell, self._eyes, self._reach)

@@ -21,7 +21,6 @@ from ptz_msgs.msg import (
     CameraStateArray,
     CameraViewArray,
     Handoff,
-    TargetTrackArray,
 )
 from ptz_msgs.srv import ClaimCameras, ReleaseCameras, SelectViews
 from ptz_planner.coordinator import Coordinator, CoordinatorSettings
@@ -31,7 +30,6 @@ from ptz_planner.ownership import Claim, Owner
 from ptz_planner.saved_claims import claims_as_state, restore_claims
 from ptz_ros.nodes.conversions import (
     from_stamp,
-    from_tracks,
     from_view,
     require_site_frame,
     to_header,
@@ -41,6 +39,7 @@ from ptz_ros.nodes.conversions import (
 )
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
 from ptz_ros.nodes.site_node import WARN, Health, SiteNode, run
+from ptz_ros.nodes.track_feed import TrackFeed
 
 # An answer is taken as lost after ten times the last one's delay, kept within these seconds.
 _PATIENCE = (0.5, 2.0)
@@ -52,7 +51,7 @@ class CoordinatorNode(SiteNode):
         super().__init__("coordinator", **node_options)
         self._coordinator = Coordinator(self.site, self.declare_settings(CoordinatorSettings))
         self._select_views = self.create_client(SelectViews, "select_views")
-        self._waiting_tracks: TargetTrackArray | None = None
+        self._tracks = TrackFeed(self, self._coordinator.settings.max_track_age, self._on_tracks)
         self._call: Future | None = None
         self._called, self._patience = -math.inf, _PATIENCE[1]
         self._unanswered: deque[Future] = deque()
@@ -65,7 +64,7 @@ class CoordinatorNode(SiteNode):
             self._commands_out[name] = self.create_publisher(CameraCommand, f"{topic}/command", 1)
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
         self.create_subscription(CameraViewArray, "cover/views", self._on_cover, SENSOR)
-        self.create_subscription(TargetTrackArray, "tracks", self._on_tracks, SENSOR)
+        self._tracks.subscribe()
         self._handoffs = HandoffMonitor(self.site)
         self._handoffs_out = self.create_publisher(Handoff, "handoffs", 100)
         self._unchecked_tracks: Sequence[Track] | None = None
@@ -189,8 +188,7 @@ class CoordinatorNode(SiteNode):
         views = {v.name: from_view(v) for v in wishes.views if v.name in self._commands_out}
         self._coordinator.apply_cover(views, wishes.reason, self.seconds())
 
-    def _on_tracks(self, tracks: TargetTrackArray) -> None:
-        self._waiting_tracks = tracks
+    def _on_tracks(self) -> None:
         if self._call and time.monotonic() - self._called > self._patience:
             self._unanswered.append(self._call)  # should it come after all, it teaches patience
             if len(self._unanswered) > _MAX_UNANSWERED:
@@ -200,19 +198,14 @@ class CoordinatorNode(SiteNode):
             self._ask()
 
     def _ask(self) -> None:
-        message, self._waiting_tracks = self._waiting_tracks, None
-        if message is None:
+        if not self._tracks.has_news:
             return
-        now, coordinator = self.seconds(), self._coordinator
-        dropped_before = coordinator.dropped.copy()
-        try:
-            tracks = from_tracks(message, from_stamp(message.header.stamp) or now)
-        except InputError:
-            tracks = []
-            coordinator.dropped["in an unknown frame"] += len(message.tracks)
-        request = coordinator.follow_request(tracks, now)
-        if dropped := coordinator.dropped - dropped_before:
+        (tracks, dropped), cause = self._tracks.read(), self._tracks.header
+        if dropped:
+            self._coordinator.dropped += dropped
             self.warn(f"dropped tracks: {describe_dropped(dropped)}")
+        now = self.seconds()
+        request = self._coordinator.request_for(tracks, now)
         self._track_count, self._unchecked_tracks = len(request.tracks), request.tracks
         if not (request.cameras and self._select_views.service_is_ready()):
             return
@@ -225,7 +218,7 @@ class CoordinatorNode(SiteNode):
                 live=True,
             )
         )
-        self._call.add_done_callback(lambda call: self._on_answer(call, message.header, called))
+        self._call.add_done_callback(lambda call: self._on_answer(call, cause, called))
 
     def _on_answer(self, call: Future, cause: Header, called: float) -> None:
         answer = call.result()

@@ -15,7 +15,6 @@ from std_srvs.srv import Trigger
 from ptz_core.camera_model import View
 from ptz_core.errors import InputError
 from ptz_core.state_file import restore_state, save_state
-from ptz_core.tracks import screen_tracks
 from ptz_msgs import msg
 from ptz_planner.cover.controller import CoverController
 from ptz_planner.cover.density import Raster
@@ -24,12 +23,14 @@ from ptz_planner.cover.settings import CoverSettings
 from ptz_planner.ownership import Owner
 from ptz_ros.nodes import conversions
 from ptz_ros.nodes.platforms import Platforms
-from ptz_ros.nodes.qos import LATCHED, MERGED, NEWEST, SENSOR
+from ptz_ros.nodes.qos import LATCHED, MERGED, NEWEST
 from ptz_ros.nodes.site_node import Health, SiteNode, run
+from ptz_ros.nodes.track_feed import TrackFeed
 
 _MAP_SIDE = 120
 _SAVE_EVERY = 30.0
 _STALE = 2.0
+_LEARN_EVERY = 0.25
 
 
 class CoverNode(SiteNode):
@@ -42,17 +43,16 @@ class CoverNode(SiteNode):
         self._is_scanning, self._step_seconds = False, 0.0
         self._state_file = self.state_file()
         self._guarded(restore_state, self._state_file, self._cover.learned.restore)
-        self._riders = [
-            c for n, c in self.site.cameras.items() if n not in self.site.located_cameras
-        ]
-        self._platforms = Platforms(self) if self._riders else None
+        self._platforms = Platforms(self, self.site.cameras.values())
+        self._tracks = TrackFeed(self, _STALE)
 
         self._views_out = self.create_publisher(msg.CameraViewArray, "cover/views", NEWEST)
         self._map_out = self.create_publisher(msg.CoverMap, "cover/map", NEWEST)
         self._scanning_out = self.create_publisher(Bool, "cover/scanning", LATCHED)
         self._listen(msg.CameraStateArray, "camera_states", self._on_states, MERGED)
         self._listen(msg.CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
-        self._listen(msg.TargetTrackArray, "tracks", self._on_tracks, SENSOR)
+        self._tracks.subscribe()
+        self.create_timer(_LEARN_EVERY, self._learn)
         self._listen(msg.TagArray, "tags", self._on_tags, LATCHED)
         self._listen(PointStamped, "event_points", self._on_point, 10)
         # A map server latches its one message, and other publishers do not.
@@ -77,13 +77,11 @@ class CoverNode(SiteNode):
     def _listen(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: Any) -> None:
         self.create_subscription(kind, topic, lambda message: self._guarded(callback, message), qos)
 
-    def _guarded(self, action: Callable[..., None], *arguments: Any) -> bool:
+    def _guarded(self, action: Callable[..., None], *arguments: Any) -> None:
         try:
             action(*arguments)
         except InputError as error:
             self.warn(f"refused: {error}")
-            return False
-        return True
 
     def _retune(self, settings: CoverSettings) -> None:
         self._cover.settings = settings
@@ -96,12 +94,9 @@ class CoverNode(SiteNode):
     def _on_owners(self, assignments: msg.CameraAssignmentArray) -> None:
         self._busy = {camera.name for camera in assignments.cameras if camera.owner > Owner.COVER}
 
-    def _on_tracks(self, message: msg.TargetTrackArray) -> None:
-        now = self.seconds()
-        tracks = conversions.from_tracks(
-            message, conversions.from_stamp(message.header.stamp) or now
-        )
-        self._cover.observe(screen_tracks(tracks, now, _STALE)[0], now)
+    def _learn(self) -> None:
+        if self._tracks.has_news:
+            self._cover.observe(self._tracks.read()[0], self.seconds())
 
     def _on_tags(self, message: msg.TagArray) -> None:
         conversions.require_site_frame(message.header)
@@ -142,10 +137,11 @@ class CoverNode(SiteNode):
 
     def _step(self) -> None:
         started, now = time.perf_counter(), self.seconds()
-        views = self._live_views(now)
-        for camera in self._riders:
-            if camera.name in views and not self._guarded(self._locate, camera, now):
-                del views[camera.name]
+        riders = self._platforms.riders(now, self.warn)
+        for camera in riders:
+            self._cover.locate(camera)
+        located = self.site.located_cameras.keys() | {camera.name for camera in riders}
+        views = {name: view for name, view in self._live_views(now).items() if name in located}
         goals = self._cover.step(views, self._busy, now)
         if self._is_scanning != bool(self._cover.scan):
             self._is_scanning = not self._is_scanning
@@ -165,10 +161,6 @@ class CoverNode(SiteNode):
             if state.online and now - conversions.from_stamp(state.header.stamp) < _STALE
             if all(map(math.isfinite, view := conversions.from_view(state))) and view.focal_mm > 0
         }
-
-    def _locate(self, camera: Any, now: float) -> None:
-        assert self._platforms
-        self._cover.locate(camera.carried_by(*self._platforms.pose_of(camera.frame, now)))
 
     def _publish_map(self) -> None:
         if not self._map_out.get_subscription_count():

@@ -9,6 +9,7 @@ from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
 from ptz_ros.nodes.conversions import from_stamp, from_tracks, from_view, to_view
+from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.site_node import OK, Health, SiteNode, run
 
 
@@ -17,6 +18,7 @@ class FollowNode(SiteNode):
         super().__init__("follow", **node_options)
         self._planner = FollowPlanner(self.site, self.declare_settings(FollowSettings))
         self._planner.warm_up()
+        self._platforms = Platforms(self, self.site.cameras.values())
         self._decision_seconds = 0.0
         self.create_service(SelectViews, "select_views", self._select_views)
         self.create_service(LockTarget, "lock_target", self._lock)
@@ -43,8 +45,11 @@ class FollowNode(SiteNode):
             if len(cameras) < len(request.cameras):
                 raise InputError("a camera is named twice")
             tracks, dropped = screen_tracks(from_tracks(request.tracks, stamp), stamp, max_age=0)
+            riders = self._platforms.riders(self.seconds())
             decision = self._planner.select_views(
-                FollowRequest(tracks, cameras, request.step, stamp if request.live else None)
+                FollowRequest(
+                    tracks, cameras, request.step, stamp if request.live else None, riders
+                )
             )
         except InputError as error:
             response.message = str(error)

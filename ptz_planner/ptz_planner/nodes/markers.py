@@ -2,18 +2,15 @@
 
 import os
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ptz_core.camera import SITE_FRAME, Camera
+from ptz_core.camera import SITE_FRAME
 from ptz_core.camera_model import View
-from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
-from ptz_core.tracks import Track, screen_tracks
 from ptz_msgs.msg import (
     CameraAssignment,
     CameraAssignmentArray,
@@ -21,7 +18,6 @@ from ptz_msgs.msg import (
     CameraStateArray,
     CoverMap,
     SampleCoverage,
-    TargetTrackArray,
 )
 from ptz_planner.nodes.marker_conversion import to_marker
 from ptz_planner.ownership import Owner
@@ -29,10 +25,11 @@ from ptz_planner.scene.camera_shapes import OWNER_COLOURS, camera_shapes
 from ptz_planner.scene.cover_shapes import cover_shapes
 from ptz_planner.scene.site_shapes import site_shapes
 from ptz_planner.scene.target_shapes import sample_shapes, target_shapes
-from ptz_ros.nodes.conversions import from_stamp, from_tracks, from_view
+from ptz_ros.nodes.conversions import from_view
 from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
 from ptz_ros.nodes.site_node import SiteNode, run
+from ptz_ros.nodes.track_feed import TrackFeed
 
 _FORGET_AFTER = 2.0
 
@@ -48,21 +45,19 @@ class MarkersNode(SiteNode):
         settings = self.declare_settings(MarkerSettings)
         self._site_markers = [to_marker(shape) for shape in site_shapes(self.site)]
         self._states: dict[str, tuple[float, CameraState]] = {}
-        self._tracks = (0.0, TargetTrackArray())
+        self._tracks = TrackFeed(self, _FORGET_AFTER)
         self._drawn: set[tuple[str, int]] = set()
         self._markers_out = self.create_publisher(MarkerArray, "markers", LATCHED)
         is_watched = self._markers_out.get_subscription_count
         self.subscribe_while(is_watched, CameraStateArray, "camera_states", self._on_states, MERGED)
         self._cover: tuple[float, list[Marker]] = (0.0, [])
         self.subscribe_while(is_watched, CoverMap, "cover/map", self._on_cover, SENSOR)
-        self.subscribe_while(is_watched, TargetTrackArray, "tracks", self._on_tracks, SENSOR)
+        self.keep_while(is_watched, self._tracks.subscribe)
         self._owners: dict[str, CameraAssignment] = {}
         self._samples: tuple[str, list[Marker]] = ("", [])
         self.create_subscription(CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
         self.create_subscription(SampleCoverage, "dispatch/samples", self._on_samples, LATCHED)
-        self._platforms = (
-            Platforms(self) if self.site.cameras.keys() - self.site.located_cameras.keys() else None
-        )
+        self._platforms = Platforms(self, self.site.cameras.values())
         self.create_steady_timer(1 / settings.rate, self._draw)
 
     def _on_states(self, states: CameraStateArray) -> None:
@@ -72,9 +67,6 @@ class MarkersNode(SiteNode):
         layers = np.reshape([cover.owners, cover.density], (2, cover.height, cover.width))
         shapes = cover_shapes(np.array([cover.x, cover.y]), cover.cell, layers[0], layers[1])
         self._cover = time.monotonic(), [to_marker(shape) for shape in shapes]
-
-    def _on_tracks(self, tracks: TargetTrackArray) -> None:
-        self._tracks = time.monotonic(), tracks
 
     def _on_owners(self, assignments: CameraAssignmentArray) -> None:
         self._owners = {camera.name: camera for camera in assignments.cameras}
@@ -87,12 +79,15 @@ class MarkersNode(SiteNode):
     def _draw(self) -> None:
         if not self._markers_out.get_subscription_count():
             return
-        views = self._live_views()
-        shapes = target_shapes(self.site, self._live_tracks(), views)
-        for index, (name, camera) in enumerate(self._posed_cameras().items()):
-            if camera and name in views:
+        views, site = (
+            self._live_views(),
+            self.site.with_posed(self._platforms.riders(self.seconds())),
+        )
+        shapes = target_shapes(site, self._tracks.read()[0], views)
+        for index, (name, camera) in enumerate(site.cameras.items()):
+            if name in site.located_cameras and name in views:
                 owner = Owner(self._owners[name].owner) if name in self._owners else Owner.NOBODY
-                shapes += camera_shapes(self.site, camera, views[name], index, OWNER_COLOURS[owner])
+                shapes += camera_shapes(site, camera, views[name], index, OWNER_COLOURS[owner])
         markers = [*self._site_markers, *map(to_marker, shapes)]
         if time.monotonic() - self._cover[0] < 3 * _FORGET_AFTER:
             markers += self._cover[1]
@@ -107,33 +102,12 @@ class MarkersNode(SiteNode):
         self._drawn = drawn
         self._markers_out.publish(MarkerArray(markers=markers + gone))
 
-    def _posed_cameras(self) -> dict[str, Camera | None]:
-        """None for a camera whose platform has no known pose; the cover node reports that."""
-        posed: dict[str, Camera | None] = {}
-        for name, camera in self.site.cameras.items():
-            posed[name] = self.site.located_cameras.get(name)
-            if self._platforms and not posed[name]:
-                with suppress(InputError):
-                    pose = self._platforms.pose_of(camera.frame, self.seconds())
-                    posed[name] = camera.carried_by(*pose)
-        return posed
-
     def _live_views(self) -> dict[str, View]:
         return {
             name: from_view(state)
             for name, (heard, state) in self._states.items()
             if state.online and time.monotonic() - heard < _FORGET_AFTER
         }
-
-    def _live_tracks(self) -> list[Track]:
-        heard, message = self._tracks
-        if time.monotonic() - heard > _FORGET_AFTER:
-            return []
-        try:
-            tracks = from_tracks(message, from_stamp(message.header.stamp) or self.seconds())
-        except InputError:  # the coordinator reports it
-            return []
-        return screen_tracks(tracks, self.seconds(), _FORGET_AFTER)[0]
 
 
 def main() -> None:

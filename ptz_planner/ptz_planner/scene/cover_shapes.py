@@ -14,7 +14,7 @@ _LEVELS = 4
 def cover_shapes(corner: Floats, cell: float, owners: Floats, density: Floats) -> list[Shape]:
     shapes = []
     for owner in np.unique(owners[owners >= 0]).astype(int).tolist():
-        colour = (*colorsys.hsv_to_rgb(0.5 + owner * 0.382 % 0.3, 0.7, 1.0), 0.9)
+        colour = (*colorsys.hsv_to_rgb(0.5 + owner * 0.618 % 1 * 0.18, 0.7, 1.0), 0.9)
         edges = at_height(corner + cell * _outline(owners == owner), 0.04)
         shapes.append(Shape("voronoi_cells", owner, "lines", edges, colour, 0.05))
     low, high = density[density > 0].min(initial=np.inf), density.max()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
+from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
 from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header
 from transforms3d.euler import euler2quat
@@ -37,7 +37,8 @@ def view_fields(view: View) -> dict[str, float]:
 
 
 def to_view(name: str, view: View) -> CameraView:
-    return CameraView(name=name, **view_fields(view))
+    pan, tilt, focal = view
+    return CameraView(name=name, pan=float(pan), tilt=float(tilt), focal_mm=float(focal))
 
 
 def from_view(message: Any) -> View:
@@ -46,14 +47,14 @@ def from_view(message: Any) -> View:
 
 
 def to_track(track: Track) -> TargetTrack:
-    (x, y), (vx, vy) = track.position.tolist(), track.velocity.tolist()
-    return TargetTrack(
-        id=int(track.id),
-        position=Point(x=x, y=y),
-        velocity=Vector3(x=vx, y=vy),
-        covariance=track.covariance.ravel(),
-        priority=float(track.priority),
+    # Filled in place: the constructor makes a point and a vector even when it is given them.
+    message = TargetTrack(
+        id=int(track.id), covariance=track.covariance.ravel(), priority=float(track.priority)
     )
+    position, velocity = message.position, message.velocity
+    position.x, position.y = track.position.tolist()
+    velocity.x, velocity.y = track.velocity.tolist()
+    return message
 
 
 def from_track(message: TargetTrack, time: float) -> Track:
@@ -67,8 +68,9 @@ def from_track(message: TargetTrack, time: float) -> Track:
     )
 
 
-def to_tracks(tracks: Iterable[Track], time: float) -> TargetTrackArray:
-    return TargetTrackArray(header=to_header(time), tracks=[to_track(track) for track in tracks])
+def to_tracks(tracks: Iterable[Track], time: float, source: str = "") -> TargetTrackArray:
+    messages = [to_track(track) for track in tracks]
+    return TargetTrackArray(header=to_header(time), tracks=messages, source=source)
 
 
 def from_tracks(message: TargetTrackArray, time: float) -> list[Track]:

@@ -1,6 +1,7 @@
 """The latest poses of moving platforms, from TF. The embedded ROS 2 has no tf2_ros."""
 
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
@@ -10,7 +11,7 @@ from tf2_msgs.msg import TFMessage
 from transforms3d.quaternions import quat2mat
 
 from ptz_core.arrays import Floats
-from ptz_core.camera import SITE_FRAME
+from ptz_core.camera import SITE_FRAME, Camera
 from ptz_core.errors import InputError
 from ptz_ros.nodes.conversions import from_stamp
 
@@ -19,13 +20,33 @@ _MAX_DEPTH = 64
 
 
 class Platforms:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, cameras: Iterable[Camera] | None = None) -> None:
+        """Given cameras, it listens only if one of them rides on a platform."""
         self._links: dict[str, tuple[TransformStamped, float]] = {}
+        self._riders = [camera for camera in cameras or () if camera.frame != SITE_FRAME]
+        if cameras is not None and not self._riders:
+            return
         every_static = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         node.create_subscription(TFMessage, "/tf", lambda m: self._store(m, _MAX_AGE), 100)
         node.create_subscription(
             TFMessage, "/tf_static", lambda m: self._store(m, math.inf), every_static
         )
+
+    def posed(self, camera: Camera, now: float) -> Camera:
+        """The camera in the site's frame. Raises as `pose_of` does."""
+        if camera.frame == SITE_FRAME:
+            return camera
+        return camera.carried_by(*self.pose_of(camera.frame, now))
+
+    def riders(self, now: float, on_fault: Callable[[str], None] = lambda _: None) -> list[Camera]:
+        """The cameras on platforms whose pose is known, in the site's frame."""
+        found = []
+        for camera in self._riders:
+            try:
+                found.append(self.posed(camera, now))
+            except InputError as error:
+                on_fault(f"{camera.name}: {error}")
+        return found
 
     def pose_of(self, frame: str, now: float) -> tuple[Floats, Floats]:
         """Position and rotation in the site. Raises `InputError` if they are unknown or stale."""

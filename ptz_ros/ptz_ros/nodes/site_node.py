@@ -1,9 +1,6 @@
 """What every node does: load the site, declare settings, report health, and end cleanly."""
 
-import ctypes
 import os
-import signal
-import sys
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
@@ -11,30 +8,22 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar
 
-import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from ptz_core.errors import InputError, PtzError
+from ptz_core.errors import InputError
 from ptz_core.settings import Settings
 from ptz_core.site_file import load_site
 from ptz_ros.nodes.eventless_node import EventlessNode
-
-try:
-    # Its cost per message does not grow with the number of topics, as the default executor's does.
-    from rclpy.experimental import EventsExecutor as Executor
-except ImportError:  # early releases of Jazzy
-    from rclpy.executors import SingleThreadedExecutor as Executor
+from ptz_ros.nodes.process import Executor as Executor
+from ptz_ros.nodes.process import run as run
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 _FAULT_MEMORY = 5.0
-_SHUTDOWN_LIMIT = 10
 
 SettingsType = TypeVar("SettingsType", bound=Settings)
 
@@ -55,7 +44,7 @@ class SiteNode(EventlessNode):
         path = self._declare("site", "", "Path of the site file.")
         if not path:
             raise InputError("give the path of a site file", key="parameter site")
-        self.site = load_site(str(path))
+        self.site = self.whole_site = load_site(str(path))
         if part := self._declare("site_cameras", (), "Use only these of the site's cameras."):
             self.site = self.site.part([part] if isinstance(part, str) else list(map(str, part)))
         self._fault = (-_FAULT_MEMORY, "")
@@ -109,6 +98,10 @@ class SiteNode(EventlessNode):
 
     def subscribe_while(self, is_needed: Callable[[], object], *subscription: Any) -> None:
         """Listen only while it is needed: a large message costs its sender and its reader."""
+        self.keep_while(is_needed, lambda: self.create_subscription(*subscription))
+
+    def keep_while(self, is_needed: Callable[[], object], subscribe: Callable[[], Any]) -> None:
+        """`subscribe_while`, for a subscription that somebody else makes."""
         active: list[Any] = []
 
         def review() -> None:
@@ -116,7 +109,7 @@ class SiteNode(EventlessNode):
                 while active:
                     self.destroy_subscription(active.pop())
             elif not active:
-                active.append(self.create_subscription(*subscription))
+                active.append(subscribe())
 
         self.create_steady_timer(0.25, review)
 
@@ -168,36 +161,3 @@ class SiteNode(EventlessNode):
             for health in self.health()
         ]
         self._diagnostics.publish(report)
-
-
-def run(make_node: Callable[[], Node]) -> None:
-    """Spin until SIGINT or SIGTERM. Bad input ends the process with its message and exit 2."""
-    signals: list[int] = []
-    # rclpy's own handlers shut the context down first, too early to stop the cameras.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: signals.append(received))
-    try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:  # a wrong argument or parameters file
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(InputError.exit_code)
-    executor = Executor()
-    node = None
-    try:
-        node = make_node()
-        executor.add_node(node)
-        # Hand back the memory that start-up used; glibc would keep it.
-        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
-        while not signals:
-            executor.spin_once(timeout_sec=0.2)
-    except PtzError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_code)
-    finally:
-        if isinstance(node, SiteNode):
-            node.close()
-        signal.alarm(_SHUTDOWN_LIMIT)  # the middleware must not keep a finished node alive
-        executor.shutdown()
-        if node is not None:
-            node.destroy_node()
-        rclpy.try_shutdown()

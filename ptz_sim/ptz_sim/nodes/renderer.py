@@ -11,6 +11,7 @@ from ptz_core.settings import Settings, setting
 from ptz_msgs.msg import SimWorld
 from ptz_ros.nodes.conversions import from_stamp, from_track, from_view, to_camera_info, to_header
 from ptz_ros.nodes.frames import optical_frame
+from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.qos import NEWEST
 from ptz_ros.nodes.site_node import OK, Health, SiteNode, run
 from ptz_sim.frame_schedule import FrameSchedule
@@ -32,7 +33,8 @@ class RendererNode(SiteNode):
         self._renderer = Renderer(self.site)
         self._frame_count = 0
         static = [c for c in self.site.static_cameras.values() if c.source.type == "sim"]
-        moving = [c for c in self.site.located_cameras.values() if c.is_simulated]
+        moving = [c for c in self.site.cameras.values() if c.is_simulated]
+        self._platforms = Platforms(self, moving)
         self._cameras: list[Camera | StaticCamera] = [*static, *moving]
         self._schedules = {c.name: FrameSchedule(c.fps) for c in static}
         self._schedules |= {c.name: FrameSchedule(self._settings.fps) for c in moving}
@@ -62,6 +64,8 @@ class RendererNode(SiteNode):
     def _on_world(self, world: SimWorld) -> None:
         time = from_stamp(world.header.stamp)
         views = {view.name: from_view(view) for view in world.cameras}
+        located = self.site.with_posed(self._platforms.riders(time)).located_cameras
+        walkers = [from_track(walker, time) for walker in world.walkers]
         for camera in self._cameras:
             if not self._schedules[camera.name].is_due(time):
                 continue
@@ -70,11 +74,13 @@ class RendererNode(SiteNode):
                 self._info_out[camera.name].publish(to_camera_info(camera.pinhole, header))
             if not self._images_out[camera.name].get_subscription_count():
                 continue
-            walkers = [from_track(walker, time) for walker in world.walkers]
             if isinstance(camera, StaticCamera):
                 image = self._renderer.render_static(camera, walkers)
+            elif camera.name in located:
+                view = views.get(camera.name, camera.home)
+                image = self._renderer.render(located[camera.name], view, walkers)
             else:
-                image = self._renderer.render(camera, views.get(camera.name, camera.home), walkers)
+                continue
             quality = [cv2.IMWRITE_JPEG_QUALITY, self._settings.jpeg_quality]
             message = CompressedImage(header=header, format="bgr8; jpeg compressed bgr8")
             message.data.frombytes(cv2.imencode(".jpg", image, quality)[1].tobytes())

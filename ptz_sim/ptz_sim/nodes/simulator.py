@@ -11,6 +11,7 @@ from rosgraph_msgs.msg import Clock
 from ptz_core.settings import setting
 from ptz_msgs.msg import Score, SimCommand, SimWorld, TargetTrackArray
 from ptz_ros.nodes.conversions import from_view, to_header, to_stamp, to_track, to_tracks, to_view
+from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.qos import LATCHED, NEWEST
 from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode, run
 from ptz_sim.emulators.head import Head
@@ -33,6 +34,7 @@ class SimulatorNode(SiteNode):
         self._settings = settings = self.declare_settings(SimulatorSettings)
         self._world = settings.world(self.site)
         self.site.sight.warm_up()
+        self._platforms = Platforms(self, self.site.cameras.values())
         self._follows_wall_clock = not self.get_parameter("use_sim_time").value
         self._epoch = time.time() - self._world.start if self._follows_wall_clock else 0.0
         self._started: float | None = None
@@ -93,6 +95,7 @@ class SimulatorNode(SiteNode):
         world, rate = self._world, self._settings.rate
         sample = None
         if self._started is not None:
+            world.site = self.site.with_posed(self._platforms.riders(self._epoch + world.time))
             with self._lock:
                 sample = world.advance(world.start + round(self._elapsed() * rate) / rate)
         if not self._follows_wall_clock:

@@ -11,8 +11,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from ptz_msgs.msg import CameraAssignmentArray, Score
 from ptz_planner.ownership import Owner
 from ptz_ros.nodes.eventless_node import EventlessNode
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED
-from ptz_ros.nodes.site_node import run
 
 _FORGET_AFTER = 3.0
 

@@ -44,7 +44,10 @@ class ViewerNode(SiteNode):
         self._headline = ""
         self._owners = CameraAssignmentArray()
         self._states: dict[str, tuple[float, CameraState]] = {}
-        self._feeds: dict[str, Any] = {}
+        self._pictures: dict[str, Any] = {}
+        is_open = self._server.get_clients
+        self.subscribe_while(is_open, MarkerArray, "markers", self._on_markers, SENSOR)
+        self.subscribe_while(is_open, CameraStateArray, "camera_states", self._on_states, MERGED)
         self.create_subscription(Score, "sim/score", self._on_score, LATCHED)
         self.create_subscription(CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
         self.create_steady_timer(0.5, self._refresh)
@@ -78,18 +81,14 @@ class ViewerNode(SiteNode):
         return state.fault or ("online" if state.online else "offline")
 
     def _refresh(self) -> None:
-        picture = f"{ros_name_of(self._panel.camera)}/image_raw/compressed"
-        feeds = {
-            "markers": (MarkerArray, self._on_markers, SENSOR),
-            "camera_states": (CameraStateArray, self._on_states, MERGED),
-            picture: (CompressedImage, self._on_picture, SENSOR),
-        }
-        wanted = feeds.keys() if self._server.get_clients() else set()
-        for topic in self._feeds.keys() - wanted:
-            self.destroy_subscription(self._feeds.pop(topic))
-        for topic in wanted - self._feeds.keys():
-            kind, callback, qos = feeds[topic]
-            self._feeds[topic] = self.create_subscription(kind, topic, callback, qos)
+        topic = f"{ros_name_of(self._panel.camera)}/image_raw/compressed"
+        wanted = {topic} if self._server.get_clients() else set()
+        for old in self._pictures.keys() - wanted:
+            self.destroy_subscription(self._pictures.pop(old))
+        if wanted - self._pictures.keys():
+            self._pictures[topic] = self.create_subscription(
+                CompressedImage, topic, self._on_picture, SENSOR
+            )
         rows = [
             (c.name, Owner(c.owner), c.reason, self._health_of(c.name))
             for c in self._owners.cameras

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -26,6 +27,7 @@ from ptz_tracker.tracker import Tracker
 
 _SILENCE = 2.0
 _FAULT_MEMORY = 3.0
+_IDS_PER_TRACKER = 10**9
 
 
 class TrackerNode(SiteNode):
@@ -33,6 +35,10 @@ class TrackerNode(SiteNode):
         super().__init__("tracker", **node_options)
         self._tracker = Tracker(self.site, self.declare_settings(TrackerSettings))
         cameras = self._tracker.cameras
+        # Trackers of different cameras share the topic, so each has its own name and ids.
+        order = list(self.whole_site.static_cameras)
+        rank = min(map(order.index, cameras), default=0)
+        self._source, self._first_id = "".join(order[rank : rank + 1]), rank * _IDS_PER_TRACKER
         self._heard = dict.fromkeys(cameras, -math.inf)
         self._faults = dict.fromkeys(cameras, (-math.inf, ""))
         self._streams: dict[str, NewestFrame] = {}
@@ -127,7 +133,8 @@ class TrackerNode(SiteNode):
             self._faults[camera] = time.monotonic(), fault
             self.warn(f"{camera}: {fault}")
         if tracks is not None:
-            self._tracks_out.publish(to_tracks(tracks, max(self._tracker.time, 0)))
+            own = [replace(track, id=self._first_id + track.id) for track in tracks]
+            self._tracks_out.publish(to_tracks(own, max(self._tracker.time, 0), self._source))
 
 
 def main() -> None:

@@ -1,0 +1,58 @@
+"""Runs one node as a process, and ends it cleanly."""
+
+import ctypes
+import gc
+import signal
+import sys
+from collections.abc import Callable
+
+import rclpy
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from ptz_core.errors import InputError, PtzError
+
+try:
+    # Its cost per message does not grow with the number of topics, as the default executor's does.
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:  # early releases of Jazzy
+    from rclpy.executors import SingleThreadedExecutor as Executor
+
+__all__ = ["Executor", "run"]
+
+_SHUTDOWN_LIMIT = 10
+
+
+def run(make_node: Callable[[], Node]) -> None:
+    """Spin until SIGINT or SIGTERM. Bad input ends the process with its message and exit 2."""
+    signals: list[int] = []
+    # rclpy's own handlers shut the context down first, too early to stop the cameras.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # a wrong argument or parameters file
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(InputError.exit_code)
+    executor = Executor()
+    node = None
+    try:
+        node = make_node()
+        executor.add_node(node)
+        gc.collect()
+        gc.freeze()  # else each full collection walks the libraries, and stalls a control loop
+        # Hand back the memory that start-up used; glibc would keep it.
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
+        while not signals:
+            executor.spin_once(timeout_sec=0.2)
+    except PtzError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    finally:
+        if close := getattr(node, "close", None):
+            close()
+        signal.alarm(_SHUTDOWN_LIMIT)  # the middleware must not keep a finished node alive
+        executor.shutdown()
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()

@@ -1,0 +1,56 @@
+import math
+
+import numpy as np
+from geometry_msgs.msg import Point
+from hypothesis import given
+from hypothesis import strategies as st
+from rclpy.serialization import serialize_message
+
+from ptz_core.tracks import Track
+from ptz_msgs.msg import TargetTrack, TargetTrackArray
+from ptz_ros.nodes.conversions import to_header, to_tracks
+from ptz_ros.nodes.track_feed import TrackFeed
+from ptz_ros.nodes.track_wire import TrackReport
+
+names = st.text(st.characters(min_codepoint=32, max_codepoint=0x2000), max_size=11)
+
+
+@given(names, names, st.lists(st.integers(0, 2**64 - 1), max_size=4))
+def test_reading_in_place_undoes_the_middlewares_serialisation(frame, source, ids):
+    draw = np.random.default_rng(len(ids)).normal
+    sent = [Track(n, 7.25, draw(size=2), draw(size=2), draw(size=(4, 4)), draw()) for n in ids]
+    message = to_tracks(sent, 7.25, source)
+    message.header.frame_id = frame
+    report = TrackReport(serialize_message(message))
+    assert (report.header, report.source, len(report)) == (message.header, source, len(ids))
+    np.testing.assert_equal(list(map(vars, report.tracks(7.25))), list(map(vars, sent)))
+
+
+def test_a_big_endian_peer_is_understood():
+    words = [3, 0, 1, 0, 1, 0]  # stamp, an empty frame, one track, padding
+    wire = bytes(4) + np.array(words, ">u4").tobytes() + np.array([9], ">u8").tobytes()
+    wire += np.arange(23, dtype=">f8").tobytes() + b"\0\0\0\2a\0"
+    report = TrackReport(wire)
+    (track,) = report.tracks(3.0)
+    assert (report.source, track.id, track.velocity.tolist()) == ("a", 9, [3, 4])
+
+
+def test_trackers_are_merged_and_a_silent_one_is_forgotten(graph):
+    feed = TrackFeed(graph.probe, max_age=3)
+    feed.subscribe()
+    tracks_out = graph.publisher(TargetTrackArray, "tracks")
+
+    def send(source, places):
+        tracks = [TargetTrack(id=n, position=Point(x=x)) for n, x in places.items()]
+        tracks_out.publish(TargetTrackArray(header=to_header(0), tracks=tracks, source=source))
+
+    def both():
+        send("west", {11: 5.2, 12: 9.0, 13: math.nan})
+        send("east", {1: 1.0, 2: 5.0})
+
+    def ids():
+        return sorted(track.id for track in feed.read()[0])
+
+    graph.until(lambda: feed.read()[1] == {"not finite": 1}, both)
+    graph.until(lambda: ids() == [1, 2, 12], both)
+    graph.until(lambda: ids() == [11], lambda: send("west", {11: 5.2}))
