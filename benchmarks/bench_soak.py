@@ -29,11 +29,15 @@ SITE = {
     "requirements": {"dori": "identify"},
     "walkers": {"count": 500},
 }
+# Twice the aim, so that the planners and not the walkers' reports set the pace.
+PARAMETERS = {"/**/simulator": {"ros__parameters": {"sample_rate": 10.0}}}
 
 
 def soak(site: Path) -> tuple[np.ndarray, dict]:
     """Rows of seconds, decisions so far and megabytes; and the command's result."""
+    (parameters := site.with_name("params.yaml")).write_text(yaml.safe_dump(PARAMETERS))
     command = [*PTZ, "up", str(site), "--no-viewer", "--duration", str(SECONDS), "--json"]
+    command += ["--params-file", str(parameters)]
     run = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     samples = []
 
