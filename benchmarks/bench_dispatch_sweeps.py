@@ -54,6 +54,15 @@ def run_all(size: tuple[int, int]) -> dict[str, dict]:
     return results
 
 
+def style_of(label: str) -> dict[str, object]:
+    """A colour for each method. Its variants are black, and lie on top in broken lines."""
+    if label in METHODS:
+        width = 3 if label in ("auto", "fpe-ddqn") else 1.3
+        return {"color": f"C{list(METHODS).index(label)}", "linewidth": width}
+    pattern = ("--", ":", "-.")[list(RUNS).index(label) - len(METHODS)]
+    return {"color": "black", "linestyle": pattern, "linewidth": 1}
+
+
 if __name__ == "__main__":
     sweeps = {"cameras": [(n, 300) for n in SIZES], "objects": [(300, n) for n in SIZES]}
     sizes = sorted({size for sweep in sweeps.values() for size in sweep}, reverse=True)
@@ -67,7 +76,6 @@ if __name__ == "__main__":
     with figure_file(RESULTS / "dispatch_sweeps.png") as figure:
         figure.set_size_inches(15, 10)
         grid = figure.add_gridspec(3, 4)
-        colours = {label: f"C{n}" if n < 10 else "km"[n - 10] for n, label in enumerate(RUNS)}
         for row, (swept, sweep) in enumerate(sweeps.items()):
             for column, measure in enumerate(measures):
                 axes = figure.add_subplot(grid[row, column], xlabel=swept, title=measure)
@@ -76,11 +84,11 @@ if __name__ == "__main__":
                     axes.yaxis.set_major_formatter("{x:g}")
                 for label in results[sweep[0]]:
                     values = [results[size][label][measure] for size in sweep]
-                    axes.plot(SIZES, values, ".-", color=colours[label], label=label)
+                    axes.plot(SIZES, values, marker=".", label=label, **style_of(label))
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=10)
         axes = figure.add_subplot(grid[2, :], xlabel="episode", title="samples covered, mean of 10")
         for label, run in middle.items():
             if run["curve"]:
                 smooth = np.convolve(run["curve"], np.ones(10) / 10, "valid")
-                axes.plot(smooth, color=colours[label], label=label)
+                axes.plot(smooth, label=label, **style_of(label))
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))

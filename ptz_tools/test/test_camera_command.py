@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from ptz_core.errors import InputError
 from ptz_core.site_file import load_site
+from ptz_driver.calibration.mount import read_aimed_points
 
 TRUE_CURVE = [[0, 4.1], [0.5, 7], [1, 15]]
 TRUE_POSE = {"position": [0.6, 2.7, 3.1], "rpy_deg": [2, -3, 12]}
@@ -89,3 +91,15 @@ def test_aimed_points_give_the_pose_of_an_upside_down_mount(ptz, make_site, tmp_
         "camera", "calibrate", make_site().path, "south", "--aimed", tmp_path / "aimed.csv"
     )
     assert found["position"] + found["rpy_deg"] == pytest.approx([4, 5, 6, 175, 5, -100], abs=0.002)
+
+
+def test_aimed_points_may_carry_notes_but_not_be_empty(tmp_path):
+    (path := tmp_path / "aimed.csv").write_text(
+        "x,y,z,pan,tilt,note\n1,2,3,90,0,door\n4,5,6,0,0,\n"
+    )
+    points, directions = read_aimed_points(path)
+    assert points.tolist() == [[1, 2, 3], [4, 5, 6]]
+    assert directions == pytest.approx(np.array([[0, 1, 0], [1, 0, 0]]))
+    path.write_text("x,y,z,pan,tilt\n")
+    with pytest.raises(InputError, match="holds no rows"):
+        read_aimed_points(path)

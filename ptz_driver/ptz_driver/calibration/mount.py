@@ -59,8 +59,8 @@ def read_aimed_points(path: Path) -> tuple[Floats, Floats]:
     for line, cells in table_rows(path):
         if not rows and not is_data(cells):
             words = [cell.lower() + "_deg" * (cell.lower() in ("pan", "tilt")) for cell in cells]
-            names = words if sorted(words) == sorted(_COLUMNS) else names
-        elif len(cells) != len(names):
+            names = words if all(words.count(name) == 1 for name in _COLUMNS) else names
+        elif not max(map(names.index, _COLUMNS)) < len(cells) <= len(names):
             raise InputError(f"has {len(cells)} columns; expected {', '.join(names)}", path, line)
         else:
             rows.append(
@@ -68,7 +68,9 @@ def read_aimed_points(path: Path) -> tuple[Floats, Floats]:
             )
             if max(map(abs, rows[-1])) > 1e7:
                 raise InputError("holds a number beyond 1e7", path, line)
-    table = np.reshape(rows, (-1, 5))
+    if not rows:
+        raise InputError(f"holds no rows of {', '.join(_COLUMNS)}", path)
+    table = np.array(rows)
     pan, tilt = np.radians(table[:, 3:]).T
     return table[:, :3], np.column_stack(
         [np.cos(pan) * np.cos(tilt), np.sin(pan) * np.cos(tilt), np.sin(tilt)]

@@ -23,7 +23,7 @@ from ptz_planner.nodes.marker_conversion import to_marker
 from ptz_planner.ownership import Owner
 from ptz_planner.scene.camera_shapes import OWNER_COLOURS, camera_shapes
 from ptz_planner.scene.cover_shapes import cover_shapes
-from ptz_planner.scene.site_shapes import site_shapes
+from ptz_planner.scene.site_shapes import name_shapes, site_shapes
 from ptz_planner.scene.target_shapes import sample_shapes, target_shapes
 from ptz_ros.nodes.conversions import from_view
 from ptz_ros.nodes.platforms import Platforms
@@ -79,11 +79,10 @@ class MarkersNode(SiteNode):
     def _draw(self) -> None:
         if not self._markers_out.get_subscription_count():
             return
-        views, site = (
-            self._live_views(),
-            self.site.with_posed(self._platforms.riders(self.seconds())),
-        )
+        views, riders = self._live_views(), self._platforms.riders(self.seconds())
+        site = self.site.with_posed(riders)
         shapes = target_shapes(site, self._tracks.read()[0], views)
+        shapes += name_shapes("platforms", riders)
         for index, (name, camera) in enumerate(site.cameras.items()):
             if name in site.located_cameras and name in views:
                 owner = Owner(self._owners[name].owner) if name in self._owners else Owner.NOBODY

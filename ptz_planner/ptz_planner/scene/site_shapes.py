@@ -1,7 +1,10 @@
 """The parts of the scene that never move."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from ptz_core.camera import Mounted
 from ptz_core.site import Site
 from ptz_core.solids import wall_triangles
 from ptz_planner.scene.camera_shapes import frustum_lines
@@ -31,7 +34,13 @@ def site_shapes(site: Site) -> list[Shape]:
     for index, static in enumerate(site.static_cameras.values()):
         lines = frustum_lines(static.pinhole, 1.0)
         shapes.append(Shape("static_cameras", index, "lines", lines, _STATIC, 0.03))
-    for index, camera in enumerate([*site.located_cameras.values(), *site.static_cameras.values()]):
-        above = camera.position + np.array([0, 0, 0.6])
-        shapes.append(Shape("names", index, "text", above, _LABEL, 0.5, camera.name))
-    return shapes
+    fixed = [*site.located_cameras.values(), *site.static_cameras.values()]
+    return shapes + name_shapes("names", fixed)
+
+
+def name_shapes(layer: str, cameras: Iterable[Mounted]) -> list[Shape]:
+    above = np.array([0, 0, 0.6])
+    return [
+        Shape(layer, index, "text", camera.position + above, _LABEL, 0.5, camera.name)
+        for index, camera in enumerate(cameras)
+    ]
