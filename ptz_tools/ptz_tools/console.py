@@ -29,11 +29,11 @@ def warn(text: str) -> None:
 
 
 class StatusLine:
-    """One line redrawn on a terminal, and a line every two seconds in a log."""
+    """One line redrawn on a terminal, and at most one every two seconds in a log."""
 
     def __init__(self) -> None:
         self._is_terminal = sys.stderr.isatty()
-        self._shown = time.monotonic()
+        self._shown, self._text = time.monotonic(), ""
 
     def __enter__(self) -> Self:
         return self
@@ -50,8 +50,9 @@ class StatusLine:
             print(
                 text[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True
             )
-        else:
+        elif text != self._text:
             print(text, file=sys.stderr, flush=True)
+        self._text = text
 
     def log(self, text: str) -> None:
         self._erase()

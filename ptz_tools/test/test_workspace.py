@@ -1,7 +1,9 @@
 """The rules that keep the packages buildable one at a time, and the manual true."""
 
 import ast
+import os
 import re
+from configparser import ConfigParser
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -31,6 +33,21 @@ def test_ros_stays_in_nodes_and_every_ros_dependency_is_declared(package):
             is_ros = re.fullmatch(r"rclpy|launch\w*|ptz_ros|\w+_(msgs|srvs|interfaces)", name)
             assert not is_ros or "nodes" in path.parts, f"{path} imports {name}"
             assert name in declared or not (is_ros or name in PACKAGES), f"{path} imports {name}"
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_every_node_is_installed_where_ros2_launch_looks(package):
+    setup = ConfigParser()
+    setup.read(ROOT / package / "setup.cfg")
+    scripts = setup.get("options.data_files", f"lib/{package}", fallback="").split()
+    installed = {
+        Path(script).name for script in scripts if os.access(ROOT / package / script, os.X_OK)
+    }
+    if setup.get("install", "install_scripts", fallback="") == f"$base/lib/{package}":
+        installed |= set(re.findall(r"(\w+) =", setup["options.entry_points"]["console_scripts"]))
+    modules = (ROOT / package / package).glob("nodes/*.py")
+    nodes = {path.stem for path in modules if "\ndef main(" in path.read_text()}
+    assert nodes - {"monitor"} == installed  # only `ptz up` starts the monitor
 
 
 def test_the_parameter_reference_is_current():

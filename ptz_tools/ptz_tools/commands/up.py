@@ -133,6 +133,10 @@ def _watch(graph: Supervisor, status: StatusLine, seconds: float) -> dict[str, A
 
 
 def _describe(news: dict[str, Any]) -> str:
+    # Until simulated time starts, every camera is offline and that is no news.
+    for fault in news["faults"]:
+        if fault.startswith("simulator: waiting"):
+            return f"{fault.removeprefix('simulator: ')}; a first start compiles the planners"
     parts = []
     if news["score"]:
         template = (
