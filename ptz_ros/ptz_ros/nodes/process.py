@@ -49,6 +49,9 @@ def run(make_node: Callable[[], Node]) -> None:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)
     finally:
+        # `ros2 launch` repeats the signal, and Python's exit would put the fatal handler back.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
         if close := getattr(node, "close", None):
             close()
         signal.alarm(_SHUTDOWN_LIMIT)  # the middleware must not keep a finished node alive
