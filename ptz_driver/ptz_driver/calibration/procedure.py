@@ -116,6 +116,8 @@ def _by_looking(
             say(f"found {len(sightings[0])} tags of the four needed; try a longer --scan-focal")
         else:
             findings.add_mount(fit_mount(*sightings, camera.position))
+    else:
+        say("the site has no `tags`, so the pose is not measured; --aimed does without them")
 
 
 def _settled_frame(stream: NewestFrame) -> Image:

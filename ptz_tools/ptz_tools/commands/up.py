@@ -18,6 +18,8 @@ from ptz_tools.console import StatusLine, report
 from ptz_tools.supervisor import Supervisor
 
 _RVIZ = "rviz"
+# From rclpy, since each camera's move action has a timer. Nothing can be done about it.
+_TIMERS_REMARK = "Management of this number of timers"
 
 
 def up(
@@ -116,7 +118,7 @@ def _watch(graph: Supervisor, status: StatusLine, seconds: float) -> dict[str, A
                 news = json.loads(line)
                 score = news["score"]
                 status.show(_describe(news))
-            else:
+            elif not line.startswith(_TIMERS_REMARK):
                 status.log(f"[{name}] {line}")
         for name, code in graph.ended().items():
             if name == _RVIZ or signals:
