@@ -175,3 +175,16 @@ def test_groups_and_cameras_choose_what_runs(ptz, graph, make_site):
         run.terminate()
         run.communicate()
     assert "choose from" in ptz.refusal("up", make_site().path, "--groups", "driver")
+
+
+def test_nodes_do_not_run_unsecured_when_security_is_enforced(
+    ptz, make_site, tmp_path, monkeypatch
+):
+    (enclave := tmp_path / "enclaves").mkdir()
+    for name in ("cert.pem", "key.pem", "identity_ca.cert.pem", "permissions_ca.cert.pem"):
+        (enclave / name).touch()
+    for name in ("governance.p7s", "permissions.p7s"):
+        (enclave / name).touch()
+    for name, value in {"KEYSTORE": tmp_path, "ENABLE": "true", "STRATEGY": "Enforce"}.items():
+        monkeypatch.setenv(f"ROS_SECURITY_{name}", str(value))
+    assert "ROS refuses the node" in ptz.refusal("up", make_site().path, "--groups", "drivers")

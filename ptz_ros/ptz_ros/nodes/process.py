@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 
 import rclpy
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -37,7 +38,7 @@ def run(make_node: Callable[[], Node]) -> None:
     executor = Executor()
     node = None
     try:
-        node = make_node()
+        node = _made(make_node)
         executor.add_node(node)
         gc.collect()
         gc.freeze()  # else each full collection walks the libraries, and stalls a control loop
@@ -59,3 +60,10 @@ def run(make_node: Callable[[], Node]) -> None:
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()
+
+
+def _made(make_node: Callable[[], Node]) -> Node:
+    try:
+        return make_node()
+    except rclpy_implementation.RCLError as error:  # as when security is asked for and lacking
+        raise InputError(f"ROS refuses the node: {str(error).split(', at /')[0]}") from None
