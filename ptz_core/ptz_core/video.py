@@ -4,6 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlsplit
@@ -62,9 +63,12 @@ class VideoFile:
         """Raises `InputError` at the end if there were clearly fewer than the header promised."""
         count = 0
         try:
-            while (frame := self._capture.read()[1]) is not None:
-                count += 1
-                yield frame
+            with ThreadPoolExecutor(1) as decoder:  # a frame ahead, while the caller works
+                coming = decoder.submit(self._capture.read)
+                while (frame := coming.result()[1]) is not None:
+                    coming = decoder.submit(self._capture.read)
+                    count += 1
+                    yield frame
         finally:
             self._capture.release()
         if count < max(0.98 * self.frame_count - 2, 1):

@@ -36,7 +36,7 @@ class Foreground:
         blue, green, red = cv2.split(cv2.absdiff(self._pixels, self._scene))
         self._difference = np.maximum(np.maximum(blue, green), red)
         changed = self._difference > np.maximum(_NOISE_MARGIN * self._noise, _LEAST_DIFFERENCE)
-        if changed.mean() > _UPHEAVAL:
+        if np.count_nonzero(changed) > _UPHEAVAL * changed.size:
             self.fault = "the light or the view changed suddenly; learning the scene again"
             self._start_afresh()
             return np.zeros(changed.shape, np.uint8)
@@ -79,14 +79,14 @@ class Foreground:
         """A blob outlined in the remembered scene, and not in the picture, is a place left."""
         count, labels = cv2.connectedComponents(mask)
         width, labels = mask.shape[1], np.asarray(labels, np.int32)
-        rim = np.flatnonzero(cv2.subtract(mask, cv2.erode(mask, _RING))[1:-1]) + width
+        rim = np.flatnonzero((mask > cv2.erode(mask, _RING))[1:-1]) + width
         strengths = []
         for picture in (self._pixels.reshape(-1, 3), self._scene.reshape(-1, 3)):
             edges = np.abs(picture[rim - 1] - picture[rim + 1]) + np.abs(
                 picture[rim - width] - picture[rim + width]
             )
             strengths.append(np.bincount(labels.ravel()[rim], edges.sum(axis=1), count))
-        inside = np.flatnonzero(mask)
+        inside = np.flatnonzero(mask > 0)  # NumPy searches booleans far quicker than bytes
         ghosts = inside[(strengths[1] > 2 * strengths[0])[labels.ravel()[inside]]]
         self._scene.reshape(-1, 3)[ghosts] = self._pixels.reshape(-1, 3)[ghosts]
         mask.ravel()[ghosts] = 0

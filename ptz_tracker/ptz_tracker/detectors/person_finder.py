@@ -60,7 +60,7 @@ class PersonFinder:
         """Each person's place, how well the outline fits (up to 1), and the share of it in view."""
         # Foreground votes for an outline, background against, and explained pixels abstain.
         votes = mask & np.uint8(2)
-        likely = np.flatnonzero(cv2.dilate(mask, np.ones((3, 3), np.uint8)).ravel()[self._core])
+        likely = np.flatnonzero(cv2.dilate(mask, np.ones((3, 3), np.uint8)).take(self._core) > 0)
         boxes, areas = self._boxes[likely].astype(np.int64), self._areas[likely]
         scores = _box_sums(votes, boxes).sum(axis=1) - areas
         found: list[tuple[Floats, float, float]] = []
