@@ -133,9 +133,11 @@ class DeviceBackend:
             if is_owed:
                 self._device.stop()
                 self._sent = None
-        except DeviceError:
-            self._owes_stop = True
-            raise
+        except DeviceError as error:
+            # A camera with absolute moves alone has no stop, and cannot run away either.
+            if self._may_be_moving or not isinstance(error, Unsupported):
+                self._owes_stop = True
+                raise
 
     def _cycle(self) -> None:
         self._pay_stop()

@@ -152,3 +152,10 @@ def test_a_wrong_password_is_tried_once_and_never_shown(rig, monkeypatch, kind, 
         rig.connect().session.view()
     rig.session.wait(lambda: rig.driver.stop(), 0.7)
     assert rig.head.failed_logins == 1 and "hunter2" not in str(refusal.value)
+
+
+def test_a_camera_that_cannot_be_stopped_still_takes_absolute_moves(rig):
+    rig = rig("onvif", "no-stop", "no-velocity").connect()
+    rig.driver.take_charge()
+    rig.session.move(GOAL)
+    assert_at(rig, GOAL)

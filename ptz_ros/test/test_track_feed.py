@@ -1,11 +1,13 @@
 import math
 
 import numpy as np
+import pytest
 from geometry_msgs.msg import Point
 from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import serialize_message
 
+from ptz_core.errors import InputError
 from ptz_core.tracks import Track
 from ptz_msgs.msg import TargetTrack, TargetTrackArray
 from ptz_ros.nodes.conversions import to_header, to_tracks
@@ -33,6 +35,13 @@ def test_a_big_endian_peer_is_understood():
     report = TrackReport(wire)
     (track,) = report.tracks(3.0)
     assert (report.source, track.id, track.velocity.tolist()) == ("a", 9, [3, 4])
+
+
+def test_a_message_that_is_cut_short_is_refused():
+    wire = serialize_message(TargetTrackArray(header=to_header(1), tracks=[TargetTrack()] * 2))
+    for length in range(0, 400, 7):
+        with pytest.raises(InputError, match="not a whole"):
+            TrackReport(wire[:length])
 
 
 def test_trackers_are_merged_and_a_silent_one_is_forgotten(graph):

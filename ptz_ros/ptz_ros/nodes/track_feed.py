@@ -64,7 +64,11 @@ class TrackFeed:
         return screen_tracks(tracks, now, self._max_age)
 
     def _store(self, wire: bytes) -> None:
-        report = TrackReport(wire)
+        try:
+            report = TrackReport(wire)
+        except InputError as error:  # as from a peer with other definitions
+            self._node.get_logger().warning(f"tracks: {error}", throttle_duration_sec=5)
+            return
         self._reports.pop(report.source, None)
         self._reports[report.source] = self._seconds(), report
         self._unread.add(report.source)

@@ -1,6 +1,6 @@
 """Reads a serialised `TargetTrackArray` in place.
 
-rclpy builds five Python objects for each track, which for a crowd costs more than planning does.
+rclpy builds five Python objects for each track, which for a crowd rivals the cost of planning.
 """
 
 import struct
@@ -9,6 +9,7 @@ import numpy as np
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
+from ptz_core.errors import InputError
 from ptz_core.tracks import Track
 from ptz_msgs.msg import TargetTrackArray
 from ptz_ros.nodes.conversions import from_track, to_header
@@ -33,6 +34,12 @@ class TrackReport:
 
     def __init__(self, wire: bytes) -> None:
         self._message: TargetTrackArray | None = None
+        try:
+            self._read(wire)
+        except (struct.error, ValueError, RuntimeError):
+            raise InputError("not a whole TargetTrackArray") from None
+
+    def _read(self, wire: bytes) -> None:
         if wire[:2] != _PLAIN_LITTLE_ENDIAN:
             self._message = message = deserialize_message(wire, TargetTrackArray)
             self.header, self.source = message.header, message.source

@@ -15,6 +15,7 @@ QUIRKS = {
     "never-moving": "ONVIF: the status never says MOVING",
     "degrees": "ONVIF: offers positions in degrees (no fault)",
     "no-stop": "ONVIF, VAPIX: Stop is missing; only a zero velocity stops it",
+    "no-velocity": "ONVIF: continuous moves are refused",
     "no-timeout": "ONVIF: a continuous move ignores its time-out",
     "booting": "VAPIX: the position has no zoom",
     "digest-only": "ONVIF, VAPIX: only HTTP Digest authentication is accepted",

@@ -137,7 +137,11 @@ class OnvifEmulator:
 
     def _move(self, action: str, call: ElementTree.Element) -> str:
         head = self._head
-        missing = {"Stop": "no-stop", "AbsoluteMove": "no-absolute", "ContinuousMove": ""}
+        missing = {
+            "Stop": "no-stop",
+            "AbsoluteMove": "no-absolute",
+            "ContinuousMove": "no-velocity",
+        }
         if action not in missing or missing[action] in head.quirks:
             raise NotImplementedError
         self._timeout.cancel()
