@@ -90,6 +90,8 @@ class RendererNode(SiteNode):
 
 def main() -> None:
     os.nice(5)  # control comes before pictures
+    # Without a GPU, Mesa would draw on every core at once. With no threads it uses the caller's.
+    os.environ.setdefault("LP_NUM_THREADS", str(max((os.cpu_count() or 1) - 2, 0)))
     run(RendererNode)
 
 
