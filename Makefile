@@ -10,8 +10,9 @@ export AMENT_PREFIX_PATH := $(CURDIR)/.venv$(if $(AMENT_PREFIX_PATH),:$(AMENT_PR
 demo: setup
 	@exec $(BIN)/ptz up --isolated $(ARGS)
 
+# Two at a time, since many tests mostly wait for motors and nodes.
 test: lint
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadscope $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .
