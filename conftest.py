@@ -94,6 +94,13 @@ class Graph:
         return node
 
     def stop(self, node):
+        """The executor still runs what it had queued for a removed node, so let that pass."""
+        self.executor.remove_node(node)
+        for _ in ("its removal", "what came meanwhile"):
+            self.result_of(self.executor.create_task(lambda: None))
+        self.destroy(node)
+
+    def destroy(self, node):
         getattr(node, "close", lambda: None)()
         self.executor.remove_node(node)
         node.destroy_node()
@@ -138,6 +145,6 @@ def graph(private_domain):
     graph = Graph(context)
     yield graph
     for node in graph.executor.get_nodes():
-        graph.stop(node)
+        graph.destroy(node)
     graph.executor.shutdown()
     context.shutdown()
