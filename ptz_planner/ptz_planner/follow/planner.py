@@ -83,6 +83,6 @@ class FollowPlanner:
         if len(set(targets.ids)) < len(targets.ids) or not np.isfinite(targets.states).all():
             raise InputError("a track's id is repeated, or its state is not finite")
         for name, view in request.cameras.items():
-            self.site.camera(name)
+            self.site.camera(name)  # refuses an unknown name
             if not abs(view[0]) + abs(view[1]) + abs(view[2]) < 1e9:
                 raise InputError(f"the view of camera {name!r} is not finite")

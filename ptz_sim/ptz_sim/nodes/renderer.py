@@ -65,7 +65,6 @@ class RendererNode(SiteNode):
         time = from_stamp(world.header.stamp)
         views = {view.name: from_view(view) for view in world.cameras}
         located = self.site.with_posed(self._platforms.riders(time)).located_cameras
-        walkers = [from_track(walker, time) for walker in world.walkers]
         for camera in self._cameras:
             if not self._schedules[camera.name].is_due(time):
                 continue
@@ -74,6 +73,7 @@ class RendererNode(SiteNode):
                 self._info_out[camera.name].publish(to_camera_info(camera.pinhole, header))
             if not self._images_out[camera.name].get_subscription_count():
                 continue
+            walkers = [from_track(walker, time) for walker in world.walkers]
             if isinstance(camera, StaticCamera):
                 image = self._renderer.render_static(camera, walkers)
             elif camera.name in located:
