@@ -30,6 +30,8 @@ _CLOSE, _FAR = np.array([0.15, 0.15, 0.001]), np.array([1.0, 1.0, 0.02])
 _IGNORED_AFTER = 1.5
 # A command older than this is dropped, not played to a camera that has just come back.
 _STALE_AFTER = 3.0
+# Seconds of a velocity that one absolute move may stand for, however late it is.
+_LONGEST_STRIDE = 0.5
 
 
 class DeviceBackend:
@@ -45,8 +47,10 @@ class DeviceBackend:
         self._rates: View | None = None
         self._wished = 0.0
         self._owes_stop = self._is_connected = self._may_be_moving = False
-        self._has_absolute = True
+        self._has_absolute, self._has_taken_velocity = True, False
         self._sent: Pose | None = None
+        # The time and place of a goal that moves, for a camera that refuses velocities.
+        self._moving_goal: tuple[float, View] | None = None
         self._last_motion = (time.monotonic(), Pose(0, 0, 0))
         self._closed, self._urgent = threading.Event(), threading.Event()
         self._threads = [
@@ -135,7 +139,8 @@ class DeviceBackend:
                 self._sent = None
         except DeviceError as error:
             # A camera with absolute moves alone has no stop, and cannot run away either.
-            if self._may_be_moving or not isinstance(error, Unsupported):
+            can_run_away = self._may_be_moving and self._has_taken_velocity
+            if can_run_away or not isinstance(error, Unsupported):
                 self._owes_stop = True
                 raise
 
@@ -145,11 +150,29 @@ class DeviceBackend:
         with self._lock:
             goal, rates = self._goal, self._rates
         if rates:
-            self._drive(self._units.to_rates(rates))
-        elif goal and pose:
+            self._turn(pose, rates)
+            return
+        self._moving_goal = None
+        if goal and pose:
             self._approach(pose, self._units.to_pose(goal, self._abilities))
         elif self._may_be_moving:  # the stop went out, and the camera has answered since
             self._drive(np.zeros(3))
+
+    def _turn(self, pose: Pose | None, rates: View) -> None:
+        now = time.monotonic()
+        if self._moving_goal is None:
+            try:
+                self._drive(self._units.to_rates(rates))
+            except Unsupported:
+                if self._has_taken_velocity or pose is None:
+                    raise
+                self._moving_goal = now, self._units.to_view(pose)
+            return
+        then, view = self._moving_goal
+        ahead = np.add(view, np.multiply(rates, min(now - then, _LONGEST_STRIDE)))
+        view = View(*self._camera.model.clamp(ahead).tolist())
+        self._moving_goal, self._sent = (now, view), None
+        self._device.move_to(self._units.to_pose(view, self._abilities))
 
     def _measure(self) -> Pose | None:
         try:
@@ -203,6 +226,11 @@ class DeviceBackend:
         )
         if rates.any() or self._may_be_moving:
             self._may_be_moving, self._sent = True, None
-            self._device.drive(Pose(*rates.tolist()))
-            self._may_be_moving = bool(rates.any())
+            try:
+                self._device.drive(Pose(*rates.tolist()))
+            except Unsupported:
+                if not self._has_taken_velocity:
+                    self._may_be_moving, self._has_absolute, self._owes_stop = False, True, True
+                raise
+            self._may_be_moving, self._has_taken_velocity = bool(rates.any()), True
         return rates

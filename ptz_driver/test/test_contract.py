@@ -159,3 +159,24 @@ def test_a_camera_that_cannot_be_stopped_still_takes_absolute_moves(rig):
     rig.driver.take_charge()
     rig.session.move(GOAL)
     assert_at(rig, GOAL)
+
+
+@pytest.mark.parametrize("quirks", [("no-velocity",), ("no-velocity", "no-stop")])
+def test_a_camera_without_velocities_obeys_a_joystick_and_then_a_move(rig, quirks):
+    rig = rig("onvif", *quirks).connect()
+    rig.session.view()
+    started = time.monotonic()
+    rig.until(lambda: rig.driver.drive(View(0.2, 0, 0)) or rig.head.view().pan > 0.1)
+    assert rig.head.view().pan <= 0.2 * (time.monotonic() - started) + 0.01
+    rig.until(lambda: not rig.driver.is_manual and rig.is_still())
+    rig.session.move(GOAL)
+    assert_at(rig, GOAL)
+
+
+def test_a_camera_without_velocities_moves_again_once_it_is_freed(rig):
+    rig = rig("onvif", "no-velocity", "jammed").connect()
+    with pytest.raises(DeviceError, match="does not move"):
+        rig.session.move(GOAL)
+    rig.head.quirks.remove("jammed")
+    rig.session.move(GOAL)
+    assert_at(rig, GOAL)
