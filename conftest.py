@@ -77,7 +77,7 @@ class Graph:
 
     def __init__(self, context):
         from ptz_ros.nodes.eventless_node import EventlessNode
-        from ptz_ros.nodes.site_node import Executor
+        from ptz_ros.nodes.process import Executor
 
         self.context = context
         self.namespace = f"/test_{time.monotonic_ns()}"

@@ -53,6 +53,8 @@ def nodes_for(
     simulator: dict[str, Any] | None = None,
     cameras: Collection[str] = (),
     zones: Collection[str] = (),
+    viewer: bool = False,
+    joystick: bool = False,
 ) -> list[NodeSpec]:
     """`simulator` holds extra parameters for that node. `cameras` and `zones` choose a part."""
     shared: dict[str, Any] = {
@@ -84,6 +86,10 @@ def nodes_for(
             "wait_for": [node.name for node in nodes if node.group != "view"],
         }
         nodes.append(NodeSpec("simulation", "ptz_sim", "simulator", settings | (simulator or {})))
+    if viewer:
+        nodes.append(NodeSpec("view", "ptz_tools", "viewer"))
+    if joystick:
+        nodes.append(NodeSpec("drivers", "ptz_driver", "joystick"))
     for node in nodes:
         node.parameters.update(shared)
     return nodes

@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from ptz_core.errors import InputError
 from ptz_core.tracks import Track
 from ptz_msgs.msg import TargetTrack, TargetTrackArray
 from ptz_ros.nodes.conversions import to_header, to_tracks
+from ptz_ros.nodes.site_node import SiteNode
 from ptz_ros.nodes.track_feed import TrackFeed
 from ptz_ros.nodes.track_wire import TrackReport
 
@@ -44,8 +46,8 @@ def test_a_message_that_is_cut_short_is_refused():
             TrackReport(wire[:length])
 
 
-def test_trackers_are_merged_and_a_silent_one_is_forgotten(graph):
-    feed = TrackFeed(graph.probe, max_age=3)
+def test_trackers_are_merged_and_a_silent_one_is_forgotten(graph, make_site):
+    feed = TrackFeed(graph.start(partial(SiteNode, "reader"), make_site()), max_age=3)
     feed.subscribe()
     tracks_out = graph.publisher(TargetTrackArray, "tracks")
 

@@ -17,8 +17,9 @@ from ptz_msgs.msg import CameraStateArray
 from ptz_ros.nodes.conversions import to_header
 from ptz_ros.nodes.frames import fixed_transforms, moving_transforms
 from ptz_ros.nodes.platforms import Platforms
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED
-from ptz_ros.nodes.site_node import Health, SiteNode, run
+from ptz_ros.nodes.site_node import Health, SiteNode
 
 
 class DriverNode(SiteNode):

@@ -37,8 +37,9 @@ from ptz_ros.nodes.conversions import (
     to_view,
     view_fields,
 )
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
-from ptz_ros.nodes.site_node import WARN, Health, SiteNode, run
+from ptz_ros.nodes.site_node import WARN, Health, SiteNode
 from ptz_ros.nodes.track_feed import TrackFeed
 
 # An answer is taken as lost after ten times the last one's delay, kept within these seconds.

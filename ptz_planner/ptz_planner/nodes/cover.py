@@ -23,8 +23,9 @@ from ptz_planner.cover.settings import CoverSettings
 from ptz_planner.ownership import Owner
 from ptz_ros.nodes import conversions
 from ptz_ros.nodes.platforms import Platforms
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, MERGED, NEWEST
-from ptz_ros.nodes.site_node import Health, SiteNode, run
+from ptz_ros.nodes.site_node import Health, SiteNode
 from ptz_ros.nodes.track_feed import TrackFeed
 
 _MAP_SIDE = 120

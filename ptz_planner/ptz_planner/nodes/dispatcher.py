@@ -18,8 +18,9 @@ from ptz_planner.dispatch.schedule import IncidentSchedule
 from ptz_planner.ownership import Owner, is_dispatchable
 from ptz_planner.progress import Cancelled, Progress
 from ptz_ros.nodes.conversions import to_header, to_view
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED
-from ptz_ros.nodes.site_node import SiteNode, run
+from ptz_ros.nodes.site_node import SiteNode
 
 _COORDINATOR_TIMEOUT = 5.0
 

@@ -10,7 +10,8 @@ from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
 from ptz_ros.nodes.conversions import from_stamp, from_tracks, from_view, to_view
 from ptz_ros.nodes.platforms import Platforms
-from ptz_ros.nodes.site_node import OK, Health, SiteNode, run
+from ptz_ros.nodes.process import run
+from ptz_ros.nodes.site_node import OK, Health, SiteNode
 
 
 class FollowNode(SiteNode):

@@ -13,7 +13,6 @@ from ptz_core.errors import InputError
 from ptz_core.site_file import load_site
 from ptz_planner.bringup import (
     ENVIRONMENT,
-    NodeSpec,
     bundled_site,
     names_in,
     nodes_for,
@@ -21,7 +20,7 @@ from ptz_planner.bringup import (
 )
 from ptz_planner.rviz_layout import layout_file
 
-_ON_REQUEST = (("view", "ptz_tools", "viewer"), ("drivers", "ptz_driver", "joystick"))
+_SWITCHES = ("rviz", "viewer", "joystick", "respawn")
 _BOOLEANS = ["true", "false", "True", "False"]
 
 
@@ -57,14 +56,15 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
     overrides = [Path(given["params_file"]).expanduser()] if given["params_file"] else []
     if overrides and not overrides[0].is_file():
         raise InputError("no such file", overrides[0], key="params_file")
+    is_on = {name: given[name].lower() == "true" for name in _SWITCHES}
     nodes = nodes_for(
-        site, use_sim_time, None, names_in(given["cameras"]), names_in(given["zones"])
+        site,
+        use_sim_time,
+        cameras=names_in(given["cameras"]),
+        zones=names_in(given["zones"]),
+        viewer=is_on["viewer"],
+        joystick=is_on["joystick"],
     )
-    nodes += [
-        NodeSpec(*extra, dict(nodes[0].parameters))
-        for extra in _ON_REQUEST
-        if given[extra[2]].lower() == "true"
-    ]
     actions = [
         Node(
             package=node.package,
@@ -73,13 +73,13 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
             parameters=[{k: _literal(v) for k, v in node.parameters.items()}, *overrides],
             additional_env=ENVIRONMENT,
             output="screen",
-            respawn=given["respawn"].lower() == "true",
+            respawn=is_on["respawn"],
             respawn_delay=1.0,
         )
         for node in nodes
         if node.group == group
     ]
-    if group == "view" and given["rviz"].lower() == "true":
+    if group == "view" and is_on["rviz"]:
         actions.append(
             Node(
                 package="rviz2",

@@ -27,8 +27,9 @@ from ptz_planner.scene.site_shapes import name_shapes, site_shapes
 from ptz_planner.scene.target_shapes import sample_shapes, target_shapes
 from ptz_ros.nodes.conversions import from_view
 from ptz_ros.nodes.platforms import Platforms
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
-from ptz_ros.nodes.site_node import SiteNode, run
+from ptz_ros.nodes.site_node import SiteNode
 from ptz_ros.nodes.track_feed import TrackFeed
 
 _FORGET_AFTER = 2.0

@@ -37,8 +37,7 @@ def view_fields(view: View) -> dict[str, float]:
 
 
 def to_view(name: str, view: View) -> CameraView:
-    pan, tilt, focal = view
-    return CameraView(name=name, pan=float(pan), tilt=float(tilt), focal_mm=float(focal))
+    return CameraView(name=name, **view_fields(view))
 
 
 def from_view(message: Any) -> View:

@@ -20,11 +20,11 @@ _MAX_DEPTH = 64
 
 
 class Platforms:
-    def __init__(self, node: Node, cameras: Iterable[Camera] | None = None) -> None:
-        """Given cameras, it listens only if one of them rides on a platform."""
+    def __init__(self, node: Node, cameras: Iterable[Camera]) -> None:
+        """It listens only if one of the cameras rides on a platform."""
         self._links: dict[str, tuple[TransformStamped, float]] = {}
-        self._riders = [camera for camera in cameras or () if camera.frame != SITE_FRAME]
-        if cameras is not None and not self._riders:
+        self._riders = [camera for camera in cameras if camera.frame != SITE_FRAME]
+        if not self._riders:
             return
         every_static = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         node.create_subscription(TFMessage, "/tf", lambda m: self._store(m, _MAX_AGE), 100)

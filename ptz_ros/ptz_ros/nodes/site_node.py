@@ -18,8 +18,6 @@ from ptz_core.errors import InputError
 from ptz_core.settings import Settings
 from ptz_core.site_file import load_site
 from ptz_ros.nodes.eventless_node import EventlessNode
-from ptz_ros.nodes.process import Executor as Executor
-from ptz_ros.nodes.process import run as run
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.node import Node
 from std_msgs.msg import Header
 
 from ptz_core.errors import InputError
@@ -13,6 +12,7 @@ from ptz_core.tracks import Track, screen_tracks
 from ptz_msgs.msg import TargetTrackArray
 from ptz_ros.nodes.conversions import from_stamp, require_site_frame
 from ptz_ros.nodes.qos import MERGED
+from ptz_ros.nodes.site_node import SiteNode
 from ptz_ros.nodes.track_wire import TrackReport
 
 MAX_SOURCES = 256
@@ -20,7 +20,7 @@ MAX_SOURCES = 256
 
 class TrackFeed:
     def __init__(
-        self, node: Node, max_age: float, on_report: Callable[[], None] = lambda: None
+        self, node: SiteNode, max_age: float, on_report: Callable[[], None] = lambda: None
     ) -> None:
         self.header = Header()  # of the newest report
         self._node, self._max_age, self._on_report = node, max_age, on_report
@@ -38,7 +38,7 @@ class TrackFeed:
 
     def read(self) -> tuple[list[Track], Counter[str]]:
         """The usable tracks, and how many of those not read before were dropped, by reason."""
-        now, dropped, usable = self._seconds(), Counter[str](), []
+        now, dropped, usable = self._node.seconds(), Counter[str](), []
         for source, (heard, report) in sorted(self._reports.items()):
             if source not in self._unread and abs(now - heard) > self._max_age:
                 del self._reports[source]
@@ -67,10 +67,10 @@ class TrackFeed:
         try:
             report = TrackReport(wire)
         except InputError as error:  # as from a peer with other definitions
-            self._node.get_logger().warning(f"tracks: {error}", throttle_duration_sec=5)
+            self._node.warn(f"tracks: {error}")
             return
         self._reports.pop(report.source, None)
-        self._reports[report.source] = self._seconds(), report
+        self._reports[report.source] = self._node.seconds(), report
         self._unread.add(report.source)
         if len(self._reports) > MAX_SOURCES:
             quietest = next(iter(self._reports))
@@ -78,6 +78,3 @@ class TrackFeed:
             self._unread.discard(quietest)
         self.header = report.header
         self._on_report()
-
-    def _seconds(self) -> float:
-        return self._node.get_clock().now().nanoseconds / 1e9

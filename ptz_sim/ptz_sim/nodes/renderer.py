@@ -12,8 +12,9 @@ from ptz_msgs.msg import SimWorld
 from ptz_ros.nodes.conversions import from_stamp, from_track, from_view, to_camera_info, to_header
 from ptz_ros.nodes.frames import optical_frame
 from ptz_ros.nodes.platforms import Platforms
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import NEWEST
-from ptz_ros.nodes.site_node import OK, Health, SiteNode, run
+from ptz_ros.nodes.site_node import OK, Health, SiteNode
 from ptz_sim.frame_schedule import FrameSchedule
 
 

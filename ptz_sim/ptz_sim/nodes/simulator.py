@@ -12,8 +12,9 @@ from ptz_core.settings import setting
 from ptz_msgs.msg import Score, SimCommand, SimWorld, TargetTrackArray
 from ptz_ros.nodes.conversions import from_view, to_header, to_stamp, to_track, to_tracks, to_view
 from ptz_ros.nodes.platforms import Platforms
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, NEWEST
-from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode, run
+from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode
 from ptz_sim.emulators.head import Head
 from ptz_sim.emulators.registry import start_emulator
 from ptz_sim.world import Scenario

@@ -61,9 +61,8 @@ def up(
     site = load_site(site_file or bundled_site())
     scenario = options.scenario_from(trajectories, fps, seed, duration)
     simulator = asdict(scenario) | {"speed": speed}
-    nodes = nodes_for(site, None, simulator, names_in(cameras), names_in(zones))
-    if viewer and importlib.util.find_spec("viser"):
-        nodes.append(NodeSpec("view", "ptz_tools", "viewer", dict(nodes[0].parameters)))
+    can_serve = viewer and importlib.util.find_spec("viser") is not None
+    nodes = nodes_for(site, None, simulator, names_in(cameras), names_in(zones), can_serve)
     chosen = set(names_in(groups) or GROUPS)
     if not chosen <= set(GROUPS):
         raise InputError(f"choose from {', '.join(GROUPS)}", key="--groups")

@@ -20,8 +20,9 @@ from ptz_planner.nodes.marker_conversion import from_marker
 from ptz_planner.ownership import Owner
 from ptz_ros.nodes.client import PtzClient
 from ptz_ros.nodes.conversions import from_view
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
-from ptz_ros.nodes.site_node import SiteNode, run
+from ptz_ros.nodes.site_node import SiteNode
 from ptz_tools.browser.settings import ViewerSettings
 
 _FORGET_AFTER = 3.0

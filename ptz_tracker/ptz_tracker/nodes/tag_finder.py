@@ -13,8 +13,9 @@ from ptz_core.errors import InputError
 from ptz_core.site_schema import TagSearchSection
 from ptz_msgs.msg import CameraStateArray, Tag, TagArray
 from ptz_ros.nodes.conversions import from_stamp, from_view, to_header
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
-from ptz_ros.nodes.site_node import SiteNode, run
+from ptz_ros.nodes.site_node import SiteNode
 from ptz_tracker.nodes.images import decode
 from ptz_tracker.tag_finder import TagFinder
 

@@ -19,8 +19,9 @@ from ptz_core.video import NewestFrame, VideoFile, password_from, stream_frames,
 from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
 from ptz_ros.nodes.conversions import from_stamp, to_tracks
 from ptz_ros.nodes.frames import fixed_transforms
+from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, NEWEST, SENSOR
-from ptz_ros.nodes.site_node import ERROR, OK, WARN, Health, SiteNode, run
+from ptz_ros.nodes.site_node import ERROR, OK, WARN, Health, SiteNode
 from ptz_tracker.nodes.images import decode
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.tracker import Tracker
