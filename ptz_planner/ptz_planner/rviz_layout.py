@@ -3,7 +3,7 @@
 import atexit
 import shutil
 import tempfile
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import yaml
 
@@ -14,7 +14,7 @@ from ptz_planner.scene.shapes import overview_of
 _LISTED_PICTURES = 8
 
 
-def layout_file(site: Site) -> Path:
+def layout_file(site: Site, namespace: str = "ptz") -> Path:
     """It frames the site and lists the pictures. The file lasts as long as the process."""
     layout = yaml.safe_load((config_folder() / "ptz.rviz").read_text(encoding="utf-8"))
     manager = layout["Visualization Manager"]
@@ -22,7 +22,8 @@ def layout_file(site: Site) -> Path:
     focus = dict(zip("XYZ", middle.tolist(), strict=True))
     manager["Views"]["Current"] |= {"Distance": distance, "Focal Point": focus}
     for index, camera in enumerate(list(site.cameras.values())[:_LISTED_PICTURES]):
-        topic = f"{camera.ros_name}/image_raw/compressed"
+        # Absolute, because image_transport cuts the namespace's length off whatever it is given.
+        topic = str(PurePosixPath("/", namespace, camera.ros_name, "image_raw/compressed"))
         manager["Displays"].append(
             {
                 "Class": "rviz_default_plugins/Image",

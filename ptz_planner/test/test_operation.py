@@ -85,3 +85,12 @@ def test_rviz_opens_on_the_middle_of_each_example_site(path):
     ]
     middle = site.floor.envelope.centroid
     assert view["Focal Point"] == pytest.approx({"X": middle.x, "Y": middle.y, "Z": 0})
+
+
+@pytest.mark.parametrize(
+    ("namespace", "prefix"), [("ptz", "/ptz"), ("/plant/north/", "/plant/north"), ("", "")]
+)
+def test_rviz_lists_pictures_by_their_whole_topic(make_site, namespace, prefix):
+    layout = yaml.safe_load(layout_file(make_site(), namespace).read_text())
+    (picture,) = (d for d in layout["Visualization Manager"]["Displays"] if d["Name"] == "south")
+    assert picture["Topic"]["Value"] == f"{prefix}/south/image_raw/compressed"

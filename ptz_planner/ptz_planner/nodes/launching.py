@@ -85,7 +85,7 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
                 package="rviz2",
                 executable="rviz2",
                 namespace=given["namespace"],
-                arguments=["-d", str(layout_file(site))],
+                arguments=["-d", str(layout_file(site, given["namespace"]))],
                 parameters=[{"use_sim_time": use_sim_time}],
             )
         )

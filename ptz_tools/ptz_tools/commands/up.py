@@ -85,7 +85,7 @@ def up(
         StatusLine() as status,
     ):
         if viewer and "view" in chosen and shutil.which("rviz2") and os.environ.get("DISPLAY"):
-            layout, prefix = str(layout_file(site)), f"__ns:=/{namespace.strip('/')}"
+            layout, prefix = str(layout_file(site, namespace)), f"__ns:=/{namespace.strip('/')}"
             graph.start(_RVIZ, ["rviz2", "-d", layout, "--ros-args", "-r", prefix])
         status.log(f"running {site.path.name} with ROS_DOMAIN_ID={discovery['ROS_DOMAIN_ID']}")
         status.log("Ctrl-C stops it")
