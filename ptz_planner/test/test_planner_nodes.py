@@ -97,6 +97,9 @@ def test_markers_show_the_scene_and_remove_a_silent_camera(graph, courtyard):
 
     graph.until(lambda: {"frusta", "footprints", "targets"} <= layers(Marker.ADD), send)
     assert {"site", "obstacles", "names"} <= layers(Marker.ADD)
+    expiring = {m.ns for scene in scenes for m in scene.markers if m.lifetime.sec}
+    assert {"frusta", "footprints", "targets"} <= expiring
+    assert not {"site", "obstacles", "names"} & expiring
     graph.until(lambda: {"frusta", "footprints"} <= layers(Marker.DELETE))
 
 

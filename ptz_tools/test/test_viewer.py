@@ -2,14 +2,18 @@ import http.client
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
+from visualization_msgs.msg import MarkerArray
 
 from ptz_driver.nodes.driver import DriverNode
 from ptz_msgs.msg import CameraAssignmentArray
 from ptz_planner.nodes.coordinator import CoordinatorNode
 from ptz_planner.nodes.dispatcher import DispatcherNode
+from ptz_planner.nodes.marker_conversion import to_marker
 from ptz_planner.nodes.markers import MarkersNode
 from ptz_planner.ownership import Owner
+from ptz_planner.scene.shapes import Shape
 from ptz_ros.nodes.qos import LATCHED
 from ptz_sim.nodes.simulator import SimulatorNode
 from ptz_tools.nodes.viewer import ViewerNode
@@ -38,6 +42,18 @@ def test_only_the_views_own_page_may_connect(graph, make_site):
     for origin in ("http://other.example", "http://127.0.0.1:1", "null"):
         assert answer(Origin=origin, **UPGRADE).status == 403
     assert answer(Host="other.example", Origin="http://other.example", **UPGRADE).status == 403
+
+
+def test_when_markers_cease_only_the_lasting_ones_stay(graph, make_site):
+    viewer = graph.start(ViewerNode, make_site(), port=0)
+    wall, frustum = (
+        to_marker(Shape(layer, 0, "lines", np.eye(3)[:2], (1.0, 1.0, 1.0, 1.0), 0.1))
+        for layer in ("site", "frusta")
+    )
+    frustum.lifetime.sec = 1
+    viewer._on_markers(MarkerArray(markers=[wall, frustum]))
+    assert viewer._scene._drawn.keys() == {"/site/0", "/frusta/0"}
+    graph.until(lambda: viewer._scene._drawn.keys() == {"/site/0"})
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")

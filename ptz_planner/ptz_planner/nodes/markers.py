@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
+from rclpy.duration import Duration
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -33,6 +34,7 @@ from ptz_ros.nodes.site_node import SiteNode
 from ptz_ros.nodes.track_feed import TrackFeed
 
 _FORGET_AFTER = 2.0
+_LEAST_LIFETIME = 5.0
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class MarkersNode(SiteNode):
         self._site_markers = [to_marker(shape) for shape in site_shapes(self.site)]
         self._states: dict[str, tuple[float, CameraState]] = {}
         self._tracks = TrackFeed(self, _FORGET_AFTER)
+        # A viewer drops live markers by itself if this node dies or a deletion is lost.
+        self._lifetime = Duration(seconds=max(_LEAST_LIFETIME, 3 / settings.rate)).to_msg()
         self._drawn: set[tuple[str, int]] = set()
         self._markers_out = self.create_publisher(MarkerArray, "markers", LATCHED)
         is_watched = self._markers_out.get_subscription_count
@@ -88,12 +92,15 @@ class MarkersNode(SiteNode):
             if name in site.located_cameras and name in views:
                 owner = Owner(self._owners[name].owner) if name in self._owners else Owner.NOBODY
                 shapes += camera_shapes(site, camera, views[name], index, OWNER_COLOURS[owner])
-        markers = [*self._site_markers, *map(to_marker, shapes)]
+        markers = [to_marker(shape) for shape in shapes]
         if time.monotonic() - self._cover[0] < 3 * _FORGET_AFTER:
             markers += self._cover[1]
         incident, samples = self._samples
         if any((c.owner, c.holder) == (Owner.DISPATCH, incident) for c in self._owners.values()):
             markers += samples
+        for marker in markers:
+            marker.lifetime = self._lifetime
+        markers = self._site_markers + markers
         drawn = {(marker.ns, marker.id) for marker in markers}
         gone = [
             Marker(header=Header(frame_id=SITE_FRAME), ns=layer, id=number, action=Marker.DELETE)

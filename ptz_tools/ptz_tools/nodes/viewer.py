@@ -1,5 +1,6 @@
 """The viewer node: feeds the browser view, and asks for markers only while a page is open."""
 
+import math
 import os
 import threading
 import time
@@ -19,7 +20,7 @@ from ptz_msgs.msg import CameraAssignmentArray, CameraState, CameraStateArray, S
 from ptz_planner.nodes.marker_conversion import from_marker
 from ptz_planner.ownership import Owner
 from ptz_ros.nodes.client import PtzClient
-from ptz_ros.nodes.conversions import from_view
+from ptz_ros.nodes.conversions import from_stamp, from_view
 from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
 from ptz_ros.nodes.site_node import SiteNode
@@ -45,6 +46,8 @@ class ViewerNode(SiteNode):
         self._headline = ""
         self._owners = CameraAssignmentArray()
         self._states: dict[str, tuple[float, CameraState]] = {}
+        self._lasting: list[Marker] = []
+        self._scene_expires = math.inf
         self._pictures: dict[str, Any] = {}
         is_open = self._server.get_clients
         self.subscribe_while(is_open, MarkerArray, "markers", self._on_markers, SENSOR)
@@ -82,6 +85,8 @@ class ViewerNode(SiteNode):
         return state.fault or ("online" if state.online else "offline")
 
     def _refresh(self) -> None:
+        if time.monotonic() > self._scene_expires:
+            self._on_markers(MarkerArray(markers=self._lasting))
         topic = f"{ros_name_of(self._panel.camera)}/image_raw/compressed"
         wanted = {topic} if self._server.get_clients() else set()
         for old in self._pictures.keys() - wanted:
@@ -107,7 +112,11 @@ class ViewerNode(SiteNode):
         self._states |= {state.name: (time.monotonic(), state) for state in states.cameras}
 
     def _on_markers(self, scene: MarkerArray) -> None:
-        self._scene.show(from_marker(m) for m in scene.markers if m.action == Marker.ADD)
+        markers = [marker for marker in scene.markers if marker.action == Marker.ADD]
+        lifetimes = [from_stamp(marker.lifetime) or math.inf for marker in markers]
+        self._lasting = [m for m, life in zip(markers, lifetimes, strict=True) if life == math.inf]
+        self._scene_expires = time.monotonic() + min(lifetimes, default=math.inf)
+        self._scene.show(map(from_marker, markers))
 
     def _on_picture(self, picture: CompressedImage) -> None:
         image = cv2.imdecode(np.array(picture.data), cv2.IMREAD_COLOR) if picture.data else None
