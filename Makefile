@@ -7,8 +7,11 @@ export AMENT_PREFIX_PATH := $(CURDIR)/.venv$(if $(AMENT_PREFIX_PATH),:$(AMENT_PR
 
 .PHONY: demo test lint bench setup clean
 
+# The demo's site file is a little wrong on purpose. A site named first in ARGS is taken as it is.
+TRUTH := $(if $(filter-out -%,$(firstword $(ARGS))),,--truth config/sites/courtyard-truth.yaml)
+
 demo: setup
-	@exec $(BIN)/ptz up --isolated $(ARGS)
+	@exec $(BIN)/ptz up --isolated $(TRUTH) $(ARGS)
 
 # Two at a time, since many tests mostly wait for motors and nodes.
 test: lint

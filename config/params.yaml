@@ -1,5 +1,13 @@
 # Every parameter, with its default. Uncomment what you change.
 
+# /**/calibrator:
+#   ros__parameters:
+#     apply: true  # Correct the cameras; false only measures and reports.
+#     max_turn: 0.1745  # The largest turn of a mount to apply, rad.
+#     max_shift: 1.5  # The largest shift of a mount to apply, m.
+#     max_focal_error: 0.2  # The largest share by which to change a lens.
+#     learned_site: ""  # Site file to write what was learned to; empty for none.
+
 # /**/coordinator:
 #   ros__parameters:
 #     max_track_age: 1.0  # Seconds after which a track is stale.
@@ -18,6 +26,10 @@
 #     learned_weight: 2.0  # Mass of the learned density; the given one has 1.
 #     half_life: 600.0  # Seconds in which half of what was learned fades.
 #     exploration: 0.3  # Density added where no camera has looked lately.
+
+# /**/detector:
+#   ros__parameters:
+#     rate: 5.0  # The most pictures a second to look at, per PTZ camera.
 
 # /**/driver:
 #   ros__parameters:
@@ -65,6 +77,8 @@
 #   ros__parameters:
 #     fps: 5.0  # Images per second from each watched PTZ camera.
 #     jpeg_quality: 85  # JPEG quality.
+#     truth: ""  # As the simulator's.
+#     track_delay: 0.0  # Seconds by which static cameras' images are late.
 
 # /**/simulator:
 #   ros__parameters:
@@ -75,11 +89,15 @@
 #     track_noise: 0.0  # Error of the simulator's tracks on each axis, m.
 #     dropout: 0.0  # Chance that one is missing from a report.
 #     sample_rate: 5.0  # Reports per second of the random walkers.
+#     truth: ""  # Site file of how things really are; empty if the site is right.
+#     track_delay: 0.0  # Seconds by which tracks come late.
+#     knocks: [a, b]  # Mounts to turn mid-run, each CAMERA@SECONDS:DEGREES.
 #     rate: 20.0  # Steps per simulated second.
 #     speed: 1.0  # Simulated seconds per wall second.
 #     publish_tracks: false  # Publish exact tracks, in place of a tracker.
 #     wait_for: [a, b]  # Nodes that must report before time starts.
 #     wait_timeout: 120.0  # Seconds to wait for those nodes.
+#     publish_boxes: false  # Make up boxes for simulated cameras without a detector.
 
 # /**/tracker:
 #   ros__parameters:

@@ -13,6 +13,7 @@ floor:
     - [[6, 4.5], [6.6, 4.5], [6.6, 5.1], [6, 5.1]]
 models:
   dome: {sensor_mm: [4.8, 2.7], focal_mm: [3.8, 45.6], pan_deg: [-170, 170], tilt_deg: [-90, 20]}
+requirements: {framing: body}
 placement:
   heights: [3]
   max_range: 8

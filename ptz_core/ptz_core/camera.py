@@ -71,6 +71,7 @@ class Camera(Mounted):
     model: CameraModel
     home: View
     driver: DriverSection = field(default_factory=DriverSection)
+    detector: DetectorSection | None = None  # of people in its own pictures
 
     def can_resolve(self, points: Floats, pixels_per_metre: float) -> Bools:
         """Which points some view resolves. Ignores occlusion."""
@@ -79,6 +80,11 @@ class Camera(Mounted):
     @property
     def is_simulated(self) -> bool:
         return self.driver.type == "sim" or self.driver.emulate
+
+    @property
+    def detects_itself(self) -> bool:
+        """Whether one of our detectors looks at its pictures."""
+        return self.detector is not None and self.detector.type != "external"
 
     def carried_by(self, position: Floats, rotation: Floats) -> "Camera":
         """This camera in the site frame, given the pose of its platform."""

@@ -55,6 +55,8 @@ class CameraModel:
     zoom_curve: tuple[tuple[float, float], ...] = ()  # zoom position, 0 to 1, and focal length
     price: float = 1.0
     capacity: int = 1  # targets that it can track at once
+    backlash: float = 0.0  # rad of slack in pan and in tilt, which the reported view does not show
+    video_delay: float = 0.0  # seconds from exposure to the picture's arrival
 
     @property
     def axes(self) -> tuple[Axis, Axis, Axis]:
@@ -93,16 +95,14 @@ class CameraModel:
     def resolves(self, views: ArrayLike, local: Floats, pixels_per_metre: float) -> Bools:
         """`Camera.resolves`, for points in the mount's frame."""
         views = np.asarray(views)
-        pan, tilt, focal = views[..., 0], views[..., 1], views[..., 2]
-        x, y, z = local[..., 0], local[..., 1], local[..., 2]
-        level, left = x * np.cos(pan) + y * np.sin(pan), y * np.cos(pan) - x * np.sin(pan)
-        ahead, up = level * np.cos(tilt) + z * np.sin(tilt), z * np.cos(tilt) - level * np.sin(tilt)
-        width, height = self.sensor_mm
-        framed = np.maximum(np.abs(left) / width, np.abs(up) / height) * 2 * focal <= ahead
-        distance = np.sqrt(x * x + y * y + z * z)
-        near_enough = distance <= focal * self.reach(1.0, pixels_per_metre)
-        in_focus = distance >= max(self.min_focus_distance, 1e-9)
-        return np.asarray(framed & near_enough & in_focus)
+        distance = np.sqrt((local * local).sum(axis=-1))
+        in_range = self.is_in_range(views[..., 2], distance, pixels_per_metre)
+        return np.asarray(is_framed(views, local, self.sensor_mm) & in_range)
+
+    def is_in_range(self, focal_mm: Floats, distance: Floats, pixels_per_metre: float) -> Bools:
+        """Whether something that far away is in focus, and near enough for the resolution."""
+        near_enough = distance <= focal_mm * self.reach(1.0, pixels_per_metre)
+        return np.asarray(near_enough & (distance >= max(self.min_focus_distance, 1e-9)))
 
     def clamp(self, views: ArrayLike) -> Floats:
         """The nearest views within the limits. A pan in the dead zone goes to the nearer stop."""
@@ -130,7 +130,7 @@ class CameraModel:
         """Seconds from the command until the slowest axis is at rest again."""
         return np.asarray(self._profile(self.travel(start, goal))[2].max(axis=-1) + self.latency)
 
-    def view_after(self, start: ArrayLike, goal: ArrayLike, seconds: float) -> Floats:
+    def view_after(self, start: ArrayLike, goal: ArrayLike, seconds: float | Floats) -> Floats:
         """Where a camera at rest is, `seconds` after being told to go to `goal`."""
         motion = self.travel(start, goal)
         peak, ramp, duration = self._profile(motion)
@@ -147,6 +147,16 @@ class CameraModel:
         peak = np.minimum(speed, np.sqrt(np.maximum(distance, 1e-30) * acceleration))
         ramp = peak / acceleration
         return peak, ramp, distance / peak + ramp
+
+
+def is_framed(views: Floats, local: Floats, sensor_mm: ArrayLike) -> Bools:
+    """Whether points (..., 3) in the mount's frame lie in the frustum. Arguments broadcast."""
+    pan, tilt, focal = views[..., 0], views[..., 1], views[..., 2]
+    x, y, z = local[..., 0], local[..., 1], local[..., 2]
+    level, left = x * np.cos(pan) + y * np.sin(pan), y * np.cos(pan) - x * np.sin(pan)
+    ahead, up = level * np.cos(tilt) + z * np.sin(tilt), z * np.cos(tilt) - level * np.sin(tilt)
+    width, height = np.moveaxis(np.asarray(sensor_mm), -1, 0)
+    return np.asarray(np.maximum(np.abs(left) / width, np.abs(up) / height) * 2 * focal <= ahead)
 
 
 def wrap_angle(angle: ArrayLike) -> Floats:

@@ -13,8 +13,9 @@ from shapely.geometry.base import BaseGeometry
 
 from ptz_core.arrays import Bools, Floats
 from ptz_core.camera import SITE_FRAME, Camera, StaticCamera
-from ptz_core.camera_model import CameraModel, View
+from ptz_core.camera_model import CameraModel, View, is_framed
 from ptz_core.errors import InputError
+from ptz_core.framing import OUTLINES, Outline
 from ptz_core.objects import SiteObject
 from ptz_core.site_schema import (
     CoverageSection,
@@ -37,6 +38,38 @@ class Requirements:
     max_view_angle: float = math.radians(60)
     sample_spacing: float = 1.0
     target_height: float = 1.6
+    framing: str = "point"  # or body, or head
+
+    @property
+    def outline(self) -> Outline:
+        """What of a walker must be inside the picture."""
+        return OUTLINES.get(self.framing) or Outline(0.0, self.target_height, self.target_height)
+
+    def shows(self, camera: Camera, views: View | Floats, positions: Floats) -> Bools:
+        """Which walkers are framed and resolved. Ignores occlusion.
+
+        Views (..., 3) and floor positions (..., 2) broadcast.
+        """
+        views, points = np.asarray(views), at_height(positions, self.target_height)
+        if self.framing == "point":
+            return camera.resolves(views, points, self.pixels_per_metre)
+        distance = np.linalg.norm(points - camera.position, axis=-1)
+        shown = camera.model.is_in_range(views[..., 2], distance, self.pixels_per_metre)
+        corners = camera.to_mount(self.outline.corners(camera.position, positions))
+        for corner in np.moveaxis(corners, -2, 0):
+            shown = shown & is_framed(views, corner, camera.model.sensor_mm)
+        return shown
+
+    def aim(self, camera: Camera, positions: Floats) -> Floats:
+        """Views (..., 3) that centre the walker at each floor position, zoomed just enough."""
+        views = camera.aim(at_height(positions, self.target_height), self.pixels_per_metre)
+        if self.framing != "point":
+            views[..., :2] = camera.aim(at_height(positions, self.outline.middle), 1.0)[..., :2]
+        return views
+
+    def can_show(self, camera: Camera, positions: Floats) -> Bools:
+        """Which walkers some view frames and resolves. Ignores occlusion."""
+        return self.shows(camera, self.aim(camera, positions), positions)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +90,11 @@ class Site:
     placement: PlacementSection = field(default_factory=PlacementSection)
 
     @cached_property
+    def _unposed(self) -> "Site | None":
+        """The site that `with_posed` made this one from. The walls have not moved."""
+        return None
+
+    @cached_property
     def object_solids(self) -> tuple[Solid, ...]:
         return tuple(item.solid for item in self.objects.values() if len(item.solid.triangles))
 
@@ -66,6 +104,8 @@ class Site:
 
     @cached_property
     def sight(self) -> "LineOfSight":
+        if self._unposed:
+            return self._unposed.sight
         # Imported here so that a driver, which casts no rays, does not load Numba.
         from ptz_core.sight import LineOfSight
 
@@ -73,6 +113,8 @@ class Site:
 
     @cached_property
     def walkable(self) -> BaseGeometry:
+        if self._unposed:
+            return self._unposed.walkable
         blocked = shapely.union_all([solid.footprint for solid in self.solids])
         area = self.floor if blocked.is_empty else self.floor.difference(blocked.buffer(1e-3))
         shapely.prepare(area)
@@ -117,11 +159,11 @@ class Site:
         )
 
     def with_posed(self, cameras: Collection[Camera]) -> "Site":
-        """This site at one instant, with cameras as `Camera.carried_by` returns them."""
+        """This site with some cameras replaced, as by `Camera.carried_by` or a correction."""
         if not cameras:
             return self
         site = replace(self, cameras={**self.cameras, **{c.name: c for c in cameras}})
-        vars(site).update(sight=self.sight)  # the walls have not moved
+        vars(site)["_unposed"] = self._unposed or self
         return site
 
     def observes(self, camera: Camera, view: View, points: Floats) -> Bools:
@@ -132,10 +174,11 @@ class Site:
         return seen
 
     def watchers(self, views: Mapping[str, View], positions: Floats) -> Watchers:
-        """Who observes each floor position (n, 2): `observes`, for many cameras at once."""
+        """Who observes the walker at each floor position (n, 2), with the site's framing."""
         cameras = [camera for name, camera in self.located_cameras.items() if name in views]
         points = at_height(positions, self.requirements.target_height)
-        found = resolved_pairs(cameras, views, points, self.requirements.pixels_per_metre)
+        resolution, framing = self.requirements.pixels_per_metre, self.requirements.framing
+        found = resolved_pairs(cameras, views, points, resolution, OUTLINES.get(framing))
         if not len(found.walkers):
             return found
         return found.only(self.sight.is_clear(found.eyes, points[found.walkers]))

@@ -15,9 +15,11 @@ from ptz_core.camera import SITE_FRAME, Camera, StaticCamera
 from ptz_core.camera_model import Axis, CameraModel, View
 from ptz_core.site_schema import (
     CameraSection,
+    DetectorSection,
     DriverSection,
     HomeSection,
     ModelSection,
+    SourceSection,
     StaticCameraSection,
     Triple,
 )
@@ -26,6 +28,8 @@ from ptz_core.yaml_document import Key, YamlDocument
 # Rounded coordinates put a camera on a slanted wall a little outside it.
 WALL_TOLERANCE = 0.02
 MAX_HEIGHT = 10_000
+MAX_DELAY = 10.0
+_MAX_BACKLASH_DEG = 10.0
 _FIXED_CAPACITY = 4
 _DEFAULT_SENSOR_WIDTH_MM = 4.8
 
@@ -51,6 +55,10 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
     if max(map(abs, spec.tilt_deg)) > 180:
         raise document.error((*key, "tilt_deg"), "must lie within [-180, 180]")
 
+    for name, most in (("backlash_deg", _MAX_BACKLASH_DEG), ("video_delay_s", MAX_DELAY)):
+        if getattr(spec, name) > most:
+            raise document.error((*key, name), f"must be at most {most:g}; check its unit")
+
     pan = (*spec.pan_deg, spec.pan_speed_deg_s, spec.pan_acceleration_deg_s2 or math.inf)
     tilt = (*spec.tilt_deg, spec.tilt_speed_deg_s, spec.tilt_acceleration_deg_s2 or math.inf)
     width = _DEFAULT_SENSOR_WIDTH_MM
@@ -67,6 +75,8 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
         price=float(spec.price),
         capacity=spec.capacity
         or (_FIXED_CAPACITY if pan[0] == pan[1] and tilt[0] == tilt[1] else 1),
+        backlash=math.radians(spec.backlash_deg),
+        video_delay=float(spec.video_delay_s),
     )
 
 
@@ -82,6 +92,8 @@ def build_camera(
         known = ", ".join(models) or "none"
         raise document.error((*key, "model"), f"no model is called {spec.model!r}; models: {known}")
     _check_driver(document, (*key, "driver"), spec.driver)
+    if spec.detector:
+        _check_needs(document, (*key, "detector"), spec.detector)
     frame = (spec.frame or SITE_FRAME).lstrip("/")
     position = np.array(spec.position)
     if frame == SITE_FRAME:
@@ -95,6 +107,7 @@ def build_camera(
         model=models[spec.model],
         home=_home(document, (*key, "home"), spec.home, models[spec.model]),
         driver=spec.driver,
+        detector=spec.detector,
     )
 
 
@@ -103,10 +116,11 @@ def build_static_camera(
 ) -> StaticCamera:
     key = ("static_cameras", index)
     source, detector = spec.source, spec.detector
-    needs = {"video": "path", "rtsp": "url", "onnx": "model", "camshift": "hues_deg"}
-    for name, section in (("source", source), ("detector", detector)):
-        if section.type in needs and not getattr(section, needs[section.type]):
-            raise document.error((*key, name), f"type {section.type} needs `{needs[section.type]}`")
+    _check_needs(document, (*key, "source"), source)
+    _check_needs(document, (*key, "detector"), detector)
+    if source.delay_s > MAX_DELAY:
+        cause = f"must be at most {MAX_DELAY:g}; check its unit"
+        raise document.error((*key, "source", "delay_s"), cause)
     _check_secrets(document, (*key, "source"), source.password_env, url=source.url)
     if source.url and not re.match(r"(rtsps?|https?)://[^/]", source.url):
         raise document.error(
@@ -123,6 +137,14 @@ def build_static_camera(
     return StaticCamera.from_pinhole(
         spec.name, pinhole, zone=spec.zone, source=source, detector=detector
     )
+
+
+def _check_needs(
+    document: YamlDocument, key: Key, section: SourceSection | DetectorSection
+) -> None:
+    needs = {"video": "path", "rtsp": "url", "onnx": "model", "camshift": "hues_deg"}
+    if section.type in needs and not getattr(section, needs[section.type]):
+        raise document.error(key, f"type {section.type} needs `{needs[section.type]}`")
 
 
 def _radians(degrees: Triple) -> Triple:

@@ -114,4 +114,5 @@ def _build_requirements(document: YamlDocument, spec: RequirementsSection) -> Re
         max_view_angle=math.radians(spec.max_view_angle_deg),
         sample_spacing=spec.sample_spacing,
         target_height=spec.target_height,
+        framing=spec.framing,
     )

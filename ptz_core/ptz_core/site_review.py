@@ -55,6 +55,6 @@ def _reachable(site: Site, camera: Camera, points: Floats) -> Bools:
     reach = camera.model.reach(camera.model.zoom.high, resolution)
     result = np.linalg.norm(points - camera.position, axis=1) <= reach
     near = points[result]
-    framed = camera.can_resolve(near, resolution)
+    framed = site.requirements.can_show(camera, near[:, :2])
     result[result] = framed & site.sight.is_clear(camera.position, near)
     return result

@@ -75,6 +75,8 @@ class ModelSection(Section):
     tilt_acceleration_deg_s2: Positive | None = None
     zoom_acceleration_mm_s2: Positive | None = None
     latency_s: NonNegative = 0
+    backlash_deg: NonNegative = 0
+    video_delay_s: NonNegative = 0
     min_focus_distance: NonNegative = 0
     zoom_curve: list[tuple[Fraction, Positive]] = []
     price: Positive = 1
@@ -112,6 +114,15 @@ class DriverSection(Section):
     quirks: list[str] = []
 
 
+class DetectorSection(Section):
+    type: Literal["background", "camshift", "onnx", "external"] = "background"
+    hues_deg: list[Number] = []
+    model: str | None = None
+    input_size: PixelCount = 640
+    class_id: Count = 0
+    min_score: Fraction = 0.5
+
+
 class CameraSection(Section):
     name: str
     model: str
@@ -121,6 +132,7 @@ class CameraSection(Section):
     frame: str | None = None
     zone: str = ""
     driver: DriverSection = DriverSection()
+    detector: DetectorSection | None = None
 
 
 class GroundPointSection(Section):
@@ -144,15 +156,7 @@ class SourceSection(Section):
     device: str = "0"
     username: str | None = None
     password_env: str | None = None
-
-
-class DetectorSection(Section):
-    type: Literal["background", "camshift", "onnx", "external"] = "background"
-    hues_deg: list[Number] = []
-    model: str | None = None
-    input_size: PixelCount = 640
-    class_id: Count = 0
-    min_score: Fraction = 0.5
+    delay_s: NonNegative = 0
 
 
 class StaticCameraSection(Section):
@@ -172,6 +176,7 @@ class RequirementsSection(Section):
     max_view_angle_deg: Positive = 60
     sample_spacing: Positive = 1
     target_height: NonNegative = 1.6
+    framing: Literal["point", "body", "head"] = "point"
 
 
 class WalkersSection(Section):

@@ -1,6 +1,5 @@
 """Which of many cameras resolve which of many points, in few array operations."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,7 +8,8 @@ from numpy.typing import NDArray
 
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.camera import Camera
-from ptz_core.camera_model import CameraModel, View
+from ptz_core.camera_model import View, is_framed
+from ptz_core.framing import Outline
 
 _PAIRS_AT_ONCE = 1_000_000
 
@@ -26,27 +26,34 @@ class Watchers(NamedTuple):
 
 
 def resolved_pairs(
-    cameras: Sequence[Camera], views: Mapping[str, View], points: Floats, pixels_per_metre: float
+    cameras: Sequence[Camera],
+    views: Mapping[str, View],
+    points: Floats,
+    pixels_per_metre: float,
+    outline: Outline | None = None,
 ) -> Watchers:
-    """Ignores occlusion."""
+    """Ignores occlusion. With an outline, that must be framed in place of the point."""
     eyes = np.reshape([camera.position for camera in cameras], (-1, 3))
     turns = np.reshape([camera.mount_rotation for camera in cameras], (-1, 3, 3))
     poses = np.reshape([views[camera.name] for camera in cameras], (-1, 3))
-    by_model: dict[CameraModel, list[int]] = defaultdict(list)
-    for index, camera in enumerate(cameras):
-        by_model[camera.model].append(index)
+    sensors = np.reshape([camera.model.sensor_mm for camera in cameras], (-1, 2))
+    nearest = np.array([max(camera.model.min_focus_distance, 1e-9) for camera in cameras])
+    reach = poses[:, 2] * [camera.model.reach(1.0, pixels_per_metre) for camera in cameras]
 
-    pairs = [np.empty((2, 0), np.int64)]
-    for model, members in by_model.items():
-        for batch in np.array_split(members, len(members) * len(points) // _PAIRS_AT_ONCE + 1):
-            reach = poses[batch, 2:] * model.reach(1.0, pixels_per_metre) * (1 + 1e-9)
-            is_near = np.abs(points[:, 0] - eyes[batch, :1]) <= reach
-            is_near &= np.abs(points[:, 1] - eyes[batch, 1:2]) <= reach
-            slot, point = np.nonzero(is_near)
-            who = batch[slot]
-            local = np.einsum("ni,nij->nj", points[point] - eyes[who], turns[who])
-            is_resolved = model.resolves(poses[who], local, pixels_per_metre)
-            pairs.append(np.stack([who, point])[:, is_resolved])
+    pairs = []
+    batches = len(cameras) * len(points) // _PAIRS_AT_ONCE + 1
+    for batch in np.array_split(np.arange(len(cameras)), batches):
+        is_near = np.abs(points[:, 0] - eyes[batch, :1]) <= reach[batch, None]
+        is_near &= np.abs(points[:, 1] - eyes[batch, 1:2]) <= reach[batch, None]
+        slot, point = np.nonzero(is_near)
+        who = batch[slot]
+        distance = np.linalg.norm(points[point] - eyes[who], axis=1)
+        in_range = (nearest[who] <= distance) & (distance <= reach[who])
+        who, point = who[in_range], point[in_range]
+        wanted = outline.corners(eyes[who], points[point, :2]) if outline else points[point, None]
+        local = (wanted - eyes[who, None]) @ turns[who]
+        is_inside = is_framed(poses[who, None], local, sensors[who, None]).all(axis=1)
+        pairs.append(np.stack([who, point])[:, is_inside])
     who, point = np.concatenate(pairs, axis=1)
     names = np.array([camera.name for camera in cameras], object)
-    return Watchers(names[who], eyes[who], point).only(np.argsort(who, kind="stable"))
+    return Watchers(names[who], eyes[who], point)

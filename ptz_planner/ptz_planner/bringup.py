@@ -55,8 +55,20 @@ def nodes_for(
     zones: Collection[str] = (),
     viewer: bool = False,
     joystick: bool = False,
+    calibrate: bool = True,
+    calibrator: dict[str, Any] | None = None,
 ) -> list[NodeSpec]:
-    """`simulator` holds extra parameters for that node. `cameras` and `zones` choose a part."""
+    """`simulator` and `calibrator` hold extra parameters for those nodes.
+
+    `cameras` and `zones` choose a part of the site.
+    """
+    # An empty list cannot be a ROS parameter.
+    simulator = {name: value for name, value in (simulator or {}).items() if value != ()}
+    of_the_truth = {
+        name: simulator[name] for name in ("truth", "track_delay") if simulator.get(name)
+    }
+    if of_the_truth and not site.is_simulated:
+        raise InputError("nothing in this site is simulated", site.path, key=min(of_the_truth))
     shared: dict[str, Any] = {
         "site": str(site.path.absolute()),
         "use_sim_time": uses_sim_time(site) if use_sim_time is None else use_sim_time,
@@ -79,13 +91,23 @@ def nodes_for(
         nodes.append(NodeSpec("drivers", "ptz_driver", "driver"))
     if site.static_cameras:
         nodes.append(NodeSpec("tracking", "ptz_tracker", "tracker"))
+    # Made-up boxes show the simulator's walkers, whom a real static camera does not track.
+    makes_up_boxes = all(camera.source.type == "sim" for camera in site.static_cameras.values())
+    if any(camera.detects_itself for camera in site.cameras.values()):
+        nodes.append(NodeSpec("tracking", "ptz_tracker", "detector"))
+    if calibrate and any(
+        camera.detector or (camera.is_simulated and makes_up_boxes)
+        for camera in site.cameras.values()
+    ):
+        nodes.append(NodeSpec("planning", "ptz_planner", "calibrator", dict(calibrator or {})))
     if site.is_simulated:
-        nodes.append(NodeSpec("simulation", "ptz_sim", "renderer"))
+        nodes.append(NodeSpec("simulation", "ptz_sim", "renderer", of_the_truth))
         settings = {
+            "publish_boxes": makes_up_boxes,
             "publish_tracks": not site.static_cameras,
             "wait_for": [node.name for node in nodes if node.group != "view"],
         }
-        nodes.append(NodeSpec("simulation", "ptz_sim", "simulator", settings | (simulator or {})))
+        nodes.append(NodeSpec("simulation", "ptz_sim", "simulator", settings | simulator))
     if viewer:
         nodes.append(NodeSpec("view", "ptz_tools", "viewer"))
     if joystick:

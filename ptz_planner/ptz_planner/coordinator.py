@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from ptz_core.arrays import Floats
 from ptz_core.camera_model import View
+from ptz_core.corrections import CorrectedSite
 from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
 from ptz_core.site import Site
@@ -52,6 +53,7 @@ class Assignment:
 class Coordinator:
     def __init__(self, site: Site, settings: CoordinatorSettings | None = None) -> None:
         self.site = site
+        self.corrected = CorrectedSite(site)  # update it as the calibrator learns
         self.settings = settings or CoordinatorSettings()
         self.dropped: Counter[str] = Counter()
         self.ownership = Ownership(site.cameras)
@@ -98,7 +100,8 @@ class Coordinator:
             for name, view in self.live_views(now).items()
             if holders[name].owner <= Owner.FOLLOW or holders[name].holder == _CLICK
         }
-        name, view = best_look(self.site, free, point)
+        name, view = best_look(self.corrected.site, self.corrected.true_views(free), point)
+        view = self.corrected.command_for(name, view)
         self.release(Owner.OPERATOR, _CLICK, (), now)
         until = now + self.settings.operator_hold
         self.ownership.put(name, Claim(Owner.OPERATOR, _CLICK, view, until, "a clicked point"))
@@ -163,7 +166,7 @@ class Coordinator:
     def _view_when_commanded(self, name: str, now: float) -> View:
         """Until a new command acts, the camera carries on toward the last one."""
         record, model = self._cameras[name], self.site.cameras[name].model
-        running = max(now - record.measured, 0) + model.latency
+        running = max(now - record.measured, 0) + self.corrected.site.cameras[name].model.latency
         if record.goal is None or record.goal == record.view or not running:
             return record.view
         return View(*model.view_after(record.view, record.goal, running + model.latency).tolist())

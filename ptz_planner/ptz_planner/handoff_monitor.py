@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptz_core.camera_model import View
+from ptz_core.corrections import CorrectedSite
 from ptz_core.site import Site
 from ptz_core.tracks import Track
 
@@ -17,14 +18,16 @@ class HandoffEvent(NamedTuple):
 
 
 class HandoffMonitor:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, corrected: CorrectedSite | None = None) -> None:
         self.requests = self.successes = 0
-        self._site = site
+        self._corrected = corrected or CorrectedSite(site)
         self._holders: dict[int, str] = {}
 
     def update(self, tracks: Sequence[Track], views: Mapping[str, View]) -> list[HandoffEvent]:
         """A target that has left the tracks altogether asks for no handoff."""
-        found = self._site.watchers(views, np.reshape([t.position for t in tracks], (-1, 2)))
+        corrected = self._corrected
+        positions = np.reshape([track.position for track in corrected.caught_up(tracks)], (-1, 2))
+        found = corrected.site.watchers(corrected.true_views(views), positions)
         watchers: list[list[str]] = [[] for _ in tracks]
         for name, walker in zip(found.names, found.walkers.tolist(), strict=True):
             watchers[walker].append(name)

@@ -28,11 +28,15 @@ RIG = np.dtype(
         ("latency", float),
         ("wraps", np.int64),
         ("pose", float, 3),
+        ("half_width", float),  # of the outline that must be framed
+        ("outline_drops", float, 2),  # from the camera to its bottom and its top
+        ("margin", float),  # the tangent of the angle to keep free at each edge of the picture
     ]
 )
 
 
 def make_rigs(cameras: Sequence[Camera], requirements: Requirements) -> np.ndarray:
+    outline = requirements.outline
     rows = [
         (
             camera.position[:2],
@@ -47,6 +51,9 @@ def make_rigs(cameras: Sequence[Camera], requirements: Requirements) -> np.ndarr
             camera.model.latency,
             camera.model.pan_wraps,
             camera.home,
+            outline.half_width,
+            (outline.bottom - camera.position[2], outline.top - camera.position[2]),
+            math.tan(camera.model.backlash / 2),
         )
         for camera in cameras
     ]
@@ -67,11 +74,12 @@ def clamp(rig: Rig, pan: float, tilt: float, focal: float) -> Pose:
 
 @njit(cache=True)
 def aim(rig: Rig, x: float, y: float) -> Pose:
-    """Pan, tilt and distance of a target."""
+    """Pan and tilt of the middle of a target's outline, and the distance that sets its zoom."""
     dx, dy, r = x - rig.position[0], y - rig.position[1], rig.rotation
-    ahead = r[0, 0] * dx + r[1, 0] * dy + r[2, 0] * rig.drop
-    left = r[0, 1] * dx + r[1, 1] * dy + r[2, 1] * rig.drop
-    up = r[0, 2] * dx + r[1, 2] * dy + r[2, 2] * rig.drop
+    drop = (rig.outline_drops[0] + rig.outline_drops[1]) / 2
+    ahead = r[0, 0] * dx + r[1, 0] * dy + r[2, 0] * drop
+    left = r[0, 1] * dx + r[1, 1] * dy + r[2, 1] * drop
+    up = r[0, 2] * dx + r[1, 2] * dy + r[2, 2] * drop
     level = math.sqrt(ahead * ahead + left * left)
     pan, tilt = math.atan2(left, ahead), math.atan2(up, level)
     # A head that tilts past the vertical reaches into its own dead zone backward.
@@ -81,7 +89,7 @@ def aim(rig: Rig, x: float, y: float) -> Pose:
         and math.cos(clamp(rig, pan, 0.0, 0.0)[0] - pan) < 1 - 1e-9
     ):
         pan, tilt = pan + math.pi, over
-    return pan, tilt, math.sqrt(level * level + up * up)
+    return pan, tilt, math.sqrt(dx * dx + dy * dy + rig.drop * rig.drop)
 
 
 @njit(cache=True)

@@ -12,6 +12,7 @@ class SimulatedCamera:
         self.model = model
         self.view = view
         self.travelled = 0.0  # radians of pan and tilt
+        self.slack = (0.0, 0.0)  # by which backlash keeps the real pan and tilt from `view`
         self._time = time
         self._goal = view
         self._velocity = (0.0, 0.0, 0.0)
@@ -59,7 +60,7 @@ class SimulatedCamera:
                 else min(max(pan, self.model.pan.low), self.model.pan.high)
             )
             before, self.view = self.view, self._within_limits(View(pan, tilt, zoom))
-            self.travelled += float(abs(self.model.travel(before, self.view)[:2]).sum())
+            self._note_turn(*self.model.travel(before, self.view)[:2].tolist())
             return
         if seconds <= 0 or (self.view == self._goal and not any(self._velocity)):
             return
@@ -67,11 +68,20 @@ class SimulatedCamera:
         motion = zip(self.model.axes, distances, self._velocity, strict=True)
         remaining, velocity = zip(*(_drive(*axis, seconds) for axis in motion), strict=True)
         self._velocity = velocity
-        self.travelled += abs(distances[0] - remaining[0]) + abs(distances[1] - remaining[1])
+        self._note_turn(distances[0] - remaining[0], distances[1] - remaining[1])
         self.view = self._goal
         if any(remaining):
             view = View(*(goal - rest for goal, rest in zip(self._goal, remaining, strict=True)))
             self.view = self._within_limits(view)
+
+    def _note_turn(self, pan: float, tilt: float) -> None:
+        """The head stays behind until the gears have taken up their slack."""
+        self.travelled += abs(pan) + abs(tilt)
+        most = self.model.backlash / 2
+        self.slack = (
+            min(max(self.slack[0] - pan, -most), most),
+            min(max(self.slack[1] - tilt, -most), most),
+        )
 
     def _resting_view(self) -> View:
         motion = zip(self.model.axes, self.view, self._velocity, strict=True)

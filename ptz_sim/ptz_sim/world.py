@@ -1,24 +1,25 @@
 """Walkers and cameras on one clock, and the score that the cameras earn."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
+from ptz_core.camera import Camera
 from ptz_core.camera_model import View
 from ptz_core.settings import Settings, setting
 from ptz_core.site import Site
-from ptz_core.tracks import faces
+from ptz_core.tracks import Track, faces
 from ptz_core.trajectories import read_trajectories
 from ptz_sim.camera_motion import SimulatedCamera
 from ptz_sim.crowd import Crowd, Sample
+from ptz_sim.delay_line import INSTANT, DelayLine
 from ptz_sim.random_walkers import RandomWalkers
 from ptz_sim.recorded_walkers import RecordedWalkers
 from ptz_sim.track_noise import TrackNoise
-
-# Times that differ by rounding alone are the same time.
-_INSTANT = 1e-6
+from ptz_sim.truth import Knock, Truth
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,19 @@ class Scenario(Settings):
     track_noise: float = setting(0.0, "Error of the simulator's tracks on each axis, m.", (0, 100))
     dropout: float = setting(0.0, "Chance that one is missing from a report.", (0, 1))
     sample_rate: float = setting(5.0, "Reports per second of the random walkers.", (0.1, 100))
+    truth: str = setting("", "Site file of how things really are; empty if the site is right.")
+    track_delay: float = setting(0.0, "Seconds by which tracks come late.", (0, 10))
+    knocks: tuple[str, ...] = setting((), "Mounts to turn mid-run, each CAMERA@SECONDS:DEGREES.")
 
-    def world(self, site: Site) -> "World":
+    def world(self, site: Site, whole: Site | None = None) -> "World":
+        """`whole` is the site of which `site` is a part, if it is one."""
+        truth = Truth.load(self.truth, site, whole)
         noise = TrackNoise(self.track_noise, self.dropout, self.seed)
-        return World(site, self.crowd(site), self.duration, noise)
+        world = World(site, self.crowd(truth.site), self.duration, noise, truth, self.track_delay)
+        for knock in map(Knock.parse, map(str, self.knocks)):
+            if knock.camera in site.cameras or not whole or knock.camera not in whole.cameras:
+                world.knock(knock)
+        return world
 
     def crowd(self, site: Site) -> Crowd:
         if self.trajectories:
@@ -55,10 +65,20 @@ class Score:
 
 
 class World:
+    """`site` is what the planners are told; walkers and cameras are scored by `truth` alone."""
+
     def __init__(
-        self, site: Site, crowd: Crowd, duration: float = 0.0, noise: TrackNoise | None = None
+        self,
+        site: Site,
+        crowd: Crowd,
+        duration: float = 0.0,
+        noise: TrackNoise | None = None,
+        truth: Truth | None = None,
+        track_delay: float = 0.0,
     ) -> None:
-        self.site = site
+        self.site = self._filed = site
+        self.truth, self.track_delay = truth or Truth(site), track_delay
+        self.riders: Sequence[Camera] = ()  # the true cameras on platforms, where they are now
         self.crowd = crowd
         self.start = self.time = crowd.next_time
         self._end = self.start + (duration or math.inf)
@@ -69,32 +89,72 @@ class World:
             set[int](),
         )
         self._noise = noise or TrackNoise(0, 0, 0)
-        self.cameras = {
-            name: SimulatedCamera(camera.model, camera.home, self.start)
-            for name, camera in site.cameras.items()
-        }
+        self._knocks, self._reports = DelayLine[Knock](), DelayLine[list[Track]]()
+        self._report: list[Track] | None = None
+        self.cameras: dict[str, SimulatedCamera] = {}  # they count as the cameras' drivers do
+        for name, camera in site.cameras.items():
+            motors = self.truth.motors_of(name)
+            home = camera.home if motors.allows(camera.home) else View(*motors.clamp(camera.home))
+            self.cameras[name] = SimulatedCamera(motors, home, self.start)
+
+    @property
+    def true_site(self) -> Site:
+        is_right = self.truth.site is self._filed
+        return (self.site if is_right else self.truth.site).with_posed(self.riders)
 
     @property
     def views(self) -> dict[str, View]:
+        """Where the cameras really look, in their real mounts' frames."""
+        return {name: self.view_of(name) for name in self.cameras}
+
+    def view_of(self, name: str) -> View:
+        return self.truth.view_of(name, self.cameras[name].view, self.cameras[name].slack)
+
+    @property
+    def readings(self) -> dict[str, View]:
+        """What the cameras report."""
         return {name: camera.view for name, camera in self.cameras.items()}
 
     @property
+    def next_time(self) -> float:
+        """When walkers are next scored, or their tracks next arrive."""
+        return min(self.crowd.next_time, self._reports.next_time)
+
+    def take_report(self) -> list[Track] | None:
+        """The newest tracks that have arrived since the last call, stamped on arrival."""
+        report, self._report = self._report, None
+        return report
+
+    def knock(self, knock: Knock) -> None:
+        self.site.camera(knock.camera)  # refuses an unknown name
+        self._knocks.put(self.start + knock.time, knock)
+
+    @property
     def finished(self) -> bool:
-        return math.isinf(self.crowd.next_time) or self.crowd.next_time > self._end + _INSTANT
+        return math.isinf(self.crowd.next_time) or self.crowd.next_time > self._end + INSTANT
 
     def advance(self, time: float) -> Sample | None:
         """Run up to `time`, scoring each sample on the way. Returns the last of them, if any."""
         sample = None
-        while not self.finished and self.crowd.next_time <= time + _INSTANT:
+        while not self.finished and self.crowd.next_time <= time + INSTANT:
             sample = self.crowd.take_sample()
             self._move_cameras(sample.time)
             self._score(sample)
             sample = replace(sample, tracks=self._noise.spoil(sample.tracks))
+            self._send(sample)
         self._move_cameras(time)
+        for report in self._reports.take(self.time):
+            self._report = report
         return sample
 
+    def _send(self, sample: Sample) -> None:
+        arrival, tracks = sample.time + self.track_delay, sample.tracks
+        if self.track_delay:
+            tracks = [replace(track, time=arrival) for track in tracks]
+        self._reports.put(arrival, tracks)
+
     def _score(self, sample: Sample) -> None:
-        site, score = self.site, self.score
+        site, score = self.true_site, self.score
         found = site.watchers(self.views, sample.positions)
         seen = np.zeros(len(sample.ids), bool)
         seen[found.walkers] = True
@@ -110,5 +170,7 @@ class World:
 
     def _move_cameras(self, time: float) -> None:
         self.time = max(time, self.time)
+        for knock in self._knocks.take(self.time):
+            self.truth.knock(knock)
         for camera in self.cameras.values():
             camera.advance(self.time)

@@ -6,6 +6,7 @@ from dataclasses import fields
 from ptz_core.settings import Settings
 from ptz_driver.camera_driver import DriverSettings
 from ptz_driver.nodes.joystick import JoystickSettings
+from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.coordinator import CoordinatorSettings
 from ptz_planner.cover.settings import CoverSettings
 from ptz_planner.follow.settings import FollowSettings
@@ -13,11 +14,13 @@ from ptz_planner.nodes.markers import MarkerSettings
 from ptz_sim.nodes.renderer import RendererSettings
 from ptz_sim.nodes.simulator import SimulatorSettings
 from ptz_tools.browser.settings import ViewerSettings
-from ptz_tracker.settings import TrackerSettings
+from ptz_tracker.settings import DetectorSettings, TrackerSettings
 
 NODES: dict[str, type[Settings]] = {
+    "calibrator": CalibratorSettings,
     "coordinator": CoordinatorSettings,
     "cover": CoverSettings,
+    "detector": DetectorSettings,
     "driver": DriverSettings,
     "follow": FollowSettings,
     "joystick": JoystickSettings,

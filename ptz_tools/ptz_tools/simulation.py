@@ -1,58 +1,134 @@
 """The whole loop in one process on simulated time, with the nodes' own controllers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
-from ptz_core.site_schema import IncidentSection
+from ptz_core.arrays import Image
+from ptz_core.boxes import Boxes
 from ptz_core.tracks import Track
-from ptz_planner.coordinator import Coordinator
-from ptz_planner.cover.controller import CoverController
-from ptz_planner.dispatch.planner import dispatch
-from ptz_planner.dispatch.request import DispatchRequest
-from ptz_planner.dispatch.schedule import IncidentSchedule
-from ptz_planner.follow.planner import FollowPlanner
+from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.ownership import Claim, Owner, is_dispatchable
+from ptz_sim.delay_line import INSTANT, DelayLine
 from ptz_sim.frame_schedule import FrameSchedule
+from ptz_sim.simulated_detector import SimulatedDetector
 from ptz_sim.world import World
+from ptz_tools.controllers import Controllers
+
+if TYPE_CHECKING:
+    from ptz_sim.renderer import Renderer
+
+# Seconds between a camera's reports of its view, as in the simulator node.
+READING_PERIOD = 0.05
+# Time in which nobody is there for longer than this is passed over.
+_IDLE = 10.0
+_DRAWN_PICTURE_RATE = 2.3
 
 
-def exact_tracks(world: World) -> Iterator[list[Track] | None]:
-    """Step from each sample of the walkers to the next."""
+def run_loop(
+    world: World,
+    settings: FollowSettings,
+    calibrator: Calibrator | None = None,
+    from_images: bool = False,
+    seed: int = 0,
+) -> Iterator[float]:
+    """Run to the end. Yields the time whenever walkers have been scored.
+
+    With `from_images`, tracks and boxes come from drawn pictures; else the simulator makes them up.
+    """
+    period = READING_PERIOD if calibrator else 0.0
+    if not from_images:
+        look = SimulatedDetector(world, seed).look if calibrator else tuple
+        yield from Loop(world, settings, calibrator, look).run(exact_tracks(world, period))
+        return
+    from ptz_sim.renderer import Renderer
+
+    with Renderer(world.truth.site) as renderer:
+        look = DrawnPictures(world, renderer).look if calibrator else tuple
+        reports = tracks_from_images(world, period, renderer)
+        yield from Loop(world, settings, calibrator, look).run(reports)
+
+
+def exact_tracks(world: World, period: float = 0.0) -> Iterator[list[Track] | None]:
+    """Step to each sample of the walkers and each arrival of tracks, at most `period` apart."""
     while not world.finished:
-        sample = world.advance(world.crowd.next_time)
-        yield sample.tracks if sample else None
+        _step(world, period)
+        yield world.take_report()
 
 
-def tracks_from_images(world: World) -> Iterator[list[Track] | None]:
+def tracks_from_images(
+    world: World, period: float = 0.0, renderer: "Renderer | None" = None
+) -> Iterator[list[Track] | None]:
     """Step to each frame of the static cameras, and to each sample between."""
     from ptz_sim.renderer import Renderer
     from ptz_tracker.tracker import Tracker
 
-    tracker = Tracker(world.site)
+    tracker, on_the_way = Tracker(world.site), DelayLine[tuple[str, Image]]()
     schedules = {name: FrameSchedule(camera.fps) for name, camera in tracker.cameras.items()}
-    period = 1 / max(camera.fps for camera in tracker.cameras.values())
-    with Renderer(world.site) as renderer:
+    frame_period = 1 / max(camera.fps for camera in tracker.cameras.values())
+    with ExitStack() as stack:
+        renderer = renderer or stack.enter_context(Renderer(world.truth.site))
         while not world.finished:
-            world.advance(min(world.time + period, world.crowd.next_time))
-            walkers, tracks = world.crowd.at(world.time), None
-            for name, camera in tracker.cameras.items():
-                if schedules[name].is_due(world.time):
-                    image = renderer.render_static(camera, walkers)
-                    report = tracker.process(name, image, world.time)
-                    tracks = tracks if report is None else report
+            _step(world, min(period or frame_period, frame_period))
+            for name in [n for n, schedule in schedules.items() if schedule.is_due(world.time)]:
+                camera = world.truth.site.static_cameras[name]
+                image = renderer.render_static(camera, world.crowd.at(world.time))
+                arrival = world.time + camera.source.delay_s + world.track_delay
+                on_the_way.put(arrival, (name, image))
+            tracks = None
+            for name, image in on_the_way.take(world.time):
+                report = tracker.process(name, image, world.time)
+                tracks = tracks if report is None else report
             yield tracks
 
 
-class Loop:
-    """The planners and the coordinator, called in turn as the nodes would call them."""
+def _step(world: World, period: float) -> None:
+    time = world.next_time
+    if period and world.time + period + INSTANT < time < world.time + _IDLE:
+        time = world.time + period
+    world.advance(time)
 
-    def __init__(self, world: World, settings: FollowSettings) -> None:
-        self.world = world
-        self.coordinator = Coordinator(world.site)
-        self.follow = FollowPlanner(world.site, settings)
-        self._cover = CoverController(world.site)
-        self._cover_times = FrameSchedule(self._cover.settings.rate)
-        self._incidents = IncidentSchedule(world.site)
+
+class DrawnPictures:
+    """Draws each PTZ camera's pictures, and runs its detector on them."""
+
+    def __init__(self, world: World, renderer: "Renderer") -> None:
+        from ptz_tracker.picture_detector import PictureDetector
+
+        self._world, self._renderer, self._on_the_way = world, renderer, DelayLine[Boxes]()
+        located = world.site.located_cameras.values()
+        cameras = [camera for camera in located if camera.detects_itself or not camera.detector]
+        self._detectors = {c.name: PictureDetector(world.site, c) for c in cameras}
+        self._shutters = {
+            camera.name: FrameSchedule(_DRAWN_PICTURE_RATE, phase=index / len(cameras))
+            for index, camera in enumerate(cameras)
+        }
+
+    def look(self) -> list[Boxes]:
+        """Take the pictures that are due. Returns the boxes of those that have arrived by now."""
+        world = self._world
+        for name, shutter in self._shutters.items():
+            if shutter.is_due(world.time):
+                camera, walkers = world.true_site.cameras[name], world.crowd.at(world.time)
+                image = self._renderer.render(camera, world.view_of(name), walkers)
+                arrival = world.time + camera.model.video_delay
+                self._on_the_way.put(arrival, self._detectors[name].detect(image, arrival))
+        return self._on_the_way.take(world.time)
+
+
+class Loop:
+    """Joins a world to the controllers. `look` gives a calibrator the boxes that arrive."""
+
+    def __init__(
+        self,
+        world: World,
+        settings: FollowSettings,
+        calibrator: Calibrator | None = None,
+        look: Callable[[], Sequence[Boxes]] = tuple,
+    ) -> None:
+        self.world, self._look = world, look
+        self._controllers = Controllers(world.site, settings, calibrator)
+        self.coordinator, self.follow = self._controllers.coordinator, self._controllers.follow
 
     def run(self, reports: Iterator[list[Track] | None]) -> Iterator[float]:
         """Decide on each report of tracks. Yields the time whenever walkers have been scored."""
@@ -61,34 +137,8 @@ class Loop:
             if world.score.total > scored:
                 scored = world.score.total
                 yield world.time
+            self._controllers.sense(world.readings, self._look(), world.time)
             if tracks is not None:
-                self._decide(tracks, world.time)
-
-    def _decide(self, tracks: list[Track], now: float) -> None:
-        coordinator, views = self.coordinator, self.world.views
-        for name, view in views.items():
-            coordinator.update_camera(name, view, now)
-        for incident in self._incidents.due(now):
-            self._dispatch(incident, now)
-        request = coordinator.follow_request(tracks, now)
-        coordinator.apply_follow(self.follow.select_views(request), now)
-        self._cover.observe(request.tracks, now)
-        if self._cover_times.is_due(now):
-            assignments = coordinator.assignments(now).items()
-            busy = {name for name, held in assignments if held.claim.owner > Owner.COVER}
-            coordinator.apply_cover(self._cover.step(views, busy, now), "covering", now)
-        for name, goal in coordinator.commands(now).items():
-            self.world.cameras[name].command(goal, now)
-
-    def _dispatch(self, incident: IncidentSection, now: float) -> None:
-        busy = tuple(
-            name
-            for name, held in self.coordinator.assignments(now).items()
-            if not is_dispatchable(held.online, held.claim.owner, held.claim.holder, incident.name)
-        )
-        request = DispatchRequest(
-            tuple(incident.objects), "auto", incident.max_cameras, leave_alone=busy
-        )
-        if views := dispatch(self.world.site, request).views:
-            claim = Claim(Owner.DISPATCH, incident.name, expires=now + incident.hold)
-            self.coordinator.claim(claim, views, now)
+                commands = self._controllers.decide(tracks, world.readings, world.time)
+                for name, goal in commands.items():
+                    world.cameras[name].command(goal, world.time)

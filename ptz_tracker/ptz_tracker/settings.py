@@ -16,3 +16,10 @@ class TrackerSettings(Settings):
     remember_for: float = setting(4.0, "Seconds in which it can regain its id.", (0, 600))
     appearance_weight: float = setting(12.0, "How much colour counts in matching.", (0, 1000))
     stand_for: float = setting(300.0, "Seconds before a still target becomes scenery.", (1, 1e6))
+
+
+@dataclass(frozen=True)
+class DetectorSettings(Settings):
+    rate: float = setting(
+        5.0, "The most pictures a second to look at, per PTZ camera.", (0.01, 120)
+    )

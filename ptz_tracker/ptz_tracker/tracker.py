@@ -1,8 +1,6 @@
 """Images or boxes in, tracks out."""
 
 import itertools
-import math
-import zlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,11 +16,9 @@ from ptz_tracker.detectors.background import BackgroundDetector
 from ptz_tracker.detectors.boxes import boxes_to_detections
 from ptz_tracker.detectors.camshift import CamShiftDetector
 from ptz_tracker.detectors.yolo import YoloDetector
+from ptz_tracker.freeze_watch import FreezeWatch
 from ptz_tracker.ground_tracker import GroundTracker, Target
 from ptz_tracker.settings import TrackerSettings
-
-# A real sensor's noise never repeats a picture exactly for this many seconds.
-_FROZEN_AFTER = 2.0
 
 # A detector's boxes vary more than people do, so each is drawn towards the usual size.
 _TRUST_IN_USUAL_SIZE = 0.35
@@ -43,14 +39,17 @@ class Tracker:
         }
         self._ground = GroundTracker(settings)
         self._since_report: set[str] = set()
-        self._pictures = dict.fromkeys(self.cameras, (0, math.inf))
+        self._freezes = {name: FreezeWatch() for name in self.cameras}
 
     @property
     def time(self) -> float:
         return self._ground.time
 
     def process(self, camera: str, image: Image, time: float) -> list[Track] | None:
-        """Returns the tracks once every camera has had its turn, or one has had a second."""
+        """Returns the tracks once every camera has had its turn, or one has had a second.
+
+        `time` is when the image arrived. The tracks' time is earlier by the source's `delay_s`.
+        """
         detector = self._detectors[camera]
         if detector is None:
             raise InputError(f"camera {camera!r} takes outside detections, not images")
@@ -94,7 +93,7 @@ class Tracker:
         return itertools.compress(zip(targets, boxes, strict=True), np.ravel(framed))
 
     def _update(self, camera: str, detections: list[Detection], time: float) -> list[Track] | None:
-        self._ground.update(detections, time, camera)
+        self._ground.update(detections, time - self.cameras[camera].source.delay_s, camera)
         is_second_turn = camera in self._since_report
         self._since_report.add(camera)
         if self._since_report == self.cameras.keys():
@@ -110,11 +109,8 @@ class Tracker:
             raise InputError(f"the image is {given}, but the calibration is for {width}×{height}")
 
     def _is_frozen(self, camera: str, image: Image, time: float) -> bool:
-        if self.cameras[camera].source.type == "sim":
-            return False
-        checksum, (before, since) = zlib.crc32(image[::3].tobytes()), self._pictures[camera]
-        self._pictures[camera] = checksum, min(since, time) if checksum == before else time
-        return time - self._pictures[camera][1] > _FROZEN_AFTER
+        is_drawn = self.cameras[camera].source.type == "sim"
+        return not is_drawn and self._freezes[camera].is_frozen(image, time)
 
 
 def _detector_for(site: Site, camera: StaticCamera, settings: TrackerSettings) -> Detector | None:

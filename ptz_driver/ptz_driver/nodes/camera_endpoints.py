@@ -10,6 +10,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 from sensor_msgs.msg import CameraInfo
 
+from ptz_core.corrections import CorrectedSite
 from ptz_core.errors import InputError
 from ptz_driver.camera_driver import CameraDriver, Move
 from ptz_msgs.action import MoveCamera
@@ -27,7 +28,10 @@ from ptz_ros.nodes.site_node import ERROR, OK, Health, SiteNode
 
 
 class CameraEndpoints:
-    def __init__(self, node: SiteNode, driver: CameraDriver) -> None:
+    def __init__(
+        self, node: SiteNode, driver: CameraDriver, corrected: CorrectedSite | None = None
+    ) -> None:
+        self._corrected = corrected or CorrectedSite(node.site)
         self.driver = driver
         self._node = node
         self._refused = 0
@@ -55,8 +59,9 @@ class CameraEndpoints:
             self._state_out.publish(self.state())
         if has_news and self._info_out.get_subscription_count():
             camera, reading = self.driver.camera, self.driver.reading
+            view = self._corrected.true_view(camera.name, reading.view)
             header = to_header(reading.time, optical_frame(camera))
-            self._info_out.publish(to_camera_info(camera.pinhole(reading.view), header))
+            self._info_out.publish(to_camera_info(camera.pinhole(view), header))
         for handle, move, ended in self._goals:
             if handle.is_cancel_requested and not move.ended:
                 self.driver.stop("cancelled")

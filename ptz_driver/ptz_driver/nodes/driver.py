@@ -1,9 +1,12 @@
 """The driver node: any number of cameras in one process."""
 
+from dataclasses import replace
+
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
 from ptz_core.camera import Camera
+from ptz_core.corrections import CorrectedSite, Corrections
 from ptz_core.errors import InputError
 from ptz_driver.backend import Backend
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
@@ -15,6 +18,7 @@ from ptz_driver.nodes.video_relay import VideoRelay
 from ptz_driver.protocols.registry import make_device
 from ptz_msgs.msg import CameraStateArray
 from ptz_ros.nodes.conversions import to_header
+from ptz_ros.nodes.correction_feed import CorrectionFeed
 from ptz_ros.nodes.frames import fixed_transforms, moving_transforms
 from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.process import run
@@ -32,8 +36,9 @@ class DriverNode(SiteNode):
         self._relays: list[VideoRelay] = []
         self._platforms = Platforms(self, cameras)
         self._sim_link = SimLink(self, self._poll)
+        self._corrected = corrected = CorrectedSite(self.site)
         self._cameras = [
-            CameraEndpoints(self, CameraDriver(camera, self._connect(camera), settings))
+            CameraEndpoints(self, CameraDriver(camera, self._connect(camera), settings), corrected)
             for camera in cameras
         ]
         for endpoints in self._cameras:
@@ -41,10 +46,9 @@ class DriverNode(SiteNode):
         self._states_out = self.create_publisher(CameraStateArray, "camera_states", 1)
         self._tf_out = self.create_publisher(TFMessage, "/tf", 100)
         self._joints_out = self.create_publisher(JointState, "joint_states", 10)
-        mounts = [transform for camera in cameras for transform in fixed_transforms(camera)]
-        self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
-            TFMessage(transforms=mounts)
-        )
+        self._mounts_out = self.create_publisher(TFMessage, "/tf_static", LATCHED)
+        self._publish_mounts()
+        CorrectionFeed(self, self._correct)
         is_all_simulated = all(camera.driver.type == "sim" for camera in cameras)
         self.create_steady_timer(0.2 if is_all_simulated else 0.02, self._poll)
 
@@ -58,6 +62,15 @@ class DriverNode(SiteNode):
             relay.close()
         for camera in self._cameras:
             camera.driver.close()
+
+    def _correct(self, corrections: Corrections) -> None:
+        if self._corrected.update(corrections):
+            self._publish_mounts()
+
+    def _publish_mounts(self) -> None:
+        cameras = (self._corrected.site.cameras[c.driver.camera.name] for c in self._cameras)
+        mounts = [transform for camera in cameras for transform in fixed_transforms(camera)]
+        self._mounts_out.publish(TFMessage(transforms=mounts))
 
     def _connect(self, camera: Camera) -> Backend:
         if camera.driver.type == "sim":
@@ -74,8 +87,13 @@ class DriverNode(SiteNode):
             if driver.aim_point is None:
                 continue
             try:
-                posed = self._platforms.posed(driver.camera, self.seconds())
-                driver.hold_aim(posed, self.site.requirements.pixels_per_metre)
+                true = self._corrected.site.cameras[driver.camera.name]
+                # The driver counts focal lengths as the site file does.
+                scale = true.model.zoom.high / driver.camera.model.zoom.high
+                posed = self._platforms.posed(
+                    replace(true, model=driver.camera.model), self.seconds()
+                )
+                driver.hold_aim(posed, self.site.requirements.pixels_per_metre / scale)
             except InputError as error:
                 self.warn(f"{driver.camera.name}: cannot hold its aim: {error}")
 

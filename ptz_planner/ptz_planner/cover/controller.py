@@ -8,6 +8,7 @@ import numpy as np
 from ptz_core.arrays import Bools, Floats
 from ptz_core.camera import Camera
 from ptz_core.camera_model import View
+from ptz_core.corrections import CorrectedSite, Corrections
 from ptz_core.site import Site
 from ptz_core.tracks import Track
 from ptz_planner.cover.density import EventDensity
@@ -26,6 +27,8 @@ _NEGLECT = 120.0
 _DEAD_BAND = 0.01
 # A platform must move this far, in metres or radians, for its camera to be surveyed again.
 _PLATFORM_STEP = 0.02
+# The same, in metres, for a fixed mount that a correction moves.
+_MOUNT_STEP = 0.3
 
 
 class CoverController:
@@ -34,6 +37,7 @@ class CoverController:
         self.network = Network(site)
         self.density = EventDensity(site, self.network.grid)
         self.learned = LearnedDensity(site)
+        self.corrected = CorrectedSite(site)
         self.scan: Scan | None = None
         self.quality = 0.0
         self._learned_index = self.learned.index_of(*self.network.grid.coordinates()[:2])
@@ -50,8 +54,19 @@ class CoverController:
         for camera in list(self.network.surroundings)[:1]:
             self.network.gains(self._plan, camera, self._plan[camera : camera + 1])
 
+    def correct(self, corrections: Corrections) -> None:
+        """Plan with these from now on. Cameras given to `locate` must have theirs applied."""
+        for camera in self.corrected.update(corrections):
+            if camera.name not in self.corrected.site.located_cameras:
+                continue
+            if np.abs(camera.position - self._located[camera.name].position).max() > _MOUNT_STEP:
+                self._located[camera.name] = camera
+                self.network.locate(camera)
+            else:
+                self.network.refit(camera)
+
     def observe(self, tracks: Sequence[Track], now: float) -> None:
-        self.learned.observe(tracks, now, self.settings.half_life)
+        self.learned.observe(self.corrected.caught_up(tracks), now, self.settings.half_life)
 
     def locate(self, camera: Camera) -> None:
         """Follow a camera on a moving platform, given as `Camera.carried_by` returns it."""
@@ -69,6 +84,11 @@ class CoverController:
 
     def step(self, views: Mapping[str, View], busy: Collection[str], now: float) -> dict[str, View]:
         """`views` are those measured of the cameras online. Returns goals for the free ones."""
+        return self.corrected.commands_for(self._step(self.corrected.true_views(views), busy, now))
+
+    def _step(
+        self, views: Mapping[str, View], busy: Collection[str], now: float
+    ) -> dict[str, View]:
         network, settings = self.network, self.settings
         elapsed, self._time = now - self._time, now
         elapsed = elapsed if 0 <= elapsed < 10 else 1 / settings.rate

@@ -63,10 +63,14 @@ class Network:
     def locate(self, camera: Camera) -> None:
         """Take in a camera's pose in the site, for the first time or after its platform moved."""
         index, sensing = self.names.index(camera.name), sensing_of(self.site, camera)
-        self.rigs[index] = make_rigs([camera], self.site.requirements)[0]
+        self.refit(camera)
         self.sensing[index] = sensing
         self.surroundings[index] = survey(self.site, self.grid, camera, sensing)
         self.is_active[index] = True
+
+    def refit(self, camera: Camera) -> None:
+        """Take in a camera's turn and lens, which leave what it has in sight as it was."""
+        self.rigs[self.names.index(camera.name)] = make_rigs([camera], self.site.requirements)[0]
 
     def axes(self, views: Floats, which: Which = ALL) -> Floats:
         local = _direction(views[:, 0], views[:, 1])

@@ -37,21 +37,21 @@ class CameraStates:
     """`fov` has a row for each of `views`: the paper's fov(c)."""
 
     def __init__(self, site: Site, camera: Camera, cells: Cells, count: int) -> None:
-        resolution, model = site.requirements.pixels_per_metre, camera.model
-        points = at_height(cells.centres, site.requirements.target_height)
-        usable = np.flatnonzero(cells.on_floor & camera.can_resolve(points, resolution))
+        needs, model = site.requirements, camera.model
+        points = at_height(cells.centres, needs.target_height)
+        usable = np.flatnonzero(cells.on_floor & needs.can_show(camera, cells.centres))
         usable = usable[site.sight.is_clear(camera.position, points[usable])]
         only_pans = model.tilt.low == model.tilt.high and model.zoom.low == model.zoom.high
         if count and only_pans:  # as in the paper's figure 2
             pans = np.linspace(model.pan.low, model.pan.high, count, endpoint=not model.pan_wraps)
             views = np.column_stack([pans, *np.tile(camera.home[1:], (count, 1)).T])
         else:
-            views = _lattice(camera, points[usable], resolution)
+            views = _lattice(camera, needs.aim(camera, cells.centres[usable]))
 
         parts = np.array_split(views, len(views) // 200 + 1)
         framed = sparse.vstack(
             [
-                sparse.csr_matrix(camera.resolves(p[:, None], points[usable], resolution))
+                sparse.csr_matrix(needs.shows(camera, p[:, None], cells.centres[usable]))
                 for p in parts
             ]
         ).tocsr()
@@ -74,11 +74,11 @@ class CameraStates:
         return np.array(sorted(kept, key=lambda state: self.views[state, 0]))
 
 
-def _lattice(camera: Camera, points: Floats, resolution: float) -> Floats:
+def _lattice(camera: Camera, aims: Floats) -> Floats:
     """Views a fixed share of the picture apart, at zooms a fixed ratio apart."""
-    if not len(points):
+    if not len(aims):
         return np.array([camera.home])
-    aims, model, fineness = camera.aim(points, resolution), camera.model, 6.0
+    model, fineness = camera.model, 6.0
     while True:
         zoom_step = 0.8 / fineness
         level = np.ceil(np.log(aims[:, 2] / model.zoom.low) / zoom_step)
@@ -91,6 +91,6 @@ def _lattice(camera: Camera, points: Floats, resolution: float) -> Floats:
             [angles, np.broadcast_to(focal[:, None], (*angles.shape[:2], 1))], axis=2
         )
         views = np.unique(model.clamp(views.reshape(-1, 3)), axis=0)
-        if len(views) * len(points) <= _MAX_WORK or fineness <= 1:
+        if len(views) * len(aims) <= _MAX_WORK or fineness <= 1:
             return views
         fineness /= 1.3

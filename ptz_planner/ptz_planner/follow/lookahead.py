@@ -1,25 +1,33 @@
 """The default policy: plans of several steps, in continuous views, for cameras that take time."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from ptz_core.arrays import Floats
+from ptz_core.camera import Camera
 from ptz_core.camera_model import View
+from ptz_core.corrections import NO_DOUBT, CorrectedSite, Corrections
 from ptz_core.site import Site
+from ptz_planner.follow.centring import centre_plans
 from ptz_planner.follow.joint_choice import release_spare_cameras
 from ptz_planner.follow.looks import Looks
+from ptz_planner.follow.margins import allow_for
 from ptz_planner.follow.memory import TargetMemory
 from ptz_planner.follow.plans import Problem
 from ptz_planner.follow.platform_motion import PlatformMotion
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_planner.follow.search import best_plans
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.follow.sightings import VisibilityGrid, bounding_discs
+from ptz_planner.follow.sightings import CELL, VisibilityGrid, bounding_discs
 from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
 from ptz_planner.follow.transition import Forecast, forecast
 from ptz_planner.rigs import make_rigs, set_poses
 
 # Planning in shorter steps than this would see no move to its end.
 MIN_STEP = 0.2
+# Lines of sight are cast again for a mount that a correction moves further, in metres.
+_NEGLIGIBLE_SHIFT = 0.3
 
 
 class Lookahead:
@@ -33,6 +41,15 @@ class Lookahead:
         self._grid.fill()
         self.memory = TargetMemory(site, settings)
         self._looks = Looks(site, settings.look_time) if settings.goal == "variety" else None
+        self._corrections = Corrections()
+
+    def correct(self, corrected: CorrectedSite, changed: Sequence[Camera]) -> None:
+        self._site, self._corrections = corrected.site, corrected.corrections
+        for camera in changed:
+            if camera.name in self._site.located_cameras:
+                self._place(camera, _NEGLIGIBLE_SHIFT)
+        if self._looks:
+            self._looks.correct(corrected)
 
     def step_times(self, request: FollowRequest) -> Floats:
         """Seconds from now at which the targets are counted."""
@@ -51,18 +68,39 @@ class Lookahead:
             return FollowDecision()
         times = self.step_times(request)
         for rider in request.riders:
-            camera = self._platform_motion.ahead(rider, request.time, times[0])
-            index = self._index[camera.name]
-            self._rigs[index] = make_rigs([camera], self._site.requirements)[0]
-            self._grid.move(index, camera.position)
-        future = self.foresee(request, targets, times)
+            self._place(self._platform_motion.ahead(rider, request.time, times[0]), CELL / 2)
+        lateness = 0.0 if request.time is None else self._corrections.track_delay
+        future = self.foresee(request, targets, times + lateness)
         if not future.weights.any():
             return FollowDecision()
 
-        cameras = np.array([self._index[name] for name in request.cameras])
+        # The others must not count on a camera that may be looking elsewhere.
+        doubts = self._corrections.doubts
+        searching = {n for n in request.cameras if doubts.get(n, NO_DOUBT).is_searching}
+        sure = {name: view for name, view in request.cameras.items() if name not in searching}
+        decision = self._plan(sure, targets, future, times)
+        views = dict(decision.views)
+        for name in sorted(searching):
+            views |= self._plan({name: request.cameras[name]}, targets, future, times).views
+        return FollowDecision(views, decision.expected_observed)
+
+    def _place(self, camera: Camera, negligible_shift: float) -> None:
+        index = self._index[camera.name]
+        self._rigs[index] = make_rigs([camera], self._site.requirements)[0]
+        self._grid.move(index, camera.position, negligible_shift)
+
+    def _plan(
+        self, views: Mapping[str, View], targets: Targets, future: Forecast, times: Floats
+    ) -> FollowDecision:
+        if not views:
+            return FollowDecision()
+        cameras = np.array([self._index[name] for name in views])
         rigs, discs = self._rigs[cameras], bounding_discs(future)
-        set_poses(rigs, np.array(list(request.cameras.values()), float))
+        set_poses(rigs, np.array(list(views.values()), float))
         sightings = self._grid.sightings(cameras, future, discs)
+        if doubts := self._corrections.doubts:
+            own = [doubts.get(name, NO_DOUBT) for name in views]
+            allow_for(rigs, own, sightings, discs, self._settings.position_sigma)
         if self._looks:
             self._looks.prefer_the_front(targets, rigs["position"], sightings)
         # Priorities are relative, so small ones must not leave every move unaffordable.
@@ -70,8 +108,10 @@ class Lookahead:
         problem = Problem(rigs, times, *future, discs, *sightings, self._settings.move_cost * unit)
         plans, options, choice = best_plans(problem)
         is_needed, expected = release_spare_cameras(options, choice, self._settings.min_gain * unit)
+        if self._site.requirements.framing != "point":
+            centre_plans(problem, plans, options, choice)
         goals = plans[np.arange(len(choice)), choice, 0].tolist()
-        named = zip(request.cameras, goals, is_needed.tolist(), strict=True)
+        named = zip(views, goals, is_needed.tolist(), strict=True)
         return FollowDecision(
             {name: View(*goal) for name, goal, needed in named if needed}, expected
         )

@@ -8,6 +8,7 @@ import numpy as np
 from ptz_core.arrays import Bools, Floats
 from ptz_core.camera import Camera
 from ptz_core.camera_model import View
+from ptz_core.corrections import CorrectedSite
 from ptz_core.site import Site
 from ptz_core.tracks import faces
 from ptz_planner.follow.sightings import Sightings
@@ -20,14 +21,19 @@ _AFTER_ANY, _AFTER_FRONT = 0.5, 0.01
 class Looks:
     def __init__(self, site: Site, look_time: float) -> None:
         self._site, self._look_time = site, max(look_time, 1e-9)
+        self._track_delay = 0.0
         self._seconds: dict[int, Floats] = {}  # in view from any side, and from the front
         self._time = math.nan
+
+    def correct(self, corrected: CorrectedSite) -> None:
+        self._site, self._track_delay = corrected.site, corrected.corrections.track_delay
 
     def update(
         self, targets: Targets, views: Mapping[str, View], now: float, riders: Sequence[Camera] = ()
     ) -> None:
         elapsed, self._time = now - self._time, now
-        found = self._site.with_posed(riders).watchers(views, targets.states[:, POSITION])
+        positions = targets.states[:, POSITION] + targets.states[:, VELOCITY] * self._track_delay
+        found = self._site.with_posed(riders).watchers(views, positions)
         in_front = self._faces(targets.states[found.walkers], found.eyes[:, :2])
         seen = np.zeros((len(targets.ids), 2), bool)
         seen[found.walkers, 0] = seen[found.walkers[in_front], 1] = True

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from ptz_core.corrections import CorrectedSite, Corrections
 from ptz_core.errors import InputError
 from ptz_core.site import Site
 from ptz_core.tracks import MAX_TRACKS, Track
@@ -15,7 +16,7 @@ from ptz_planner.follow.motion_fit import fit_spreads
 from ptz_planner.follow.request import FollowDecision, FollowRequest, Policy
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.follow.tabular import TabularPolicy
-from ptz_planner.follow.targets import PRIORITY, Targets
+from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
 
 
 class FollowPlanner:
@@ -32,10 +33,17 @@ class FollowPlanner:
         self.policy: Policy = (Lookahead if settings.policy == "lookahead" else TabularPolicy)(
             site, settings
         )
+        self.corrected = CorrectedSite(site)
         self.locked: int | None = None  # the id of a target that comes before all others
         self._zones = [
             (shapely.Polygon(zone.polygon), zone.priority) for zone in site.priority_zones
         ]
+
+    def correct(self, corrections: Corrections) -> None:
+        """Plan with these from now on. Riders in a request must have theirs applied already."""
+        changed = self.corrected.update(corrections)
+        if isinstance(self.policy, Lookahead):
+            self.policy.correct(self.corrected, changed)
 
     def select_views(self, request: FollowRequest) -> FollowDecision:
         """Tracks must be finite, with different ids: `screen_tracks` sees to that."""
@@ -49,7 +57,18 @@ class FollowPlanner:
             )
         if self.locked in targets.ids:
             priorities[targets.ids.index(self.locked)] = 1000 * (priorities.sum() + 1)
-        return self.policy.decide(request, targets)
+        corrected = self.corrected
+        request = replace(request, cameras=corrected.true_views(request.cameras))
+        if not isinstance(self.policy, TabularPolicy):
+            decision = self.policy.decide(request, targets)
+            return replace(decision, views=corrected.commands_for(decision.views))
+        # The paper's tables are made once, so its views are corrected after they are chosen.
+        if request.time is not None:
+            lateness = corrected.corrections.track_delay
+            targets.states[:, POSITION] += targets.states[:, VELOCITY] * lateness
+        decision = self.policy.decide(request, targets)
+        views = {name: corrected.reaimed(name, view) for name, view in decision.views.items()}
+        return replace(decision, views=corrected.commands_for(views))
 
     def warm_up(self) -> None:
         """Compile or load the search now, so that the first real decision is not late."""

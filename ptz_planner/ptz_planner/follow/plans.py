@@ -3,6 +3,7 @@
 Every function takes `taken`, the samples that other cameras see, so that a target counts once.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -19,7 +20,17 @@ MAX_ANCHORS = 6
 # Where in the picture a starting plan puts its target, in half widths and half heights. The
 # target that sets the zoom is the furthest, so it tends to the top.
 _FRAMINGS = np.array([(0.0, 0.0), (0.65, 0.5), (-0.65, 0.5)])
-_NUDGES = (0.45, 0.2, 0.07)
+_NUDGES = np.array([0.45, 0.2, 0.07])
+# Changes of pan, tilt and zoom.
+_MOVES = np.array([sign * axis for axis in np.eye(3) for sign in (1, -1)])
+# A thorough search goes on to these. A move of two axes can slide along an edge of the picture.
+_ALL_FRAMINGS = np.vstack([_FRAMINGS, [(0, 0.7), (0.35, 0.7), (-0.35, 0.7), (0.75, 0), (-0.75, 0)]])
+_ALL_NUDGES = np.append(_NUDGES, 0.03)
+_ALL_MOVES = np.vstack([_MOVES, [a + b for a, b in itertools.combinations(_MOVES, 2) if not a @ b]])
+
+# One side of a frustum as a line on the floor: a·dx + b·dy + c is how many metres a target that
+# stands dx, dy from the camera is inside it, from the bottom of its outline to the top.
+Edge = tuple[float, float, float]
 
 
 class Problem(NamedTuple):
@@ -35,6 +46,7 @@ class Problem(NamedTuple):
     target: Ints
     visible: Masks
     move_cost: float
+    is_thorough: bool = False  # whether to start from more plans, and refine several
 
 
 @njit(cache=True)
@@ -70,14 +82,11 @@ def evaluate(
         if 0 < step == len(plan) - 1:
             pose, lateness = advance(rig, pose, goal, math.inf)
 
-        # A sample is framed when |across| and |upward|, scaled to the frustum, are below `ahead`.
-        ahead, across, upward = _frustum(rig, pose)
+        # A sample is framed when its outline is on the inner side of all four of these.
+        left, right, top, bottom = _frustum(rig, pose)
         reach = pose[2] * rig.reach_per_mm
         far = reach * reach - drop * drop
         level_reach = math.sqrt(max(far, 0.0))
-        slope = math.sqrt(ahead[0] ** 2 + ahead[1] ** 2)
-        across_slope = slope + math.sqrt(across[0] ** 2 + across[1] ** 2)
-        upward_slope = slope + math.sqrt(upward[0] ** 2 + upward[1] ** 2)
         for row in range(problem.first[camera], problem.first[camera + 1]):
             target = problem.target[row]
             seen[row, step] = 0
@@ -85,26 +94,28 @@ def evaluate(
             if not wanted:
                 continue
             dx, dy = discs[target, step, 0] - eye_x, discs[target, step, 1] - eye_y
-            radius = discs[target, step, 2]
-            depth = _along(ahead, dx, dy)
-            if (
-                abs(_along(across, dx, dy)) - depth > radius * across_slope
-                or abs(_along(upward, dx, dy)) - depth > radius * upward_slope
-                or dx * dx + dy * dy > (level_reach + radius) ** 2
-            ):
+            radius, square = discs[target, step, 2], dx * dx + dy * dy
+            room = min(
+                min(_inside(left, dx, dy), _inside(right, dx, dy)),
+                min(_inside(top, dx, dy), _inside(bottom, dx, dy)),
+            )
+            if room < -radius or square > (level_reach + radius) ** 2:
                 continue
+            # The samples lie close together, so all their outlines are taken to face one way.
+            distance = math.sqrt(square) + 1e-12
+            side_x, side_y = -dy * rig.half_width / distance, dx * rig.half_width / distance
+            to_left, to_right = _width(left, side_x, side_y), _width(right, side_x, side_y)
+            to_top, to_bottom = _width(top, side_x, side_y), _width(bottom, side_x, side_y)
             is_wholly_in = (
-                depth - abs(_along(across, dx, dy)) >= radius * across_slope
-                and depth - abs(_along(upward, dx, dy)) >= radius * upward_slope
-                and near <= 0
-                and math.sqrt(dx * dx + dy * dy) + radius <= level_reach
+                room >= radius + rig.half_width and near <= 0 and distance + radius <= level_reach
             )
             framed = np.int64(wanted) if is_wholly_in else 0
             for sample in range(0 if is_wholly_in else SAMPLES):
                 dx, dy = xs[target, step, sample] - eye_x, ys[target, step, sample] - eye_y
-                depth, square = _along(ahead, dx, dy), dx * dx + dy * dy
-                inside = (abs(_along(across, dx, dy)) <= depth) & (square <= far)
-                inside &= (abs(_along(upward, dx, dy)) <= depth) & (square >= near)
+                square = dx * dx + dy * dy
+                inside = (near <= square) & (square <= far)
+                inside &= (_inside(left, dx, dy) >= to_left) & (_inside(right, dx, dy) >= to_right)
+                inside &= (_inside(top, dx, dy) >= to_top) & (_inside(bottom, dx, dy) >= to_bottom)
                 framed |= inside << sample
             seen[row, step] = wanted & framed
             gain += problem.weights[target, step] * count_bits(wanted & framed)
@@ -113,31 +124,48 @@ def evaluate(
 
 
 @njit(cache=True)
-def _along(axis: Pose, dx: float, dy: float) -> float:
-    return axis[0] * dx + axis[1] * dy + axis[2]
+def _inside(edge: Edge, dx: float, dy: float) -> float:
+    return edge[0] * dx + edge[1] * dy + edge[2]
 
 
 @njit(cache=True)
-def _frustum(rig: Rig, pose: Pose) -> tuple[Pose, Pose, Pose]:
+def _width(edge: Edge, side_x: float, side_y: float) -> float:
+    return abs(edge[0] * side_x + edge[1] * side_y)
+
+
+@njit(cache=True, error_model="numpy")
+def _frustum(rig: Rig, pose: Pose) -> tuple[Edge, Edge, Edge, Edge]:
     cos_pan, sin_pan = math.cos(pose[0]), math.sin(pose[0])
     cos_tilt, sin_tilt = math.cos(pose[1]), math.sin(pose[1])
-    wide, tall = pose[2] / rig.half_sensor[0], pose[2] / rig.half_sensor[1]
+    ahead = (cos_pan * cos_tilt, sin_pan * cos_tilt, sin_tilt)
+    left, up = (-sin_pan, cos_pan, 0.0), (-cos_pan * sin_tilt, -sin_pan * sin_tilt, cos_tilt)
+    wide, tall = half_tangents(rig, pose[2])
     return (
-        _on_floor(rig, cos_pan * cos_tilt, sin_pan * cos_tilt, sin_tilt),
-        _on_floor(rig, -sin_pan * wide, cos_pan * wide, 0.0),
-        _on_floor(rig, -cos_pan * sin_tilt * tall, -sin_pan * sin_tilt * tall, cos_tilt * tall),
+        _edge(rig, ahead, wide, left, -1.0),
+        _edge(rig, ahead, wide, left, 1.0),
+        _edge(rig, ahead, tall, up, -1.0),
+        _edge(rig, ahead, tall, up, 1.0),
     )
 
 
-@njit(cache=True)
-def _on_floor(rig: Rig, x: float, y: float, z: float) -> Pose:
-    """A direction in the mount's frame, as a linear function of a target's floor offset."""
+@njit(cache=True, error_model="numpy")
+def half_tangents(rig: Rig, focal: float) -> tuple[float, float]:
+    """Half the width and height of the picture at distance 1, less the camera's margin."""
+    wide, tall, margin = rig.half_sensor[0] / focal, rig.half_sensor[1] / focal, rig.margin
+    return (wide - margin) / (1 + wide * margin), (tall - margin) / (1 + tall * margin)
+
+
+@njit(cache=True, error_model="numpy")
+def _edge(rig: Rig, ahead: Pose, tangent: float, sideways: Pose, sign: float) -> Edge:
+    x = ahead[0] * tangent + sideways[0] * sign
+    y = ahead[1] * tangent + sideways[1] * sign
+    z = ahead[2] * tangent + sideways[2] * sign
     r = rig.rotation
-    return (
-        r[0, 0] * x + r[0, 1] * y + r[0, 2] * z,
-        r[1, 0] * x + r[1, 1] * y + r[1, 2] * z,
-        (r[2, 0] * x + r[2, 1] * y + r[2, 2] * z) * rig.drop,
-    )
+    east, north = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z, r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
+    up = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
+    scale = 1 / (math.sqrt(east * east + north * north) + 1e-12)
+    offset = min(up * rig.outline_drops[0], up * rig.outline_drops[1])
+    return east * scale, north * scale, offset * scale
 
 
 @njit(cache=True)
@@ -145,17 +173,19 @@ def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
     """Plans that each follow one of the targets most worth having, nearest to the aim first."""
     rig, first, steps = problem.rigs[camera], problem.first[camera], len(problem.times)
     worth = np.zeros(problem.first[camera + 1] - first)
+    anchors = MAX_ANCHORS * (3 if problem.is_thorough else 1)
+    framings = len(_ALL_FRAMINGS if problem.is_thorough else _FRAMINGS)
     for index in range(len(worth)):
         target = problem.target[first + index]
         for step in range(steps):
             wanted = problem.visible[first + index, step] & ~taken[target, step]
             worth[index] += problem.weights[target, step] * count_bits(wanted)
-        if len(worth) > MAX_ANCHORS and worth[index]:
+        if len(worth) > anchors and worth[index]:
             pan, _, distance = aim(rig, problem.discs[target, 0, 0], problem.discs[target, 0, 1])
             zoom_change = abs(distance / rig.reach_per_mm - rig.pose[2]) / rig.speed[2]
             worth[index] /= 2 - math.cos(pan - rig.pose[0]) + zoom_change
 
-    plans = np.empty((min(len(worth), MAX_ANCHORS) * len(_FRAMINGS), steps, 3))
+    plans = np.empty((min(len(worth), anchors) * framings, steps, 3))
     count = 0
     while count < len(plans) and worth.max() > 0:
         anchor = worth.argmax()
@@ -164,19 +194,24 @@ def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
             x, y, radius = problem.discs[problem.target[first + anchor], step]
             pan, tilt, distance = aim(rig, x, y)
             focal = clamp(rig, 0.0, 0.0, (distance + radius) / rig.reach_per_mm)[2]
-            half_pan, half_tilt = _half_view(rig, tilt, focal)
-            for framing in range(len(_FRAMINGS)):
-                left, up = _FRAMINGS[framing, 0] * half_pan, _FRAMINGS[framing, 1] * half_tilt
+            half_pan, half_tilt = _half_view(rig, tilt, focal, distance)
+            for framing in range(framings):
+                left = _ALL_FRAMINGS[framing, 0] * half_pan
+                up = _ALL_FRAMINGS[framing, 1] * half_tilt
                 plans[count + framing, step] = clamp(rig, pan - left, tilt - up, focal)
-        count += len(_FRAMINGS)
+        count += framings
     return plans[:count]
 
 
 @njit(cache=True)
-def _half_view(rig: Rig, tilt: float, focal: float) -> tuple[float, float]:
+def _half_view(rig: Rig, tilt: float, focal: float, distance: float) -> tuple[float, float]:
     """About how much pan and tilt move a target from the middle of the picture to its edge."""
-    half_pan = math.atan(rig.half_sensor[0] / focal) / max(abs(math.cos(tilt)), 0.3)
-    return half_pan, math.atan(rig.half_sensor[1] / focal)
+    wide, tall = half_tangents(rig, focal)
+    level, distance = abs(math.cos(tilt)), max(distance, 1e-6)
+    half_height = (rig.outline_drops[1] - rig.outline_drops[0]) / 2 * level
+    wide = max(wide - rig.half_width / distance, wide / 4)
+    tall = max(tall - half_height / distance, tall / 4)
+    return math.atan(wide) / max(level, 0.3), math.atan(tall)
 
 
 @njit(cache=True)
@@ -186,22 +221,24 @@ def refine(problem: Problem, camera: int, plan: Floats, taken: Masks, seen: Mask
     gain, cost = evaluate(problem, camera, plan, taken, seen)
     best = gain - cost
     trial = np.empty_like(plan)
-    for nudge in _NUDGES:
-        half_pan, half_tilt = _half_view(rig, plan[0, 1], plan[0, 2])
-        for move in range(6 * 2):
+    moves = len(_ALL_MOVES if problem.is_thorough else _MOVES)
+    for nudge in _ALL_NUDGES[: len(_ALL_NUDGES if problem.is_thorough else _NUDGES)]:
+        reach = plan[0, 2] * rig.reach_per_mm
+        half_pan, half_tilt = _half_view(rig, plan[0, 1], plan[0, 2], reach)
+        for move in range(moves * (1 if nudge == _NUDGES[0] else 2)):
             # The whole plan moves first, then its first goal alone.
-            last = len(plan) if move < 6 else 1
-            axis, amount = move % 6 // 2, nudge * (1 - 2 * (move % 2))
-            if rig.low[axis] == rig.high[axis] or (move >= 6 and nudge == _NUDGES[0]):
+            last = len(plan) if move < moves else 1
+            pan, tilt, zoom = _ALL_MOVES[move % moves]
+            if _needs_a_fixed_axis(rig, pan, tilt, zoom):
                 continue
             for _ in range(4):
                 for step in range(len(plan)):
-                    change = amount if step < last else 0.0
+                    change = nudge if step < last else 0.0
                     trial[step] = clamp(
                         rig,
-                        plan[step, 0] + change * half_pan * (axis == 0),
-                        plan[step, 1] + change * half_tilt * (axis == 1),
-                        plan[step, 2] * (1 + change * 0.4 * (axis == 2)),
+                        plan[step, 0] + change * half_pan * pan,
+                        plan[step, 1] + change * half_tilt * tilt,
+                        plan[step, 2] * (1 + change * 0.4 * zoom),
                     )
                 gain, cost = evaluate(problem, camera, trial, taken, seen)
                 if gain - cost <= best + 1e-9:
@@ -209,6 +246,15 @@ def refine(problem: Problem, camera: int, plan: Floats, taken: Masks, seen: Mask
                 best = gain - cost
                 copy_plan(trial, plan)
     return best
+
+
+@njit(cache=True)
+def _needs_a_fixed_axis(rig: Rig, pan: float, tilt: float, zoom: float) -> bool:
+    return bool(
+        (pan != 0 and rig.low[0] == rig.high[0])
+        or (tilt != 0 and rig.low[1] == rig.high[1])
+        or (zoom != 0 and rig.low[2] == rig.high[2])
+    )
 
 
 @njit(cache=True)

@@ -4,13 +4,20 @@ import numpy as np
 from numba import njit
 
 from ptz_core.arrays import Floats, Ints
-from ptz_planner.follow.joint_choice import Options, choose_for_group, net_gain, taken_by_others
+from ptz_planner.follow.joint_choice import (
+    Options,
+    choose_for_group,
+    net_gain,
+    take,
+    taken_by_others,
+)
 from ptz_planner.follow.plans import Problem, copy_plan, evaluate, refine, starting_plans
 from ptz_planner.follow.sightings import Masks
 
-MAX_OPTIONS = 10
+MAX_OPTIONS = 13
 # A decision with no more pairs of camera and target than this can afford a longer search.
 _SMALL = 50
+_REFINED_STARTS = 4
 # Cameras that share targets are solved exactly up to this many, and in threes beyond.
 EXACT_GROUP = 4
 
@@ -30,7 +37,11 @@ def best_plans(problem: Problem) -> tuple[Floats, Options, Ints]:
     choice = np.zeros(cameras, np.int64)
     groups = _groups(problem)
     is_small = len(problem.target) <= _SMALL
+    # An outline leaves little room in a picture, so good views are harder to come upon.
+    problem = problem._replace(is_thorough=is_small and bool(problem.rigs["half_width"].any()))
     _propose_alone(problem, plans, options, 3 if is_small else 2)
+    if problem.is_thorough and cameras > 1:
+        _propose_replies(problem, plans, options, _rivals(problem))
     for _ in range(3 if is_small else 1):
         for group in groups:
             choose_for_group(options, choice, group)
@@ -38,15 +49,27 @@ def best_plans(problem: Problem) -> tuple[Floats, Options, Ints]:
     return plans, options, choice
 
 
+def _shared_targets(problem: Problem) -> np.ndarray:
+    """How many targets each pair of cameras could both see."""
+    cameras = len(problem.rigs)
+    could_see = np.zeros((cameras, len(problem.weights)), np.float32)
+    could_see[np.repeat(np.arange(cameras), np.diff(problem.first)), problem.target] = 1
+    return could_see @ could_see.T
+
+
+def _rivals(problem: Problem) -> Ints:
+    """For each camera, the other with which it shares most targets."""
+    shared = _shared_targets(problem)
+    np.fill_diagonal(shared, -1)
+    return np.asarray(shared.argmax(axis=1))
+
+
 def _groups(problem: Problem) -> list[Ints]:
     cameras = len(problem.rigs)
     if cameras <= EXACT_GROUP:
         return [np.arange(cameras)]
-    could_see = np.zeros((cameras, len(problem.weights)), np.float32)
-    could_see[np.repeat(np.arange(cameras), np.diff(problem.first)), problem.target] = 1
-    shared = could_see @ could_see.T
     groups = set()
-    for camera, row in enumerate(shared):
+    for camera, row in enumerate(_shared_targets(problem)):
         rivals = np.flatnonzero(row)
         if len(rivals) > EXACT_GROUP:
             rivals = np.argsort(-row, kind="stable")[:3]
@@ -71,6 +94,17 @@ def _propose_alone(problem: Problem, plans: Floats, options: Options, count: int
                 for step in range(len(problem.times)):
                     seen = options.seen[options.in_use[camera] - 1, row, step]
                     taken[problem.target[row], step] |= seen
+
+
+@njit(cache=True)
+def _propose_replies(problem: Problem, plans: Floats, options: Options, rivals: Ints) -> None:
+    """Each camera gets a plan for the people whom each plan of its rival would leave out."""
+    scratch, proposed = np.empty_like(options.seen[0]), options.in_use.copy()
+    for camera in range(len(plans)):
+        for option in range(1, proposed[rivals[camera]]):
+            taken = np.zeros(problem.weights.shape, np.uint32)
+            take(options, rivals[camera], option, taken)
+            _propose(problem, camera, taken, plans, options, scratch)
 
 
 @njit(cache=True)
@@ -101,9 +135,14 @@ def _propose(
     for index in range(len(starts)):
         gain, cost = evaluate(problem, camera, starts[index], taken, scratch)
         values[index] = gain - cost
-    plan = starts[values.argmax()]
-    refine(problem, camera, plan, taken, scratch)
-    _add_option(problem, camera, plan, plans, options)
+    best, best_value = 0, -np.inf
+    for _ in range(min(_REFINED_STARTS if problem.is_thorough else 1, len(starts))):
+        index = int(values.argmax())
+        values[index] = -np.inf
+        value = refine(problem, camera, starts[index], taken, scratch)
+        if value > best_value:
+            best, best_value = index, value
+    _add_option(problem, camera, starts[best], plans, options)
     return True
 
 

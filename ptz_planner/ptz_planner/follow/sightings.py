@@ -65,8 +65,8 @@ class VisibilityGrid:
             is_deep = minimum_filter(is_clear, window) == maximum_filter(is_clear, window)
             self._cells[camera] = _BLOCKED + is_clear + 2 * is_deep
 
-    def move(self, camera: int, eye: Floats) -> None:
-        if np.abs(eye - self._eyes[camera]).max() > CELL / 2:
+    def move(self, camera: int, eye: Floats, negligible: float = CELL / 2) -> None:
+        if np.abs(eye - self._eyes[camera]).max() > negligible:
             self._eyes[camera], self._cells[camera] = eye, _UNKNOWN
             nearest = eye[:2] - self._reach[camera]
             self._corner[camera] = np.maximum(nearest, self._site.floor.bounds[:2])

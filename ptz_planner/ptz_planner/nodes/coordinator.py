@@ -37,6 +37,7 @@ from ptz_ros.nodes.conversions import (
     to_view,
     view_fields,
 )
+from ptz_ros.nodes.correction_feed import CorrectionFeed
 from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
 from ptz_ros.nodes.site_node import WARN, Health, SiteNode
@@ -66,7 +67,8 @@ class CoordinatorNode(SiteNode):
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
         self.create_subscription(CameraViewArray, "cover/views", self._on_cover, SENSOR)
         self._tracks.subscribe()
-        self._handoffs = HandoffMonitor(self.site)
+        self._handoffs = HandoffMonitor(self.site, self._coordinator.corrected)
+        CorrectionFeed(self, self._coordinator.corrected.update)
         self._handoffs_out = self.create_publisher(Handoff, "handoffs", 100)
         self._unchecked_tracks: Sequence[Track] | None = None
         self.site.sight.warm_up()

@@ -13,6 +13,7 @@ from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from ptz_core.camera_model import View
+from ptz_core.corrections import Corrections
 from ptz_core.errors import InputError
 from ptz_core.state_file import restore_state, save_state
 from ptz_msgs import msg
@@ -22,6 +23,7 @@ from ptz_planner.cover.scan import Scan
 from ptz_planner.cover.settings import CoverSettings
 from ptz_planner.ownership import Owner
 from ptz_ros.nodes import conversions
+from ptz_ros.nodes.correction_feed import CorrectionFeed
 from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, MERGED, NEWEST
@@ -46,6 +48,7 @@ class CoverNode(SiteNode):
         self._guarded(restore_state, self._state_file, self._cover.learned.restore)
         self._platforms = Platforms(self, self.site.cameras.values())
         self._tracks = TrackFeed(self, _STALE)
+        CorrectionFeed(self, self._correct)
 
         self._views_out = self.create_publisher(msg.CameraViewArray, "cover/views", NEWEST)
         self._map_out = self.create_publisher(msg.CoverMap, "cover/map", NEWEST)
@@ -83,6 +86,10 @@ class CoverNode(SiteNode):
             action(*arguments)
         except InputError as error:
             self.warn(f"refused: {error}")
+
+    def _correct(self, corrections: Corrections) -> None:
+        self._cover.correct(corrections)
+        self._platforms.carry(self._cover.corrected.site.cameras.values())
 
     def _retune(self, settings: CoverSettings) -> None:
         self._cover.settings = settings

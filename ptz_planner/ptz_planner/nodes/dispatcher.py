@@ -1,13 +1,16 @@
 """The dispatch node: plans on a worker thread, and applies plans through the coordinator."""
 
+import copy
 import time
 from array import array
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 
+from ptz_core.corrections import CorrectedSite
 from ptz_core.errors import InputError, PtzError
 from ptz_msgs import msg
 from ptz_msgs.action import PlanDispatch
@@ -18,6 +21,7 @@ from ptz_planner.dispatch.schedule import IncidentSchedule
 from ptz_planner.ownership import Owner, is_dispatchable
 from ptz_planner.progress import Cancelled, Progress
 from ptz_ros.nodes.conversions import to_header, to_view
+from ptz_ros.nodes.correction_feed import CorrectionFeed
 from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED
 from ptz_ros.nodes.site_node import SiteNode
@@ -30,6 +34,8 @@ class DispatcherNode(SiteNode):
         super().__init__("dispatcher", **node_options)
         if self.site.objects:
             warm_up_dispatch(self.site)
+        self._corrected = CorrectedSite(self.site)
+        CorrectionFeed(self, self._corrected.update)
         self._worker = ThreadPoolExecutor(1)
         self._jobs: list[Progress] = []
         self._assignments: list[msg.CameraAssignment] = []
@@ -123,7 +129,8 @@ class DispatcherNode(SiteNode):
         feedback, started = PlanDispatch.Feedback(stage="waiting"), time.monotonic()
         progress = Progress(lambda stage: setattr(feedback, "stage", stage))
         self._jobs.append(progress)
-        job = self._worker.submit(dispatch, self.site, request, progress)
+        corrected = copy.copy(self._corrected)  # corrections may come while it plans
+        job = self._worker.submit(dispatch, corrected.site, request, progress)
         try:
             while not job.done():
                 await self.pause(0.05)
@@ -135,7 +142,8 @@ class DispatcherNode(SiteNode):
                     goal.publish_feedback(feedback)
         finally:
             self._jobs.remove(progress)
-        return job.result()
+        plan = job.result()
+        return replace(plan, views=corrected.commands_for(plan.views))
 
     async def _apply(self, request: msg.DispatchRequest, plan: Plan) -> None:
         claim = ClaimCameras.Request(

@@ -2,6 +2,7 @@
 
 import time
 
+from ptz_core.corrections import Corrections
 from ptz_core.errors import InputError
 from ptz_core.tracks import describe_dropped, screen_tracks
 from ptz_msgs.srv import LockTarget, SelectViews
@@ -9,6 +10,7 @@ from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
 from ptz_ros.nodes.conversions import from_stamp, from_tracks, from_view, to_view
+from ptz_ros.nodes.correction_feed import CorrectionFeed
 from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.process import run
 from ptz_ros.nodes.site_node import OK, Health, SiteNode
@@ -20,9 +22,14 @@ class FollowNode(SiteNode):
         self._planner = FollowPlanner(self.site, self.declare_settings(FollowSettings))
         self._planner.warm_up()
         self._platforms = Platforms(self, self.site.cameras.values())
+        CorrectionFeed(self, self._correct)
         self._decision_seconds = 0.0
         self.create_service(SelectViews, "select_views", self._select_views)
         self.create_service(LockTarget, "lock_target", self._lock)
+
+    def _correct(self, corrections: Corrections) -> None:
+        self._planner.correct(corrections)
+        self._platforms.carry(self._planner.corrected.site.cameras.values())
 
     def _lock(
         self, request: LockTarget.Request, response: LockTarget.Response

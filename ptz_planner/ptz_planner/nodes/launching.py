@@ -20,7 +20,7 @@ from ptz_planner.bringup import (
 )
 from ptz_planner.rviz_layout import layout_file
 
-_SWITCHES = ("rviz", "viewer", "joystick", "respawn")
+_SWITCHES = ("rviz", "viewer", "joystick", "calibrate", "respawn")
 _BOOLEANS = ["true", "false", "True", "False"]
 
 
@@ -34,6 +34,9 @@ def arguments() -> list[DeclareLaunchArgument]:
         ("joystick", "false", "Steer cameras from the joy topic.", _BOOLEANS),
         ("cameras", "", "Use only these cameras, separated by commas.", None),
         ("zones", "", "Use only the cameras of these zones, separated by commas.", None),
+        ("truth", "", "Site file of how things really are, for the simulator alone.", None),
+        ("track_delay", "0", "Seconds by which the simulator's tracks come late.", None),
+        ("calibrate", "true", "Correct the cameras by their own pictures.", _BOOLEANS),
         ("respawn", "true", "Start a node again when it dies.", _BOOLEANS),
         ("use_sim_time", "auto", "auto: when nothing in the site is real.", [*_BOOLEANS, "auto"]),
     )
@@ -60,10 +63,12 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
     nodes = nodes_for(
         site,
         use_sim_time,
+        _simulator_parameters(given),
         cameras=names_in(given["cameras"]),
         zones=names_in(given["zones"]),
         viewer=is_on["viewer"],
         joystick=is_on["joystick"],
+        calibrate=is_on["calibrate"],
     )
     actions = [
         Node(
@@ -90,6 +95,21 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
             )
         )
     return actions
+
+
+def _simulator_parameters(given: dict[str, str]) -> dict[str, Any]:
+    truth = str(Path(given["truth"]).expanduser().absolute()) if given["truth"] else ""
+    if truth and not Path(truth).is_file():
+        raise InputError("no such file", Path(truth), key="truth")
+    try:
+        delay = float(given["track_delay"])
+    except ValueError:
+        delay = -1.0
+    if not 0 <= delay <= 10:
+        raise InputError(
+            f"must be 0 to 10 seconds, not {given['track_delay']!r}", key="track_delay"
+        )
+    return {"truth": truth, "track_delay": delay}
 
 
 def _literal(value: Any) -> Any:

@@ -11,6 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ptz_core.camera import SITE_FRAME
 from ptz_core.camera_model import View
+from ptz_core.corrections import CorrectedSite, Corrections
 from ptz_core.settings import Settings, setting
 from ptz_msgs.msg import (
     CameraAssignment,
@@ -27,6 +28,7 @@ from ptz_planner.scene.cover_shapes import cover_shapes
 from ptz_planner.scene.site_shapes import name_shapes, site_shapes
 from ptz_planner.scene.target_shapes import sample_shapes, target_shapes
 from ptz_ros.nodes.conversions import from_view
+from ptz_ros.nodes.correction_feed import CorrectionFeed
 from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
@@ -63,7 +65,13 @@ class MarkersNode(SiteNode):
         self.create_subscription(CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
         self.create_subscription(SampleCoverage, "dispatch/samples", self._on_samples, LATCHED)
         self._platforms = Platforms(self, self.site.cameras.values())
+        self._corrected = CorrectedSite(self.site)
+        CorrectionFeed(self, self._correct)
         self.create_steady_timer(1 / settings.rate, self._draw)
+
+    def _correct(self, corrections: Corrections) -> None:
+        self._corrected.update(corrections)
+        self._platforms.carry(self._corrected.site.cameras.values())
 
     def _on_states(self, states: CameraStateArray) -> None:
         self._states |= {state.name: (time.monotonic(), state) for state in states.cameras}
@@ -84,9 +92,9 @@ class MarkersNode(SiteNode):
     def _draw(self) -> None:
         if not self._markers_out.get_subscription_count():
             return
-        views, riders = self._live_views(), self._platforms.riders(self.seconds())
-        site = self.site.with_posed(riders)
-        shapes = target_shapes(site, self._tracks.read()[0], views)
+        corrected, riders = self._corrected, self._platforms.riders(self.seconds())
+        site, views = corrected.site.with_posed(riders), corrected.true_views(self._live_views())
+        shapes = target_shapes(site, corrected.caught_up(self._tracks.read()[0]), views)
         shapes += name_shapes("platforms", riders)
         for index, (name, camera) in enumerate(site.cameras.items()):
             if name in site.located_cameras and name in views:
@@ -114,6 +122,7 @@ class MarkersNode(SiteNode):
             name: from_view(state)
             for name, (heard, state) in self._states.items()
             if state.online and time.monotonic() - heard < _FORGET_AFTER
+            if name in self.site.cameras
         }
 
 

@@ -60,7 +60,8 @@ def footprint(site: Site, camera: Camera, view: View) -> Floats:
         return at_height(camera.position[:2] + radius[..., None] * direction, z)
 
     middles = around(_middles(bearings)[:, None], _middles(radii)[None], height)
-    seen = site.observes(camera, view, middles.reshape(-1, 3)).reshape(middles.shape[:2])
+    seen = site.requirements.shows(camera, view, middles[..., :2])
+    seen[seen] = site.sight.is_clear(camera.position, middles[seen])
     # Each unbroken run of cells along a spoke becomes one quadrilateral.
     spoke, ring = np.nonzero(np.diff(seen, axis=1, prepend=False, append=False))
     right, left = bearings[spoke[::2]], bearings[spoke[::2] + 1]

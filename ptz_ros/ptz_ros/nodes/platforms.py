@@ -23,7 +23,7 @@ class Platforms:
     def __init__(self, node: Node, cameras: Iterable[Camera]) -> None:
         """It listens only if one of the cameras rides on a platform."""
         self._links: dict[str, tuple[TransformStamped, float]] = {}
-        self._riders = [camera for camera in cameras if camera.frame != SITE_FRAME]
+        self.carry(cameras)
         if not self._riders:
             return
         every_static = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -31,6 +31,10 @@ class Platforms:
         node.create_subscription(
             TFMessage, "/tf_static", lambda m: self._store(m, math.inf), every_static
         )
+
+    def carry(self, cameras: Iterable[Camera]) -> None:
+        """Take these cameras' mounts and lenses from now on, as after a correction."""
+        self._riders = [camera for camera in cameras if camera.frame != SITE_FRAME]
 
     def posed(self, camera: Camera, now: float) -> Camera:
         """The camera in the site's frame. Raises as `pose_of` does."""

@@ -1,11 +1,15 @@
 """The renderer node. A process of its own, so that drawing never delays the clock."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
+from rclpy.publisher import Publisher
 from sensor_msgs.msg import CameraInfo, CompressedImage
+from tf2_msgs.msg import TFMessage
+from transforms3d.euler import quat2euler
 
+from ptz_core.arrays import Image
 from ptz_core.camera import Camera, StaticCamera
 from ptz_core.settings import Settings, setting
 from ptz_msgs.msg import SimWorld
@@ -13,15 +17,19 @@ from ptz_ros.nodes.conversions import from_stamp, from_track, from_view, to_came
 from ptz_ros.nodes.frames import optical_frame
 from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import NEWEST
+from ptz_ros.nodes.qos import LATCHED, NEWEST
 from ptz_ros.nodes.site_node import OK, Health, SiteNode
+from ptz_sim.delay_line import DelayLine
 from ptz_sim.frame_schedule import FrameSchedule
+from ptz_sim.truth import Truth
 
 
 @dataclass(frozen=True)
 class RendererSettings(Settings):
     fps: float = setting(5.0, "Images per second from each watched PTZ camera.", (0.01, 120))
     jpeg_quality: int = setting(85, "JPEG quality.", (1, 100))
+    truth: str = setting("", "As the simulator's.")
+    track_delay: float = setting(0.0, "Seconds by which static cameras' images are late.", (0, 10))
 
 
 class RendererNode(SiteNode):
@@ -31,14 +39,19 @@ class RendererNode(SiteNode):
         from ptz_sim.renderer import Renderer
 
         self._settings = self.declare_settings(RendererSettings)
-        self._renderer = Renderer(self.site)
+        self._truth = Truth.load(self._settings.truth, self.site, self.whole_site)
+        self._renderer = Renderer(self._truth.site)
+        self._on_the_way = DelayLine[tuple[Publisher, CompressedImage | CameraInfo]]()
         self._frame_count = 0
         static = [c for c in self.site.static_cameras.values() if c.source.type == "sim"]
         moving = [c for c in self.site.cameras.values() if c.is_simulated]
-        self._platforms = Platforms(self, moving)
+        self._platforms = Platforms(self, self._truth.site.cameras.values())
         self._cameras: list[Camera | StaticCamera] = [*static, *moving]
         self._schedules = {c.name: FrameSchedule(c.fps) for c in static}
-        self._schedules |= {c.name: FrameSchedule(self._settings.fps) for c in moving}
+        self._schedules |= {
+            camera.name: FrameSchedule(self._settings.fps, phase=index / len(moving))
+            for index, camera in enumerate(moving)
+        }
         # Reliable, so that any subscriber matches; with one slot, none can make it wait.
         self._images_out = {
             c.name: self.create_publisher(
@@ -50,6 +63,7 @@ class RendererNode(SiteNode):
             c.name: self.create_publisher(CameraInfo, f"{c.ros_name}/camera_info", NEWEST)
             for c in static
         }
+        self.create_subscription(TFMessage, "sim/mounts", self._on_mounts, LATCHED)
         self.subscribe_while(self._is_watched, SimWorld, "sim/world", self._on_world, NEWEST)
 
     def health(self) -> list[Health]:
@@ -62,31 +76,53 @@ class RendererNode(SiteNode):
         outputs = [*self._images_out.values(), *self._info_out.values()]
         return any(output.get_subscription_count() for output in outputs)
 
+    def _on_mounts(self, mounts: TFMessage) -> None:
+        for mount in mounts.transforms:
+            if camera := self._truth.site.cameras.get(mount.child_frame_id):
+                q = mount.transform.rotation
+                self._truth.place(replace(camera, rpy=quat2euler([q.w, q.x, q.y, q.z], "sxyz")))
+        self._platforms.carry(self._truth.site.cameras.values())
+
     def _on_world(self, world: SimWorld) -> None:
         time = from_stamp(world.header.stamp)
-        views = {view.name: from_view(view) for view in world.cameras}
-        located = self.site.with_posed(self._platforms.riders(time)).located_cameras
-        for camera in self._cameras:
-            if not self._schedules[camera.name].is_due(time):
-                continue
-            header = to_header(time, optical_frame(camera))
-            if isinstance(camera, StaticCamera):
-                self._info_out[camera.name].publish(to_camera_info(camera.pinhole, header))
-            if not self._images_out[camera.name].get_subscription_count():
-                continue
-            walkers = [from_track(walker, time) for walker in world.walkers]
-            if isinstance(camera, StaticCamera):
-                image = self._renderer.render_static(camera, walkers)
-            elif camera.name in located:
-                view = views.get(camera.name, camera.home)
-                image = self._renderer.render(located[camera.name], view, walkers)
-            else:
-                continue
-            quality = [cv2.IMWRITE_JPEG_QUALITY, self._settings.jpeg_quality]
-            message = CompressedImage(header=header, format="bgr8; jpeg compressed bgr8")
-            message.data.frombytes(cv2.imencode(".jpg", image, quality)[1].tobytes())
-            self._images_out[camera.name].publish(message)
-            self._frame_count += 1
+        self._deliver(time)
+        for camera in self._cameras:  # the static ones come first, since tracks wait for them
+            if self._schedules[camera.name].is_due(time):
+                self._expose(camera, world, time)
+                self._deliver(time)
+
+    def _expose(self, camera: Camera | StaticCamera, world: SimWorld, time: float) -> None:
+        """Pictures are stamped on arrival, as those of a real stream are."""
+        name, true = camera.name, self._truth.site
+        if isinstance(camera, StaticCamera):
+            arrival = time + true.static_cameras[name].source.delay_s + self._settings.track_delay
+            info = to_camera_info(camera.pinhole, to_header(arrival, optical_frame(camera)))
+            self._on_the_way.put(arrival, (self._info_out[name], info))
+        else:
+            arrival = time + true.cameras[name].model.video_delay
+        output = self._images_out[name]
+        if not output.get_subscription_count() or (image := self._draw(name, world, time)) is None:
+            return
+        quality = [cv2.IMWRITE_JPEG_QUALITY, self._settings.jpeg_quality]
+        header = to_header(arrival, optical_frame(camera))
+        message = CompressedImage(header=header, format="bgr8; jpeg compressed bgr8")
+        message.data.frombytes(cv2.imencode(".jpg", image, quality)[1].tobytes())
+        self._on_the_way.put(arrival, (output, message))
+        self._frame_count += 1
+
+    def _draw(self, name: str, world: SimWorld, time: float) -> Image | None:
+        true, walkers = self._truth.site, [from_track(walker, time) for walker in world.walkers]
+        if name in true.static_cameras:
+            return self._renderer.render_static(true.static_cameras[name], walkers)
+        camera = true.with_posed(self._platforms.riders(time)).located_cameras.get(name)
+        if camera is None:
+            return None
+        view = next((from_view(view) for view in world.cameras if view.name == name), camera.home)
+        return self._renderer.render(camera, view, walkers)
+
+    def _deliver(self, time: float) -> None:
+        for output, message in self._on_the_way.take(time):
+            output.publish(message)
 
 
 def main() -> None:

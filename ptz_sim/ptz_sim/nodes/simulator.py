@@ -7,16 +7,36 @@ from dataclasses import asdict, dataclass
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rosgraph_msgs.msg import Clock
+from tf2_msgs.msg import TFMessage
 
 from ptz_core.settings import setting
-from ptz_msgs.msg import Score, SimCommand, SimWorld, TargetTrackArray
-from ptz_ros.nodes.conversions import from_view, to_header, to_stamp, to_track, to_tracks, to_view
+from ptz_msgs.msg import (
+    BoxDetectionArray,
+    CameraView,
+    Score,
+    SimCommand,
+    SimWorld,
+    TargetTrackArray,
+)
+from ptz_ros.nodes.box_conversions import to_boxes
+from ptz_ros.nodes.conversions import (
+    from_view,
+    to_header,
+    to_stamp,
+    to_track,
+    to_tracks,
+    to_transform,
+    to_view,
+)
+from ptz_ros.nodes.frames import optical_frame
 from ptz_ros.nodes.platforms import Platforms
 from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, NEWEST
 from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode
 from ptz_sim.emulators.head import Head
 from ptz_sim.emulators.registry import start_emulator
+from ptz_sim.simulated_detector import SimulatedDetector
+from ptz_sim.truth import Knock
 from ptz_sim.world import Scenario
 
 
@@ -27,15 +47,16 @@ class SimulatorSettings(Scenario):
     publish_tracks: bool = setting(False, "Publish exact tracks, in place of a tracker.")
     wait_for: tuple[str, ...] = setting((), "Nodes that must report before time starts.")
     wait_timeout: float = setting(120.0, "Seconds to wait for those nodes.", (0, 3600))
+    publish_boxes: bool = setting(False, "Make up boxes for simulated cameras without a detector.")
 
 
 class SimulatorNode(SiteNode):
     def __init__(self, **node_options: object) -> None:
         super().__init__("simulator", **node_options)
         self._settings = settings = self.declare_settings(SimulatorSettings)
-        self._world = settings.world(self.site)
-        self.site.sight.warm_up()
-        self._platforms = Platforms(self, self.site.cameras.values())
+        self._world = settings.world(self.site, self.whole_site)
+        self._world.true_site.sight.warm_up()
+        self._platforms = Platforms(self, self._world.truth.site.cameras.values())
         self._follows_wall_clock = not self.get_parameter("use_sim_time").value
         self._epoch = time.time() - self._world.start if self._follows_wall_clock else 0.0
         self._started: float | None = None
@@ -56,6 +77,17 @@ class SimulatorNode(SiteNode):
         self._truth_out = self.create_publisher(TargetTrackArray, "sim/truth", NEWEST)
         if settings.publish_tracks:
             self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
+        # Its walkers mean nothing to cameras that follow somebody else's tracks.
+        has_boxes = settings.publish_boxes and (settings.publish_tracks or self.site.static_cameras)
+        self._boxes_out = {
+            name: self.create_publisher(BoxDetectionArray, f"{camera.ros_name}/detections", 5)
+            for name, camera in self.site.cameras.items()
+            if has_boxes and camera.is_simulated and not camera.detector
+        }
+        self._detector = SimulatedDetector(self._world, settings.seed, self._boxes_out)
+        self._mounts_out = self.create_publisher(TFMessage, "sim/mounts", LATCHED)
+        self._announced = self._world.truth.site
+        self.create_subscription(CameraView, "sim/knock", self._on_knock, 10)
         self.create_subscription(SimCommand, "sim/commands", self._on_command, 1000)
         self._reports = self.create_subscription(
             DiagnosticArray, "/diagnostics", self._on_report, 50
@@ -78,6 +110,12 @@ class SimulatorNode(SiteNode):
             with self._lock:
                 camera.command(None if command.stop else view, self._now(), command.is_velocity)
 
+    def _on_knock(self, turn: CameraView) -> None:
+        if turn.name in self.site.cameras and abs(turn.pan) + abs(turn.tilt) < 10:
+            self._world.knock(Knock(turn.name, 0.0, turn.pan, turn.tilt))
+        else:
+            self.warn(f"ignored a knock for {turn.name[:60]!r}: unknown or not finite")
+
     def close(self) -> None:
         for emulator in self._emulators:
             emulator.close()
@@ -96,17 +134,36 @@ class SimulatorNode(SiteNode):
         world, rate = self._world, self._settings.rate
         sample = None
         if self._started is not None:
-            world.site = self.site.with_posed(self._platforms.riders(self._epoch + world.time))
+            world.riders = self._platforms.riders(self._epoch + world.time)
             with self._lock:
                 sample = world.advance(world.start + round(self._elapsed() * rate) / rate)
         if not self._follows_wall_clock:
             self._clock_out.publish(Clock(clock=to_stamp(world.time)))
         self._publish_world()
-        if sample is None:
-            return
-        if self._settings.publish_tracks:
-            self._tracks_out.publish(to_tracks(sample.tracks, self._epoch + sample.time))
-        self._publish_score()
+        if self._started is not None:
+            self._publish_tracks_and_boxes()
+        if world.truth.site is not self._announced:
+            self._announce_mounts()
+        if sample is not None:
+            self._publish_score()
+
+    def _publish_tracks_and_boxes(self) -> None:
+        world = self._world
+        if (tracks := world.take_report()) is not None and self._settings.publish_tracks:
+            stamp = tracks[0].time if tracks else world.time
+            self._tracks_out.publish(to_tracks(tracks, self._epoch + stamp))
+        if any(output.get_subscription_count() for output in self._boxes_out.values()):
+            for name, arrival, rows in self._detector.look():
+                header = to_header(self._epoch + arrival, optical_frame(self.site.cameras[name]))
+                self._boxes_out[name].publish(to_boxes(rows, header))
+
+    def _announce_mounts(self) -> None:
+        """After a knock, for the renderer."""
+        self._announced = self._world.truth.site
+        cameras = self._announced.cameras.values()
+        self._platforms.carry(cameras)
+        mounts = [to_transform(to_header(0, c.frame), c.name, c.rpy, c.position) for c in cameras]
+        self._mounts_out.publish(TFMessage(transforms=mounts))
 
     def _start(self) -> None:
         if self._awaited:
@@ -120,12 +177,13 @@ class SimulatorNode(SiteNode):
         world = self._world
         is_waiting = self._started is None and self._follows_wall_clock
         now = time.time() if is_waiting else self._epoch + world.time
-        cameras = [to_view(name, view) for name, view in world.views.items()]
-        snapshot = SimWorld(header=to_header(now), cameras=cameras)
-        # Drivers get the cameras alone, which keeps a large crowd off the control path.
+        readings = [to_view(name, view) for name, view in world.readings.items()]
+        snapshot = SimWorld(header=to_header(now), cameras=readings)
+        # Drivers get what the cameras report and no more, which also keeps a crowd off their path.
         self._poses_out.publish(snapshot)
         listeners = [out.get_subscription_count() for out in (self._world_out, self._truth_out)]
         if any(listeners) and self._started is not None:
+            snapshot.cameras = [to_view(name, view) for name, view in world.views.items()]
             snapshot.walkers = [to_track(walker) for walker in world.crowd.at(world.time)]
             self._world_out.publish(snapshot)
             if listeners[1]:

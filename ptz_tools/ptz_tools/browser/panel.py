@@ -10,6 +10,8 @@ import viser
 from ptz_core.camera_model import View
 from ptz_core.errors import PtzError
 from ptz_core.site import Site
+from ptz_planner.calibrator import wording
+from ptz_planner.calibrator.report import CameraReport, Report
 from ptz_planner.ownership import Owner
 from ptz_planner.scene.camera_shapes import OWNER_COLOURS
 
@@ -36,7 +38,7 @@ class Panel:
         view_of: Callable[[str], View],
     ) -> None:
         self._gui, self._site, self._client, self._view_of = server.gui, site, client, view_of
-        self._status, self._answer = self._gui.add_html(""), self._gui.add_html("")
+        self._status, self._calibration, self._answer = (self._gui.add_html("") for _ in range(3))
         self._camera = self._gui.add_dropdown("Camera", [*site.cameras, *site.static_cameras])
         self._picture = self._gui.add_image(_NO_PICTURE, format="jpeg")
         self._camera.on_update(lambda _: self.show_picture(_NO_PICTURE))
@@ -64,12 +66,13 @@ class Panel:
         self._picture.image = rgb
 
     def show_status(self, headline: str, cameras: Iterable[CameraRow]) -> None:
-        rows = "".join(map(_row, cameras))
-        self._status.content = (
-            f'<div style="padding:4px 12px;font-size:13px"><b>{escape(headline)}</b>'
-            f'<div style="max-height:160px;overflow:auto"><table width="100%">{rows}</table>'
-            "</div></div>"
-        )
+        self._status.content = _table(headline, map(_row, cameras))
+
+    def show_calibration(self, report: Report) -> None:
+        share = wording.describe_share(report.confirmed_share) or "nobody confirmed yet"
+        late = f"; tracks {report.track_delay:.2f} s late" if report.track_delay else ""
+        rows = (_calibration_row(name, camera) for name, camera in report.cameras.items())
+        self._calibration.content = _table(f"In the pictures: {share}{late}", rows)
 
     def _buttons(self, label: str, actions: dict[str, Callable[[Any], str]]) -> None:
         group = self._gui.add_button_group(label, list(actions))
@@ -112,6 +115,24 @@ class Panel:
 
 def _note(text: str) -> str:
     return f'<p style="margin:4px 12px;font-size:13px">{escape(text)}</p>'
+
+
+def _table(headline: str, rows: Iterable[str]) -> str:
+    return (
+        f'<div style="padding:4px 12px;font-size:13px"><b>{escape(headline)}</b>'
+        f'<div style="max-height:160px;overflow:auto"><table width="100%">{"".join(rows)}</table>'
+        "</div></div>"
+    )
+
+
+def _calibration_row(name: str, camera: CameraReport) -> str:
+    percent = wording.percent(camera.confirmed_share)
+    colour = ";color:rgb(230,80,60)" if camera.fault else ""
+    return (
+        f"<tr><td>{escape(name)}</td><td>{'' if percent is None else f'{percent:.0f}%'}</td>"
+        f'<td style="font-size:11px{colour}">'
+        f"{escape(camera.fault or wording.describe_camera(camera))}</td></tr>"
+    )
 
 
 def _row(camera: CameraRow) -> str:

@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Optional
 
@@ -34,6 +35,19 @@ MountList = Annotated[Optional[Path], typer.Option(help="List the new cameras in
 ArrivalRate = Annotated[Optional[float], typer.Option(help="Walkers arriving per second.")]
 Plot = Annotated[Optional[Path], typer.Option(help="Draw the result in this PNG, SVG or PDF file.")]
 TimeLimit = Annotated[Optional[float], typer.Option(help="Seconds to search for.")]
+Truth = Annotated[
+    Optional[Path],
+    typer.Option(metavar="SITE2", help="How things really are. Only the simulator reads it."),
+]
+TrackDelay = Annotated[float, typer.Option(help="Seconds by which tracks come late.")]
+Knocks = Annotated[
+    Optional[list[str]],
+    typer.Option("--knock", metavar="CAMERA@SECONDS:DEGREES", help="Turn a mount mid-run."),
+]
+Calibrate = Annotated[bool, typer.Option(help="Correct the cameras by their own pictures.")]
+LearnedSite = Annotated[
+    Optional[Path], typer.Option(metavar="OUT", help="Write the site, with what was learned.")
+]
 ParamsFile = Annotated[Optional[Path], typer.Option(help="ROS parameters file for the nodes.")]
 
 
@@ -53,6 +67,15 @@ def scenario_from(
         raise InputError("applies only with --trajectories", key="--fps")
     path = str(trajectories.absolute()) if trajectories else ""
     return Scenario(path, fps or 0.0, seed, duration or 0.0)
+
+
+def with_truth(
+    scenario: "Scenario", truth: Path | None, track_delay: float, knocks: list[str] | None
+) -> "Scenario":
+    if not 0 <= track_delay <= 10:
+        raise InputError(f"must be 0 to 10 seconds, not {track_delay}", key="--track-delay")
+    path = str(truth.absolute()) if truth else ""
+    return replace(scenario, truth=path, track_delay=track_delay, knocks=tuple(knocks or ()))
 
 
 def refuse_overwriting(output: Path | None, *inputs: Path | None) -> None:

@@ -3,7 +3,7 @@
 import csv
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -48,6 +48,11 @@ def simulate(
     duration: options.Duration = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
+    truth: options.Truth = None,
+    track_delay: options.TrackDelay = 0.0,
+    knocks: options.Knocks = None,
+    calibrate: options.Calibrate = True,
+    learned_site: options.LearnedSite = None,
 ) -> None:
     """Run the whole loop without ROS, as fast as it can, repeatably."""
     from ptz_core.site_file import load_site
@@ -58,24 +63,48 @@ def simulate(
         trajectories, fps if trajectories or not learn_from else None, seed, seconds
     )
     scenario = replace(scenario, track_noise=track_noise, dropout=dropout)
-    options.refuse_overwriting(poses, site_file, trajectories, learn_from)
+    scenario = options.with_truth(scenario, truth, track_delay, knocks)
+    for output in (poses, learned_site):
+        options.refuse_overwriting(output, site_file, trajectories, learn_from, truth)
+    if learned_site and not calibrate:
+        raise InputError("nothing is learned with --no-calibrate", key="--learned-site")
+    if learned_site and poses and learned_site.resolve() == poses.resolve():
+        raise InputError("is also the file for --poses", learned_site)
     site = load_site(site_file)
     if not site.cameras:
         raise InputError("the site has no cameras to simulate", site.path, key="cameras")
     world = scenario.world(site)
 
-    from ptz_tools.simulation import Loop, exact_tracks, tracks_from_images
+    from ptz_planner.calibrator.calibrator import Calibrator
+    from ptz_planner.calibrator.learned_site import learned_site_text
+    from ptz_planner.calibrator.wording import describe, kind_of, report_as_json
+    from ptz_tools.simulation import run_loop
 
     if tracks is TrackSource.AUTO:
         tracks = (
             TrackSource.IMAGES if site.static_cameras and not trajectories else TrackSource.EXACT
         )
-    source = tracks_from_images if tracks is TrackSource.IMAGES else exact_tracks
-    score = world.score
-    with _pose_log(poses) as log_poses, StatusLine() as status:
-        for time in Loop(world, settings).run(source(world)):
+    score, calibrator, faults = world.score, Calibrator(site), set[tuple[str, str]]()
+    steps = run_loop(
+        world, settings, calibrator if calibrate else None, tracks is TrackSource.IMAGES, seed
+    )
+    learned = calibrator.report(world.time)
+    with (
+        atomic_output(learned_site) if learned_site else nullcontext() as draft,
+        _pose_log(poses) as log_poses,
+        StatusLine() as status,
+    ):
+        for time in steps:
             log_poses(world)
-            status.show(f"{time - world.start:7.1f} s | observed {score.percent_observed:.1f}%")
+            learned = calibrator.report(time)
+            for name, camera in learned.cameras.items():
+                if camera.fault and (kind := (name, kind_of(camera.fault))) not in faults:
+                    faults.add(kind)
+                    status.log(f"warning: at {time - world.start:.0f} s, {name}: {camera.fault}")
+            progress = f"{time - world.start:7.1f} s | observed {score.percent_observed:.1f}%"
+            status.show(" | ".join(filter(None, [progress, describe(learned)])))
+        if draft and learned_site:
+            draft.write_text(learned_site_text(site, learned.corrections, learned_site), "utf-8")
 
     if score.off_floor:
         warn(f"{score.off_floor:,} of {score.total:,} walker samples lie off the site's floor")
@@ -95,6 +124,7 @@ def simulate(
         / len(world.cameras),
         "policy": policy,
         "tracks": tracks.value,
+        "calibration": report_as_json(site, learned) if calibrate else None,
     }
     summary = f"observed {score.percent_observed:.1f}% of {score.total:,} walker samples"
     report(result, f"{summary} in {elapsed:.1f} s", as_json)

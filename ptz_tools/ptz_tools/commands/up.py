@@ -43,6 +43,11 @@ def up(
         bool, typer.Option("--isolated", help="Use a ROS domain of its own, and keep no state.")
     ] = False,
     as_json: options.Json = False,
+    truth: options.Truth = None,
+    track_delay: options.TrackDelay = 0.0,
+    knocks: options.Knocks = None,
+    calibrate: options.Calibrate = True,
+    learned_site: options.LearnedSite = None,
 ) -> None:
     """Run the site's ROS graph until Ctrl-C, the duration or the end of the trajectories."""
     from ptz_core.site_file import load_site
@@ -60,9 +65,15 @@ def up(
 
     site = load_site(site_file or bundled_site())
     scenario = options.scenario_from(trajectories, fps, seed, duration)
+    scenario = options.with_truth(scenario, truth, track_delay, knocks)
+    options.refuse_overwriting(learned_site, site.path, trajectories, truth, params_file)
+    calibrator = {"learned_site": str(learned_site.absolute())} if learned_site else {}
     simulator = asdict(scenario) | {"speed": speed}
     can_serve = viewer and importlib.util.find_spec("viser") is not None
-    nodes = nodes_for(site, None, simulator, names_in(cameras), names_in(zones), can_serve)
+    part = names_in(cameras), names_in(zones)
+    nodes = nodes_for(
+        site, None, simulator, *part, can_serve, calibrate=calibrate, calibrator=calibrator
+    )
     chosen = set(names_in(groups) or GROUPS)
     if not chosen <= set(GROUPS):
         raise InputError(f"choose from {', '.join(GROUPS)}", key="--groups")
@@ -72,9 +83,14 @@ def up(
             "must be 0.01 to 100, and 1 if anything in the site is real", key="--speed"
         )
     if site.is_simulated:
-        scenario.crowd(site)  # refuses a bad file before any process starts
-    elif trajectories:
-        raise InputError("nothing in this site is simulated", key="--trajectories")
+        scenario.world(site)  # refuses a bad file before any process starts
+    elif trajectories or knocks:
+        flag = "--trajectories" if trajectories else "--knock"
+        raise InputError("nothing in this site is simulated", key=flag)
+    if learned_site and not any(node.name == "calibrator" for node in nodes):
+        raise InputError("no calibrator runs, so nothing is learned", key="--learned-site")
+    if learned_site and not os.access(learned_site.absolute().parent, os.W_OK):
+        raise InputError("cannot be written: its folder is absent or closed", learned_site)
     nodes.append(NodeSpec("view", "ptz_tools", "monitor", {"use_sim_time": False}))
 
     is_timed = any(node.name == "simulator" for node in nodes)  # it ends the run itself
@@ -97,9 +113,10 @@ def up(
         "total": score.get("total", 0),
         "duration_s": score.get("elapsed"),
         "real_time_factor": score.get("real_time_factor"),
+        "percent_confirmed": score.get("percent_confirmed"),
     }
     summary = "stopped"
-    if score:
+    if "total" in score:
         summary = "observed {percent_observed:.1f}% of {total:,} walker samples in {elapsed:.1f} s"
     report(result, summary.format(**score), as_json)
 
@@ -115,7 +132,7 @@ def _watch(graph: Supervisor, status: StatusLine, seconds: float) -> dict[str, A
         for name, line in graph.lines(timeout=0.1):
             if name == "monitor" and line.startswith("{"):
                 news = json.loads(line)
-                score = news["score"]
+                score = news["score"] | {"percent_confirmed": news["percent_confirmed"]}
                 status.show(_describe(news))
             elif not line.startswith(_TIMERS_REMARK):
                 status.log(f"[{name}] {line}")
@@ -144,8 +161,10 @@ def _describe(news: dict[str, Any]) -> str:
             "{elapsed:6.1f} s | observed {percent_observed:.1f}%, now {walkers_observed}/{walkers}"
         )
         parts.append(template.format(**news["score"]))
+    confirmed, *corrections = news["calibration"].split(" | ")
+    parts += filter(None, [confirmed])
     if news["coordinator"]:
         parts.append("{tracks} tracks".format(**news["coordinator"]))
     if news["owners"]:
         parts.append(", ".join(f"{count} {owner}" for owner, count in news["owners"].items()))
-    return " | ".join([*parts, *news["faults"][:2]]) or "starting"
+    return " | ".join([*parts, *news["faults"][:2], *corrections]) or "starting"

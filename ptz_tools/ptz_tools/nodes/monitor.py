@@ -45,25 +45,24 @@ class MonitorNode(EventlessNode):
                 self._reports[status.name.removeprefix(prefix)] = time.monotonic(), status
 
     def _print(self) -> None:
-        faults, values = [], {}
+        faults, values = [], {"coordinator": dict[str, str](), "calibrator": {}}
         for name, (heard, status) in self._reports.items():
             if time.monotonic() - heard > _FORGET_AFTER:
                 faults.append(f"{name}: silent")
             elif status.level != DiagnosticStatus.OK:
                 faults.append(f"{name}: {status.message}")
-            if name == "coordinator":
-                values = {item.key: item.value for item in status.values}
-        print(
-            json.dumps(
-                {
-                    "score": self._score,
-                    "faults": faults,
-                    "coordinator": values,
-                    "owners": self._owners,
-                }
-            ),
-            flush=True,
-        )
+            if name in values:
+                values[name] = {item.key: item.value for item in status.values}
+        confirmed = values["calibrator"].get("percent_confirmed", "None")
+        news = {
+            "score": self._score,
+            "faults": faults,
+            "coordinator": values["coordinator"],
+            "owners": self._owners,
+            "calibration": values["calibrator"].get("summary", ""),
+            "percent_confirmed": None if confirmed == "None" else float(confirmed),
+        }
+        print(json.dumps(news), flush=True)
 
 
 def main() -> None:

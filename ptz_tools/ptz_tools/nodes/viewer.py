@@ -15,9 +15,16 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ptz_core.camera import ros_name_of
 from ptz_core.camera_model import View
-from ptz_core.errors import MissingDependency, PtzError
-from ptz_msgs.msg import CameraAssignmentArray, CameraState, CameraStateArray, Score
+from ptz_core.errors import InputError, MissingDependency, PtzError
+from ptz_msgs.msg import (
+    CameraAssignmentArray,
+    CameraCorrectionArray,
+    CameraState,
+    CameraStateArray,
+    Score,
+)
 from ptz_planner.nodes.marker_conversion import from_marker
+from ptz_planner.nodes.report_conversion import from_report
 from ptz_planner.ownership import Owner
 from ptz_ros.nodes.client import PtzClient
 from ptz_ros.nodes.conversions import from_stamp, from_view
@@ -54,6 +61,9 @@ class ViewerNode(SiteNode):
         self.subscribe_while(is_open, CameraStateArray, "camera_states", self._on_states, MERGED)
         self.create_subscription(Score, "sim/score", self._on_score, LATCHED)
         self.create_subscription(CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
+        self.subscribe_while(
+            is_open, CameraCorrectionArray, "corrections", self._on_corrections, LATCHED
+        )
         self.create_steady_timer(0.5, self._refresh)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         self.address = f"http://{host}:{self._server.get_port()}"
@@ -104,6 +114,12 @@ class ViewerNode(SiteNode):
     def _on_score(self, score: Score) -> None:
         now = f"{score.walkers_observed} of {score.walkers} walkers now"
         self._headline = f"{score.percent_observed:.1f}% observed; {now}" if score.total else ""
+
+    def _on_corrections(self, message: CameraCorrectionArray) -> None:
+        try:
+            self._panel.show_calibration(from_report(message))
+        except InputError as error:
+            self.warn(f"corrections: {error}")
 
     def _on_owners(self, assignments: CameraAssignmentArray) -> None:
         self._owners = assignments

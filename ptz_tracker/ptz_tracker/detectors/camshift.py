@@ -33,6 +33,10 @@ class CamShiftDetector:
         self._windows: list[list[Sequence[int]]] = [[] for _ in hues_deg]
 
     def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
+        return boxes_to_detections(self._pinhole, self.boxes(image), self._settings, image)[0]
+
+    def boxes(self, image: Image) -> Floats:
+        """Rows of left, top, right, bottom and score."""
         hsv = cv2.cvtColor(image, cv2.COLOR_BGR2HSV)
         vivid = cv2.inRange(hsv, (0, _MIN_SATURATION, _MIN_BRIGHTNESS), (255, 255, 255))
         for table, windows in zip(self._tables, self._windows, strict=True):
@@ -41,9 +45,7 @@ class CamShiftDetector:
             blobs = cv2.connectedComponentsWithStats(likeness)[2][1:]
             windows += _settle(likeness, blobs[blobs[:, 4] >= _MIN_PIXELS, :4].tolist()[:100])
         rows = [[x, y, x + w, y + h, 1.0] for windows in self._windows for x, y, w, h in windows]
-        return boxes_to_detections(self._pinhole, np.reshape(rows, (-1, 5)), self._settings, image)[
-            0
-        ]
+        return np.reshape(rows, (-1, 5))
 
 
 def _settle(likeness: np.ndarray, windows: Sequence[Sequence[int]]) -> list[Sequence[int]]:

@@ -9,10 +9,12 @@ from std_msgs.msg import Bool
 
 from ptz_core.camera import Camera
 from ptz_core.camera_model import View
+from ptz_core.corrections import CorrectedSite
 from ptz_core.errors import InputError
 from ptz_core.site_schema import TagSearchSection
 from ptz_msgs.msg import CameraStateArray, Tag, TagArray
 from ptz_ros.nodes.conversions import from_stamp, from_view, to_header
+from ptz_ros.nodes.correction_feed import CorrectionFeed
 from ptz_ros.nodes.process import run
 from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
 from ptz_ros.nodes.site_node import SiteNode
@@ -26,6 +28,8 @@ class TagFinderNode(SiteNode):
         self._size = (self.site.coverage.tags or TagSearchSection()).size
         self._finder = TagFinder(self._size)
         self._still_since: dict[str, tuple[float, View]] = {}
+        self._corrected = CorrectedSite(self.site)
+        CorrectionFeed(self, self._corrected.update)
         self._images_in: list[object] = []
         self._tags_out = self.create_publisher(TagArray, "tags", LATCHED)
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
@@ -48,7 +52,8 @@ class TagFinderNode(SiteNode):
 
     def _on_image(self, camera: Camera, message: CompressedImage) -> None:
         since, view = self._still_since.get(camera.name, (math.inf, camera.home))
-        if from_stamp(message.header.stamp) < since:
+        camera = self._corrected.site.cameras[camera.name]
+        if from_stamp(message.header.stamp) - camera.model.video_delay < since:
             return
         try:
             image = decode(message)
@@ -57,7 +62,7 @@ class TagFinderNode(SiteNode):
         except InputError as error:
             self.warn(f"{camera.name}: {error}")
             return
-        self._finder.look(image, camera.pinhole(view))
+        self._finder.look(image, camera.pinhole(self._corrected.true_view(camera.name, view)))
         found = self._finder.positions.items()
         tags = [Tag(id=tag, position=Point(x=x, y=y, z=z)) for tag, (x, y, z) in found]
         self._tags_out.publish(TagArray(header=to_header(self.seconds()), tags=tags))

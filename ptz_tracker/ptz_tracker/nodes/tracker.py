@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import cv2
-import numpy as np
 from sensor_msgs.msg import CompressedImage, Image
 from tf2_msgs.msg import TFMessage
 
@@ -17,6 +16,7 @@ from ptz_core.errors import InputError
 from ptz_core.tracks import Track
 from ptz_core.video import NewestFrame, VideoFile, password_from, stream_frames, with_credentials
 from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
+from ptz_ros.nodes.box_conversions import from_boxes
 from ptz_ros.nodes.conversions import from_stamp, to_tracks
 from ptz_ros.nodes.frames import fixed_transforms
 from ptz_ros.nodes.process import run
@@ -113,10 +113,7 @@ class TrackerNode(SiteNode):
         )
 
     def _on_boxes(self, camera: str, message: BoxDetectionArray) -> None:
-        rows = [
-            [d.left, d.top, d.left + d.width, d.top + d.height, d.score] for d in message.detections
-        ]
-        boxes = np.reshape(rows, (-1, 5))
+        boxes = from_boxes(message)
         self._track(
             camera, partial(self._tracker.process_boxes, camera, boxes, self._time_of(message))
         )

@@ -1,0 +1,1 @@
+"""Learns how the cameras differ from the site file, from tracks and their own pictures."""

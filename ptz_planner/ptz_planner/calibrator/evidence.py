@@ -1,0 +1,204 @@
+"""A few pictures of one camera, beside the people that they should show.
+
+Places in a picture are on the plane at distance 1, rightward and downward from its middle. Boxes
+are brought to that plane, and not people to pixels: else noisy tracks would shorten the lens.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ptz_core.arrays import Bools, Floats, Ints
+from ptz_core.boxes import Boxes
+from ptz_core.camera import SITE_FRAME, Camera
+from ptz_core.corrections import rotation_by
+from ptz_core.pose_history import PoseHistory
+from ptz_core.site import Site
+from ptz_core.solids import at_height
+from ptz_planner.calibrator import belief
+from ptz_planner.calibrator.track_history import People, TrackHistory
+
+# Seconds within which errors of tracks and boxes repeat, so that more pictures say nothing new.
+_ERRORS_PERSIST = 0.7
+# A side this near to the picture's edge, as a share of the box's height, may be cut by it.
+_EDGE = 0.025
+# A smaller person, as a share of the picture's height, is not expected to be found.
+_SMALLEST = 0.04
+_MAX_PEOPLE = 40
+# A person's box is that of three balls, of these radii in metres: the feet, the arms at this share
+# of the height, and the head.
+_RADII, _ARMS = np.array([0.1, 0.22, 0.1]), 0.72
+_STEEPEST = math.radians(65)
+_SPREAD = np.array([-1.6, -1.0, -0.55, -0.18, 0.18, 0.55, 1.0, 1.6])
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """What is known of a camera without its pictures."""
+
+    site: Site
+    camera: Camera
+    poses: PoseHistory
+    tracks: TrackHistory
+
+
+class Projection(NamedTuple):
+    """For each of several guesses at the unknowns, on the first axis."""
+
+    people: Floats  # (guesses, people, 3): the middle, top and bottom
+    boxes: Floats  # (guesses, boxes, 3): the same
+    depths: Floats  # (guesses, people)
+    halves: Floats  # (guesses, pictures, 2): half of each picture's width and height
+
+
+class Evidence:
+    def __init__(
+        self,
+        sources: Sources,
+        pictures: Sequence[Boxes],
+        guess: Floats,
+        delay_sigma: float,
+        beyond_view: float,
+    ) -> None:
+        """Valid near `guess`. People more than `beyond_view` rad outside a picture are left out."""
+        self.camera, self._guess = sources.camera, guess
+        stamps = np.array([picture.time for picture in pictures])
+        self.exposures = stamps - self.camera.model.video_delay - guess[belief.VIDEO_DELAY]
+        gap = np.ptp(stamps) / (len(stamps) - 1) if len(stamps) > 1 else 0.2
+        self.weight = float(np.clip(gap / _ERRORS_PERSIST, 0.02, 1))
+        self._take_views(sources.poses, delay_sigma)
+        self._take_boxes(pictures)
+        self._take_people(sources, beyond_view)
+        # Every box may be any person of its picture.
+        is_pair = (self.box_picture[:, None] == self.person_picture) & self.is_usable[:, None]
+        self.pair_box, self.pair_person = np.nonzero(is_pair)
+
+    def project(self, guesses: Floats) -> Projection:
+        """`guesses` are rows of the unknowns."""
+        views = self._views_for(guesses)
+        focal = self.focal_pixels(guesses, views[..., 2])
+        boxes = self.box_pixels / focal[:, self.box_picture][..., [0, 1, 1]]
+
+        stature = belief.USUAL_HEIGHT + guesses[:, belief.STATURE, None]
+        floor = -guesses[:, belief.FOOT_ROOM, None]
+        heights = np.stack([floor + _RADII[0], _ARMS * stature, stature - _RADII[2]])
+        pan, tilt = np.moveaxis(views[:, self.person_picture, :2], -1, 0)
+        feet, up = self.in_mount(guesses)
+        x, y, z = np.moveaxis(feet + up * heights[..., None], -1, 0)
+        level, right = x * np.cos(pan) + y * np.sin(pan), x * np.sin(pan) - y * np.cos(pan)
+        down = level * np.sin(tilt) - z * np.cos(tilt)
+        depth = np.maximum(level * np.cos(tilt) + z * np.sin(tilt), 0.3)
+        low = ((np.stack([right, down]) - _RADII[:, None, None]) / depth).min(axis=1)
+        high = ((np.stack([right, down]) + _RADII[:, None, None]) / depth).max(axis=1)
+        people = np.stack([(low[0] + high[0]) / 2, low[1], high[1]], axis=-1)
+        halves = np.divide(self.camera.model.pixels, 2) / focal
+        return Projection(people, boxes, depth.mean(axis=0), halves)
+
+    def in_mount(self, guesses: Floats) -> tuple[Floats, Floats]:
+        """Each person's feet and upward direction (guesses, people, 3), in the mount's frame."""
+        later = (guesses - self._guess)[:, None, None]
+        video, tracks = later[..., belief.VIDEO_DELAY], later[..., belief.TRACK_DELAY]
+        feet = self._feet + self._walks * (tracks - video) - self._platform_drift * video
+        turns = [rotation_by(guess[belief.TURN]) for guess in guesses] @ self.camera.mount_rotation
+        eyes = self.camera.position + guesses[:, None, belief.SHIFT]
+        return (feet - eyes) @ turns, self._ups @ turns
+
+    def focal_pixels(self, guesses: Floats, reported: Floats) -> Floats:
+        """(guesses, ..., 2), for reported focal lengths (guesses, ...)."""
+        scale = 1 + guesses[:, belief.LONG_SCALE, None]
+        scale = scale + guesses[:, belief.WIDE_SCALE, None] * self.wideness(reported)
+        return (reported * np.maximum(scale, 0.1))[..., None] * self.camera.model.focal_pixels(1.0)
+
+    def wideness(self, reported: Floats) -> Floats:
+        """From 0 at the longest zoom to 1 at the widest, as `Correction.true_focal` has it."""
+        zoom = self.camera.model.zoom
+        return (zoom.high / reported - 1) * zoom.low / max(zoom.high - zoom.low, 1e-9)
+
+    def _views_for(self, guesses: Floats) -> Floats:
+        later = guesses[:, belief.VIDEO_DELAY] - self._guess[belief.VIDEO_DELAY]
+        views = self.views + self._view_slopes * later[:, None, None]
+        views[..., 2] = np.maximum(views[..., 2], self.camera.model.zoom.low / 2)
+        return np.asarray(views)
+
+    def _take_views(self, poses: PoseHistory, delay_sigma: float) -> None:
+        """A head moves in jerks, so a line is fitted over all the delays that are still likely."""
+        delays = _SPREAD * max(delay_sigma, 0.02)
+        views = poses.views_at(self.exposures[:, None] - delays)
+        self.views = views.mean(axis=1)
+        self._view_slopes = delays @ views / (delays @ delays)
+        misfit = views - self.views[:, None] - delays[:, None] * self._view_slopes[:, None]
+        # Readings are stamped roughly, so a turning head is never sure of where it was.
+        self.view_variances = (misfit**2).mean(axis=1) + (0.01 * self._view_slopes) ** 2
+        self.view_variances[:, :2] += (self.camera.model.backlash / 2) ** 2
+
+    def _take_boxes(self, pictures: Sequence[Boxes]) -> None:
+        width, height = self.camera.model.pixels
+        self.box_counts = np.array([len(picture.rows) for picture in pictures])
+        self.box_picture = np.repeat(np.arange(len(pictures)), self.box_counts)
+        left, top, right, bottom = np.concatenate([picture.rows[:, :4] for picture in pictures]).T
+        self.box_pixels = np.column_stack(
+            [(left + right - width) / 2, top - height / 2, bottom - height / 2]
+        )
+        self.box_widths = right - left
+        edge = 2 + _EDGE * (bottom - top)
+        self.has_top: Bools = top > edge
+        self.has_bottom: Bools = bottom < height - edge
+        self.has_sides: Bools = (left > edge) & (right < width - edge)
+        self.is_usable = self.has_sides & (self.has_top | self.has_bottom)
+
+    def _take_people(self, sources: Sources, beyond_view: float) -> None:
+        camera, guess = self.camera, self._guess
+        origins, turns = np.zeros((2, len(self.exposures), 3)), np.eye(3)
+        turns = np.broadcast_to(turns, (2, len(self.exposures), 3, 3))
+        if camera.frame != SITE_FRAME:
+            origins, turns = sources.poses.platform_at(self.exposures + np.array([[0], [0.1]]))
+        eyes = origins[0] + turns[0] @ camera.position
+        furthest = camera.model.focal_pixels(self.views[:, 2].max())[1] * belief.USUAL_HEIGHT
+        furthest /= _SMALLEST * camera.model.pixels[1]
+        resolution = sources.site.requirements.pixels_per_metre
+        furthest = min(furthest, 2 * camera.model.reach(camera.model.zoom.high, resolution))
+        people = sources.tracks.at(
+            self.exposures + guess[belief.TRACK_DELAY], eyes[:, :2].mean(axis=0), furthest
+        )
+
+        def keep(rows: Ints) -> People:
+            kept = people.only(rows)
+            at, self.person_picture = kept.moment, kept.moment
+            feet = (at_height(kept.positions, 0) - origins[:, at])[..., None, :] @ turns[:, at]
+            self._feet, self._platform_drift = feet[0, :, 0], (feet[1] - feet[0])[:, 0] / 0.1
+            self._walks = (at_height(kept.velocities, 0)[:, None] @ turns[0, at])[:, 0]
+            self._ups = turns[0, at, 2]
+            return kept
+
+        people = keep(np.arange(len(people.ids)))
+        outside = self._angles_outside()
+        away = at_height(people.positions, 1.0) - eyes[people.moment]
+        distances = np.linalg.norm(away, axis=1)
+        focal = self.views[people.moment, 2] / camera.model.sensor_mm[1]
+        is_large = belief.USUAL_HEIGHT * focal >= _SMALLEST * distances
+        is_wanted = (outside < beyond_view) & is_large & (distances > 1.5)
+        is_wanted &= np.abs(away[:, 2]) < math.sin(_STEEPEST) * distances
+        rows = np.flatnonzero(is_wanted)
+        chests = at_height(people.positions[rows], 1.4)
+        rows = rows[sources.site.sight.is_clear(eyes[people.moment[rows]], chests)]
+        rows = rows[np.lexsort((outside[rows], people.moment[rows]))]
+        rank = np.arange(len(rows)) - np.searchsorted(people.moment[rows], people.moment[rows])
+        rows = rows[rank < _MAX_PEOPLE]
+        self.people, self.distances = keep(rows), distances[rows]
+        self.steepness = np.abs(away[rows, 2]) / self.distances  # the sine of the line of sight
+
+    def _angles_outside(self) -> Floats:
+        """How far each person is outside the circle around the picture."""
+        feet, up = self.in_mount(self._guess[None])
+        middles = feet[0] + up[0] * belief.USUAL_HEIGHT / 2
+        pan, tilt, focal = self.views[self.person_picture].T
+        axes = np.column_stack(
+            [np.cos(pan) * np.cos(tilt), np.sin(pan) * np.cos(tilt), np.sin(tilt)]
+        )
+        distances = np.maximum(np.linalg.norm(middles, axis=1), 1e-9)
+        angles = np.arccos(np.clip((middles * axes).sum(axis=1) / distances, -1, 1))
+        corner = np.arctan(math.hypot(*self.camera.model.sensor_mm) / 2 / focal)
+        return np.asarray(np.where(angles < 1.4, angles - corner - 1 / distances, np.inf))

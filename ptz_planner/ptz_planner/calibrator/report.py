@@ -1,0 +1,49 @@
+"""What the calibrator has found."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ptz_core.corrections import Correction, Corrections, Doubt
+
+
+@dataclass(frozen=True)
+class CameraReport:
+    state: str  # waiting, searching, calibrated or refused
+    fault: str
+    correction: Correction
+    doubt: Doubt
+    position_sigma: float  # m, along the axis that is least known
+    video_delay_sigma: float
+    meant: float  # people in recent pictures whom it was meant to frame
+    confirmed: float  # of those
+
+    @property
+    def confirmed_share(self) -> float:
+        """From 0 to 1; NaN while nobody has been meant."""
+        return _share(self.confirmed, self.meant)
+
+
+@dataclass(frozen=True)
+class Report:
+    cameras: Mapping[str, CameraReport]
+    track_delay: float
+    track_delay_sigma: float
+
+    @property
+    def corrections(self) -> Corrections:
+        return Corrections(
+            {name: camera.correction for name, camera in self.cameras.items()},
+            {name: camera.doubt for name, camera in self.cameras.items()},
+            self.track_delay,
+        )
+
+    @property
+    def confirmed_share(self) -> float:
+        """Over all cameras."""
+        cameras = self.cameras.values()
+        return _share(sum(c.confirmed for c in cameras), sum(c.meant for c in cameras))
+
+
+def _share(confirmed: float, meant: float) -> float:
+    return confirmed / meant if meant >= 1 else math.nan

@@ -1,0 +1,56 @@
+"""Keeps pictures that cannot be true away from the calibration."""
+
+import math
+
+import numpy as np
+
+from ptz_core.arrays import Floats
+from ptz_core.boxes import Boxes
+from ptz_planner.calibrator.evidence import Sources
+
+MAX_BOXES = 150
+FROZEN = "its picture is frozen: the boxes stay the same while the camera turns"
+FLOOD = "its detector reports far more boxes than there are people"
+# Pixels by which a detector's boxes may vary on the same picture.
+_SAME = 3.0
+_MANY = 8
+
+
+class Screening:
+    def __init__(self, sources: Sources) -> None:
+        self._sources = sources
+        self._still: tuple[Floats, Floats] = np.empty((0, 4)), np.zeros(3)  # boxes, and the view
+        self._repeats = 0
+
+    def screened(self, picture: Boxes) -> tuple[Boxes | None, str]:
+        """The picture without its impossible boxes, or None if it is no evidence; and any fault."""
+        width, height = self._sources.camera.model.pixels
+        rows = picture.rows[(np.abs(picture.rows) < 1e6).all(axis=1)]
+        rows = np.clip(rows, 0, [width, height, width, height, math.inf])
+        detector = self._sources.camera.detector
+        rows = rows[(rows[:, 2:4] > rows[:, :2]).all(axis=1)]
+        rows = rows[rows[:, 4] >= (detector.min_score if detector else 0)]
+        if len(rows) > min(MAX_BOXES, 8 + 3 * self._sources.tracks.count):
+            return None, FLOOD
+
+        exposure = picture.time - self._sources.camera.model.video_delay
+        view, (before, then) = self._sources.poses.views_at(np.array(exposure)), self._still
+        change = _difference(rows[:, :4], before)
+        if change > _SAME:
+            self._still, self._repeats = (rows[:, :4], view), 0
+            return picture._replace(rows=rows), ""
+        self._repeats += 1
+        # Standing people give the same boxes too, but not to a camera that has moved.
+        turn = np.abs(view - then)[:2].max() * self._sources.camera.model.focal_pixels(view[2])[0]
+        has_zoomed = abs(view[2] / then[2] - 1) > 0.1
+        # One walker who is followed well can stay in the same place of the picture.
+        if (has_zoomed or turn > 10 * _SAME) and (change == 0 or self._repeats >= _MANY):
+            return None, FROZEN
+        return (picture._replace(rows=rows) if change else None), ""
+
+
+def _difference(boxes: Floats, others: Floats) -> float:
+    """Pixels by which the box that moved most has moved, whatever their order."""
+    if not len(boxes) or len(boxes) != len(others):
+        return math.inf
+    return float(np.abs(boxes[:, None] - others).max(axis=2).min(axis=1).max())

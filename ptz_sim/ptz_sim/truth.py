@@ -1,0 +1,107 @@
+"""How things really are, where that differs from the site file. Only the simulator knows it."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ptz_core.camera import Camera
+from ptz_core.camera_model import CameraModel, View
+from ptz_core.errors import InputError
+from ptz_core.pinhole import rotation_from_rpy
+from ptz_core.site import Site
+from ptz_core.site_file import load_site
+
+
+class Knock(NamedTuple):
+    """A mount is turned to the left and upward, as seen along its camera's home view."""
+
+    camera: str
+    time: float  # seconds from the start
+    left: float  # rad
+    up: float = 0.0
+
+    @classmethod
+    def parse(cls, text: str) -> "Knock":
+        """From `CAMERA@SECONDS:DEGREES`, or with `:LEFT,UP`."""
+        camera, _, rest = text.rpartition("@")
+        seconds, _, angles = rest.partition(":")
+        try:
+            time, degrees = float(seconds), [float(angle) for angle in angles.split(",")]
+        except ValueError:
+            time, degrees = math.nan, []
+        is_sound = 0 <= time <= 1e9 and len(degrees) <= 2 and all(abs(d) <= 180 for d in degrees)
+        if not (camera and is_sound):
+            example = "CAMERA@SECONDS:DEGREES, as in south@60:3, or south@60:0,-2 for downward"
+            raise InputError(f"must be {example}, not {text[:80]!r}", key="knock")
+        return cls(camera, time, *map(math.radians, degrees))
+
+
+class Truth:
+    def __init__(self, filed: Site, real: Site | None = None) -> None:
+        """`filed` is what the planners are told. Without `real`, it is right."""
+        self._filed, self.site = filed, real or filed
+        if real:
+            _check_same_cameras(filed, real)
+
+    @classmethod
+    def load(cls, path: str | Path, part: Site, whole: Site | None = None) -> "Truth":
+        """An empty path means that the site is right. `part` may hold only some of `whole`."""
+        if not path:
+            return cls(part)
+        real = cls(whole or part, load_site(path)).site
+        return cls(part, real.part([*part.cameras, *part.static_cameras]))
+
+    def motors_of(self, name: str) -> CameraModel:
+        """The real speeds and limits, with the zoom counted as the camera's driver counts it."""
+        filed, real = self._filed.cameras[name].model, self.site.cameras[name].model
+        spans = [model.zoom.high - model.zoom.low for model in (filed, real)]
+        scale = spans[0] / spans[1] if all(spans) else 1.0
+        zoom = replace(
+            filed.zoom, speed=real.zoom.speed * scale, acceleration=real.zoom.acceleration * scale
+        )
+        return replace(real, zoom=zoom, zoom_curve=filed.zoom_curve)
+
+    def view_of(self, name: str, reported: View, slack: tuple[float, float]) -> View:
+        """Where the camera really looks, in the real mount's frame, and its real focal length."""
+        filed, real = self._filed.cameras[name].model, self.site.cameras[name].model
+        focal = reported.focal_mm
+        if real is not filed:
+            focal = real.focal_at(filed.zoom_position_for(focal))
+        return View(reported.pan + slack[0], reported.tilt + slack[1], focal)
+
+    def knock(self, knock: Knock) -> None:
+        camera = self.site.camera(knock.camera)
+        x, y, _ = camera.pinhole(camera.home).rotation[:, 2]
+        heading = math.atan2(y, x)
+        turn = rotation_from_rpy(0, -knock.up, heading + knock.left) @ rotation_from_rpy(
+            0, 0, -heading
+        )
+        turned = camera.carried_by(np.zeros(3), turn)
+        self.place(replace(camera, rpy=turned.rpy))
+
+    def place(self, camera: Camera) -> None:
+        self.site = self.site.with_posed([camera])
+
+
+def _check_same_cameras(filed: Site, real: Site) -> None:
+    for key in ("cameras", "static_cameras"):
+        wanted, given = (set(getattr(site, key)) for site in (filed, real))
+        differences = [
+            f"{verb} {', '.join(map(repr, sorted(names)[:8]))}"
+            for verb, names in (("lacks", wanted - given), ("adds", given - wanted))
+            if names
+        ]
+        if differences:
+            cause = f"must name the same cameras as {filed.path.name}, but it "
+            raise InputError(cause + " and ".join(differences), real.path, key=key)
+    for name, camera in filed.cameras.items():
+        if real.cameras[name].frame != camera.frame:
+            cause = f"camera {name!r} must have the frame that it has in {filed.path.name}"
+            raise InputError(cause, real.path, key="cameras")
+    for name, static in filed.static_cameras.items():
+        if real.static_cameras[name].pixels != static.pixels:
+            cause = f"camera {name!r} must have the `pixels` that it has in {filed.path.name}"
+            raise InputError(cause, real.path, key="static_cameras")

@@ -1,0 +1,77 @@
+"""The detector node: PTZ cameras' own pictures in, boxes out."""
+
+import math
+import os
+import time
+from functools import partial
+
+import cv2
+from sensor_msgs.msg import CompressedImage
+
+from ptz_core.errors import InputError
+from ptz_msgs.msg import BoxDetectionArray
+from ptz_ros.nodes.box_conversions import to_boxes
+from ptz_ros.nodes.conversions import from_stamp, to_header
+from ptz_ros.nodes.frames import optical_frame
+from ptz_ros.nodes.process import run
+from ptz_ros.nodes.qos import SENSOR
+from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode
+from ptz_tracker.nodes.images import decode
+from ptz_tracker.picture_detector import PictureDetector
+from ptz_tracker.settings import DetectorSettings
+
+_SILENCE = 5.0
+
+
+class DetectorNode(SiteNode):
+    def __init__(self, **node_options: object) -> None:
+        super().__init__("detector", **node_options)
+        self._settings = self.declare_settings(DetectorSettings)
+        cameras = [camera for camera in self.site.cameras.values() if camera.detects_itself]
+        self._detectors = {camera.name: PictureDetector(self.site, camera) for camera in cameras}
+        self._looked = dict.fromkeys(self._detectors, -math.inf)
+        self._news = dict.fromkeys(self._detectors, (-math.inf, ""))  # when, and any fault
+        self._boxes_out = {}
+        for camera in cameras:
+            name, prefix = camera.name, camera.ros_name
+            self._boxes_out[name] = self.create_publisher(
+                BoxDetectionArray, f"{prefix}/detections", 5
+            )
+            topic, look = f"{prefix}/image_raw/compressed", partial(self._on_image, name)
+            self.create_subscription(CompressedImage, topic, look, SENSOR)
+
+    def health(self) -> list[Health]:
+        faults = {
+            name: "no images" if time.monotonic() - heard > _SILENCE else fault
+            for name, (heard, fault) in self._news.items()
+        }
+        return [
+            Health(WARN if fault else OK, fault or "detecting", part=name)
+            for name, fault in faults.items()
+        ] or [self.running()]
+
+    def _on_image(self, name: str, message: CompressedImage) -> None:
+        stamp, detector = from_stamp(message.header.stamp) or self.seconds(), self._detectors[name]
+        if 0 <= stamp - self._looked[name] < 0.9 / self._settings.rate:
+            return
+        self._looked[name] = stamp
+        try:
+            rows, fault = detector.detect(decode(message), stamp).rows, detector.fault
+        except InputError as error:
+            fault = str(error)
+        self._news[name] = time.monotonic(), fault
+        if fault:
+            self.warn(f"{name}: {fault}")
+        else:
+            header = to_header(stamp, optical_frame(self.site.cameras[name]))
+            self._boxes_out[name].publish(to_boxes(rows, header))
+
+
+def main() -> None:
+    os.nice(5)  # control comes before pictures
+    cv2.setNumThreads(1)
+    run(DetectorNode)
+
+
+if __name__ == "__main__":
+    main()
