@@ -32,7 +32,7 @@ _SILENCE = 8.0
 _FAULT_MEMORY = 3.0
 # A vain search is reported after the first of these many seconds. It then alternates with trust in
 # the last calibration, since it may be only the detector that has failed.
-_WARN_AFTER, _SEARCH_FOR, _TRUST_FOR = 4.0, 15.0, 45.0
+_WARN_AFTER, _SEARCH_FOR, _TRUST_FOR = 8.0, 18.0, 42.0
 
 _NOBODY_SEEN = (
     "its pictures show nobody where people should be; check for a covered lens, the detector, "

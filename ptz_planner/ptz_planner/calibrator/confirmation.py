@@ -32,7 +32,7 @@ class Confirmation:
         (middle, top, bottom), depths = projection.people[0].T, projection.depths[0]
         wide, tall = projection.halves[0, evidence.person_picture].T
         per_metre = (bottom - top) / (belief.USUAL_HEIGHT + applied[belief.STATURE])
-        is_upright = evidence.in_mount(applied[None])[1][0, :, 2] >= 0
+        is_upright = evidence.is_upright
         floor, upward = np.where(is_upright, [bottom, -per_metre], [top, per_metre])
         ends = floor + upward * np.array([[outline.bottom], [outline.top]])
         is_meant = (np.abs(middle) + outline.half_width / depths <= wide) & (
@@ -51,6 +51,7 @@ class Confirmation:
         )
         leeway = (_UPWARD + error * evidence.steepness[person]) / depths[person]
         heights = np.minimum([[outline.bottom], [outline.top]], _SHORTEST)
+        heights = np.where(evidence.shows_feet[person], heights, heights[1])
         needed = floor[person] + upward[person] * heights
         is_there &= ((box_top - leeway <= needed) & (needed <= box_bottom + leeway)).all(axis=0)
         is_there &= box_bottom - box_top < 2 * (bottom - top)[person]

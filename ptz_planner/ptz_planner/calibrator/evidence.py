@@ -73,8 +73,15 @@ class Evidence:
         self._take_boxes(pictures)
         self._take_people(sources, beyond_view)
         # Every box may be any person of its picture.
-        is_pair = (self.box_picture[:, None] == self.person_picture) & self.is_usable[:, None]
-        self.pair_box, self.pair_person = np.nonzero(is_pair)
+        box, person = np.nonzero(self.box_picture[:, None] == self.person_picture)
+        # An end of a box says nothing if the picture's edge cuts it, or an obstacle hides the feet.
+        shows_feet, is_upright = self.shows_feet[person], self.is_upright[person]
+        has_top = self.has_top[box] & (is_upright | shows_feet)
+        has_bottom = self.has_bottom[box] & (~is_upright | shows_feet)
+        is_usable = self.has_sides[box] & (has_top | has_bottom)
+        self.pair_box, self.pair_person = box[is_usable], person[is_usable]
+        self.pair_has_bottom = has_bottom[is_usable]
+        self.pair_is_whole = (has_top & has_bottom)[is_usable]
 
     def project(self, guesses: Floats) -> Projection:
         """`guesses` are rows of the unknowns."""
@@ -147,7 +154,6 @@ class Evidence:
         self.has_top: Bools = top > edge
         self.has_bottom: Bools = bottom < height - edge
         self.has_sides: Bools = (left > edge) & (right < width - edge)
-        self.is_usable = self.has_sides & (self.has_top | self.has_bottom)
 
     def _take_people(self, sources: Sources, beyond_view: float) -> None:
         camera, guess = self.camera, self._guess
@@ -188,6 +194,10 @@ class Evidence:
         rank = np.arange(len(rows)) - np.searchsorted(people.moment[rows], people.moment[rows])
         rows = rows[rank < _MAX_PEOPLE]
         self.people, self.distances = keep(rows), distances[rows]
+        ankles = at_height(self.people.positions, 0.1)
+        self.shows_feet = sources.site.sight.is_clear(eyes[self.people.moment], ankles)
+        self.is_upright = self._ups @ camera.mount_rotation[:, 2] >= 0
+        self.is_upright ^= np.cos(self.views[self.person_picture, 1]) < 0  # tilted past the vertical
         self.steepness = np.abs(away[rows, 2]) / self.distances  # the sine of the line of sight
 
     def _angles_outside(self) -> Floats:

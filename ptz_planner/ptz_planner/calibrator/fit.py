@@ -86,7 +86,7 @@ def _errors(evidence: Evidence, projection: Projection) -> Floats:
     middle, top, bottom = np.moveaxis(
         projection.boxes[:, evidence.pair_box] - projection.people[:, evidence.pair_person], -1, 0
     )
-    downward = np.where(evidence.has_bottom[evidence.pair_box], bottom, top)
+    downward = np.where(evidence.pair_has_bottom, bottom, top)
     return np.stack([middle, downward, bottom - top], axis=-1)
 
 
@@ -115,7 +115,7 @@ def _unbiased(
 def _variances(evidence: Evidence, projection: Projection) -> Floats:
     person, box = evidence.pair_person, evidence.pair_box
     track, steepness = evidence.people.variances[person], evidence.steepness[person]
-    edge = np.where(evidence.has_bottom[box], _FEET**2, _FEET**2 + _STATURE**2)
+    edge = np.where(evidence.pair_has_bottom, _FEET**2, _FEET**2 + _STATURE**2)
     metres = np.column_stack(
         [_ACROSS**2 + track, edge + track * steepness**2, np.full(len(box), _STATURE**2)]
     )
@@ -135,7 +135,7 @@ def _match(evidence: Evidence, projection: Projection, errors: Floats, doubt: Fl
     people, depths = projection.people[0], projection.depths[0]
     variances, picture = _variances(evidence, projection), evidence.box_picture[box]
     counts = np.ones_like(errors)
-    counts[:, 2] = (evidence.has_top & evidence.has_bottom)[box]
+    counts[:, 2] = evidence.pair_is_whole
 
     # A false box may be anywhere, but is likely to be somebody of about the right height.
     spans = np.column_stack(

@@ -37,8 +37,8 @@ def describe_share(share: float) -> str:
 
 
 def describe(report: Report) -> str:
-    """For a status line: the confirmed share, how late the tracks are, and each correction."""
-    parts = [describe_share(report.confirmed_share)]
+    """For a status line: how late the tracks are, and each correction."""
+    parts = []
     if report.track_delay:
         parts.append(f"tracks {report.track_delay:.2f} s late")
     news = [
@@ -47,7 +47,7 @@ def describe(report: Report) -> str:
         if camera.correction != NO_CORRECTION or camera.state in ("searching", "refused")
     ]
     more = [f"and {len(news) - _LISTED} more"] * (len(news) > _LISTED)
-    return " | ".join(filter(None, [*parts, *news[:_LISTED], *more]))
+    return " | ".join([*parts, *news[:_LISTED], *more])
 
 
 def camera_values(site: Site, name: str, camera: CameraReport) -> dict[str, Any]:

@@ -68,7 +68,7 @@ class CalibratorNode(SiteNode):
 
     def health(self) -> list[Health]:
         report = self._report
-        lines = [self.running(**wording.site_values(report), summary=wording.describe(report))]
+        lines = [self.running(**wording.site_values(report), corrections=wording.describe(report))]
         for name, camera in report.cameras.items():
             values = {"percent_confirmed": wording.percent(camera.confirmed_share)}
             if len(report.cameras) <= 2 * _FEW:

@@ -77,7 +77,7 @@ def simulate(
 
     from ptz_planner.calibrator.calibrator import Calibrator
     from ptz_planner.calibrator.learned_site import learned_site_text
-    from ptz_planner.calibrator.wording import describe, kind_of, report_as_json
+    from ptz_planner.calibrator.wording import describe, describe_share, kind_of, report_as_json
     from ptz_tools.simulation import run_loop
 
     if tracks is TrackSource.AUTO:
@@ -102,7 +102,8 @@ def simulate(
                     faults.add(kind)
                     status.log(f"warning: at {time - world.start:.0f} s, {name}: {camera.fault}")
             progress = f"{time - world.start:7.1f} s | observed {score.percent_observed:.1f}%"
-            status.show(" | ".join(filter(None, [progress, describe(learned)])))
+            parts = progress, describe_share(learned.confirmed_share), describe(learned)
+            status.show(" | ".join(filter(None, parts)))
         if draft and learned_site:
             draft.write_text(learned_site_text(site, learned.corrections, learned_site), "utf-8")
 

@@ -161,10 +161,10 @@ def _describe(news: dict[str, Any]) -> str:
             "{elapsed:6.1f} s | observed {percent_observed:.1f}%, now {walkers_observed}/{walkers}"
         )
         parts.append(template.format(**news["score"]))
-    confirmed, *corrections = news["calibration"].split(" | ")
-    parts += filter(None, [confirmed])
+    if news["percent_confirmed"] is not None:
+        parts.append("confirmed {percent_confirmed:.0f}%".format(**news))
     if news["coordinator"]:
         parts.append("{tracks} tracks".format(**news["coordinator"]))
     if news["owners"]:
         parts.append(", ".join(f"{count} {owner}" for owner, count in news["owners"].items()))
-    return " | ".join([*parts, *news["faults"][:2], *corrections]) or "starting"
+    return " | ".join(filter(None, [*parts, *news["faults"][:2], news["corrections"]])) or "starting"

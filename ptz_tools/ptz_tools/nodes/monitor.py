@@ -59,7 +59,7 @@ class MonitorNode(EventlessNode):
             "faults": faults,
             "coordinator": values["coordinator"],
             "owners": self._owners,
-            "calibration": values["calibrator"].get("summary", ""),
+            "corrections": values["calibrator"].get("corrections", ""),
             "percent_confirmed": None if confirmed == "None" else float(confirmed),
         }
         print(json.dumps(news), flush=True)
