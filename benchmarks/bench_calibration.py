@@ -1,4 +1,4 @@
-"""Whole people in frame: on sites that are right, on one that is not, and on twenty random truths."""
+"""Whole people in frame: on sites that are right, on one that is not, and on random truths."""
 
 import math
 from collections.abc import Iterator
@@ -62,10 +62,13 @@ def right_sites() -> Iterator[list[object]]:
 def mismeasured(scenario: Scenario) -> list[float]:
     site = load_site(YARD)
     score, errors = calibrated(site, scenario)
-    told = uncalibrated(load_site(scenario.truth), replace(scenario, truth=""), scenario.track_delay)
+    told = uncalibrated(
+        load_site(scenario.truth), replace(scenario, truth=""), scenario.track_delay
+    )
 
     way = np.random.default_rng(scenario.seed).uniform(0, math.tau)
-    knock = f"{list(site.cameras)[scenario.seed % 2]}@{KNOCK_AT}:{3 * math.cos(way)},{3 * math.sin(way)}"
+    camera = list(site.cameras)[scenario.seed % 2]
+    knock = f"{camera}@{KNOCK_AT}:{3 * math.cos(way)},{3 * math.sin(way)}"
     _, after = calibrated(site, replace(scenario, duration=KNOCK_AT + 60, knocks=(knock,)))
     last_wrong = max(second for second, (aim, _) in after.items() if aim > MENDED)
     return [score, uncalibrated(site, scenario), told, *errors[60], last_wrong + 1 - KNOCK_AT]
@@ -94,7 +97,9 @@ def wrong_sites() -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    table("framing", ["site", "walkers", "whole people, %", "with `--no-calibrate`, %"], right_sites())
+    table(
+        "framing", ["site", "walkers", "whole people, %", "with `--no-calibrate`, %"], right_sites()
+    )
     header = ["truth", "observed, %", "without the calibrator, %", "told the truth, %"]
     header += ["aim after 60 s, °", "focal length after 60 s, %", "a 3° knock is mended in, s"]
     table("calibration", header, wrong_sites())

@@ -35,8 +35,9 @@ def write_random_truth(site: Path, output: Path, seed: int) -> float:
 
 
 def worst_errors(world: World, corrected: CorrectedSite, places: Floats) -> tuple[float, float]:
-    """Of the worse camera: its mean error of aim toward the places, in degrees, and the error of its
-    focal length at the zoom that they mostly need, in percent.
+    """The worse camera's errors of aim, in degrees, and of focal length, in percent.
+
+    The aim is averaged over the places, and the lens is taken at the zoom that they mostly need.
     """
     site: Site = corrected.site
     points, aims, focals = at_height(places, 1.0), [], []

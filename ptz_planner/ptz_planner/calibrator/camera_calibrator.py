@@ -14,9 +14,9 @@ from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.belief import Belief
 from ptz_planner.calibrator.bounds import likely_mistake
 from ptz_planner.calibrator.confirmation import Confirmation
-from ptz_planner.calibrator.estimator import TOO_UNSURE, Estimator
+from ptz_planner.calibrator.doubt import doubt_of
+from ptz_planner.calibrator.estimator import Estimator
 from ptz_planner.calibrator.evidence import Evidence, Sources
-from ptz_planner.calibrator.fit import aim_sigma
 from ptz_planner.calibrator.latency import LatencyEstimator
 from ptz_planner.calibrator.report import CameraReport
 from ptz_planner.calibrator.screening import Screening
@@ -97,12 +97,9 @@ class CameraCalibrator:
         self._mistake = likely_mistake(self.camera, correction, self._settings)
         if self._settings.apply and not self._mistake:
             self.applied, self._correction = applied, correction
-        error = self.applied.mean - known.mean
-        squares = known.covariance + np.outer(error, error)
-        lens = np.zeros(belief.SIZE)
-        lens[[belief.LONG_SCALE, belief.WIDE_SCALE]] = 1, estimator.wideness
-        aim = aim_sigma(estimator.aim_gradients, squares)
-        self._doubt = Doubt(aim, math.sqrt(max(float(lens @ squares @ lens), 0)), aim > TOO_UNSURE)
+        self._doubt = doubt_of(
+            known, self.applied.mean, estimator.aim_gradients, estimator.wideness
+        )
 
     def report(self, now: float) -> CameraReport:
         estimator, is_heard = self.estimator, abs(now - self._heard) <= _SILENCE
@@ -116,17 +113,17 @@ class CameraCalibrator:
         )
         if estimator.is_lost and is_heard:
             state = "searching"
-            if not fault and estimator.searched_for % (_SEARCH_FOR + _TRUST_FOR) < _SEARCH_FOR:
+            is_time = estimator.searched_for % (_SEARCH_FOR + _TRUST_FOR) < _SEARCH_FOR
+            if estimator.is_contradicted and is_time and not fault:
                 doubt = Doubt(estimator.spread, doubt.focal, is_searching=True)
-            if estimator.searched_for >= _WARN_AFTER:
+            if estimator.searched_for >= _WARN_AFTER * (0.5 if estimator.is_proven else 1):
                 fault = fault or (_NO_MATCH if estimator.sees_boxes else _NOBODY_SEEN)
         elif not estimator.agreement:
             state = "waiting"
         if math.isfinite(self._heard) and not is_heard:
             fault = fault or "its boxes have stopped coming"
         if self._mistake:
-            # Aimed as it is, only a wide picture shows anybody.
-            state, doubt = "refused", replace(doubt, aim=doubt.aim * 0.7, is_searching=is_heard)
+            state = "refused"
             fault = f"the site file is wrong, and this is not corrected: {self._mistake}"
         correction = replace(self._correction, latency=self.latency.correction)
         if not self._settings.apply:

@@ -9,12 +9,11 @@ import numpy as np
 from ptz_core.boxes import Boxes
 from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.belief import Belief
+from ptz_planner.calibrator.doubt import TOO_UNSURE, aim_sigma
 from ptz_planner.calibrator.evidence import Evidence, Sources
-from ptz_planner.calibrator.fit import Fit, aim_sigma, fit, judge
+from ptz_planner.calibrator.fit import Fit, fit, judge
 from ptz_planner.calibrator.search import search
 
-# With more doubt of its aim than this, a camera looks wide.
-TOO_UNSURE = math.radians(1)
 _BEYOND_VIEW = math.radians(1)
 # Logs of odds: for the site file as it is, for a first fit, and for one that replaces a proven one.
 _AS_FILED, _FIRST_FIT, _NEW_FIT = 2.0, 3.0, 8.0
@@ -26,6 +25,7 @@ _SEARCHED_PICTURES, _SEARCHED_SECONDS = 20, 14.0
 _FIRST_SPREAD, _WIDEST_SPREAD = math.radians(2), math.radians(16)
 # Seconds of vain search in which the spread doubles.
 _PATIENCE = 3.0
+_BENEFIT_OF_THE_DOUBT = 1.5
 _DELAYS_AFTER_SEARCH = np.array([0.04 * name.endswith("_delay") for name in belief.NAMES])
 
 
@@ -34,6 +34,7 @@ class Estimator:
         self.belief = Belief.from_site_file()
         self.agreement = 0.0  # person-seconds for which boxes and tracks have matched
         self.is_lost = True
+        self.is_contradicted = False  # until then, looking wide would only cost close-ups
         self.searched_for = 0.0  # seconds, counted while people should have been in the picture
         self.aim_gradients = np.zeros((2, belief.SIZE, belief.SIZE))
         self.wideness = 0.0
@@ -71,13 +72,18 @@ class Estimator:
             return True
         if match.expected < evidence.weight:
             return False
+        self.is_contradicted = True
         self._unexplained.extend(pictures)
         self._unsearched += len(pictures)
         self._missed += match.expected - min(match.paired, match.expected)
         # A crowd must not make one bad second look like many.
-        self.is_lost = self._missed >= (_LOST if self.is_proven else 1.0) and (
+        self.is_lost = self._missed >= (_LOST if self.is_proven else _LOST / 2) and (
             len(self._unexplained) > len(pictures) or not self.is_proven
         )
+        if self.is_lost and not self.is_proven:  # it was a chance likeness
+            self.belief, self.agreement = Belief.from_site_file(), 0.0
+            self._search()
+            return True
         return self._search()
 
     def look_for_people(self, picture: Boxes) -> bool:
@@ -94,6 +100,7 @@ class Estimator:
             if aim_sigma(found.aim_gradients, found.belief.covariance) < TOO_UNSURE:
                 self._adopt(found)
                 return True
+        self.is_contradicted |= match.support < 0 or self.searched_for > _BENEFIT_OF_THE_DOUBT
         if match.expected:
             self.searched_for += min(picture.time - before, _PATIENCE)
         return self._search()

@@ -28,8 +28,8 @@ _EDGE = 0.025
 # A smaller person, as a share of the picture's height, is not expected to be found.
 _SMALLEST = 0.04
 _MAX_PEOPLE = 40
-# A person's box is that of three balls, of these radii in metres: the feet, the arms at this share
-# of the height, and the head.
+# A person's box is that of a disc and two balls, of these radii in metres: the feet, the arms at
+# this share of the height, and the head.
 _RADII, _ARMS = np.array([0.1, 0.22, 0.1]), 0.72
 _STEEPEST = math.radians(65)
 _SPREAD = np.array([-1.6, -1.0, -0.55, -0.18, 0.18, 0.55, 1.0, 1.6])
@@ -91,15 +91,17 @@ class Evidence:
 
         stature = belief.USUAL_HEIGHT + guesses[:, belief.STATURE, None]
         floor = -guesses[:, belief.FOOT_ROOM, None]
-        heights = np.stack([floor + _RADII[0], _ARMS * stature, stature - _RADII[2]])
+        heights = np.stack([floor, _ARMS * stature, stature - _RADII[2]])
         pan, tilt = np.moveaxis(views[:, self.person_picture, :2], -1, 0)
         feet, up = self.in_mount(guesses)
         x, y, z = np.moveaxis(feet + up * heights[..., None], -1, 0)
         level, right = x * np.cos(pan) + y * np.sin(pan), x * np.sin(pan) - y * np.cos(pan)
         down = level * np.sin(tilt) - z * np.cos(tilt)
         depth = np.maximum(level * np.cos(tilt) + z * np.sin(tilt), 0.3)
-        low = ((np.stack([right, down]) - _RADII[:, None, None]) / depth).min(axis=1)
-        high = ((np.stack([right, down]) + _RADII[:, None, None]) / depth).max(axis=1)
+        radii = np.tile(_RADII[:, None, None], (2, 1, 1, len(self._feet)))
+        radii[1, 0] *= self.steepness  # the feet are flat
+        low = ((np.stack([right, down]) - radii) / depth).min(axis=1)
+        high = ((np.stack([right, down]) + radii) / depth).max(axis=1)
         people = np.stack([(low[0] + high[0]) / 2, low[1], high[1]], axis=-1)
         halves = np.divide(self.camera.model.pixels, 2) / focal
         return Projection(people, boxes, depth.mean(axis=0), halves)
@@ -197,7 +199,9 @@ class Evidence:
         ankles = at_height(self.people.positions, 0.1)
         self.shows_feet = sources.site.sight.is_clear(eyes[self.people.moment], ankles)
         self.is_upright = self._ups @ camera.mount_rotation[:, 2] >= 0
-        self.is_upright ^= np.cos(self.views[self.person_picture, 1]) < 0  # tilted past the vertical
+        self.is_upright ^= (
+            np.cos(self.views[self.person_picture, 1]) < 0
+        )  # tilted past the vertical
         self.steepness = np.abs(away[rows, 2]) / self.distances  # the sine of the line of sight
 
     def _angles_outside(self) -> Floats:

@@ -76,11 +76,6 @@ def fit(evidence: Evidence, prior: Belief, start: Floats, leeways: Sequence[floa
     return Fit(posterior, match, float(odds), _aim_gradients(slopes, match.chances), wideness)
 
 
-def aim_sigma(aim_gradients: Floats, covariance: Floats) -> float:
-    """The doubt of the aim toward the people that the gradients were taken at, rad."""
-    return math.sqrt(max(np.einsum("aij,ij->a", aim_gradients, covariance).max(), 0))
-
-
 def _errors(evidence: Evidence, projection: Projection) -> Floats:
     """(guesses, pairs, 3): across, downward, and of the height."""
     middle, top, bottom = np.moveaxis(

@@ -13,7 +13,7 @@ _TRIED = np.arange(0, MAX_LATENCY + 1e-9, 0.02)
 _STEP = 0.025
 _BATCH = 6.0
 # A smaller difference from the site file is within what the readings' own rate blurs.
-_NOTICEABLE = 0.05
+_NOTICEABLE = 0.065
 _LEAST_MOTION = math.radians(1)
 
 

@@ -34,11 +34,13 @@ def allow_for(
     half_height = np.diff(rigs["outline_drops"])[:, 0] / 2
     half_sensor = rigs["half_sensor"][:, 1]
 
+    # Those who are in its picture now are no further than this.
+    near = np.minimum(usual, rigs["pose"][:, 2] * rigs["reach_per_mm"])
     room = np.maximum(half_sensor / rigs["reach_per_mm"] - half_height, 0) / usual
-    margin = np.hypot(rigs["margin"], _AIM_SIGMAS * np.maximum(aim - allowed / usual, 0))
+    margin = np.hypot(rigs["margin"], _AIM_SIGMAS * np.maximum(aim - allowed / near, 0))
     rigs["margin"] = np.minimum(margin, _MOST_OF_THE_ROOM * room)
     rigs["reach_per_mm"] /= 1 + np.clip(
-        _FOCAL_SIGMAS * focal - 2 * allowed / usual, 0, _MAX_FOCAL_MARGIN
+        _FOCAL_SIGMAS * focal - 2 * allowed / near, 0, _MAX_FOCAL_MARGIN
     )
 
     for index in np.flatnonzero([doubt.is_searching for doubt in doubts] & (counts > 0)):

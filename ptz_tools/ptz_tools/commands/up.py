@@ -167,4 +167,6 @@ def _describe(news: dict[str, Any]) -> str:
         parts.append("{tracks} tracks".format(**news["coordinator"]))
     if news["owners"]:
         parts.append(", ".join(f"{count} {owner}" for owner, count in news["owners"].items()))
-    return " | ".join(filter(None, [*parts, *news["faults"][:2], news["corrections"]])) or "starting"
+    return (
+        " | ".join(filter(None, [*parts, *news["faults"][:2], news["corrections"]])) or "starting"
+    )
