@@ -49,6 +49,26 @@ def make_site(tmp_path_factory):
     return make
 
 
+@pytest.fixture
+def mismeasured(make_site):
+    """The room with whole people to frame, and its truth. Keywords change the truth's `south`."""
+
+    def make(framing="body", walkers=6, dome=None, **south):
+        sections = {
+            "requirements": ROOM["requirements"] | {"framing": framing},
+            "walkers": {"count": walkers, "cluster_size": 2},
+        }
+        flaws = {"focal_mm": [3.65, 43.3], "latency_s": 0.12, "video_delay_s": 0.3}
+        changes = [
+            {"position": [1.1, 0.9, 5.1], "rpy_deg": [0.5, 2, 37]} | south,
+            {"position": [18.9, 13, 4.9], "rpy_deg": [0, -1.5, -137.5]},
+        ]
+        cameras = [camera | change for camera, change in zip(ROOM["cameras"], changes, strict=True)]
+        return make_site(**sections), make_site(flaws | (dome or {}), cameras=cameras, **sections)
+
+    return make
+
+
 @pytest.fixture(scope="session")
 def courtyard():
     return load_site(ROOT / "config" / "sites" / "courtyard.yaml")

@@ -55,9 +55,9 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
     if max(map(abs, spec.tilt_deg)) > 180:
         raise document.error((*key, "tilt_deg"), "must lie within [-180, 180]")
 
-    for name, most in (("backlash_deg", _MAX_BACKLASH_DEG), ("video_delay_s", MAX_DELAY)):
-        if getattr(spec, name) > most:
-            raise document.error((*key, name), f"must be at most {most:g}; check its unit")
+    for flaw, most in (("backlash_deg", _MAX_BACKLASH_DEG), ("video_delay_s", MAX_DELAY)):
+        if getattr(spec, flaw) > most:
+            raise document.error((*key, flaw), f"must be at most {most:g}; check its unit")
 
     pan = (*spec.pan_deg, spec.pan_speed_deg_s, spec.pan_acceleration_deg_s2 or math.inf)
     tilt = (*spec.tilt_deg, spec.tilt_speed_deg_s, spec.tilt_acceleration_deg_s2 or math.inf)

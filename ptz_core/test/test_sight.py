@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -106,6 +108,7 @@ def test_nobody_walks_inside_a_tall_or_a_sunken_solid(make_site):
 
 
 def test_many_cameras_at_once_observe_what_each_does_alone(courtyard):
+    courtyard = replace(courtyard, requirements=replace(courtyard.requirements, framing="point"))
     random = np.random.default_rng(0)
     places = random.uniform(-1, [25, 17], (6000, 2))
     views = {

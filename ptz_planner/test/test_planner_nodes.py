@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -103,8 +104,16 @@ def test_markers_show_the_scene_and_remove_a_silent_camera(graph, courtyard):
     graph.until(lambda: {"frusta", "footprints"} <= layers(Marker.DELETE))
 
 
-@pytest.mark.parametrize("degrees", [(0, -15, 16), (10, -80, 3.8), (40, -20, 8)])
-def test_a_footprint_is_where_walkers_are_observed(courtyard, degrees):
+@pytest.mark.parametrize(
+    ("framing", "degrees"),
+    [
+        *(("point", degrees) for degrees in [(0, -15, 16), (10, -80, 3.8), (40, -20, 8)]),
+        ("body", (-45, -15, 15)),
+        ("head", (40, -20, 8)),
+    ],
+)
+def test_a_footprint_is_where_walkers_are_observed(courtyard, framing, degrees):
+    courtyard = replace(courtyard, requirements=replace(courtyard.requirements, framing=framing))
     view = View.from_degrees(*degrees)
     triangles = footprint(courtyard, courtyard.cameras["south"], view)
     drawn = shapely.union_all(shapely.polygons(triangles[..., :2]))

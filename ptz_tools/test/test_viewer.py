@@ -7,7 +7,7 @@ import pytest
 from visualization_msgs.msg import MarkerArray
 
 from ptz_driver.nodes.driver import DriverNode
-from ptz_msgs.msg import CameraAssignmentArray
+from ptz_msgs.msg import CameraAssignmentArray, CameraCorrection, CameraCorrectionArray
 from ptz_planner.nodes.coordinator import CoordinatorNode
 from ptz_planner.nodes.dispatcher import DispatcherNode
 from ptz_planner.nodes.marker_conversion import to_marker
@@ -69,6 +69,13 @@ def test_chromium_loads_the_view_dispatches_takes_over_and_releases(graph, make_
     address = graph.start(ViewerNode, site, port=0).address
     news = graph.listen(CameraAssignmentArray, "assignments", LATCHED)
 
+    learned = CameraCorrection(
+        name=NAME, state="calibrated", long_focal_scale=0.95, meant=8.0, confirmed=6.0
+    )
+    learned.turn.z = 0.02
+    corrections = graph.probe.create_publisher(CameraCorrectionArray, "corrections", LATCHED)
+    corrections.publish(CameraCorrectionArray(cameras=[learned], track_delay=0.4))
+
     def browse():
         flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
         with sync_playwright() as playwright:
@@ -78,7 +85,9 @@ def test_chromium_loads_the_view_dispatches_takes_over_and_releases(graph, make_
             page = browser.new_page(viewport={"width": 640, "height": 800})
             page.set_default_timeout(80_000)
             page.goto(address)
-            page.get_by_role("cell", name=NAME).wait_for()
+            page.get_by_role("cell", name=NAME).first.wait_for()
+            page.get_by_text("In the pictures: confirmed 75%; tracks 0.40 s late").wait_for()
+            page.get_by_role("cell", name="1.1°, lens -5.0%").wait_for()
             for button, shown in (
                 (None, "online"),
                 ("Dispatch", "● dispatch"),

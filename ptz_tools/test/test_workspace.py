@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import pytest
 
 from ptz_core.site_file import load_site
+from ptz_planner.bringup import nodes_for
 from ptz_tools.default_parameters import parameters_text
 
 ROOT = Path(__file__).parents[2]
@@ -48,6 +49,20 @@ def test_every_node_is_installed_where_ros2_launch_looks(package):
     modules = (ROOT / package / package).glob("nodes/*.py")
     nodes = {path.stem for path in modules if "\ndef main(" in path.read_text()}
     assert nodes - {"monitor"} == installed  # only `ptz up` starts the monitor
+
+
+def test_only_the_simulator_and_the_commands_that_run_it_can_reach_the_truth():
+    planning = [path for name in PACKAGES for path in (ROOT / name / name).rglob("*.py")]
+    planning = [path for path in planning if not {"ptz_sim", "ptz_tools"} & set(path.parts[-4:])]
+    planning.append(ROOT / "ptz_tools/ptz_tools/controllers.py")
+    assert len(planning) > 100
+    for path in planning:
+        assert "ptz_sim" not in set(imports_of(path)), path
+        assert not re.search(r"sim/(world|truth|mounts|score)", path.read_text()), path
+    site = load_site(ROOT / "config/sites/courtyard.yaml")
+    nodes = nodes_for(site, simulator={"truth": "real.yaml", "track_delay": 0.4}, viewer=True)
+    told = {node.name for node in nodes if {"truth", "track_delay"} & node.parameters.keys()}
+    assert told == {"simulator", "renderer"}
 
 
 def test_the_parameter_reference_is_current():

@@ -60,6 +60,9 @@ class Belief(NamedTuple):
     def knocked(self) -> "Belief":
         return self.loosened(_AFTER_A_KNOCK)
 
+    def nudged(self) -> "Belief":
+        return self.loosened(_AFTER_A_KNOCK / 4)
+
     def given(self, which: list[int], values: Floats | float, sigma: float = 0.0) -> "Belief":
         """With some of the numbers known, to within `sigma`."""
         spread = self.covariance[np.ix_(which, which)] + np.eye(len(which)) * (sigma**2 + 1e-14)

@@ -12,6 +12,7 @@ from ptz_planner.calibrator.belief import Belief
 from ptz_planner.calibrator.doubt import TOO_UNSURE, aim_sigma
 from ptz_planner.calibrator.evidence import Evidence, Sources
 from ptz_planner.calibrator.fit import Fit, fit, judge
+from ptz_planner.calibrator.nudge_watch import NudgeWatch
 from ptz_planner.calibrator.search import search
 
 _BEYOND_VIEW = math.radians(1)
@@ -41,6 +42,7 @@ class Estimator:
         self.knocks = 0
         self._sources = sources
         self._unexplained: deque[Boxes] = deque(maxlen=_SEARCHED_PICTURES)
+        self._nudges = NudgeWatch()
         self._missed = 0.0
         self._unsearched = 0
 
@@ -68,6 +70,9 @@ class Estimator:
         found = fit(evidence, prior, prior.mean, (self._leeway(evidence), 0.0))
         match = found.match
         if match.support > 0.5 * match.expected and match.paired > 0.3 * evidence.weight:
+            if self._nudges.notices(prior, found.belief):
+                self.knocks += 1
+                found = fit(evidence, prior.nudged(), prior.mean, (0.1, 0.05, 0.0))
             self._adopt(found)
             return True
         if match.expected < evidence.weight:
@@ -129,6 +134,7 @@ class Estimator:
         self.knocks += self.is_proven
         self.agreement = self.agreement if self.is_proven else 0.0
         self._adopt(fits[0])
+        self._nudges.reset()
         # Its delays rest on few pictures, and may lie a little beside the best.
         self.belief = self.belief.loosened(_DELAYS_AFTER_SEARCH)
         return True

@@ -18,7 +18,7 @@ OWNER_COLOURS: dict[Owner, Colour] = {
     Owner.DISPATCH: (1.0, 0.6, 0.1, 1.0),
     Owner.OPERATOR: (0.95, 0.3, 0.85, 1.0),
 }
-_SPOKES, _RINGS = 25, 64
+_SPOKES, _RINGS = 25, 96
 
 
 def camera_shapes(
