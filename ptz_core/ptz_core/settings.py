@@ -14,10 +14,11 @@ def setting(
     description: str,
     limits: tuple[float, float] | None = None,
     choices: Sequence[str] = (),
+    by_name: bool = False,
 ) -> Value:
-    return field(
-        default=default, metadata={"description": description, "limits": limits, "choices": choices}
-    )
+    """A setting that is given `by_name` only leaves the positions of a subclass's as they were."""
+    metadata = {"description": description, "limits": limits, "choices": choices}
+    return field(default=default, metadata=metadata, kw_only=by_name)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-# What an outside detector found in one image of a static camera. Publish it even when empty.
+# What a detector found in one image of a camera. Publish it even when empty.
 
 std_msgs/Header header  # stamp: that of the image, zero meaning now
 BoxDetection[] detections

@@ -127,11 +127,11 @@ def test_nobody_is_left_to_a_camera_that_is_still_searching(room):
 @pytest.mark.parametrize("policy", ["lookahead", "mdp"])
 @pytest.mark.parametrize(
     ("speed", "corrections"),
-    [(0.0, Corrections({"south": CORRECTION})), (2.5, Corrections(track_delay=1.5))],
+    [(0.0, Corrections({"south": CORRECTION})), (3.5, Corrections(track_delay=1.5))],
 )
 def test_follow_aims_by_the_corrections_and_leads_late_tracks(room, policy, speed, corrections):
-    site, tracks = room("head", INSTANT), [walker(13, 4, 0, speed)]
-    true, there = CorrectedSite(site, corrections), np.array([[13, 4 + speed * (1.5 + 0.4)]])
+    site, tracks = room("head", INSTANT), [walker(15, 2, 0, speed)]
+    true, there = CorrectedSite(site, corrections), np.array([[15, 2 + speed * (1.5 + 0.4)]])
     for known, is_observed in ((corrections, True), (None, False)):
         view = settled(site, tracks, known, policy, time=0.0)
         assert true.site.observed_walkers(true.true_views({"south": view}), there) == [is_observed]
