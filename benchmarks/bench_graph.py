@@ -2,7 +2,9 @@
 
 import json
 import os
+import shutil
 import subprocess
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -46,7 +48,11 @@ class Probe(Node):
 
 def measure(watching: bool) -> list[object]:
     probe = Probe(watching)
+    shutil.rmtree(
+        Path(os.environ["ROS_HOME"]) / "ptz_network", ignore_errors=True
+    )  # it learns anew
     command = [*PTZ, "up", "--no-viewer", "--duration", str(SECONDS), "--json"]
+    command += ["--truth", str(bundled_site("courtyard-truth"))]
     run = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     memory, loads = [], []
 
@@ -74,6 +80,7 @@ def measure(watching: bool) -> list[object]:
         *(f"{peak / 2**20:.0f}" for peak in np.max(memory, axis=0)),
         f"{np.median(loads) / 100 * psutil.cpu_count():.1f}",
         f"{result['percent_observed']:.1f}",
+        f"{result['percent_confirmed']:.0f}",
     ]
 
 
@@ -83,5 +90,6 @@ if __name__ == "__main__":
         rclpy.init()
         header = ["watched", "real-time factor", "track reports/s", "median delay, ms"]
         header += ["95th percentile, ms", "PSS, MB", "summed RSS, MB", "cores busy", "observed, %"]
+        header += ["confirmed at the end, %"]
         table("graph", header, map(measure, (False, True)))
         rclpy.shutdown()

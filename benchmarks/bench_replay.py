@@ -4,7 +4,8 @@ from harness import public_data, run_ptz, table
 
 if __name__ == "__main__":
     walkers = public_data("data/pedestrians/crowds_zara02.txt")
-    inputs = [public_data("sites/plaza.yaml"), "--trajectories", walkers, "--fps", 25]
+    inputs = [public_data("sites/yard.yaml"), "--trajectories", walkers, "--fps", 25]
+    inputs += ["--truth", public_data("sites/yard-truth.yaml"), "--track-delay", 0.4]
     commands = (["simulate"], ["up", "--isolated", "--no-viewer"])
     runs = ((command[0], *run_ptz(*command, *inputs)) for command in commands)
     rows = (

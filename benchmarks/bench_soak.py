@@ -33,8 +33,15 @@ SITE = {
 PARAMETERS = {"/**/simulator": {"ros__parameters": {"sample_rate": 10.0}}}
 
 
+def fixed_loop() -> float:
+    """Milliseconds for work that never changes, to tell a slower machine from slower nodes."""
+    started = time.thread_time()
+    sum(number * number for number in range(100_000))
+    return 1000 * (time.thread_time() - started)
+
+
 def soak(site: Path) -> tuple[np.ndarray, dict]:
-    """Rows of seconds, decisions so far and megabytes; and the command's result."""
+    """Rows of seconds, decisions, megabytes, CPU seconds and `fixed_loop`; and the result."""
     (parameters := site.with_name("params.yaml")).write_text(yaml.safe_dump(PARAMETERS))
     command = [*PTZ, "up", str(site), "--no-viewer", "--duration", str(SECONDS), "--json"]
     command += ["--params-file", str(parameters)]
@@ -46,7 +53,8 @@ def soak(site: Path) -> tuple[np.ndarray, dict]:
             if item.key == "decisions" and int(item.value):
                 nodes = run.children(recursive=True)
                 memory = sum(node.memory_info().rss for node in nodes) / 2**20
-                samples.append((time.monotonic(), int(item.value), memory))
+                work = sum(sum(node.cpu_times()[:2]) for node in nodes)
+                samples.append((time.monotonic(), int(item.value), memory, work, fixed_loop()))
 
     probe = Node("probe")
     probe.create_subscription(DiagnosticArray, "/diagnostics", on_report, 50)
@@ -66,8 +74,11 @@ if __name__ == "__main__":
             f"{part[-1, 0] - samples[0, 0]:.0f}",
             f"{np.ptp(part[:, 1]) / np.ptp(part[:, 0]):.1f}",
             f"{np.median(part[:, 2]):.0f}",
+            f"{1000 * np.ptp(part[:, 3]) / np.ptp(part[:, 1]):.0f}",
+            f"{np.median(part[:, 4]):.1f}",
         ]
         for part in np.array_split(samples, 5)
     ]
-    table("soak", ["up to second", "decisions/s", "summed RSS, MB"], rows)
+    header = ["up to second", "decisions/s", "summed RSS, MB", "CPU per decision, ms"]
+    table("soak", [*header, "a fixed loop, ms"], rows)
     print(result)

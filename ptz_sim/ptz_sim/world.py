@@ -31,9 +31,13 @@ class Scenario(Settings):
     track_noise: float = setting(0.0, "Error of the simulator's tracks on each axis, m.", (0, 100))
     dropout: float = setting(0.0, "Chance that one is missing from a report.", (0, 1))
     sample_rate: float = setting(5.0, "Reports per second of the random walkers.", (0.1, 100))
-    truth: str = setting("", "Site file of how things really are; empty if the site is right.", by_name=True)
+    truth: str = setting(
+        "", "Site file of how things really are; empty if the site is right.", by_name=True
+    )
     track_delay: float = setting(0.0, "Seconds by which tracks come late.", (0, 10), by_name=True)
-    knocks: tuple[str, ...] = setting((), "Mounts to turn mid-run, each CAMERA@SECONDS:DEGREES.", by_name=True)
+    knocks: tuple[str, ...] = setting(
+        (), "Mounts to turn mid-run, each CAMERA@SECONDS:DEGREES.", by_name=True
+    )
 
     def world(self, site: Site, whole: Site | None = None) -> "World":
         """`whole` is the site of which `site` is a part, if it is one."""

@@ -70,7 +70,12 @@ def test_chromium_loads_the_view_dispatches_takes_over_and_releases(graph, make_
     news = graph.listen(CameraAssignmentArray, "assignments", LATCHED)
 
     learned = CameraCorrection(
-        name=NAME, state="calibrated", long_focal_scale=0.95, meant=8.0, confirmed=6.0
+        name=NAME,
+        state="calibrated",
+        wide_focal_scale=0.95,
+        long_focal_scale=0.95,
+        meant=8.0,
+        confirmed=6.0,
     )
     learned.turn.z = 0.02
     corrections = graph.probe.create_publisher(CameraCorrectionArray, "corrections", LATCHED)

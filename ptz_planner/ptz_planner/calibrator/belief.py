@@ -28,7 +28,7 @@ _DRIFT = np.array([*[math.radians(0.004)] * 3, *[0.0005] * 3, 2e-4, 1e-4, 0.002,
 # What a knock leaves in doubt. It may have been a mistake, so the rest is loosened too.
 _AFTER_A_KNOCK = np.array([*[math.radians(3)] * 3, *[0.05] * 3, 0.01, 0.005, 0.05, 0.05, 0.02, 0.0])
 # Boxes are not exactly as they are modelled, so no amount of them shows less than this.
-_NEGLIGIBLE = np.array([*[math.radians(0.04)] * 3, *[0.025] * 3, 0.004, 0.008, 0.01])
+_NEGLIGIBLE = np.array([*[math.radians(0.04)] * 3, *[0.025] * 3, 0.004, 0.008, 0.015])
 # Corrections in the order in which they are doubted, and the chi-squared that each must reach.
 _MUST_SHOW = (
     ([3, 4, 5], 7.0),

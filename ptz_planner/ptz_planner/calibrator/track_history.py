@@ -13,6 +13,7 @@ _KEPT_SECONDS = 16.0
 _SPACING = 0.09
 # Seconds of reports, to either side, through which a straight walk is fitted.
 _SMOOTHING = 0.25
+_FITTED_REPORTS = 16
 _MAX_COASTING = 1.5
 # How quickly a walker departs from a straight line, m/s.
 _SWERVE = 0.25
@@ -101,15 +102,18 @@ class TrackHistory:
         until = last + np.where(last == self.latest, _MAX_COASTING, 0.1)
         moment, person = np.nonzero((first - 0.1 <= moments[:, None]) & (moments[:, None] <= until))
 
-        # Rows are now those pairs, and columns the reports.
-        offsets = times - moments[moment, None]
-        gaps = np.where(is_reported.T[person], np.abs(offsets), np.inf)
-        nearest = gaps.argmin(axis=1)
+        # Rows are now those pairs, and columns the reports nearest to the moment.
+        reports = np.argsort(np.abs(times - moments[:, None]))[moment, :_FITTED_REPORTS]
+        is_known = is_reported[reports, person[:, None]].any(axis=1)
+        moment, person, reports = moment[is_known], person[is_known], reports[is_known]
+        offsets = times[reports] - moments[moment, None]
+        gaps = np.where(is_reported[reports, person[:, None]], np.abs(offsets), np.inf)
+        nearest = reports[np.arange(len(reports)), gaps.argmin(axis=1)]
         gap, variance = gaps.min(axis=1), variances[nearest, person]
         width = _SMOOTHING + np.sqrt(np.minimum(variance, 0.25))
         weights = np.exp((gap[:, None] ** 2 - gaps**2) / (2 * width[:, None] ** 2))
         weights /= weights.sum(axis=1, keepdims=True)
-        paths = positions.swapaxes(0, 1)[person]
+        paths = positions[reports, person[:, None]]
         mean_offset, mean = (weights * offsets).sum(axis=1), (weights[:, None] @ paths)[:, 0]
         offsets, paths = offsets - mean_offset[:, None], paths - mean[:, None]
         # With a single report, its own velocity is all there is.

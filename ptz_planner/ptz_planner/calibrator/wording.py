@@ -16,10 +16,12 @@ _LISTED = 4
 def describe_correction(correction: Correction) -> str:
     """Such as `2.3°, 0.31 m, lens -5.0%, video +0.30 s`. Empty for no correction."""
     turn, shift = math.degrees(math.hypot(*correction.turn)), math.hypot(*correction.shift)
+    wide, long = correction.focal_scale
     parts = (
         (turn, "{:.1f}°"),
         (shift, "{:.2f} m"),
-        (100 * (correction.focal_scale[1] - 1), "lens {:+.1f}%"),
+        (100 * (long - 1), "lens {:+.1f}%"),
+        (100 * (wide - 1) * (wide != long), "at its widest {:+.1f}%"),
         (correction.video_delay, "video {:+.2f} s"),
         (correction.latency, "latency {:+.2f} s"),
     )

@@ -19,7 +19,7 @@ from ptz_tools.supervisor import Supervisor
 
 _RVIZ = "rviz"
 # From rclpy, since each camera's move action has a timer. Nothing can be done about it.
-_TIMERS_REMARK = "Management of this number of timers"
+_TIMERS_REMARK = ("Warning, the number of timers", "Management of this number of timers")
 
 
 def up(
