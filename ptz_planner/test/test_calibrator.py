@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ptz_core.boxes import Boxes
 from ptz_core.camera_model import View
 from ptz_core.corrections import NO_CORRECTION, CorrectedSite
 from ptz_core.errors import InputError
 from ptz_core.pinhole import rotation_from_rpy
 from ptz_core.site_file import load_site
 from ptz_core.state_file import restore_state, save_state
+from ptz_core.tracks import Track
 from ptz_planner.calibrator.belief import Belief
 from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.calibrator.fit import _pairing_chances
@@ -261,6 +263,35 @@ def test_a_damaged_state_is_set_aside_and_nothing_of_it_is_used(mismeasured, tmp
     with pytest.raises(InputError, match="is damaged; it is kept as"):
         restore_state(path, lambda saved: restore_calibration(again, saved))
     assert again.report(0).cameras["south"].state == "waiting"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_input_breaks_it_or_takes_a_correction_out_of_bounds(make_site, seed):
+    random = np.random.default_rng(seed)
+    site = make_site({"focal_mm": [8, 8]} if seed % 2 else {"tilt_deg": [-180, 180]})
+    calibrator, time = Calibrator(site), 100.0
+
+    def wild(usual, *rare):
+        return random.choice(rare) if random.random() < 0.04 else usual
+
+    for _ in range(500):
+        time += wild(0.1, -30, 0, 20)
+        places = random.uniform(0, [20, 14], (wild(5, 0, 1, 300), 2))
+        places[:1] = wild(3.0, 1.0, 1e8)
+        tracks = [
+            Track(2**64 - 1 - n, time, place, random.normal(0, 1, 2), np.eye(4) * wild(0, 1e8, -1))
+            for n, place in enumerate(places)
+        ]
+        calibrator.note_tracks(tracks, time)
+        view = View(wild(0, 3, np.nan), wild(-0.4, -np.pi / 2, -3), wild(8, 1e-9, 1e5, -1))
+        calibrator.note_view("south", view, wild(time, 0))
+        calibrator.note_command("south", wild(site.cameras["south"].home, None), time)
+        rows = false_boxes(wild(3, 0, 20))(None) + random.normal(0, 60)
+        rows[:, 4], rows[:1, 2] = 1, wild(400, np.inf, np.nan, -5, 1e300)
+        calibrator.note_boxes(Boxes("south", wild(time, 0, 1e9), rows))
+    camera = calibrator.report(time).cameras["south"]
+    assert math.hypot(*camera.correction.turn) <= math.radians(10)
+    assert np.isfinite([camera.doubt.aim, camera.doubt.focal, camera.meant]).all()
 
 
 def test_a_learned_mount_never_ends_up_behind_its_wall(make_site):

@@ -56,6 +56,9 @@ def test_the_graph_learns_a_mount_mends_a_knock_and_remembers(graph, mismeasured
     graph.until(lambda: is_at(33) and south().values["state"] == "calibrated")
 
     graph.stop(calibrator)
+    graph.stop(
+        graph.start(CalibratorNode, site, state_folder=str(tmp_path), site_cameras=["north"])
+    )
     calibrator = graph.start(CalibratorNode, site, state_folder=str(tmp_path))
     assert south().values["rpy_deg"][2] == pytest.approx(33, abs=1.5)
 

@@ -107,7 +107,7 @@ class Estimator:
                 return True
         self.is_contradicted |= match.support < 0 or self.searched_for > _BENEFIT_OF_THE_DOUBT
         if match.expected:
-            self.searched_for += min(picture.time - before, _PATIENCE)
+            self.searched_for += min(max(picture.time - before, 0), _PATIENCE)
         return self._search()
 
     def _evidence(self, pictures: Sequence[Boxes], delay_sigma: float) -> Evidence:

@@ -42,6 +42,7 @@ class CalibratorNode(SiteNode):
         self._learned_site = self._checked_output(settings.learned_site)
         self.site.sight.warm_up()
         self._state_file = self.state_file()
+        self._of_other_cameras: dict[str, Any] = {}  # saved by a run that had more of the site
         try:
             restore_state(self._state_file, self._restore)
         except InputError as error:
@@ -82,6 +83,7 @@ class CalibratorNode(SiteNode):
     def close(self) -> None:
         try:
             if (state := calibration_as_state(self._calibrator))["cameras"]:
+                state["cameras"] |= self._of_other_cameras
                 save_state(self._state_file, state)
             if output := self._learned_site:
                 corrections = self._calibrator.report(self.seconds()).corrections
@@ -99,6 +101,8 @@ class CalibratorNode(SiteNode):
         if outdated := restore_calibration(self._calibrator, state):
             names = ", ".join(outdated[:12])
             self.get_logger().info(f"the site file has changed, so these start afresh: {names}")
+        others = state["cameras"].keys() & self.whole_site.cameras.keys() - self.site.cameras.keys()
+        self._of_other_cameras = {name: state["cameras"][name] for name in others}
 
     def _hear_other_commands(self) -> None:
         while self._commands_in:
