@@ -202,15 +202,18 @@ def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None
         raise document.error(
             (*key, "address"), "must be 1 to 7 for VISCA, and 1 to 255 for Pelco-D"
         )
+    if spec.channel == 0:
+        raise document.error((*key, "channel"), "counts from 1")
+    if (spec.channel or 1) > 1 and spec.type in ("visca", "pelco-d"):
+        raise document.error((*key, "channel"), f"type {spec.type} chooses a head by `address`")
     if spec.zoom_steps > 0xFFFF or not 0.5 <= spec.rate <= 100:
         raise document.error(key, "`zoom_steps` must be at most 65535, and `rate` 0.5 to 100")
     if len(spec.joints) not in (2, 3):
         raise document.error(
             (*key, "joints"), "must name the pan and tilt joints, and zoom's if any"
         )
-    if spec.emulate and (
-        spec.type in ("sim", "joints") or spec.https or spec.host not in (None, "127.0.0.1")
-    ):
+    is_loopback = re.fullmatch(r"127\.0\.0\.\d+", spec.host or "127.0.0.1")
+    if spec.emulate and (spec.type in ("sim", "joints") or spec.https or not is_loopback):
         raise document.error(
             (*key, "emulate"), "needs a camera protocol on 127.0.0.1 or a `device`"
         )

@@ -1,9 +1,10 @@
 """The keys of a site file, in the file's own units. `docs/site-file.md` explains each."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
+from ptz_core.camera_protocols import PROTOCOLS
 from ptz_core.validation import Count, Fraction, NonNegative, Number, PixelCount, Positive, Section
 
 FORMAT = 1
@@ -89,8 +90,14 @@ class HomeSection(Section):
     focal_mm: Positive | None = None
 
 
+if TYPE_CHECKING:
+    _DriverType = str
+else:
+    _DriverType = Literal[("sim", *PROTOCOLS, "joints")]
+
+
 class DriverSection(Section):
-    type: Literal["sim", "onvif", "vapix", "visca", "pelco-d", "joints"] = "sim"
+    type: _DriverType = "sim"
     host: str | None = None
     port: Count | None = None
     username: str | None = None
@@ -101,10 +108,14 @@ class DriverSection(Section):
     device: str | None = None
     baud: Count = 9600
     address: Count = 1
+    channel: Count | None = None
     steps_per_degree: Positive = 14.4
     zoom_steps: Count = 0
     reverse_pan: bool = False
     reverse_tilt: bool = False
+    reverse_pan_velocity: bool = False
+    reverse_tilt_velocity: bool = False
+    options: dict[str, Any] = {}  # checked by the protocol that they belong to
     rate: Positive = 15
     video: str | None = None
     joints: list[str] = ["pan", "tilt"]

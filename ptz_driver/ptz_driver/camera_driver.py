@@ -10,12 +10,14 @@ import numpy as np
 from ptz_core.arrays import Floats
 from ptz_core.camera import Camera
 from ptz_core.camera_model import View
+from ptz_core.camera_protocols import is_disabling
 from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
 from ptz_driver.backend import Backend, Reading
 
-# Seconds short of its goal, without moving, after which a camera is at fault.
-_PATIENCE = 3.0
+# Seconds short of its goal, without moving, after which a camera is at fault. It is long enough
+# for a back end to try what else it can, and to find the cause.
+_PATIENCE = 4.0
 _STOPS_AT_START = 20
 
 
@@ -64,6 +66,7 @@ class CameraDriver:
         self._driving_until: float | None = None
         self._is_stuck = False
         self._stops_left = 0
+        self._reported_fault = self.fault
 
     @property
     def is_manual(self) -> bool:
@@ -71,8 +74,11 @@ class CameraDriver:
 
     @property
     def fault(self) -> str:
-        stuck = "the camera does not move" if self._is_stuck else ""
-        return self._backend.fault or stuck or ("" if self.online else "offline")
+        told = self._backend.fault
+        if is_disabling(told):
+            return told
+        seen = "the camera does not move" if self._is_stuck else "" if self.online else "offline"
+        return "; ".join(filter(None, (seen, told)))
 
     def take_charge(self) -> None:
         """Stop the camera once it answers: a driver that was killed may have left it turning."""
@@ -130,13 +136,18 @@ class CameraDriver:
 
     def poll(self) -> bool:
         """Take in news from the camera. Returns whether its state changed."""
+        has_news = self._take_reading()
+        fault, self._reported_fault = self._reported_fault, self.fault
+        return has_news or fault != self._reported_fault
+
+    def _take_reading(self) -> bool:
         if self._driving_until and self._wall_clock() > self._driving_until:
             self.stop()
         reading = self._backend.read()
         if reading is None:
             if self.online and self._wall_clock() - self._heard > self._settings.offline_after:
                 self.online = self.moving = False
-                self.stop("the camera went offline")
+                self.stop(self._with_cause("the camera went offline"))
                 return True
             return False
 
@@ -156,8 +167,11 @@ class CameraDriver:
         elif self.move and self._is_at(self.move.goal) and not self.moving:
             self._end_move("")
         elif self.move and reading.time > self.move.deadline:
-            self.stop("the camera did not arrive in time")
+            self.stop(self._with_cause("the camera did not arrive in time"))
         return True
+
+    def _with_cause(self, failure: str) -> str:
+        return "; ".join(filter(None, (failure, self._backend.fault)))
 
     def _head_for(self, goal: View) -> None:
         if self._goal is None:

@@ -1,80 +1,89 @@
 """Runs a blocking protocol on threads of its own, so that a dead camera slows no other."""
 
+import logging
 import math
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 
-import numpy as np
-
-from ptz_core.arrays import Floats
 from ptz_core.camera import Camera
 from ptz_core.camera_model import View
 from ptz_driver.backend import Reading
-from ptz_driver.device_units import DeviceUnits
-from ptz_driver.protocols.device import (
-    Abilities,
-    Device,
-    DeviceError,
-    Pose,
-    Unsupported,
-    WrongPassword,
-)
+from ptz_driver.control.pilot import Pilot
+from ptz_driver.control.retries import Retries
+from ptz_driver.control.safety import State
+from ptz_driver.protocols.device import Device, DeviceError, WrongPassword
 
-_MAX_BACKOFF = 3.0
-_FAILURES_TO_RECONNECT = 3
-# Degrees and zoom range: close enough for steering by velocity, and far enough to expect motion.
-_CLOSE, _FAR = np.array([0.15, 0.15, 0.001]), np.array([1.0, 1.0, 0.02])
-# Seconds without motion after which absolute moves are taken not to work.
-_IGNORED_AFTER = 1.5
+CONNECTING = "connecting"
+GIVEN_UP = "not trying again until restarted"
 # A command older than this is dropped, not played to a camera that has just come back.
 _STALE_AFTER = 3.0
-# Seconds of a velocity that one absolute move may stand for, however late it is.
-_LONGEST_STRIDE = 0.5
+# Seconds that a stop, and a turning head, may wait for the worker.
+_STOP_WAITS, _TURN_WAITS = 0.03, 0.3
+# Seconds without a reading after which an error is no longer taken for a passing one.
+_SILENCE_SHOWN = 1.0
+_CLOSING_TIME = 3.0
+
+
+@dataclass(frozen=True)
+class _Wish:
+    """The newest thing that the caller wants: a view, rates, or neither."""
+
+    goal: View | None = None
+    rates: View | None = None
+    time: float = 0.0
 
 
 class DeviceBackend:
+    """A worker talks to the camera. A guard sends a stop whenever the worker is held up."""
+
     def __init__(self, camera: Camera, device: Device, clock: Callable[[], float]) -> None:
-        self.fault = "connecting"
         self._camera, self._device, self._clock = camera, device, clock
-        self._units, self._abilities = DeviceUnits(camera), Abilities()
         self._period = 1 / camera.driver.rate
-        self._reading: Reading | None = None
+        self._pilot = Pilot(camera, device, time.monotonic, time.sleep)
+        self._retries, self._link_fault = Retries(), CONNECTING
         self._lock = threading.Lock()
-        # The newest wish of the caller: a view, rates, or neither.
-        self._goal: View | None = None
-        self._rates: View | None = None
-        self._wished = 0.0
-        self._owes_stop = self._is_connected = self._may_be_moving = False
-        self._has_absolute, self._has_taken_velocity = True, False
-        self._sent: Pose | None = None
-        # The time and place of a goal that moves, for a camera that refuses velocities.
-        self._moving_goal: tuple[float, View] | None = None
-        self._last_motion = (time.monotonic(), Pose(0, 0, 0))
-        self._closed, self._urgent = threading.Event(), threading.Event()
-        self._threads = [
-            threading.Thread(target=job, daemon=True) for job in (self._work, self._rush_stops)
-        ]
-        for thread in self._threads:
-            thread.start()
+        self._reading: Reading | None = None
+        self._wish = self._obeyed = _Wish()
+        self._next_reading = self._next_command = self._looked = 0.0
+        self._stop_time, self._closing_by, self._has_ended = 0.0, math.inf, False
+        self._stop_asked, self._has_news, self._needs_guard = (threading.Event() for _ in range(3))
+        self._worker = threading.Thread(target=self._work, daemon=True)
+        self._worker.start()
+        threading.Thread(target=self._guard, daemon=True).start()
+
+    @property
+    def fault(self) -> str:
+        """In the camera's own words, where it gave any."""
+        if self._link_fault and self._pilot.head.may_be_turning:
+            return f"{self._link_fault}; it may still be turning"
+        return self._link_fault or self._pilot.fault
+
+    @property
+    def owes_stop(self) -> bool:
+        """Whether a stop has yet to be seen to work."""
+        with self._lock:
+            return self._stop_asked.is_set() or self._pilot.head.is_stopping
 
     @property
     def video_url(self) -> str:
-        return self._camera.driver.video or self._abilities.video_url
+        abilities = self._pilot.abilities
+        return self._camera.driver.video or abilities.video_url or abilities.late_video_url()
 
     def move_to(self, view: View) -> None:
-        with self._lock:
-            self._goal, self._rates, self._wished = view, None, time.monotonic()
+        self._want(_Wish(view, None, time.monotonic()))
 
     def drive(self, rates: View) -> None:
-        with self._lock:
-            self._goal, self._rates, self._wished = None, rates, time.monotonic()
+        self._want(_Wish(None, rates, time.monotonic()))
 
     def stop(self) -> None:
         with self._lock:
-            self._goal, self._rates, self._owes_stop = None, None, True
-        self._urgent.set()
+            self._wish, self._stop_time = _Wish(), time.monotonic()
+            self._stop_asked.set()
+        self._has_news.set()
+        self._needs_guard.set()
 
     def read(self) -> Reading | None:
         with self._lock:
@@ -82,155 +91,138 @@ class DeviceBackend:
         return reading
 
     def close(self) -> None:
-        self._closed.set()
-        self._threads[0].join(3.0)
-        self._urgent.set()
+        """Stops a head that may be turning, and waits a little to see it stand."""
+        self._want(_Wish())
+        if self._pilot.head.may_be_turning:
+            self.stop()
+        self._closing_by = min(self._closing_by, time.monotonic() + _CLOSING_TIME)
+        self._has_news.set()
+        self._worker.join(_CLOSING_TIME if self._retries.has_connected else 0.5)
+        if self._pilot.head.may_be_turning:
+            logging.getLogger(__name__).warning(
+                "camera %r was not seen to stop: %s", self._camera.name, self.fault or "no time"
+            )
 
-    def _rush_stops(self) -> None:
-        """The worker may be waiting for a lost reply. It stops the camera again in its turn."""
-        while self._urgent.wait() and not (
-            self._closed.is_set() and not self._threads[0].is_alive()
-        ):
-            self._urgent.clear()
-            with suppress(DeviceError):
-                if self._is_connected:
-                    self._device.stop()
-                    self._sent = None  # in case this overtook a newer goal
+    def _want(self, wish: _Wish) -> None:
+        with self._lock:
+            self._wish = wish
+        self._has_news.set()
 
     def _work(self) -> None:
-        failures, pause = 0, 0.0
-        while not self._closed.wait(pause):
-            started = time.monotonic()
+        while not self._is_finished():
             try:
-                if not self._is_connected:
-                    self._connect()
                 self._cycle()
-                failures, pause = 0, max(self._period - (time.monotonic() - started), 0)
-            except WrongPassword as error:
-                self.fault, self._is_connected = f"{error}; not trying again until restarted", False
-                return
-            except DeviceError as error:
-                failures += 1
-                self._owes_stop |= self._may_be_moving
-                if failures >= _FAILURES_TO_RECONNECT or not self._is_connected:
-                    self.fault, self._is_connected = str(error), False
-                    pause = min(0.05 * 2 ** min(failures, 10), _MAX_BACKOFF)
-                    # It may hear us although we do not hear it.
-                    with suppress(DeviceError):
-                        self._pay_stop()
-        with suppress(DeviceError):
-            self._pay_stop()
+            except Exception as error:  # even a bug must not end the thread that stops the motor
+                self._wait_after(error)
+            else:
+                is_waiting = self._wish is not self._obeyed and self._is_prompt(self._wish)
+                due = min(self._next_reading, self._next_command if is_waiting else math.inf)
+                self._has_news.wait(max(due - time.monotonic(), 0))
+                self._has_news.clear()
+        self._has_ended = True
         self._device.close()
+        self._needs_guard.set()
 
-    def _connect(self) -> None:
-        self._abilities, self._sent = self._device.connect(), None
-        self._is_connected = True
-        self._owes_stop |= self._may_be_moving
-        with self._lock:
-            if time.monotonic() - self._wished > _STALE_AFTER:
-                self._goal = self._rates = None
-
-    def _pay_stop(self) -> None:
-        with self._lock:
-            is_owed, self._owes_stop = self._owes_stop, False
-        try:
-            if is_owed:
-                self._device.stop()
-                self._sent = None
-        except DeviceError as error:
-            # A camera with absolute moves alone has no stop, and cannot run away either.
-            can_run_away = self._may_be_moving and self._has_taken_velocity
-            if can_run_away or not isinstance(error, Unsupported):
-                self._owes_stop = True
-                raise
+    def _is_finished(self) -> bool:
+        head, retries = self._pilot.head, self._retries
+        if retries.has_given_up or time.monotonic() > self._closing_by:
+            return True
+        if self._closing_by == math.inf or self._stop_asked.is_set():
+            return False
+        if retries.failures:
+            return not head.may_be_turning
+        return not (head.is_stop_pending or head.state is State.TURNING)
 
     def _cycle(self) -> None:
-        self._pay_stop()
-        pose = self._measure()
         with self._lock:
-            goal, rates = self._goal, self._rates
-        if rates:
-            self._turn(pose, rates)
-            return
-        self._moving_goal = None
-        if goal and pose:
-            self._approach(pose, self._units.to_pose(goal, self._abilities))
-        elif self._may_be_moving:  # the stop went out, and the camera has answered since
-            self._drive(np.zeros(3))
+            if self._stop_asked.is_set():
+                self._pilot.stop()
+                self._stop_asked.clear()
+                self._obeyed, self._next_reading, self._next_command = _Wish(), 0.0, 0.0
+        if not self._retries.is_connected:
+            self._connect()
+        if is_fresh := time.monotonic() >= self._next_reading:
+            self._look()
+        with self._lock:
+            wish = _Wish() if self._stop_asked.is_set() else self._wish
+        self._obey(wish, is_fresh)
+        if is_fresh:
+            self._link_fault = ""
+            self._retries.succeeded()
 
-    def _turn(self, pose: Pose | None, rates: View) -> None:
-        now = time.monotonic()
-        if self._moving_goal is None:
-            try:
-                self._drive(self._units.to_rates(rates))
-            except Unsupported:
-                if self._has_taken_velocity or pose is None:
-                    raise
-                self._moving_goal = now, self._units.to_view(pose)
-            return
-        then, view = self._moving_goal
-        ahead = np.add(view, np.multiply(rates, min(now - then, _LONGEST_STRIDE)))
-        view = View(*self._camera.model.clamp(ahead).tolist())
-        self._moving_goal, self._sent = (now, view), None
-        self._device.move_to(self._units.to_pose(view, self._abilities))
-
-    def _measure(self) -> Pose | None:
+    def _connect(self) -> None:
         try:
-            measured, pose = self._clock(), self._device.position()
-        except Unsupported as error:
-            self.fault = f"{error}, so it cannot be planned for"
-            return None
-        self.fault = self._units.disagreement(self._abilities) if pose else "the camera is starting"
+            self._pilot.head.send_stop()  # it may hear us although we do not hear it
+        except WrongPassword:
+            raise
+        except DeviceError:
+            pass  # connecting will say what is wrong
+        self._pilot.connect()
+        self._retries.connected()
+        with self._lock:
+            if time.monotonic() - self._wish.time > _STALE_AFTER:
+                self._wish = self._obeyed = _Wish()
+
+    def _look(self) -> None:
+        self._pilot.head.send_stop()
+        self._next_reading, measured = time.monotonic() + self._period, self._clock()
+        pose = self._pilot.look()
+        self._looked = time.monotonic()
+        if not self._retries.failures or not (self._wish.goal or self._wish.rates):
+            self._link_fault = ""
         if pose:
             with self._lock:
-                self._reading = Reading(measured, self._units.to_view(pose))
-            if pose != self._last_motion[1]:
-                self._last_motion = time.monotonic(), pose
-        return pose
+                self._reading = Reading(measured, self._pilot.units.to_view(pose))
 
-    def _approach(self, pose: Pose, goal: Pose) -> None:
-        error = self._units.error(pose, goal)
-        if self._has_absolute and not self._may_be_moving:
-            if self._sent is None or (np.abs(self._units.error(pose, self._sent)) < _FAR).all():
-                self._last_motion = time.monotonic(), pose
-            elif (
-                time.monotonic() - self._last_motion[0]
-                > _IGNORED_AFTER + self._camera.model.latency
-            ):
-                self._has_absolute = False
-            try:
-                if goal != self._sent:
-                    self._device.move_to(goal)
-                    self._sent = goal
-            except Unsupported:
-                self._has_absolute = False
-        elif self._has_absolute:
-            self._drive(np.zeros(3))
-        else:
-            self._steer(error)
+    def _is_prompt(self, wish: _Wish) -> bool:
+        """Whether it can go out between readings: velocities follow the position, and wait."""
+        return bool(wish.goal) and not self._pilot.is_steering
 
-    def _steer(self, error: Floats) -> None:
-        """By velocity. The last bit takes a short pulse, since the slowest speed may overshoot."""
-        lag = 2 * self._period + 2 * self._camera.model.latency
-        seconds_left = np.where(np.abs(error) > _CLOSE, error / self._units.speeds, 0)
-        rates = self._drive(seconds_left / lag)
-        pulse = np.min(seconds_left[rates != 0] / rates[rates != 0], initial=math.inf)
-        if pulse < 1.5 * self._period:
-            self._closed.wait(0.8 * pulse)
-            self._drive(np.zeros(3))
+    def _obey(self, wish: _Wish, is_fresh: bool) -> None:
+        """A new goal goes out at once, unless another has done so within the period."""
+        now, is_new = time.monotonic(), False
+        if not self._is_prompt(wish) or wish.goal == self._obeyed.goal:
+            self._obeyed = wish
+        elif now >= self._next_command or not self._obeyed.goal:
+            self._obeyed, self._next_command, is_new = wish, now + self._period, True
+        wish = self._obeyed
+        if wish.goal and (is_fresh or is_new):
+            self._pilot.follow(wish.goal, may_steer=is_fresh)
+        elif wish.rates and is_fresh:
+            self._pilot.jog(wish.rates)
+        elif not (wish.goal or wish.rates):
+            self._pilot.idle()
 
-    def _drive(self, shares: Floats) -> Floats:
-        steps = np.array(self._abilities.slowest)
-        rates = np.sign(shares) * np.minimum(
-            np.maximum(np.round(np.abs(shares) / steps), 1) * steps, 1
-        )
-        if rates.any() or self._may_be_moving:
-            self._may_be_moving, self._sent = True, None
-            try:
-                self._device.drive(Pose(*rates.tolist()))
-            except Unsupported:
-                if not self._has_taken_velocity:
-                    self._may_be_moving, self._has_absolute, self._owes_stop = False, True, True
-                raise
-            self._may_be_moving, self._has_taken_velocity = bool(rates.any()), True
-        return rates
+    def _wait_after(self, error: Exception) -> None:
+        retries, now = self._retries, time.monotonic()
+        self._pilot.lost_touch()
+        self._next_reading = 0.0
+        until = now + retries.failed(error, self._pilot.head.may_be_turning)
+        words = str(error) if isinstance(error, DeviceError) else f"the driver failed: {error!r}"
+        is_passing = isinstance(error, DeviceError) and now - self._looked < _SILENCE_SHOWN
+        if retries.refused_logins or not (is_passing and retries.is_connected):
+            self._link_fault = f"{words}; {GIVEN_UP}" if retries.has_given_up else words
+        # Only the shutdown is worth an early try of a refused password.
+        was_closing = self._closing_by < math.inf
+        while not self._is_finished() and (left := until - time.monotonic()) > 0:
+            has_begun_closing = self._closing_by < math.inf and not was_closing
+            if has_begun_closing or (self._stop_asked.is_set() and not retries.refused_logins):
+                return
+            self._has_news.wait(min(left, 1.0))
+            self._has_news.clear()
+
+    def _guard(self) -> None:
+        """The worker may be waiting for a lost reply. It stops the camera again in its turn."""
+        head, retries, rushed = self._pilot.head, self._retries, 0.0
+        while not self._has_ended:
+            if not (head.may_be_turning or self._stop_asked.is_set()):
+                self._needs_guard.wait(_TURN_WAITS)
+            self._needs_guard.clear()
+            time.sleep(_STOP_WAITS)
+            now, usual = time.monotonic(), 2 * self._pilot.gap + _TURN_WAITS
+            is_blind = head.may_be_turning and now - max(self._looked, rushed) > usual
+            is_late = self._stop_asked.is_set() and (self._stop_time > rushed or now > rushed + 1)
+            if (is_blind or is_late) and retries.has_connected and not retries.refused_logins:
+                rushed = now
+                with suppress(DeviceError):  # the worker meets the same error, and shows it
+                    self._device.stop()

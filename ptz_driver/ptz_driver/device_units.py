@@ -7,16 +7,25 @@ import numpy as np
 from ptz_core.arrays import Floats
 from ptz_core.camera import Camera
 from ptz_core.camera_model import View
+from ptz_core.camera_protocols import NOTE
 from ptz_driver.protocols.device import Abilities, Pose
+
+AXES = ("pan", "tilt", "zoom")
 
 
 class DeviceUnits:
+    """Arrays hold pan and tilt in the device's degrees, and zoom as a share of its range."""
+
     def __init__(self, camera: Camera) -> None:
         self._model, spec = camera.model, camera.driver
         self._signs = np.array([1 if spec.reverse_pan else -1, -1 if spec.reverse_tilt else 1, 1])
         span = max(self._model.zoom.high - self._model.zoom.low, 1e-9)
         self._per_unit = self._signs * [math.degrees(1), math.degrees(1), 1 / span]
         self.speeds: Floats = np.abs(self._per_unit) * [axis.speed for axis in self._model.axes]
+        # From the way that positions count to the way that velocities do.
+        self.velocity_signs: Floats = np.where(
+            [spec.reverse_pan_velocity, spec.reverse_tilt_velocity, False], -1.0, 1.0
+        )
 
     def to_pose(self, view: View, abilities: Abilities) -> Pose:
         """Within the device's own limits, where it has told them."""
@@ -45,6 +54,19 @@ class DeviceUnits:
         turn = self._model.travel(self.to_view(pose), self.to_view(goal))[:2] * self._per_unit[:2]
         return np.append(turn, goal.zoom - pose.zoom)
 
+    def room(self, pose: Pose, abilities: Abilities) -> tuple[Floats, Floats]:
+        """How far each axis may still go down and up, within both the model and the device."""
+        ends = np.array([[axis.low, axis.high] for axis in self._model.axes]).T
+        down, up = np.sort((ends - self.to_view(pose)) * self._per_unit, axis=0)
+        if self._model.pan_wraps:
+            down[0], up[0] = -math.inf, math.inf
+        down[2], up[2] = (self._model.zoom_position_for(end) - pose.zoom for end in ends[:, 2])
+        for axis, own in enumerate((abilities.pan_deg, abilities.tilt_deg)):
+            if own and own[1] - own[0] < 359:
+                down[axis] = max(down[axis], own[0] - pose[axis])
+                up[axis] = min(up[axis], own[1] - pose[axis])
+        return np.maximum(-down, 0), np.maximum(up, 0)
+
     def disagreement(self, abilities: Abilities) -> str:
         """Whether the model promises the planners more than the device can do."""
         for name, axis, scale in zip(
@@ -53,5 +75,13 @@ class DeviceUnits:
             own, wanted = getattr(abilities, name), np.sort(scale * np.array([axis.low, axis.high]))
             if own and own[1] - own[0] < 359 and (wanted[0] < own[0] - 1 or wanted[1] > own[1] + 1):
                 low, high = np.sort(np.sign(scale) * np.array(own))
-                return f"the camera's {name} is [{low:g}, {high:g}], less than its model says"
+                return f"{NOTE}the camera's {name} is [{low:g}, {high:g}], less than its model says"
+        if not abilities.has_zoom and self._model.zoom.low < self._model.zoom.high:
+            return f"{NOTE}the camera has no zoom; give its model's `focal_mm` the same value twice"
         return ""
+
+
+def change_between(before: Pose, after: Pose) -> Floats:
+    """Of two readings close in time, so that pan went the shorter way round."""
+    pan, tilt, zoom = (new - old for old, new in zip(before, after, strict=True))
+    return np.array([(pan + 180) % 360 - 180, tilt, zoom])

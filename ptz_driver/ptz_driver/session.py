@@ -8,11 +8,15 @@ from typing import Self
 from ptz_core.camera import Camera
 from ptz_core.camera_model import View
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
-from ptz_driver.device_backend import DeviceBackend
+from ptz_driver.device_backend import CONNECTING, GIVEN_UP, DeviceBackend
 from ptz_driver.protocols.device import DeviceError
 from ptz_driver.protocols.registry import make_device
 
-_CONNECT_TIMEOUT = 6.0
+_READING_TIMEOUT = 6.0
+# Each call at start-up may take seconds.
+_CONNECT_TIMEOUT = 60.0
+# Seconds that a stopped camera is watched for, since it may creep.
+_WATCH_A_STOP = 1.0
 
 
 class Session:
@@ -43,12 +47,25 @@ class Session:
     def view(self) -> View:
         """Measured after this call began."""
         driver, asked = self.driver, time.monotonic()
-        self.wait(
-            lambda: driver.reading.time > asked or "refused the" in driver.fault, _CONNECT_TIMEOUT
-        )
+        self.wait(lambda: self.backend.fault != CONNECTING, _CONNECT_TIMEOUT)
+        self.wait(lambda: driver.reading.time > asked or GIVEN_UP in driver.fault, _READING_TIMEOUT)
         if driver.reading.time <= asked:
             raise DeviceError(f"camera {self.camera.name!r}: {driver.fault}")
         return driver.reading.view
+
+    def stop(self) -> View:
+        """Returns once the camera is seen to stand. Raises `DeviceError` if it is not."""
+        self.driver.stop()
+        self.view()
+        deadline = time.monotonic() + _READING_TIMEOUT + self.camera.model.latency
+        while self.wait(lambda: not self.backend.owes_stop, deadline - time.monotonic()):
+            is_moving_again = self.wait(lambda: self.backend.owes_stop, _WATCH_A_STOP)
+            if not is_moving_again:
+                return self.view()
+            if time.monotonic() > deadline:
+                break
+        cause = self.backend.fault or "the camera does not stop"
+        raise DeviceError(f"camera {self.camera.name!r}: {cause}")
 
     def move(self, view: View, on_reading: Callable[[], None] = lambda: None) -> View:
         self.view()

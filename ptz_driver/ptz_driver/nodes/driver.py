@@ -15,7 +15,7 @@ from ptz_driver.nodes.camera_endpoints import CameraEndpoints
 from ptz_driver.nodes.joints_backend import JointsBackend
 from ptz_driver.nodes.sim_backend import SimBackend, SimLink
 from ptz_driver.nodes.video_relay import VideoRelay
-from ptz_driver.protocols.registry import make_device
+from ptz_driver.protocols.registry import check_options, make_device
 from ptz_msgs.msg import CameraStateArray
 from ptz_ros.nodes.conversions import to_header
 from ptz_ros.nodes.correction_feed import CorrectionFeed
@@ -33,6 +33,7 @@ class DriverNode(SiteNode):
         cameras = [
             self.site.camera(n) for n in dict.fromkeys(settings.cameras or self.site.cameras)
         ]
+        check_options(self.site)
         self._relays: list[VideoRelay] = []
         self._platforms = Platforms(self, cameras)
         self._sim_link = SimLink(self, self._poll)

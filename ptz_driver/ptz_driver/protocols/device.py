@@ -1,5 +1,6 @@
 """What every protocol offers, in the terms that vendors share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -10,12 +11,20 @@ class DeviceError(PtzError):
     """The camera is unreachable, or answered nonsense. Trying again may help."""
 
 
+class Unreachable(DeviceError):
+    """No answer came. The camera may have obeyed all the same."""
+
+
 class Unsupported(DeviceError):
     """The camera said that it does not do this."""
 
 
 class WrongPassword(DeviceError):
     """Trying again could lock the account."""
+
+
+class Forbidden(WrongPassword):
+    """The account may not do this, or not just now. The password itself may be right."""
 
 
 class Pose(NamedTuple):
@@ -33,9 +42,13 @@ class Abilities:
     tilt_deg: tuple[float, float] | None = None
     slowest: Pose = _USUAL_STEP  # the step between speeds, as a share of the fastest
     video_url: str = ""
+    has_zoom: bool = True  # false too where the model has a fixed lens, which is then left alone
+    late_video_url: Callable[[], str] = str  # for an address that comes later; never waits
 
 
 class Device(Protocol):
+    """One camera. Any call may wait for it, and raise `DeviceError`."""
+
     def connect(self) -> Abilities:
         """Moves nothing."""
 

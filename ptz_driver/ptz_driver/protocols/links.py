@@ -1,77 +1,113 @@
-"""Bytes over UDP, TCP or a serial line."""
+"""A camera's share of a UDP socket, a TCP connection or a serial line."""
 
-import select
-import socket
+import os
 import threading
 import time
-from collections.abc import Iterator
-from typing import Any
-
-import serial
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 
 from ptz_core.site_schema import DriverSection
-from ptz_driver.protocols.device import DeviceError
+from ptz_driver.protocols.device import DeviceError, Unreachable, Unsupported
+from ptz_driver.protocols.line import Line
 
 REPLY_TIMEOUT = 0.4
-_CONNECT_TIMEOUT = 2.0
+# Seconds that a stop waits for its turn on the line, before it goes out of turn.
+STOP_PATIENCE = 0.1
+# Seconds without a byte from anybody after which a shared connection is made anew.
+_DEAD_AFTER = 5.0
+
+_LINES: dict[tuple[object, ...], Line] = {}
+_LINES_LOCK = threading.Lock()
 
 
 class Link:
+    """Links to the same device, or host and port, share one `Line`."""
+
     def __init__(self, spec: DriverSection, transport: str, port: int) -> None:
         self.transport, self._spec, self._port = transport, spec, spec.port or port
-        self._channel: Any = None
-        self._writing = threading.Lock()
+        self._line: Line | None = None
 
     def open(self) -> None:
-        self.close()
-        try:
-            if self.transport == "serial":
-                self._channel = serial.Serial(
-                    self._spec.device, self._spec.baud, timeout=0, write_timeout=1
-                )
-            elif self.transport == "tcp":
-                self._channel = socket.create_connection(
-                    (self._spec.host, self._port), _CONNECT_TIMEOUT
-                )
-                self._channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            else:
-                family, kind, _, _, address = socket.getaddrinfo(
-                    self._spec.host, self._port, type=socket.SOCK_DGRAM
-                )[0]
-                self._channel = socket.socket(family, kind)
-                self._channel.connect(address)
-        except (OSError, ValueError) as error:
-            raise DeviceError(f"cannot connect: {error}") from None
+        """A line that works for another camera is left as it is."""
+        line = self._line = self._line or self._join()
+        with line.turn():
+            is_dead = line.users == 1 or time.monotonic() - line.heard > _DEAD_AFTER
+            if line.is_broken or (is_dead and self.transport != "serial"):
+                line.open()
+
+    def turn(self, patience: float | None = None) -> AbstractContextManager[None]:
+        """Hold the line from a message to its reply."""
+        return self._joined().turn(patience)
+
+    def listen_on_own_port(self) -> None:
+        """For a camera that sends its datagrams to its own port number, not to the asker's."""
+        with self.turn():
+            self._joined().listen_on_own_port()
 
     def send(self, data: bytes) -> None:
-        with self._writing:
-            if self._channel is None:
-                raise DeviceError("not connected")
-            try:
-                (self._channel.write if self.transport == "serial" else self._channel.sendall)(data)
-            except OSError as error:
-                raise DeviceError(f"cannot send: {error}") from None
+        self._joined().send(data)
 
     def chunks(self, seconds: float = REPLY_TIMEOUT) -> Iterator[bytes]:
         """Whatever arrives within the time. With none, what has arrived already."""
         deadline = time.monotonic() + seconds
         for _ in range(1000):
-            try:
-                if not select.select([self._channel], [], [], max(deadline - time.monotonic(), 0))[
-                    0
-                ]:
-                    return
-                chunk = (self._channel.read if self.transport == "serial" else self._channel.recv)(
-                    1024
-                )
-            except OSError as error:
-                raise DeviceError(f"cannot receive: {error}") from None
-            if not chunk and self.transport == "tcp":
-                raise DeviceError("the camera closed the connection")
+            if (chunk := self._joined().receive(max(deadline - time.monotonic(), 0))) is None:
+                return
             yield chunk
 
+    def exchange(self, data: bytes, seconds: float = REPLY_TIMEOUT) -> Iterator[bytes]:
+        """Send, and yield what arrives after that. A connection that was closed is made anew."""
+        for may_reopen in (self.transport == "tcp", False):
+            try:
+                for _ in self.chunks(0):  # late replies to earlier messages
+                    pass
+                self.send(data)
+                yield from self.chunks(seconds)
+                return
+            except Unreachable:
+                if not may_reopen:
+                    raise
+                self._joined().open()
+
     def close(self) -> None:
-        with self._writing:
-            if self._channel is not None:
-                self._channel.close()
-            self._channel = None
+        """The last user closes the line."""
+        with _LINES_LOCK:
+            line, self._line = self._line, None
+            if line:
+                line.users -= 1
+                if not line.users:
+                    line.close()
+                    del _LINES[self._key]
+
+    def _join(self) -> Line:
+        spec, is_serial = self._spec, self.transport == "serial"
+        if is_serial:
+            place, number = str(spec.device), spec.baud
+            self._key: tuple[object, ...] = (os.path.realpath(place),)
+        else:
+            place, number = str(spec.host), self._port
+            self._key = (self.transport, place.lower(), number)
+        with _LINES_LOCK:
+            line = _LINES.setdefault(self._key, Line(self.transport, place, number))
+            if line.number != number:
+                raise DeviceError(f"another camera on {place} has a `baud` of {line.number}")
+            line.users += 1
+        return line
+
+    def _joined(self) -> Line:
+        if self._line is None:
+            raise Unreachable("not connected")
+        return self._line
+
+
+def answers_about_zoom(ask_zoom: Callable[[], object], ask_angle: Callable[[], object]) -> bool:
+    """False for a head that again and again answers about an angle, and not about its zoom."""
+    for _ in range(3):
+        try:
+            ask_zoom()
+            return True
+        except Unsupported:
+            return False
+        except Unreachable:
+            ask_angle()
+    return False

@@ -1,148 +1,148 @@
-"""ONVIF's PTZ service. Its generic position space spans the model's pan and tilt ranges."""
+"""ONVIF's PTZ service."""
 
+import itertools
 import math
 from contextlib import suppress
-from urllib.parse import urlsplit
+from pathlib import Path
+from typing import Self
 from xml.etree.ElementTree import Element
-from xml.sax.saxutils import escape, quoteattr
+from xml.sax.saxutils import escape
 
-import numpy as np
-
+from ptz_core.camera import Camera
 from ptz_core.camera_model import CameraModel
-from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unsupported
-from ptz_driver.protocols.http import Http
-from ptz_driver.protocols.soap import DEVICE_PATH, Soap
-
-_DEGREES = "SphericalPositionSpaceDegrees"
-_STREAM = (
-    "<m:StreamSetup><tt:Stream>RTP-Unicast</tt:Stream>"
-    "<tt:Transport><tt:Protocol>RTSP</tt:Protocol></tt:Transport></m:StreamSetup>"
-)
+from ptz_core.site_schema import DriverSection
+from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unsupported, WrongPassword
+from ptz_driver.protocols.http import Http, quoted
+from ptz_driver.protocols.onvif_media import Profile, VideoAddress, find_profile
+from ptz_driver.protocols.onvif_spaces import Spaces
+from ptz_driver.protocols.soap import Soap
+from ptz_driver.protocols.wordings import Wordings
 
 Span = tuple[float, float]
 
+# Only a second line of defence: some cameras ignore it. Some take whole seconds only.
+_TIMEOUT = "<m:Timeout>PT2S</m:Timeout>"
+_STOP_ALL = "<m:PanTilt>true</m:PanTilt><m:Zoom>true</m:Zoom>"
+_STILL = Pose(0, 0, 0)
+_WAIT_FOR_VIDEO = 0.2
+
 
 class Onvif:
-    def __init__(self, http: Http, model: CameraModel) -> None:
-        self._http, self._soap = http, Soap(http)
-        self._path = self._profile = self._space = ""
-        self._generic: list[Span] = [(-1.0, 1.0), (-1.0, 1.0)]
-        self._zoom: Span = (0.0, 1.0)
-        pan, tilt = np.degrees(
-            [[-model.pan.high, -model.pan.low], [model.tilt.low, model.tilt.high]]
+    """One head of an ONVIF camera, recorder or encoder."""
+
+    def __init__(self, http: Http, model: CameraModel, spec: DriverSection | None = None) -> None:
+        self._http, self._soap, self._model = http, Soap(http), model
+        self._spec = spec = spec or DriverSection()
+        self._path = self._profile = ""
+        pan = (math.degrees(model.pan.low), math.degrees(model.pan.high))
+        tilt = (math.degrees(model.tilt.low), math.degrees(model.tilt.high))
+        # The model's ranges, as the camera counts them.
+        self._angles = (
+            pan if spec.reverse_pan else (-pan[1], -pan[0]),
+            (-tilt[1], -tilt[0]) if spec.reverse_tilt else tilt,
         )
-        self._angles: list[Span] = [(pan[0], pan[1]), (tilt[0], tilt[1])]
+        self._spaces = Spaces(model, self._angles, Element(""), Element(""))
+        self._has_zoom, self._has_reported_zoom = model.zoom.low < model.zoom.high, False
+        self._rates = _STILL
+        self._moves, self._stops = Wordings[tuple[bool, bool]](), Wordings[str]()
+        self._velocities = Wordings[tuple[bool, bool, bool]]()
+
+    @classmethod
+    def for_camera(cls, camera: Camera, folder: Path) -> Self:
+        """`folder` is the site's."""
+        return cls(Http(camera.driver, folder), camera.model, camera.driver)
 
     def connect(self) -> Abilities:
         self._soap.set_clock()
-        services = self._soap.call(
-            DEVICE_PATH, "tds", "GetCapabilities", "<m:Category>All</m:Category>"
+        profile = find_profile(self._soap, self._spec.channel)
+        self._path, self._profile = profile.ptz_path, profile.token
+        self._spaces = Spaces(self._model, self._angles, self._node(profile), profile.configuration)
+        reports_zoom = False
+        with suppress(Unsupported):
+            reports_zoom = self._ptz("GetStatus").find(".//{*}Position/{*}Zoom") is not None
+        lens = self._model.zoom
+        self._has_zoom = lens.low < lens.high and self._spaces.has_zoom(reports_zoom)
+        video = VideoAddress(self._soap, profile, self._http.host)
+        return Abilities(
+            self._spaces.limits[0],
+            self._spaces.limits[1],
+            video_url="" if self._spec.video else video.get(_WAIT_FOR_VIDEO),
+            has_zoom=self._has_zoom,
+            late_video_url=video.get,
         )
-        # Cameras often name a host that only they can reach, so only the paths are used.
-        media, self._path = (_path_of(services, name) for name in ("Media", "PTZ"))
-        profile = self._soap.call(media, "trt", "GetProfiles").find(
-            ".//{*}Profiles[{*}PTZConfiguration]"
-        )
-        if profile is None:
-            raise Unsupported("the camera has no ONVIF profile with PTZ")
-        self._profile = f"<m:ProfileToken>{escape(profile.get('token', ''))}</m:ProfileToken>"
-
-        node, limits = self._soap.call(self._path, "tptz", "GetNodes"), [None, None]
-        self._space = ""
-        for space in node.iterfind(".//{*}AbsolutePanTiltPositionSpace"):
-            uri, spans = space.findtext("{*}URI", "").strip(), [_span(space, axis) for axis in "XY"]
-            if uri.endswith(_DEGREES):
-                self._space, limits = uri, list(spans)  # type: ignore[arg-type]
-            elif uri.endswith("PositionGenericSpace"):
-                self._generic = [span or (-1.0, 1.0) for span in spans]
-        for space in node.iterfind(".//{*}AbsoluteZoomPositionSpace"):
-            if space.findtext("{*}URI", "").strip().endswith("PositionGenericSpace"):
-                self._zoom = _span(space, "X") or self._zoom
-        return Abilities(limits[0], limits[1], video_url=self._video_url(media))
 
     def position(self) -> Pose | None:
         # MoveStatus is ignored: cameras get it wrong both ways.
-        position = self._ptz("GetStatus").find(".//{*}Position")
-        if position is None:
-            raise Unsupported("the camera does not report its position")
+        status = self._ptz("GetStatus")
+        if (position := status.find(".//{*}Position")) is None:
+            error = status.findtext(".//{*}Error", "").strip()
+            words = f" ({quoted(error, self._http.password)})" if error else ""
+            raise Unsupported(f"the camera does not report its position{words}")
         angles, lens = position.find("{*}PanTilt"), position.find("{*}Zoom")
-        if angles is None:
+        if angles is None or (lens is None and self._has_reported_zoom):
             return None
-        pan, tilt = _number(angles.get("x")), _number(angles.get("y"))
-        if not angles.get("space", "").endswith(_DEGREES):
-            pan, tilt = (
-                _rescaled(*each)
-                for each in zip((pan, tilt), self._generic, self._angles, strict=True)
-            )
-        return Pose(
-            pan,
-            tilt,
-            0.0 if lens is None else _rescaled(_number(lens.get("x")), self._zoom, (0, 1)),
-        )
+        if lens is None or not self._has_zoom:
+            return Pose(*self._spaces.angles_in(angles), 0.0)
+        self._has_reported_zoom = True
+        return Pose(*self._spaces.angles_in(angles), self._spaces.zoom_in(lens))
 
     def move_to(self, pose: Pose) -> None:
-        x, y, space = *pose[:2], f" space={quoteattr(self._space)}" if self._space else ""
-        if not space:
-            x, y = (
-                _rescaled(*each) for each in zip((x, y), self._angles, self._generic, strict=True)
-            )
-        zoom = _rescaled(pose.zoom, (0, 1), self._zoom)
-        self._ptz("AbsoluteMove", f"<m:Position>{_vector(x, y, zoom, space)}</m:Position>")
+        def send(wording: tuple[bool, bool]) -> None:
+            position = self._spaces.position(pose, *wording)
+            self._ptz("AbsoluteMove", f"<m:Position>{position}</m:Position>")
+
+        namings = {self._spaces.position(pose, False, named): named for named in (True, False)}
+        self._moves.send(itertools.product((self._has_zoom, False), namings.values()), send)
 
     def drive(self, rates: Pose) -> None:
-        # The time-out is only a second line of defence: some cameras ignore it.
-        self._ptz(
-            "ContinuousMove",
-            f"<m:Velocity>{_vector(*rates)}</m:Velocity><m:Timeout>PT2S</m:Timeout>",
-        )
+        # Some cameras take a zero for "no change", and would go on turning that axis.
+        if any(rates) and any(old and not new for old, new in zip(self._rates, rates, strict=True)):
+            with suppress(Unsupported):
+                self._send_stop()
+        self._send_velocity(rates)
 
     def stop(self) -> None:
         try:
-            self._ptz("Stop", "<m:PanTilt>true</m:PanTilt><m:Zoom>true</m:Zoom>")
-        except Unsupported:
-            self.drive(Pose(0, 0, 0))
+            self._send_stop()
+        except WrongPassword:
+            raise
+        except DeviceError:
+            self._send_velocity(_STILL)
 
     def close(self) -> None:
         """The connection is kept for the next attempt, and ends with the process."""
+
+    def _send_stop(self) -> None:
+        self._stops.send((_STOP_ALL, ""), lambda axes: self._ptz("Stop", axes))
+        self._rates = _STILL
+
+    def _send_velocity(self, rates: Pose) -> None:
+        def send(wording: tuple[bool, bool, bool]) -> None:
+            velocity = self._spaces.velocity(rates, *wording[:2])
+            body = f"<m:Velocity>{velocity}</m:Velocity>{_TIMEOUT * wording[2]}"
+            self._ptz("ContinuousMove", body)
+
+        needs_zoom = self._has_zoom and bool(rates.zoom or self._rates.zoom)
+        namings = {self._spaces.velocity(rates, True, named): named for named in (True, False)}
+        wordings = itertools.product((self._has_zoom, needs_zoom), namings.values(), (True, False))
+        self._velocities.send(wordings, send)
+        self._rates = rates
+
+    def _node(self, profile: Profile) -> Element:
+        """What holds the spaces of the profile's own node. Empty if the camera will not say."""
+        token = profile.configuration.findtext("{*}NodeToken", "").strip()
+        with suppress(Unsupported):
+            reply = self._soap.call(self._path, "tptz", "GetNodes")
+            nodes = reply.findall(".//{*}PTZNode") or [reply]
+            if own := [node for node in nodes if len(nodes) == 1 or node.get("token") == token]:
+                return own[0]
+        with suppress(Unsupported):
+            name = escape(profile.configuration.get("token", ""))
+            body = f"<m:ConfigurationToken>{name}</m:ConfigurationToken>"
+            return self._soap.call(self._path, "tptz", "GetConfigurationOptions", body)
+        return Element("")
 
     def _ptz(self, action: str, body: str = "") -> Element:
         if not self._profile:
             raise DeviceError("not connected")
         return self._soap.call(self._path, "tptz", action, self._profile + body)
-
-    def _video_url(self, media: str) -> str:
-        with suppress(Unsupported, ValueError):
-            reply = self._soap.call(media, "trt", "GetStreamUri", _STREAM + self._profile)
-            url = urlsplit(reply.findtext(".//{*}Uri", "").strip())
-            if url.scheme in ("rtsp", "rtsps", "http"):
-                return url._replace(
-                    netloc=self._http.host + (f":{url.port}" if url.port else "")
-                ).geturl()
-        return ""
-
-
-def _path_of(services: Element, name: str) -> str:
-    with suppress(ValueError):
-        if path := urlsplit(services.findtext(f".//{{*}}{name}/{{*}}XAddr", "").strip()).path:
-            return path
-    raise Unsupported(f"the camera has no ONVIF {name} service")
-
-
-def _number(text: str | None) -> float:
-    with suppress(ValueError):
-        if abs(value := float(text or math.nan)) < 1e6:
-            return value
-    raise DeviceError("an ONVIF reply holds no valid number")
-
-
-def _span(space: Element, axis: str) -> Span | None:
-    low, high = (_number(space.findtext(f"{{*}}{axis}Range/{{*}}{end}")) for end in ("Min", "Max"))
-    return (low, high) if low < high else None
-
-
-def _rescaled(value: float, old: Span, new: Span) -> float:
-    return float(np.interp(value, old, new))
-
-
-def _vector(x: float, y: float, zoom: float, space: str = "") -> str:
-    return f'<tt:PanTilt x="{x:.6f}" y="{y:.6f}"{space}/><tt:Zoom x="{zoom:.6f}"/>'

@@ -1,15 +1,23 @@
 """Pelco-D, over serial or TCP. Tilt is taken as positive downward, and zoom as 0 to 65535."""
 
+import time
 from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Self
 
+from pydantic import Field
+
+from ptz_core.camera import Camera
 from ptz_core.site_schema import DriverSection
-from ptz_driver.protocols.device import Abilities, DeviceError, Pose
-from ptz_driver.protocols.links import Link
+from ptz_core.validation import Section
+from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unreachable
+from ptz_driver.protocols.links import STOP_PATIENCE, Link, answers_about_zoom
 
 _FASTEST = 0x3F
 _TURN = 36000
 _SET_PAN, _SET_TILT, _SET_ZOOM, _SET_ZOOM_SPEED = 0x4B, 0x4D, 0x4F, 0x25
-_QUERIES = ((0x51, 0x59), (0x53, 0x5B), (0x55, 0x5D))
+_PAN, _TILT, _ZOOM = (0x51, 0x59), (0x53, 0x5B), (0x55, 0x5D)  # a query, and its answer
+_COMMAND_AND_ANSWER_BITS = 10 * (7 + 4)
 _RIGHT, _LEFT, _UP, _DOWN, _IN, _OUT = 0x02, 0x04, 0x08, 0x10, 0x20, 0x40
 
 
@@ -27,57 +35,82 @@ def frames_in(chunks: Iterable[bytes]) -> Iterator[tuple[int, int, int]]:
             is_valid = pending[0] == 0xFF and sum(pending[1:6]) % 256 == pending[6]
             if is_valid:
                 yield pending[1], pending[3], pending[4] << 8 | pending[5]
-            pending = pending[7 if is_valid else 1 :]
+            # The four bytes of a general response and the start of a frame can add up by chance.
+            pending = pending[7 if is_valid and pending[4:6] != pending[:2] else 1 :]
 
 
 class PelcoD:
-    def __init__(self, spec: DriverSection) -> None:
+    """One address on a Pelco-D line."""
+
+    class Options(Section):
+        """The keys of `driver.options`."""
+
+        fastest: int = Field(_FASTEST, ge=1, le=_FASTEST)  # the code of full speed
+
+    def __init__(self, spec: DriverSection, has_zoom: bool = True) -> None:
         self._address, self._zoom_steps = spec.address, spec.zoom_steps or 0xFFFF
+        self._fastest = self.Options(**spec.options).fastest
+        self._wants_zoom = self._has_zoom = has_zoom
         self._link = Link(spec, spec.transport or ("tcp" if spec.host else "serial"), 4001)
+        # On two wires, the next command would collide with the head's answer to this one.
+        self._gap = _COMMAND_AND_ANSWER_BITS / max(spec.baud, 300) + 0.003
+
+    @classmethod
+    def for_camera(cls, camera: Camera, folder: Path) -> Self:
+        """`folder` is the site's."""
+        return cls(camera.driver, camera.model.zoom.low < camera.model.zoom.high)
 
     def connect(self) -> Abilities:
         self._link.open()
-        return Abilities(slowest=Pose(1 / _FASTEST, 1 / _FASTEST, 1 / 4))
+        self._has_zoom = self._wants_zoom and answers_about_zoom(
+            lambda: self._ask(*_ZOOM), lambda: self._ask(*_PAN)
+        )
+        slowest = Pose(1 / self._fastest, 1 / self._fastest, 1 / 4)
+        return Abilities(slowest=slowest, has_zoom=self._has_zoom)
 
     def position(self) -> Pose:
-        pan, tilt, zoom = (self._ask(*query) for query in _QUERIES)
-        if max(pan, tilt) >= _TURN:
+        pan, tilt = self._ask(*_PAN), self._ask(*_TILT)
+        zoom = self._ask(*_ZOOM) if self._has_zoom else 0
+        if max(pan, tilt) > _TURN:
             raise DeviceError("a Pelco-D angle is out of range")
         return Pose(
             (pan / 100 + 180) % 360 - 180, 180 - (tilt / 100 + 180) % 360, zoom / self._zoom_steps
         )
 
     def move_to(self, pose: Pose) -> None:
-        self._send(_SET_PAN, round(pose.pan_deg * 100) % _TURN)
-        self._send(_SET_TILT, round(-pose.tilt_deg * 100) % _TURN)
-        self._send(_SET_ZOOM, round(pose.zoom * self._zoom_steps))
+        self._command(_SET_PAN, round(pose.pan_deg * 100) % _TURN)
+        self._command(_SET_TILT, round(-pose.tilt_deg * 100) % _TURN)
+        if self._has_zoom:
+            self._command(_SET_ZOOM, min(round(pose.zoom * self._zoom_steps), 0xFFFF))
 
     def drive(self, rates: Pose) -> None:
+        rates = rates._replace(zoom=rates.zoom * self._has_zoom)
         ways = zip(rates, (_RIGHT, _UP, _IN), (_LEFT, _DOWN, _OUT), strict=True)
         command = sum(forward if rate > 0 else back for rate, forward, back in ways if rate)
         if rates.zoom:
-            self._send(_SET_ZOOM_SPEED, max(round(abs(rates.zoom) * 4) - 1, 0))
-        self._send(
-            command,
-            round(abs(rates.pan_deg) * _FASTEST) << 8 | round(abs(rates.tilt_deg) * _FASTEST),
-        )
+            self._command(_SET_ZOOM_SPEED, max(round(abs(rates.zoom) * 4) - 1, 0))
+        pan, tilt = (round(abs(rate) * self._fastest) for rate in rates[:2])
+        self._command(command, pan << 8 | tilt)
 
     def stop(self) -> None:
-        self._send(0, 0)
+        self._command(0, 0, STOP_PATIENCE)
 
     def close(self) -> None:
         self._link.close()
 
-    def _send(self, command: int, data: int) -> None:
-        self._link.send(frame(self._address, command, data))
+    def _command(self, command: int, data: int, patience: float | None = None) -> None:
+        with self._link.turn(patience):
+            self._link.send(frame(self._address, command, data))
+            if self._link.transport == "serial":
+                time.sleep(self._gap)
 
     def _ask(self, query: int, answer: int) -> int:
-        for _ in self._link.chunks(0):  # late replies to earlier queries
-            pass
-        self._send(query, 0)
-        for address, command, data in frames_in(self._link.chunks()):
-            if (address, command) == (self._address, answer):
-                return data
-        raise DeviceError(
-            "no Pelco-D reply; a camera that never reports its position cannot be planned for"
+        with self._link.turn():
+            chunks = self._link.exchange(frame(self._address, query, 0))
+            for address, command, data in frames_in(chunks):
+                if (address, command) == (self._address, answer):
+                    return data
+        raise Unreachable(
+            "no Pelco-D reply (check `address` and `baud`); "
+            "a camera that never reports its position cannot be planned for"
         )

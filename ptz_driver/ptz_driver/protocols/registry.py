@@ -1,29 +1,60 @@
 """The protocol for a camera's `driver.type`."""
 
+import pkgutil
 from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
 
 from ptz_core.camera import Camera
+from ptz_core.camera_protocols import PROTOCOLS
 from ptz_core.errors import InputError
+from ptz_core.site import Site
+from ptz_core.validation import Section
+from ptz_core.yaml_document import YamlDocument
 from ptz_driver.protocols.device import Device
-from ptz_driver.protocols.http import Http
-from ptz_driver.protocols.onvif import Onvif
-from ptz_driver.protocols.pelco_d import PelcoD
-from ptz_driver.protocols.vapix import Vapix
-from ptz_driver.protocols.visca import Visca
 
 
 def make_device(camera: Camera, folder: Path) -> Device:
     """`folder` is the site's. Nothing is sent yet."""
-    spec = camera.driver
+    if camera.driver.type not in PROTOCOLS:
+        raise InputError(
+            f"camera {camera.name!r} is of type {camera.driver.type}, "
+            "which only the ROS graph can reach"
+        )
     try:
-        if spec.type == "onvif":
-            return Onvif(Http(spec, folder), camera.model)
-        if spec.type == "vapix":
-            return Vapix(Http(spec, folder))
+        if problem := _wrong_option(camera):
+            raise InputError(problem[1], key=f"driver.options.{problem[0]}")
+        return _protocol_of(camera).for_camera(camera, folder)
     except InputError as error:
         raise InputError(f"camera {camera.name!r}: {error}") from None
-    if spec.type in ("visca", "pelco-d"):
-        return Visca(spec) if spec.type == "visca" else PelcoD(spec)
-    raise InputError(
-        f"camera {camera.name!r} is of type {spec.type}, which only the ROS graph can reach"
-    )
+
+
+def check_options(site: Site) -> None:
+    """Refuse a wrong key in any camera's `driver.options`, with its line in the site file."""
+    for index, camera in enumerate(site.cameras.values()):
+        if problem := _wrong_option(camera):
+            key = ("cameras", index, "driver", "options", problem[0])
+            raise YamlDocument(site.path).error(key, problem[1])
+
+
+def _protocol_of(camera: Camera) -> Any:
+    name = PROTOCOLS.get(camera.driver.type)
+    return pkgutil.resolve_name(name) if name else None
+
+
+def _wrong_option(camera: Camera) -> tuple[str, str] | None:
+    """The key, and what is wrong with it."""
+    if not camera.driver.options:
+        return None
+    schema: Any = getattr(_protocol_of(camera), "Options", Section)
+    known = list(schema.model_fields if hasattr(schema, "model_fields") else schema.__fields__)
+    for key in camera.driver.options:
+        if key not in known:
+            return key, f"unknown key; type {camera.driver.type} has {', '.join(known) or 'none'}"
+    try:
+        schema(**camera.driver.options)
+    except ValidationError as error:
+        first = error.errors()[0]
+        return str(first["loc"][0]), first["msg"].replace("Input should", "must")
+    return None

@@ -1,6 +1,7 @@
 """ONVIF's SOAP calls, signed with a password digest by the camera's own clock."""
 
 import hashlib
+import re
 import secrets
 from base64 import b64encode
 from contextlib import suppress
@@ -10,16 +11,32 @@ from xml.sax.saxutils import escape
 
 from defusedxml import ElementTree
 
-from ptz_driver.protocols.device import DeviceError, Unsupported, WrongPassword
-from ptz_driver.protocols.http import Http
+from ptz_driver.protocols.device import (
+    DeviceError,
+    Forbidden,
+    Unreachable,
+    Unsupported,
+    WrongPassword,
+)
+from ptz_driver.protocols.http import (
+    START_UP_TIMEOUT,
+    Http,
+    HttpLoginRefused,
+    quoted,
+    raise_if_about_the_login,
+)
 
 DEVICE_PATH = "/onvif/device_service"
-_NAMESPACES = {
+NAMESPACES = {
     "tds": "http://www.onvif.org/ver10/device/wsdl",
     "trt": "http://www.onvif.org/ver10/media/wsdl",
+    "tr2": "http://www.onvif.org/ver20/media/wsdl",
     "tptz": "http://www.onvif.org/ver20/ptz/wsdl",
 }
 _WSS = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss"
+_STEERING = ("GetStatus", "AbsoluteMove", "ContinuousMove", "Stop")
+_NO_SUCH_CALL = (400, 404, 405, 501)
+_SAME_TIME = timedelta(seconds=2)
 
 
 def password_digest(nonce: bytes, created: str, password: str) -> str:
@@ -34,56 +51,109 @@ def parse(content: bytes) -> Element:
 
 
 class Soap:
+    """Calls to one camera. A refused login is tried again only if there is a new way to make it."""
+
     def __init__(self, http: Http) -> None:
         self._http = http
-        self._clock_offset = timedelta()
+        self._camera_offset = timedelta()  # of its clock from ours
+        self._clock_offset: timedelta | None = timedelta()  # that we sign by; None: we do not sign
 
     def set_clock(self) -> bool:
         """Returns whether the camera's clock has jumped."""
-        before = self._clock_offset
-        with suppress(Unsupported, WrongPassword, ValueError, OverflowError):
-            reply = self._post(DEVICE_PATH, "tds", "GetSystemDateAndTime", "", "")
+        try:
+            reply = self._post(DEVICE_PATH, "tds", "GetSystemDateAndTime", "", None, is_slow=True)
             names = ("Year", "Month", "Day", "Hour", "Minute", "Second")
             parts = [int(reply.findtext(f".//{{*}}UTCDateTime//{{*}}{name}", "")) for name in names]
-            self._clock_offset = datetime(*parts, tzinfo=UTC) - datetime.now(UTC)  # type: ignore[arg-type, misc]
-        return abs(self._clock_offset - before) > timedelta(seconds=2)
+            offset = datetime(*parts, tzinfo=UTC) - datetime.now(UTC)  # type: ignore[arg-type, misc]
+        except (Unreachable, HttpLoginRefused):
+            raise
+        except (DeviceError, ValueError, OverflowError):
+            return False
+        has_jumped = abs(offset - self._camera_offset) > _SAME_TIME
+        if has_jumped:
+            self._camera_offset = self._clock_offset = offset
+        return has_jumped
 
     def call(self, path: str, service: str, action: str, body: str = "") -> Element:
+        """Raises `Unsupported` with the camera's words if it answers with a fault."""
+        refused, is_slow = self._clock_offset, action not in _STEERING
         try:
-            return self._post(path, service, action, body, self._security())
-        except WrongPassword:
-            # A reboot can reset the clock, which spoils the digest of a good password.
-            if not self.set_clock():
-                raise
-        return self._post(path, service, action, body, self._security())
+            return self._post(path, service, action, body, refused, is_slow)
+        except (Forbidden, HttpLoginRefused):
+            raise
+        except WrongPassword as error:
+            refusal = error
+        for offset in self._other_signatures(refused):
+            with suppress(WrongPassword):
+                reply = self._post(path, service, action, body, offset, is_slow)
+                self._clock_offset = offset
+                return reply
+        raise refusal
 
-    def _post(self, path: str, service: str, action: str, body: str, header: str) -> Element:
-        namespace = _NAMESPACES[service]
+    def call_once(self, path: str, service: str, action: str, body: str = "") -> Element:
+        """For what we can do without: a refusal is not worth another try of the password."""
+        return self._post(path, service, action, body, self._clock_offset, is_slow=True)
+
+    def _other_signatures(self, refused: timedelta | None) -> list[timedelta | None]:
+        if not self._http.username:
+            return []
+        if self._http.logs_in and refused is not None:
+            return [None]  # one login is enough, and HTTP's needs no clock
+        # A reboot can reset the clock, which spoils the digest of a good password.
+        if self.set_clock():
+            return [self._camera_offset]
+        # Some cameras call their local time UTC, and check digests by the true one.
+        for offset in (self._camera_offset, timedelta()):
+            if refused is None or abs(offset - refused) > _SAME_TIME:
+                return [offset]
+        return []
+
+    def _post(
+        self,
+        path: str,
+        service: str,
+        action: str,
+        body: str,
+        clock_offset: timedelta | None,
+        is_slow: bool,
+    ) -> Element:
+        namespace = NAMESPACES[service]
         envelope = (
             '<?xml version="1.0" encoding="UTF-8"?>'
             '<s:Envelope xmlns:s="http://www.w3.org/2003/05/soap-envelope" '
             f'xmlns:tt="http://www.onvif.org/ver10/schema" xmlns:m="{namespace}">'
-            f"{header}<s:Body><m:{action}>{body}</m:{action}></s:Body></s:Envelope>"
+            f"{self._security(clock_offset)}"
+            f"<s:Body><m:{action}>{body}</m:{action}></s:Body></s:Envelope>"
         )
         kind = f'application/soap+xml; charset=utf-8; action="{namespace}/{action}"'
         response = self._http.request(
-            "POST", path, content=envelope.encode(), headers={"Content-Type": kind}
+            "POST",
+            path,
+            content=envelope.encode(),
+            headers={"Content-Type": kind},
+            **({"timeout": START_UP_TIMEOUT} if is_slow else {}),
         )
-        reply = parse(response.content)
-        if (fault := reply.find(".//{*}Fault")) is not None:
-            words = " ".join(" ".join(fault.itertext()).split())
-            if any(code in words for code in ("NotAuthorized", "FailedAuthentication")):
-                raise WrongPassword("the camera refused the username or the password")
-            raise Unsupported(f"ONVIF refused {action}: {words[:150]!r}")
-        if response.status_code != 200:
-            raise DeviceError(f"ONVIF answered {response.status_code}")
-        return reply
+        status, content = response.status_code, response.content
+        if status == 200 or b"Fault" in content:
+            reply = parse(content)
+            fault = reply.find(".//{*}Fault")
+            if fault is None and status == 200:
+                return reply
+            text = " ".join((reply if fault is None else fault).itertext())
+        else:
+            fault, text = None, content.decode(errors="replace")
+        text = re.sub(r"\S{1,20}:(Sender|Receiver)\b", "", text)
+        raise_if_about_the_login(text, self._http.password)
+        words = quoted(text, self._http.password)
+        if fault is not None or status in _NO_SUCH_CALL:
+            raise Unsupported(f"ONVIF refused {action}: {words}")
+        raise DeviceError(f"ONVIF answered {status} to {action}: {words}")
 
-    def _security(self) -> str:
-        if not self._http.username:
+    def _security(self, clock_offset: timedelta | None) -> str:
+        if not self._http.username or clock_offset is None:
             return ""
         nonce = secrets.token_bytes(16)
-        created = (datetime.now(UTC) + self._clock_offset).strftime("%Y-%m-%dT%H:%M:%SZ")
+        created = (datetime.now(UTC) + clock_offset).strftime("%Y-%m-%dT%H:%M:%SZ")
         digest = password_digest(nonce, created, self._http.password)
         return (
             f'<s:Header><w:Security xmlns:w="{_WSS}-wssecurity-secext-1.0.xsd" '

@@ -1,10 +1,15 @@
 """Axis's VAPIX."""
 
+import itertools
 import math
 from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
 
-from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unsupported
-from ptz_driver.protocols.http import Http
+from ptz_core.camera import Camera
+from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unsupported, WrongPassword
+from ptz_driver.protocols.http import START_UP_TIMEOUT, Http, quoted, raise_if_about_the_login
+from ptz_driver.protocols.wordings import Wordings
 
 
 def values_in(text: str) -> dict[str, float]:
@@ -18,14 +23,24 @@ def values_in(text: str) -> dict[str, float]:
 
 
 class Vapix:
-    def __init__(self, http: Http) -> None:
-        self._http = http
-        self._zoom = (1.0, 9999.0)
+    """One head of an Axis camera or encoder."""
+
+    def __init__(self, http: Http, channel: int | None = None, has_zoom: bool = True) -> None:
+        self._http, self._channel = http, {"camera": str(channel)} if channel else {}
+        self._wants_zoom = self._has_zoom = has_zoom
+        self._zoom, self._is_zooming = (1.0, 9999.0), False
+        self._moves, self._velocities = Wordings[tuple[bool, bool]](), Wordings[bool]()
+
+    @classmethod
+    def for_camera(cls, camera: Camera, folder: Path) -> Self:
+        """`folder` is the site's."""
+        lens = camera.model.zoom
+        return cls(Http(camera.driver, folder), camera.driver.channel, lens.low < lens.high)
 
     def connect(self) -> Abilities:
         limits: dict[str, float] = {}
         with suppress(Unsupported):
-            limits = values_in(self._get(query="limits"))
+            limits = values_in(self._get({"query": "limits"}, timeout=START_UP_TIMEOUT))
 
         def span(axis: str) -> tuple[float, float] | None:
             low, high = (limits.get(f"{end}{axis}", math.nan) for end in ("Min", "Max"))
@@ -34,38 +49,70 @@ class Vapix:
         # Above 9999 the zoom is digital, which adds no resolution.
         low, high = span("Zoom") or self._zoom
         self._zoom = min(low, 9998), min(high, 9999)
+        self._has_zoom = self._wants_zoom
+        if self._wants_zoom and span("Pan") and not span("Zoom"):
+            with suppress(Unsupported):
+                position = values_in(self._get({"query": "position"}))
+                self._has_zoom = "zoom" in position or "pan" not in position
         video = f"{self._http.base}/axis-cgi/mjpg/video.cgi"
-        return Abilities(span("Pan"), span("Tilt"), Pose(0.01, 0.01, 0.01), video)
+        video += "".join(f"?camera={number}" for number in self._channel.values())
+        return Abilities(span("Pan"), span("Tilt"), Pose(0.01, 0.01, 0.01), video, self._has_zoom)
 
     def position(self) -> Pose | None:
-        values, (low, high) = values_in(self._get(query="position")), self._zoom
+        values, (low, high) = values_in(self._get({"query": "position"})), self._zoom
+        if not self._has_zoom:
+            values["zoom"] = low
         if not {"pan", "tilt", "zoom"} <= values.keys():
             return None
         return Pose(values["pan"], values["tilt"], (values["zoom"] - low) / (high - low))
 
     def move_to(self, pose: Pose) -> None:
         zoom = round(self._zoom[0] + pose.zoom * (self._zoom[1] - self._zoom[0]))
-        self._get(
-            pan=f"{pose.pan_deg:.4f}", tilt=f"{pose.tilt_deg:.4f}", zoom=str(zoom), speed="100"
-        )
+
+        def send(wording: tuple[bool, bool]) -> None:
+            query = {"pan": f"{pose.pan_deg:.4f}", "tilt": f"{pose.tilt_deg:.4f}"}
+            query |= {"zoom": str(zoom)} if wording[0] else {}
+            self._get(query | ({"speed": "100"} if wording[1] else {}))
+
+        # An encoder takes what the driver of its head takes.
+        self._moves.send(itertools.product((self._has_zoom, False), (True, False)), send)
 
     def drive(self, rates: Pose) -> None:
         pan, tilt, zoom = (round(100 * rate) for rate in rates)
-        self._get(continuouspantiltmove=f"{pan},{tilt}", continuouszoommove=str(zoom))
+
+        def send(with_zoom: bool) -> None:
+            query = {"continuouspantiltmove": f"{pan},{tilt}"}
+            self._get(query | ({"continuouszoommove": str(zoom)} if with_zoom else {}))
+
+        needs_zoom = self._has_zoom and bool(zoom or self._is_zooming)
+        self._velocities.send((self._has_zoom, needs_zoom), send)
+        self._is_zooming = bool(zoom)
 
     def stop(self) -> None:
-        with suppress(Unsupported):
-            self._get(move="stop")
-        self.drive(Pose(0, 0, 0))
+        """`move=stop` ends an absolute move too, but not a zoom, and may be missing."""
+        try:
+            self._get({"move": "stop"})
+        except WrongPassword:
+            raise
+        except DeviceError:
+            self.drive(Pose(0, 0, 0))
+        else:
+            with suppress(Unsupported):
+                self.drive(Pose(0, 0, 0))
 
     def close(self) -> None:
         """The connection is kept for the next attempt, and ends with the process."""
 
-    def _get(self, **query: str) -> str:
-        response = self._http.request("GET", "axis-cgi/com/ptz.cgi", params=query)
-        text = response.content.decode(errors="replace").strip()
-        if response.status_code not in (200, 204):
-            raise DeviceError(f"VAPIX answered {response.status_code}")
-        if text.startswith("Error"):
-            raise Unsupported(f"VAPIX refused: {' '.join(text.split()[1:])[:100]!r}")
-        return text
+    def _get(self, query: dict[str, str], **settings: Any) -> str:
+        response = self._http.request(
+            "GET", "axis-cgi/com/ptz.cgi", params=self._channel | query, **settings
+        )
+        status, text = response.status_code, response.content.decode(errors="replace").strip()
+        if status in (200, 204) and not text.startswith("Error"):
+            return text
+        text = text.removeprefix("Error").lstrip(":")
+        raise_if_about_the_login(text, self._http.password)
+        words = quoted(text, self._http.password)
+        if status in (200, 400):
+            raise Unsupported(f"VAPIX refused: {words}")
+        raise DeviceError(f"VAPIX answered {status}: {words}")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Optional
 import typer
 
 from ptz_core.camera_model import View
+from ptz_core.camera_protocols import NOTE
 from ptz_core.errors import InputError
 from ptz_core.files import atomic_output
 from ptz_tools.commands import options
@@ -35,7 +36,7 @@ def _report(session: "Session", view: View, as_json: bool) -> None:
     views = {session.camera.name: view}
     report(views_json(views)[0] | {"fault": session.driver.fault}, views_table(views)[0], as_json)
     if session.driver.fault:
-        warn(session.driver.fault)
+        warn(session.driver.fault.removeprefix(NOTE))
 
 
 @app.command()
@@ -68,12 +69,9 @@ def move(
 
 @app.command()
 def stop(site_file: options.SiteFile, name: Name, as_json: options.Json = False) -> None:
-    """Stop the camera, whoever moved it."""
+    """Stop the camera, whoever moved it. Fails unless it is seen to stand."""
     with _open(site_file, name) as session:
-        session.driver.stop()
-        session.view()
-        session.wait(lambda: session.view() == session.view(), 3.0)
-        _report(session, session.view(), as_json)
+        _report(session, session.stop(), as_json)
 
 
 @app.command()

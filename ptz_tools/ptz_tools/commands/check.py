@@ -8,8 +8,10 @@ def check(site_file: SiteFile, as_json: Json = False) -> None:
     """Validate a site file and summarise it."""
     from ptz_core.site_file import load_site
     from ptz_core.site_review import review
+    from ptz_driver.protocols.registry import check_options
 
     site = load_site(site_file)
+    check_options(site)
     findings = review(site)
     counts = {
         "cameras": len(site.cameras),

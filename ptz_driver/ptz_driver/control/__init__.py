@@ -1,0 +1,1 @@
+"""Moving one head safely, whatever its protocol. Nothing here starts a thread."""

@@ -1,0 +1,40 @@
+"""When to try a camera again. Cameras lock an account after a few refused logins."""
+
+from ptz_driver.protocols.device import Forbidden, WrongPassword
+
+_FAILURES_TO_RECONNECT = 3
+_LONGEST_PAUSE, _LONGEST_URGENT_PAUSE = 3.0, 0.5
+# Seconds after each refusal in a row of a password that has worked before.
+_LOGIN_PAUSES = (0.5, 5.0, 60.0, 600.0)
+
+
+class Retries:
+    """Counts what has gone wrong since the last cycle that went well."""
+
+    def __init__(self) -> None:
+        self.is_connected = self.has_connected = self.has_given_up = False
+        self.failures = self.refused_logins = 0
+
+    def connected(self) -> None:
+        """The password, if there is one, is then known to have worked."""
+        self.is_connected = self.has_connected = True
+
+    def succeeded(self) -> None:
+        """A whole cycle went well."""
+        self.failures = self.refused_logins = 0
+
+    def failed(self, error: Exception, is_urgent: bool) -> float:
+        """Returns the seconds to wait. It `is_urgent` while the head may be turning."""
+        self.failures += 1
+        if isinstance(error, WrongPassword):
+            self.refused_logins += 1
+            tries = 2 if isinstance(error, Forbidden) else 1
+            self.has_given_up = not self.has_connected and self.refused_logins >= tries
+            if is_urgent:
+                return min(0.05 * 2.0 ** min(self.refused_logins, 20), _LOGIN_PAUSES[-1])
+            return _LOGIN_PAUSES[min(self.refused_logins, len(_LOGIN_PAUSES)) - 1]
+        self.is_connected &= self.failures < _FAILURES_TO_RECONNECT
+        if self.is_connected:
+            return 0.02
+        longest = _LONGEST_URGENT_PAUSE if is_urgent else _LONGEST_PAUSE
+        return min(0.05 * 2.0 ** min(self.failures, 10), longest)

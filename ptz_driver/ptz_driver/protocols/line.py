@@ -1,0 +1,140 @@
+"""One serial line, TCP connection or UDP socket, and its one owner in this process."""
+
+import errno
+import select
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import serial
+
+from ptz_driver.protocols.device import DeviceError, Unreachable
+
+_CONNECT_TIMEOUT = 2.0
+
+
+class Line:
+    """Cameras that share it take turns, first come first served."""
+
+    def __init__(self, transport: str, place: str, number: int) -> None:
+        """`place` and `number` are a device and its baud rate, or a host and its port."""
+        self.transport, self.place, self.number = transport, place, number
+        self.users = 0
+        self.heard = 0.0  # when anything last arrived
+        self.is_broken = True
+        self._channel: Any = None
+        self._peer: Any = None
+        self._own_port: socket.socket | None = None
+        self._writing, self._turn_changed = threading.Lock(), threading.Condition()
+        self._queue: deque[object] = deque()
+
+    @contextmanager
+    def turn(self, patience: float | None = None) -> Iterator[None]:
+        """Wait until the line is free, but no longer than `patience`."""
+        ticket = object()
+        with self._turn_changed:
+            self._queue.append(ticket)
+        try:
+            with self._turn_changed:
+                self._turn_changed.wait_for(lambda: self._queue[0] is ticket, patience)
+            yield
+        finally:
+            with self._turn_changed:
+                self._queue.remove(ticket)
+                self._turn_changed.notify_all()
+
+    def open(self) -> None:
+        """Anew, if it was open."""
+        self.close()
+        try:
+            channel = self._new_channel()
+        except (OSError, ValueError) as error:
+            if self.transport == "serial" and getattr(error, "errno", 0) == errno.EWOULDBLOCK:
+                raise DeviceError(
+                    f"another process holds {self.place}; one driver must run all its cameras"
+                ) from None
+            raise Unreachable(f"cannot connect: {error}") from None
+        self._channel, self.is_broken, self.heard = channel, False, time.monotonic()
+
+    def listen_on_own_port(self) -> None:
+        """Also hear datagrams that come to the camera's port number on this machine."""
+        if self._own_port or not self._peer:
+            return
+        listener = socket.socket(self._channel.family, socket.SOCK_DGRAM)
+        with suppress(OSError), socket.socket(listener.family, socket.SOCK_DGRAM) as route:
+            route.connect(self._peer)
+            if (ours := route.getsockname()[0]) != self._peer[0]:  # else the port is the camera's
+                listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                listener.bind((ours, self.number))
+                # Connected to any port of one host, it shares the port with other cameras' lines.
+                try:
+                    listener.connect((self._peer[0], 0, *self._peer[2:]))
+                except OSError:
+                    listener.connect(self._peer)
+                self._own_port = listener
+                return
+        listener.close()
+
+    def send(self, data: bytes) -> None:
+        """In one piece, even when it is sent out of turn."""
+        with self._writing, self._breaking("send"):
+            if self.transport == "serial":
+                self._channel.write(data)
+            elif self.transport == "tcp":
+                self._channel.sendall(data)
+            else:
+                self._channel.sendto(data, self._peer)
+
+    def receive(self, seconds: float) -> bytes | None:
+        """None if nothing arrives within the time."""
+        with self._breaking("receive"):
+            channels = [self._channel, self._own_port] if self._own_port else [self._channel]
+            if not (ready := select.select(channels, [], [], seconds)[0]):
+                return None
+            if self.transport == "serial":
+                chunk = self._channel.read(1024)
+            elif self.transport == "tcp":
+                if not (chunk := self._channel.recv(1024)):
+                    raise OSError("the camera closed the connection")
+            else:
+                chunk, sender = ready[0].recvfrom(1024)
+                if sender[0] != self._peer[0]:
+                    return b""
+        self.heard = time.monotonic()
+        return chunk
+
+    def close(self) -> None:
+        """It can be opened again."""
+        with self._writing:
+            for channel in filter(None, (self._channel, self._own_port)):
+                with suppress(OSError):
+                    channel.close()
+            self._channel, self._own_port, self.is_broken = None, None, True
+
+    def _new_channel(self) -> Any:
+        if self.transport == "serial":
+            return serial.Serial(
+                self.place, self.number, timeout=0, write_timeout=1, exclusive=True
+            )
+        if self.transport == "tcp":
+            channel = socket.create_connection((self.place, self.number), _CONNECT_TIMEOUT)
+            channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            return channel
+        # Left unconnected, since some cameras reply from another port.
+        found = socket.getaddrinfo(self.place, self.number, type=socket.SOCK_DGRAM)
+        family, kind, _, _, self._peer = found[0]
+        return socket.socket(family, kind)
+
+    @contextmanager
+    def _breaking(self, verb: str) -> Iterator[None]:
+        if self._channel is None:
+            raise Unreachable("not connected")
+        try:
+            yield
+        except OSError as error:
+            self.is_broken = True
+            raise Unreachable(f"cannot {verb}: {error}") from None
