@@ -40,8 +40,8 @@ class Steering:
         distance = np.abs(error)
         is_off = distance > np.clip(self._crawl * _SHORTEST_PULSE, CLOSE, 2 * CLOSE)
         is_far = is_off & (distance > self._crawl * lag)
-        self._shares = (
-            np.where(is_far, np.sign(error), 0.0) * np.clip(distance / self._speeds / lag, self._least, 1)
+        self._shares = np.where(is_far, np.sign(error), 0.0) * np.clip(
+            distance / self._speeds / lag, self._least, 1
         )
         if is_far.any() or not is_off.any() or not self._pulses_left:
             return self._shares, math.inf

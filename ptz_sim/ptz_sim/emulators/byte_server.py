@@ -9,13 +9,26 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from ptz_sim.emulators.quirks import SLOW_REPLY
+
 # Takes what has arrived, removes the whole messages from it, and returns the replies.
 Responder = Callable[[bytearray], list[bytes]]
 
 
 class ByteServer:
-    def __init__(self, transport: str, port: int, device: Path | None, respond: Responder) -> None:
-        self._respond, self._device = respond, device if transport == "serial" else None
+    """Every responder hears every message, as cameras on one line do."""
+
+    def __init__(
+        self,
+        transport: str,
+        port: int,
+        device: Path | None,
+        respond: Responder,
+        host: str = "127.0.0.1",
+        quirks: set[str] | None = None,
+    ) -> None:
+        self.responders, self._device = [respond], device if transport == "serial" else None
+        self.users, self._port, self._quirks = 1, port, set() if quirks is None else quirks
         self._selector, self._closed = selectors.DefaultSelector(), threading.Event()
         self._descriptors: list[int] = []
         if self._device:
@@ -31,7 +44,7 @@ class ByteServer:
                 type=socket.SOCK_STREAM if transport == "tcp" else socket.SOCK_DGRAM
             )
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, transport == "tcp")
-            listener.bind(("127.0.0.1", port))
+            listener.bind((host, port))
             if transport == "tcp":
                 listener.listen()
             self._selector.register(listener, selectors.EVENT_READ, transport)
@@ -39,6 +52,10 @@ class ByteServer:
         self._thread.start()
 
     def close(self) -> None:
+        """The last of its users ends it."""
+        self.users -= 1
+        if self.users:
+            return
         self._closed.set()
         self._thread.join()
         for key in self._selector.get_map().values():
@@ -64,15 +81,29 @@ class ByteServer:
         elif isinstance(channel, socket.socket) and isinstance(key.data, str):
             packet, sender = channel.recvfrom(2048)
             for reply in self._respond(bytearray(packet)):
-                channel.sendto(reply, sender)
+                channel.sendto(
+                    reply, (sender[0], self._port) if "own-port" in self._quirks else sender
+                )
         else:
             chunk = b""
             with suppress(ConnectionError):
                 chunk = os.read(key.fd, 2048)
-            if not chunk and isinstance(channel, socket.socket):
+            key.data.extend(chunk)
+            replies = self._respond(key.data)
+            with suppress(ConnectionError):
+                for reply in replies:
+                    os.write(key.fd, reply)
+            del key.data[:-64]
+            hangs_up = not chunk or (replies and "closes-connection" in self._quirks)
+            if hangs_up and isinstance(channel, socket.socket):
                 self._selector.unregister(channel)
                 channel.close()
-            key.data.extend(chunk)
-            for reply in self._respond(key.data):
-                os.write(key.fd, reply)
-            del key.data[:-64]
+
+    def _respond(self, pending: bytearray) -> list[bytes]:
+        copies = [pending.copy() for _ in self.responders]
+        pairs = zip(self.responders, copies, strict=False)
+        replies = [reply for respond, copy in pairs for reply in respond(copy)]
+        pending[:] = copies[0]
+        if replies and "slow" in self._quirks:
+            self._closed.wait(SLOW_REPLY)
+        return replies

@@ -1,4 +1,4 @@
-"""A simulated camera as a device sees itself, and the ways in which devices misbehave."""
+"""A simulated camera as a device sees itself."""
 
 import math
 import threading
@@ -7,27 +7,9 @@ from collections.abc import Callable
 
 from ptz_core.camera_model import View
 from ptz_sim.camera_motion import SimulatedCamera
+from ptz_sim.emulators.quirks import QUIRKS
 
-QUIRKS = {
-    "clock-reset": "ONVIF: the clock is years off, so a digest made by ours is refused",
-    "internal-host": "ONVIF: service addresses name a host that the client cannot reach",
-    "always-moving": "ONVIF: the status says MOVING for ever",
-    "never-moving": "ONVIF: the status never says MOVING",
-    "degrees": "ONVIF: offers positions in degrees (no fault)",
-    "no-stop": "ONVIF, VAPIX: Stop is missing; only a zero velocity stops it",
-    "no-velocity": "ONVIF: continuous moves are refused",
-    "no-timeout": "ONVIF: a continuous move ignores its time-out",
-    "booting": "VAPIX: the position has no zoom",
-    "digest-only": "ONVIF, VAPIX: only HTTP Digest authentication is accepted",
-    "no-header": "VISCA: UDP works only without the IP header",
-    "five-nibbles": "VISCA: the pan position is a byte longer",
-    "absolute-ignored": "an absolute move is accepted, and nothing moves",
-    "no-absolute": "absolute moves are refused",
-    "no-feedback": "the position is never reported",
-    "mirrored-tilt": "tilt runs the other way",
-    "lost-replies": "commands are obeyed, but no reply arrives",
-    "jammed": "nothing moves at all",
-}
+__all__ = ["QUIRKS", "Head"]
 
 
 class Head:
@@ -42,59 +24,90 @@ class Head:
         self.jpeg: bytes | None = None  # the latest picture, if anything draws one
         self.viewers = 0
         self.model, self._motors, self._clock, self._lock = motors.model, motors, clock, lock
-        self._goal, self._rates = list(self.position()), [0.0, 0.0, 0.0]
+        self._rates = [0.0, 0.0, 0.0]
+        self._goal: list[float | None] = [None] * 3
+        self._frozen: tuple[float, float, float] | None = None
+
+    @property
+    def is_turning(self) -> bool:
+        """By velocity."""
+        return any(self._rates)
+
+    @property
+    def limits(self) -> list[list[float]]:
+        """Of pan and tilt, as positions count."""
+        axes = zip(self.model.axes, self._signs, strict=False)
+        return [sorted(sign * math.degrees(end) for end in (a.low, a.high)) for a, sign in axes]
 
     def view(self) -> View:
         with self._lock:
             return self._motors.view_at(self._clock())
 
     def position(self) -> tuple[float, float, float]:
-        pan, tilt, focal = self.view()
-        return (
-            -math.degrees(pan),
-            math.degrees(tilt) * self._up,
-            self.model.zoom_position_for(focal),
-        )
+        is_frozen = "frozen-position" in self.quirks
+        self._frozen = (self._frozen or self._true_position()) if is_frozen else None
+        return self._frozen or self._true_position()
 
     def is_moving(self, axes: slice) -> bool:
-        now, goal = list(self.position())[axes], self._goal[axes]
-        return any(abs((a - b + 180) % 360 - 180) > 1e-3 for a, b in zip(now, goal, strict=True))
+        pairs = list(zip(self._true_position(), self._goal, strict=True))[axes]
+        return any(b is not None and abs((a - b + 180) % 360 - 180) > 1e-3 for a, b in pairs)
+
+    def is_barred(self, pan: float) -> bool:
+        """Whether a goal lies beyond what its installer allows."""
+        low, high = self.limits[0]
+        return "installer-limit" in self.quirks and abs(pan - (low + high) / 2) > (high - low) / 4
 
     def go_to(
         self, pan: float | None = None, tilt: float | None = None, zoom: float | None = None
     ) -> None:
-        if "absolute-ignored" in self.quirks:
+        if "absolute-ignored" in self.quirks or (pan is not None and self.is_barred(pan)):
             return
-        if any(self._rates):
-            self.halt()
-        self._goal = [
-            old if new is None else new
-            for old, new in zip(self._goal, (pan, tilt, zoom), strict=True)
-        ]
-        pan, tilt, zoom = self._goal
-        self._command(
-            View(-math.radians(pan), math.radians(tilt) * self._up, self.model.focal_at(zoom)),
-            False,
-        )
+        if self.is_turning:
+            self._turn([0.0, 0.0, 0.0])  # the motors would otherwise keep their speed for a while
+        if pan is not None and "goals-mirrored" in self.quirks:
+            pan = -pan
+        choices = zip((pan, tilt, zoom), self._goal, self._true_position(), strict=True)
+        pan, tilt, zoom = (next(v for v in values if v is not None) for values in choices)
+        self._goal = [pan, tilt, zoom]
+        right, up = self._signs
+        self._command(View.from_degrees(right * pan, up * tilt, self.model.focal_at(zoom)), False)
 
     def run(
         self, pan: float | None = None, tilt: float | None = None, zoom: float | None = None
     ) -> None:
         """At shares of full speed."""
-        self._rates = [
-            old if new is None else new
-            for old, new in zip(self._rates, (pan, tilt, zoom), strict=True)
-        ]
-        self._goal = list(self.position())
-        rates = zip(self._rates, (-1, self._up, 1), self.model.axes, strict=True)
-        self._command(View(*(rate * sign * axis.speed for rate, sign, axis in rates)), True)
+        ignored = (None, 0) if {"unstoppable", "zero-ignored"} & self.quirks else (None,)
+        wishes = zip(self._rates, (pan, tilt, zoom), strict=True)
+        self._turn([old if new in ignored else new or 0.0 for old, new in wishes])
 
     def halt(self) -> None:
-        self.run(0, 0, 0)
+        if "unstoppable" not in self.quirks:
+            self._turn([0.0, 0.0, 0.0])
 
     @property
     def _up(self) -> int:
         return -1 if "mirrored-tilt" in self.quirks else 1
+
+    @property
+    def _signs(self) -> tuple[int, int]:
+        """From the angles of a view to those of a position."""
+        left, down = ("pan-counts-left" in self.quirks), ("tilt-counts-down" in self.quirks)
+        return 1 if left else -1, -self._up if down else self._up
+
+    def _true_position(self) -> tuple[float, float, float]:
+        (pan, tilt, focal), (right, up) = self.view(), self._signs
+        return (
+            right * math.degrees(pan),
+            up * math.degrees(tilt),
+            self.model.zoom_position_for(focal),
+        )
+
+    def _turn(self, shares: list[float]) -> None:
+        self._rates, self._goal = shares, [None] * 3
+        if "one-speed" in self.quirks:
+            shares = [share and math.copysign(1, share) for share in shares]
+        rates = zip(shares, (-1, self._up, 1), self.model.axes, strict=True)
+        self._command(View(*(rate * sign * axis.speed for rate, sign, axis in rates)), True)
 
     def _command(self, view: View, is_velocity: bool) -> None:
         if "jammed" not in self.quirks and all(map(math.isfinite, view)):

@@ -1,67 +1,73 @@
 """An ONVIF camera: as much of the device, media and PTZ services as steering takes."""
 
 import hashlib
-import math
 import threading
+import time
 from base64 import b64decode, b64encode
+from collections.abc import Collection
 from datetime import UTC, datetime, timedelta
 from xml.etree import ElementTree
 
 from ptz_sim.emulators.head import Head
+from ptz_sim.emulators.onvif_spaces import EmulatedSpaces, tags
+from ptz_sim.emulators.quirks import SLOW_START
 from ptz_sim.emulators.web_server import VIDEO_PATH
 
-_SPACES = "http://www.onvif.org/ver10/tptz"
-_DEGREES = f"{_SPACES}/PanTiltSpaces/SphericalPositionSpaceDegrees"
+_MEDIA2, _PTZ = (f"http://www.onvif.org/ver20/{name}/wsdl" for name in ("media", "ptz"))
 
 
-def _tags(**children: object) -> str:
-    return "".join(f"<tt:{name}>{content}</tt:{name}>" for name, content in children.items())
+class _Fault(Exception):
+    """Its arguments are the subcode and the reason."""
 
 
 class OnvifEmulator:
-    def __init__(self, head: Head, port: int, login: tuple[str, str]) -> None:
+    """Answers for one channel. `channels` are the others on the same recorder."""
+
+    def __init__(
+        self,
+        head: Head,
+        port: int,
+        login: tuple[str, str],
+        channel: int = 1,
+        channels: Collection[int] = (),
+    ) -> None:
         self._head, self._port, self._login = head, port, login
-        self._timeout = threading.Timer(0, head.halt)
-        model = head.model
-        self._pans = -math.degrees(model.pan.high), -math.degrees(model.pan.low)
-        self._tilts = math.degrees(model.tilt.low), math.degrees(model.tilt.high)
+        self._channel, self._channels = channel, channels
+        self._timeout, self._spaces = threading.Timer(0, head.halt), EmulatedSpaces(head)
 
     def respond(self, _: str, body: bytes) -> tuple[int, str]:
         try:
-            if b"<!" in body:
-                raise ValueError
-            request = ElementTree.fromstring(body)
-            call = request.findall("{*}Body/*")[0]
-            action = call.tag.rpartition("}")[2]
-            if action != "GetSystemDateAndTime" and not self._is_authorised(request):
-                self._head.failed_logins += 1
-                raise PermissionError
-            status, content = (
-                200,
-                f"<r:{action}Response>{self._obey(action, call)}</r:{action}Response>",
-            )
-        except (
-            PermissionError,
-            NotImplementedError,
-            ValueError,
-            LookupError,
-            ElementTree.ParseError,
-        ) as error:
-            codes: dict[type, str] = {
-                PermissionError: "NotAuthorized",
-                NotImplementedError: "ActionNotSupported",
-            }
-            name = codes.get(type(error), "InvalidArgs")
-            code = f"<e:Subcode><e:Value>ter:{name}</e:Value></e:Subcode>"
-            status, content = (
-                400,
-                f"<e:Fault><e:Code><e:Value>e:Sender</e:Value>{code}</e:Code></e:Fault>",
-            )
+            status, content = 200, self._answer(body)
+        except (_Fault, ValueError, LookupError, ElementTree.ParseError) as error:
+            name, words = error.args if isinstance(error, _Fault) else ("InvalidArgs", "")
+            code = f"<e:Subcode><e:Value>ter:{name}</e:Value></e:Subcode>" * bool(name)
+            code = f"<e:Code><e:Value>e:Sender</e:Value>{code}</e:Code>"
+            reason = f"<e:Reason><e:Text>{words}</e:Text></e:Reason>"
+            status, content = 400, f"<e:Fault>{code}{reason}</e:Fault>"
         return status, (
-            '<e:Envelope xmlns:e="http://www.w3.org/2003/05/soap-envelope" '
-            'xmlns:r="http://www.onvif.org/ver20/ptz/wsdl" '
+            f'<e:Envelope xmlns:e="http://www.w3.org/2003/05/soap-envelope" xmlns:r="{_PTZ}" '
             f'xmlns:tt="http://www.onvif.org/ver10/schema"><e:Body>{content}</e:Body></e:Envelope>'
         )
+
+    def _answer(self, body: bytes) -> str:
+        if b"<!" in body:
+            raise ValueError
+        request, quirks = ElementTree.fromstring(body), self._head.quirks
+        call = request.findall("{*}Body/*")[0]
+        action = call.tag.rpartition("}")[2]
+        is_barred = action == "GetStreamUri" and "video-forbidden" in quirks
+        if is_barred or (action != "GetSystemDateAndTime" and not self._is_authorised(request)):
+            self._head.failed_logins += 1
+            raise _Fault("" if "password-in-words" in quirks else "NotAuthorized", "Not Authorized")
+        if action == "GetProfiles" and "slow-start" in quirks:
+            time.sleep(SLOW_START)
+        if action == "GetStreamUri" and "video-hangs" in quirks:
+            time.sleep(60)
+        if action in ("GetProfiles", "GetStreamUri") and (_MEDIA2 in call.tag) != (
+            "media2" in quirks
+        ):
+            raise _Fault("ActionNotSupported", "")
+        return f"<r:{action}Response>{self._obey(action, call)}</r:{action}Response>"
 
     def _now(self) -> datetime:
         return datetime.now(UTC) - timedelta(days=9000 * ("clock-reset" in self._head.quirks))
@@ -81,59 +87,58 @@ class OnvifEmulator:
         ) < timedelta(seconds=5)
 
     def _obey(self, action: str, call: ElementTree.Element) -> str:
-        quirks, now = self._head.quirks, self._now()
-        base = (
-            f"http://{'camera.invalid' if 'internal-host' in quirks else '127.0.0.1'}:{self._port}"
-        )
-        date, time = (
-            _tags(Year=now.year, Month=now.month, Day=now.day),
-            _tags(Hour=now.hour, Minute=now.minute, Second=now.second),
-        )
-        facts = {
-            "GetSystemDateAndTime": _tags(UTCDateTime=_tags(Time=time, Date=date)),
-            "GetCapabilities": _tags(
-                Media=_tags(XAddr=f"{base}/onvif/media"), PTZ=_tags(XAddr=f"{base}/onvif/ptz")
-            ),
-            "GetProfiles": '<r:Profiles token="plain"/>'
-            f'<r:Profiles token="main">{_tags(PTZConfiguration="")}</r:Profiles>',
-            "GetStreamUri": _tags(Uri=base + VIDEO_PATH),
-            "GetNodes": self._spaces(),
-        }
-        if action in facts:
-            return facts[action]
-        if call.findtext("{*}ProfileToken") != "main":
-            raise ValueError
+        if action in ("GetSystemDateAndTime", "GetCapabilities", "GetServices"):
+            return self._device_fact(action)
+        if action in ("GetProfiles", "GetNodes"):
+            numbers = range(1, max([self._channel, *self._channels]) + 1)
+            if action == "GetNodes":
+                return self._spaces.nodes([f"node{number}" for number in numbers])
+            return '<r:Profiles token="plain"/>' + "".join(map(self._profiles, numbers))
+        if call.findtext("{*}ProfileToken") != _token(self._channel):
+            raise _Fault("NoProfile", "")
+        if action == "GetStreamUri":
+            query = f"?camera={self._channel}" * (self._channel > 1)
+            return tags(Uri=self._base + VIDEO_PATH + query)
         return self._status() if action == "GetStatus" else self._move(action, call)
 
-    def _spaces(self) -> str:
-        spaces = [(f"{_SPACES}/PanTiltSpaces/PositionGenericSpace", (-1.0, 1.0), (-1.0, 1.0))]
-        spaces += [(_DEGREES, self._pans, self._tilts)] * ("degrees" in self._head.quirks)
-        return "".join(
-            _tags(
-                AbsolutePanTiltPositionSpace=_tags(
-                    URI=uri, XRange=_tags(Min=x[0], Max=x[1]), YRange=_tags(Min=y[0], Max=y[1])
-                )
-            )
-            for uri, x, y in spaces
-        )
+    @property
+    def _base(self) -> str:
+        host = "camera.invalid" if "internal-host" in self._head.quirks else "127.0.0.1"
+        return f"http://{host}:{self._port}"
+
+    def _device_fact(self, action: str) -> str:
+        quirks = self._head.quirks
+        media, ptz = (tags(XAddr=f"{self._base}/onvif/{name}") for name in ("media", "ptz"))
+        if action == "GetCapabilities":
+            return tags(Media=media) * ("media2" not in quirks) + tags(PTZ=ptz)
+        if action == "GetServices":
+            services = [(_PTZ, ptz)] + [(_MEDIA2, media)] * ("media2" in quirks)
+            return "".join(tags(Service=tags(Namespace=uri) + place) for uri, place in services)
+        now = self._now() + timedelta(hours=10 * ("local-time" in quirks))
+        date = tags(Year=now.year, Month=now.month, Day=now.day)
+        clock = tags(Hour=now.hour, Minute=now.minute, Second=now.second)
+        return tags(UTCDateTime=tags(Time=clock, Date=date))
+
+    def _profiles(self, number: int) -> str:
+        """A main stream and a smaller one."""
+        quirks, source = self._head.quirks, tags(SourceToken=f"source{number}")
+        ptz = tags(NodeToken=f"node{number}") + self._spaces.defaults()
+        if "no-ptz-profile" in quirks:
+            inner = tags(VideoSourceConfiguration=source)
+        elif "media2" in quirks:
+            inner = tags(Configurations=tags(VideoSource=source, PTZ=ptz))
+        else:
+            inner = tags(VideoSourceConfiguration=source, PTZConfiguration=ptz)
+        tokens = _token(number), f"small{number}"
+        return "".join(f'<r:Profiles token="{token}">{inner}</r:Profiles>' for token in tokens)
 
     def _status(self) -> str:
-        head, (pan, tilt, zoom) = self._head, self._head.position()
-        space = f' space="{_DEGREES}"' * ("degrees" in head.quirks)
-        if not space:
-            pan, tilt = (
-                2 * (v - lo) / (hi - lo or 1) - 1
-                for v, (lo, hi) in ((pan, self._pans), (tilt, self._tilts))
-            )
-        position = _tags(
-            Position=f'<tt:PanTilt x="{pan:.6f}" y="{tilt:.6f}"{space}/><tt:Zoom x="{zoom:.6f}"/>'
-        )
+        head = self._head
         is_moving = "always-moving" in head.quirks or (
-            head.is_moving(slice(2)) and "never-moving" not in head.quirks
+            (head.is_turning or head.is_moving(slice(2))) and "never-moving" not in head.quirks
         )
-        return position * ("no-feedback" not in head.quirks) + _tags(
-            MoveStatus=_tags(PanTilt="MOVING" if is_moving else "IDLE")
-        )
+        position = self._spaces.position() * ("no-feedback" not in head.quirks)
+        return position + tags(MoveStatus=tags(PanTilt="MOVING" if is_moving else "IDLE"))
 
     def _move(self, action: str, call: ElementTree.Element) -> str:
         head = self._head
@@ -143,22 +148,28 @@ class OnvifEmulator:
             "ContinuousMove": "no-velocity",
         }
         if action not in missing or missing[action] in head.quirks:
-            raise NotImplementedError
-        self._timeout.cancel()
+            raise _Fault("ActionNotSupported", "")
+        if "disabled" in head.quirks:
+            raise _Fault("Action", "PTZ is disabled")
+        if "no-options" in head.quirks and call.findall("{*}Timeout") + call.findall("{*}PanTilt"):
+            raise _Fault("InvalidArgVal", "")
         if action == "Stop":
+            self._timeout.cancel()
             head.halt()
             return ""
-        angles, lens = (call.findall(f"*/{{*}}{name}")[0].attrib for name in ("PanTilt", "Zoom"))
-        x, y, zoom = float(angles["x"]), float(angles["y"]), float(lens["x"])
+        angles = call.findall("*/{*}PanTilt")[0].attrib
+        lens = next((element.attrib for element in call.findall("*/{*}Zoom")), None)
+        if lens and "no-zoom" in head.quirks:
+            raise _Fault("SpaceNotSupported", "")
         if action == "AbsoluteMove":
-            if angles.get("space") != _DEGREES:
-                x, y = (
-                    lo + (hi - lo) * (v + 1) / 2
-                    for v, (lo, hi) in ((x, self._pans), (y, self._tilts))
-                )
-            head.go_to(x, y, zoom)
+            goal = self._spaces.goal(angles, lens)
+            if head.is_barred(goal[0]):
+                raise _Fault("InvalidPosition", "out of range")
+            self._timeout.cancel()
+            head.go_to(*goal)
             return ""
-        head.run(x, y, zoom)
+        self._timeout.cancel()
+        head.run(*self._spaces.shares(angles, lens))
         if "no-timeout" not in head.quirks:
             self._timeout = threading.Timer(
                 float(call.findtext("{*}Timeout", "PT5S").strip("PTS")), head.halt
@@ -166,3 +177,7 @@ class OnvifEmulator:
             self._timeout.daemon = True
             self._timeout.start()
         return ""
+
+
+def _token(channel: int) -> str:
+    return f"main{channel}" if channel > 1 else "main"

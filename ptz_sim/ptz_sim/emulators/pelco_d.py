@@ -4,6 +4,11 @@ from ptz_core.site_schema import DriverSection
 from ptz_sim.emulators.head import Head
 
 
+def _frame(address: int, opcode: int, word: int) -> bytes:
+    body = [address, 0, opcode, *divmod(word, 256)]
+    return bytes([255, *body, sum(body) & 255])
+
+
 class PelcoDEmulator:
     def __init__(self, head: Head, spec: DriverSection) -> None:
         self._head, self._address, self._zoom_steps = head, spec.address, spec.zoom_steps or 65535
@@ -14,14 +19,19 @@ class PelcoDEmulator:
         while len(pending) >= 7:
             sync, address, first, opcode, high, low, check = message = bytes(pending[:7])
             if sync != 255 or (address + first + opcode + high + low) & 255 != check:
+                if "hangs-on-bad-sum" in self._head.quirks:
+                    self._head.quirks |= {"jammed", "lost-replies"}
                 del pending[0]
                 continue
             del pending[:7]
             self._head.received.append(message)
-            answer = self._obey(opcode, high, low) if address == self._address else None
+            if address != self._address:
+                continue
+            answer = self._obey(opcode, high, low)
+            if "stray-replies" in self._head.quirks:  # a general response, and a neighbour's pan
+                replies += [bytes([255, address, 0, check]), _frame(address % 255 + 1, 0x59, 9000)]
             if answer is not None and not {"no-feedback", "lost-replies"} & self._head.quirks:
-                body = [address, 0, opcode + 8, *divmod(answer, 256)]
-                replies.append(bytes([255, *body, sum(body) & 255]))
+                replies.append(_frame(address, opcode + 8, answer))
         return replies
 
     def _obey(self, opcode: int, high: int, low: int) -> int | None:
@@ -38,6 +48,8 @@ class PelcoDEmulator:
             0x4D: {"tilt": -angle},
             0x4F: {"zoom": word / self._zoom_steps},
         }
+        if "no-zoom" in head.quirks and opcode in (0x4F, 0x55):
+            return None
         if opcode in goals and "no-absolute" not in head.quirks:
             head.go_to(**goals[opcode])
         elif opcode == 0x25:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ptz_core.camera import Camera
 from ptz_core.errors import InputError
+from ptz_core.site_schema import DriverSection
 from ptz_core.video import password_from
 from ptz_sim.emulators.byte_server import ByteServer
 from ptz_sim.emulators.head import QUIRKS, Head
@@ -13,8 +14,13 @@ from ptz_sim.emulators.vapix import VapixEmulator
 from ptz_sim.emulators.visca import ViscaEmulator
 from ptz_sim.emulators.web_server import WebServer
 
+_Server = ByteServer | WebServer
+# By protocol and place: the server that runs there, and its cameras' addresses or channels.
+_RUNNING: dict[tuple[object, ...], tuple[_Server, set[int]]] = {}
+
 
 def start_emulator(camera: Camera, head: Head) -> ByteServer | WebServer:
+    """Cameras at one place share a server, if their addresses or channels differ."""
     spec = camera.driver
     for quirk in set(spec.quirks) - QUIRKS.keys():
         raise InputError(
@@ -22,25 +28,51 @@ def start_emulator(camera: Camera, head: Head) -> ByteServer | WebServer:
         )
     if spec.host and not spec.port:
         raise InputError(f"camera {camera.name!r}: an emulator needs a `port`")
+    if spec.type not in _STARTERS:
+        raise InputError(f"camera {camera.name!r}: type {spec.type} has no emulator")
     head.quirks |= set(spec.quirks)
-    port, login = spec.port or 0, (spec.username or "", password_from(spec.password_env))
+    place = (spec.type, spec.transport, spec.host, spec.port, spec.device)
+    number = spec.channel or spec.address
+    running, numbers = _RUNNING.get(place, (None, set()))
+    if not (running and running.users) or number in numbers:
+        running, numbers = None, set()
     try:
-        if spec.type == "onvif":
-            return WebServer(port, head, login, False, OnvifEmulator(head, port, login).respond)
-        if spec.type == "vapix":
-            return WebServer(port, head, login, True, VapixEmulator(head).respond)
-        transport = spec.transport or (
-            "serial" if not spec.host else "udp" if spec.type == "visca" else "tcp"
-        )
-        protocol = (
-            ViscaEmulator(head, spec, transport == "udp")
-            if spec.type == "visca"
-            else PelcoDEmulator(head, spec)
-        )
-        return ByteServer(
-            transport, port, Path(spec.device) if spec.device else None, protocol.respond
-        )
+        server = _STARTERS[spec.type](spec, head, running, numbers)
     except OSError as error:
         raise InputError(
             f"camera {camera.name!r}: its emulator cannot start: {error.strerror}"
         ) from None
+    server.users += server is running
+    numbers.add(number)
+    _RUNNING[place] = server, numbers
+    return server
+
+
+def _on_web(spec: DriverSection, head: Head, running: _Server | None, numbers: set[int]) -> _Server:
+    host, port, channel = spec.host or "127.0.0.1", spec.port or 0, spec.channel or 1
+    login, is_axis = (spec.username or "", password_from(spec.password_env)), spec.type == "vapix"
+    emulator = (
+        VapixEmulator(head, channel)
+        if is_axis
+        else OnvifEmulator(head, port, login, channel, numbers)
+    )
+    if isinstance(running, WebServer):
+        running.channels[channel] = head, emulator.respond
+        return running
+    return WebServer(port, head, login, is_axis, emulator.respond, host)
+
+
+def _on_line(spec: DriverSection, head: Head, running: _Server | None, _: set[int]) -> _Server:
+    is_visca = spec.type == "visca"
+    transport = spec.transport or ("serial" if not spec.host else "udp" if is_visca else "tcp")
+    emulator = (
+        ViscaEmulator(head, spec, transport == "udp") if is_visca else PelcoDEmulator(head, spec)
+    )
+    if isinstance(running, ByteServer):
+        running.responders.append(emulator.respond)
+        return running
+    device, host = Path(spec.device) if spec.device else None, spec.host or "127.0.0.1"
+    return ByteServer(transport, spec.port or 0, device, emulator.respond, host, head.quirks)
+
+
+_STARTERS = {"onvif": _on_web, "vapix": _on_web, "visca": _on_line, "pelco-d": _on_line}

@@ -1,14 +1,17 @@
 """An Axis camera's ptz.cgi."""
 
-import math
+import time
 from urllib.parse import parse_qsl, urlsplit
 
 from ptz_sim.emulators.head import Head
+from ptz_sim.emulators.quirks import SLOW_START
 
 
 class VapixEmulator:
-    def __init__(self, head: Head) -> None:
-        self._head = head
+    """Answers for one channel."""
+
+    def __init__(self, head: Head, channel: int = 1) -> None:
+        self._head, self._channel = head, channel
 
     def respond(self, path: str, _: bytes) -> tuple[int, str]:
         url = urlsplit(path)
@@ -21,25 +24,28 @@ class VapixEmulator:
         return (200 if text else 204), text
 
     def _obey(self, query: dict[str, str]) -> str:
-        head, model = self._head, self._head.model
+        head, has_zoom = self._head, "no-zoom" not in self._head.quirks
+        if int(query.get("camera", 1)) != self._channel:
+            raise ValueError("No PTZ driver on this channel")
         if query.get("query") == "position" and "no-feedback" not in head.quirks:
             pan, tilt, zoom = head.position()
-            lens = "" if "booting" in head.quirks else f"zoom={1 + round(zoom * 9998)}\r\n"
+            lens = f"zoom={1 + round(zoom * 9998)}\r\n" * (
+                has_zoom and "booting" not in head.quirks
+            )
             return f"pan={pan:.4f}\r\ntilt={tilt:.4f}\r\n{lens}autofocus=on\r\n"
         if query.get("query") == "limits":
-            tilts = sorted(
-                t * (-1 if "mirrored-tilt" in head.quirks else 1)
-                for t in (model.tilt.low, model.tilt.high)
-            )
-            angles = zip(
-                ("MinPan", "MaxPan", "MinTilt", "MaxTilt"),
-                (-model.pan.high, -model.pan.low, *tilts),
-                strict=True,
-            )
-            return (
-                "".join(f"{k}={math.degrees(v):g}\r\n" for k, v in angles)
-                + "MinZoom=1\r\nMaxZoom=9999\r\n"
-            )
+            time.sleep(SLOW_START * ("slow-start" in head.quirks))
+            text = "MinPan={:g}\r\nMaxPan={:g}\r\nMinTilt={:g}\r\nMaxTilt={:g}\r\n"
+            lens = "MinZoom=1\r\nMaxZoom=9999\r\n" * has_zoom
+            return text.format(*head.limits[0], *head.limits[1]) + lens
+        refusals = {
+            "PTZ is disabled": "disabled" in head.quirks,
+            "zoom: not supported": not has_zoom and any("zoom" in name for name in query),
+            "speed: not supported": "no-options" in head.quirks and "speed" in query,
+            "pan: out of range": "pan" in query and head.is_barred(float(query["pan"])),
+        }
+        for words in filter(refusals.get, refusals):
+            raise ValueError(words)
         if query.get("move") == "stop" and "no-stop" not in head.quirks:
             head.halt()
         elif "continuouspantiltmove" in query:

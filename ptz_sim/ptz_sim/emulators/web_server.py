@@ -1,6 +1,8 @@
 """The HTTP side of an emulated camera: logging in, and its video."""
 
 import hashlib
+import itertools
+import re
 import secrets
 import socket
 import threading
@@ -12,22 +14,43 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.request import parse_http_list, parse_keqv_list
 
 from ptz_sim.emulators.head import Head
+from ptz_sim.emulators.quirks import SLOW_REPLY
 
 VIDEO_PATH = "/axis-cgi/mjpg/video.cgi"
 # From a path and a body to a status and a body.
 Responder = Callable[[str, bytes], tuple[int, str]]
 
 
+def channel_in(request: bytes) -> int:
+    """The channel that a path and a body are meant for."""
+    found = re.search(rb"(?:camera=|ProfileToken>main)(\d{1,9})", request)
+    return int(found[1]) if found else 1
+
+
 class WebServer(ThreadingHTTPServer):
+    """A recorder has further `channels`, each with a head and a responder."""
+
     def __init__(
-        self, port: int, head: Head, login: tuple[str, str], guards_all: bool, respond: Responder
+        self,
+        port: int,
+        head: Head,
+        login: tuple[str, str],
+        guards_all: bool,
+        respond: Responder,
+        host: str = "127.0.0.1",
     ) -> None:
-        super().__init__(("127.0.0.1", port), _Handler)
+        super().__init__((host, port), _Handler)
         self.head, self.login, self.guards_all, self.respond = head, login, guards_all, respond
-        self.nonce, self.is_closed = secrets.token_hex(8), False
+        self.channels: dict[int, tuple[Head, Responder]] = {}
+        self.nonce, self.is_closed, self.users = secrets.token_hex(8), False, 1
+        self.logins = itertools.count(1)
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
     def close(self) -> None:
+        """The last of its users ends it."""
+        self.users -= 1
+        if self.users:
+            return
         self.is_closed = True
         self.shutdown()
         self.server_close()
@@ -41,21 +64,27 @@ class _Handler(BaseHTTPRequestHandler):
     server: WebServer
 
     def do_GET(self) -> None:
-        server, head = self.server, self.server.head
+        server = self.server
         self.connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         body = self.rfile.read(min(int(self.headers.get("Content-Length", 0)), 2**16))
+        request = self.path.encode() + body
+        head, respond = server.channels.get(channel_in(request), (server.head, server.respond))
+        self.close_connection |= server.is_closed or "closes-connection" in head.quirks
         if server.is_closed:
-            self.close_connection = True
-        elif (server.guards_all or "digest-only" in head.quirks) and not self._is_logged_in():
-            head.failed_logins += "Authorization" in self.headers
-            digest = f'Digest realm="camera", nonce="{server.nonce}", qop="auth"'
-            challenge = digest if "digest-only" in head.quirks else 'Basic realm="camera"'
-            self._reply(401, {"WWW-Authenticate": challenge})
-        elif self.path == VIDEO_PATH:
-            self._stream()
+            return
+        is_guarded = server.guards_all or "digest-only" in head.quirks
+        if is_guarded and (refusal := self._refusal()):
+            self._reply(*refusal)
+        elif "forbidden-once" in head.quirks and head.is_turning:
+            head.quirks.discard("forbidden-once")
+            self._reply(403, {})
+        elif self.path.partition("?")[0] == VIDEO_PATH:
+            self._stream(head)
         else:
-            head.received.append(self.path.encode() + body)
-            status, text = server.respond(self.path, body)
+            head.received.append(request)
+            status, text = respond(self.path, body)
+            if "slow" in head.quirks:
+                time.sleep(SLOW_REPLY)
             if "lost-replies" not in head.quirks:
                 self._reply(status, {}, text.encode())
 
@@ -72,12 +101,26 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(body)
 
-    def _is_logged_in(self) -> bool:
+    def _refusal(self) -> tuple[int, dict[str, str], bytes] | None:
+        server, head = self.server, self.server.head
+        is_digest, nonce = "digest-only" in head.quirks, self._signed_nonce()
+        if "stale-nonce" in head.quirks and next(server.logins) % 5 == 0:
+            server.nonce = secrets.token_hex(8)
+        if not server.login[0] or nonce == (server.nonce if is_digest else ""):
+            return None
+        has_failed = nonce is None and "Authorization" in self.headers
+        head.failed_logins += has_failed
+        if has_failed and "password-in-words" in head.quirks:
+            return 200, {}, b"Error: Invalid user name or password"
+        digest = f'Digest realm="camera", nonce="{server.nonce}", qop="auth"'
+        digest += ", stale=true" * bool(nonce)
+        return 401, {"WWW-Authenticate": digest if is_digest else 'Basic realm="camera"'}, b""
+
+    def _signed_nonce(self) -> str | None:
+        """The nonce of a right digest, nothing for a right Basic login, and otherwise None."""
         (username, password), given = self.server.login, self.headers.get("Authorization", "")
-        if not username:
-            return True
-        if "digest-only" not in self.server.head.quirks:
-            return given == f"Basic {b64encode(f'{username}:{password}'.encode()).decode()}"
+        if given == f"Basic {b64encode(f'{username}:{password}'.encode()).decode()}":
+            return ""
 
         def md5(*parts: str) -> str:
             return hashlib.md5(":".join(parts).encode()).hexdigest()
@@ -85,13 +128,13 @@ class _Handler(BaseHTTPRequestHandler):
         with suppress(KeyError, ValueError, IndexError):
             fields = parse_keqv_list(parse_http_list(given.removeprefix("Digest ")))
             secret, request = md5(username, "camera", password), md5(self.command, fields["uri"])
-            return fields["response"] == md5(
-                secret, self.server.nonce, fields["nc"], fields["cnonce"], "auth", request
-            )
-        return False
+            middle = fields["nonce"], fields["nc"], fields["cnonce"], "auth"
+            if fields["response"] == md5(secret, *middle, request):
+                return fields["nonce"]
+        return None
 
-    def _stream(self) -> None:
-        head, sent, self.close_connection = self.server.head, None, True
+    def _stream(self, head: Head) -> None:
+        sent, self.close_connection = None, True
         self.send_response(200)
         self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=frame")
         self.end_headers()
