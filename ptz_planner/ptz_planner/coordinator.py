@@ -4,16 +4,18 @@ import math
 import statistics
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from ptz_core.arrays import Floats
 from ptz_core.camera_model import View
+from ptz_core.camera_protocols import is_disabling
 from ptz_core.corrections import CorrectedSite
 from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
 from ptz_core.site import Site
 from ptz_core.tracks import Track, screen_tracks
+from ptz_planner.fault_backoff import FaultBackoff
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_planner.ownership import Claim, Owner, Ownership
 from ptz_planner.pointing import best_look
@@ -42,12 +44,15 @@ class _CameraRecord:
     online: bool = False
     goal: View | None = None
     commanded: float = -math.inf
+    fault: str = ""
+    backoff: FaultBackoff = field(default_factory=FaultBackoff)
 
 
 @dataclass(frozen=True)
 class Assignment:
     claim: Claim
-    online: bool
+    online: bool  # false too while a faulty camera rests
+    fault: str = ""
 
 
 class Coordinator:
@@ -62,12 +67,20 @@ class Coordinator:
         self._latest = -math.inf
 
     def update_camera(
-        self, name: str, view: View, time: float, online: bool = True, manual: bool = False
+        self,
+        name: str,
+        view: View,
+        time: float,
+        online: bool = True,
+        manual: bool = False,
+        fault: str = "",
     ) -> None:
         record = self._cameras[name]
         record.measured, record.online = time, online and all(map(math.isfinite, view))
+        record.fault = fault if is_disabling(fault) and fault != "offline" else ""
         if record.online:
             record.view = view
+            record.backoff.report(bool(record.fault), time)
         if manual:
             until = time + self.settings.operator_hold
             claim = self.ownership.claim_at(name, Owner.OPERATOR, time)
@@ -113,8 +126,8 @@ class Coordinator:
 
     def assignments(self, now: float) -> dict[str, Assignment]:
         return {
-            name: Assignment(self.ownership.winner(name, now), self._is_online(name, now))
-            for name in self._cameras
+            name: Assignment(self.ownership.winner(name, now), self._is_online(name, now), r.fault)
+            for name, r in self._cameras.items()
         }
 
     def live_views(self, now: float) -> dict[str, View]:
@@ -132,6 +145,8 @@ class Coordinator:
             if self._is_online(name, now) and (goal != record.goal or is_repeat_due):
                 due[name] = record.goal = goal
                 record.commanded = now
+            elif record.goal and record.backoff.is_resting(now):
+                due[name] = record.goal = None
         return due
 
     def follow_request(self, tracks: Iterable[Track], now: float) -> FollowRequest:
@@ -161,7 +176,8 @@ class Coordinator:
 
     def _is_online(self, name: str, now: float) -> bool:
         record = self._cameras[name]
-        return record.online and now - record.measured <= self.settings.max_state_age
+        is_heard = record.online and now - record.measured <= self.settings.max_state_age
+        return is_heard and not record.backoff.is_resting(now)
 
     def _view_when_commanded(self, name: str, now: float) -> View:
         """Until a new command acts, the camera carries on toward the last one."""

@@ -1,4 +1,5 @@
 import math
+from itertools import groupby
 
 import pytest
 
@@ -78,3 +79,34 @@ def test_claims_keep_their_remaining_time_when_the_clock_jumps_back(coordinator)
     coordinator.commands(500)
     coordinator.commands(0)
     assert [owner_at(coordinator, now) for now in (4, 6)] == [Owner.OPERATOR, Owner.NOBODY]
+
+
+def report(coordinator, seconds, fault):
+    """Whether south may be planned for, at each tenth of a second."""
+    usable = []
+    for now in (tick / 10 for tick in range(10 * seconds[0], 10 * seconds[1])):
+        coordinator.update_camera("south", VIEWS[Owner.NOBODY], now, fault=fault)
+        usable.append("south" in coordinator.follow_request([], now).cameras)
+    return usable
+
+
+def test_a_faulty_camera_is_stopped_planned_around_and_tried_ever_more_seldom(coordinator):
+    coordinator.apply_cover({"south": VIEWS[Owner.COVER]}, "covering", 0)
+    coordinator.commands(0)
+    report(coordinator, (0, 1), "VAPIX refused: 'PTZ is disabled'")
+    assert coordinator.commands(0.9) == {"south": None}
+    held = coordinator.assignments(0.9)["south"]
+    assert (held.online, held.fault) == (False, "VAPIX refused: 'PTZ is disabled'")
+    assert coordinator.commands(1.1) == {"south": VIEWS[Owner.COVER]}
+    spells = [(key, len(list(run))) for key, run in groupby(report(coordinator, (1, 35), "jam"))]
+    assert [ticks for is_usable, ticks in spells if not is_usable] == [20, 40, 80]
+
+
+def test_a_camera_that_recovers_is_soon_back_and_in_time_forgiven(coordinator):
+    assert not report(coordinator, (0, 45), "jam")[-1]
+    assert all(report(coordinator, (45, 80), "")[11:])
+    assert report(coordinator, (80, 82), "jam") == [False] * 10 + [True] * 10
+
+
+def test_a_note_does_not_take_a_camera_out(coordinator):
+    assert all(report(coordinator, (0, 3), "note: the camera's pan_deg is [-90, 90]"))

@@ -23,7 +23,7 @@ from ptz_msgs.msg import (
     Handoff,
 )
 from ptz_msgs.srv import ClaimCameras, ReleaseCameras, SelectViews
-from ptz_planner.coordinator import Coordinator, CoordinatorSettings
+from ptz_planner.coordinator import Assignment, Coordinator, CoordinatorSettings
 from ptz_planner.follow.request import FollowDecision
 from ptz_planner.handoff_monitor import HandoffMonitor
 from ptz_planner.ownership import Claim, Owner
@@ -89,6 +89,9 @@ class CoordinatorNode(SiteNode):
         }
         if not self._select_views.service_is_ready():
             return [Health(WARN, "waiting for select_views", values)]
+        held = self._coordinator.assignments(self.seconds())
+        if faults := [f"{name}: {each.fault}" for name, each in held.items() if each.fault]:
+            return [Health(WARN, f"planning around {'; '.join(faults)}", values)]
         return [self.running(**values)]
 
     def _tick(self) -> None:
@@ -133,7 +136,7 @@ class CoordinatorNode(SiteNode):
             fields = {"stop": True} if view is None else view_fields(view)
             self._commands_out[name].publish(CameraCommand(header=cause, **fields))
         assignments = [
-            (name, int(held.claim.owner), held.claim.holder, held.claim.reason, held.online)
+            (name, int(held.claim.owner), held.claim.holder, _reason(held), held.online)
             for name, held in self._coordinator.assignments(now).items()
         ]
         if assignments != self._assignments:
@@ -184,7 +187,7 @@ class CoordinatorNode(SiteNode):
             if state.name in self._commands_out:
                 measured = from_stamp(state.header.stamp)
                 self._coordinator.update_camera(
-                    state.name, from_view(state), measured, state.online, state.manual
+                    state.name, from_view(state), measured, state.online, state.manual, state.fault
                 )
 
     def _on_cover(self, wishes: CameraViewArray) -> None:
@@ -237,6 +240,10 @@ class CoordinatorNode(SiteNode):
         else:
             self.warn(f"select_views failed: {answer.message}")
         self._ask()
+
+
+def _reason(held: Assignment) -> str:
+    return f"fault: {held.fault}" if held.fault else held.claim.reason
 
 
 def _owner(request: Any) -> Owner:

@@ -43,6 +43,7 @@ class CoverNode(SiteNode):
         self._cover.warm_up()
         self._states: dict[str, msg.CameraState] = {}
         self._busy: set[str] = set()
+        self._unusable: set[str] = set()
         self._is_scanning, self._step_seconds = False, 0.0
         self._state_file = self.state_file()
         self._guarded(restore_state, self._state_file, self._cover.learned.restore)
@@ -101,6 +102,7 @@ class CoverNode(SiteNode):
 
     def _on_owners(self, assignments: msg.CameraAssignmentArray) -> None:
         self._busy = {camera.name for camera in assignments.cameras if camera.owner > Owner.COVER}
+        self._unusable = {camera.name for camera in assignments.cameras if not camera.online}
 
     def _learn(self) -> None:
         if self._tracks.has_news:
@@ -167,6 +169,7 @@ class CoverNode(SiteNode):
             name: view
             for name, state in self._states.items()
             if state.online and now - conversions.from_stamp(state.header.stamp) < _STALE
+            if not (state.fault and name in self._unusable)
             if all(map(math.isfinite, view := conversions.from_view(state))) and view.focal_mm > 0
         }
 
