@@ -152,6 +152,8 @@ def _challenges(response: httpx.Response) -> list[str]:
 
 
 def _trust(spec: DriverSection, folder: Path) -> ssl.SSLContext:
+    if not (spec.https or spec.certificate):
+        return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # unused, and quick to make
     if not spec.certificate:
         return ssl.create_default_context()
     try:
