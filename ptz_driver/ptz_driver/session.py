@@ -8,6 +8,7 @@ from typing import Self
 from ptz_core.camera import Camera
 from ptz_core.camera_model import View
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
+from ptz_driver.control.safety import DOES_NOT_STOP
 from ptz_driver.device_backend import CONNECTING, GIVEN_UP, DeviceBackend
 from ptz_driver.protocols.device import DeviceError
 from ptz_driver.protocols.registry import make_device
@@ -58,13 +59,18 @@ class Session:
         self.driver.stop()
         self.view()
         deadline = time.monotonic() + _READING_TIMEOUT + self.camera.model.latency
-        while self.wait(lambda: not self.backend.owes_stop, deadline - time.monotonic()):
-            is_moving_again = self.wait(lambda: self.backend.owes_stop, _WATCH_A_STOP)
+        backend = self.backend
+
+        def is_decided() -> bool:  # not waiting for it to stand, as it would at its end stop
+            return not backend.owes_stop or backend.fault.startswith(DOES_NOT_STOP)
+
+        while self.wait(is_decided, deadline - time.monotonic()) and not backend.owes_stop:
+            is_moving_again = self.wait(lambda: backend.owes_stop, _WATCH_A_STOP)
             if not is_moving_again:
                 return self.view()
             if time.monotonic() > deadline:
                 break
-        cause = self.backend.fault or "the camera does not stop"
+        cause = backend.fault or DOES_NOT_STOP
         raise DeviceError(f"camera {self.camera.name!r}: {cause}")
 
     def move(self, view: View, on_reading: Callable[[], None] = lambda: None) -> View:

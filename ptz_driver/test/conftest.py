@@ -43,6 +43,12 @@ class Rig:
         self.power_on()
         stack.callback(lambda: self.emulator.close())
 
+    def beside(self, make_site, **keys):
+        """Another camera on the same line or recorder."""
+        driver = vars(self.camera.driver) | keys
+        camera = {"name": "a", "model": "dome", "position": [1, 1, 5], "driver": driver}
+        return Rig(make_site(CURVED, cameras=[camera]), self._stack)
+
     def power_on(self):
         self.emulator = start_emulator(self.camera, self.head)
 

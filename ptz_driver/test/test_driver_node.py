@@ -11,8 +11,10 @@ from tf2_msgs.msg import TFMessage
 from ptz_core.camera_model import View
 from ptz_driver.nodes.driver import DriverNode
 from ptz_msgs.action import MoveCamera
-from ptz_msgs.msg import CameraCommand, CameraState
-from ptz_ros.nodes.conversions import from_view, view_fields
+from ptz_msgs.msg import CameraAssignment, CameraAssignmentArray, CameraCommand, CameraState
+from ptz_msgs.srv import ClaimCameras
+from ptz_planner.nodes.coordinator import CoordinatorNode
+from ptz_ros.nodes.conversions import from_view, to_view, view_fields
 from ptz_ros.nodes.qos import LATCHED
 from ptz_sim.nodes.simulator import SimulatorNode
 
@@ -115,3 +117,19 @@ def test_a_new_driver_stops_a_camera_that_was_left_turning(rig, graph, kind):
     assert not camera.is_still()
     graph.start(DriverNode, camera.site)
     assert graph.until(camera.is_still)
+
+
+def test_a_cameras_refusal_reaches_the_coordinator_which_takes_it_back_when_it_obeys(rig, graph):
+    camera = rig("vapix", "disabled")
+    graph.start(DriverNode, camera.site)
+    coordinator = graph.start(CoordinatorNode, camera.site)
+    news = graph.listen(CameraAssignmentArray, "assignments", LATCHED)
+    view = to_view("a", View(0.5, -0.5, 5))
+    claim = ClaimCameras.Request(owner=CameraAssignment.OPERATOR, holder="anna", views=[view])
+    assert graph.call(ClaimCameras, "claim_cameras", claim).success
+    graph.until(lambda: any("PTZ is disabled" in n.cameras[0].reason for n in news))
+    assert not next(n for n in news if "disabled" in n.cameras[0].reason).cameras[0].online
+    assert any("PTZ is disabled" in health.message for health in coordinator.health())
+    camera.head.quirks.clear()
+    graph.until(lambda: camera.head.view().pan == pytest.approx(0.5, abs=0.01))
+    graph.until(lambda: news[-1].cameras[0].online and news[-1].cameras[0].reason == "claimed")

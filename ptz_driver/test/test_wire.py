@@ -19,6 +19,7 @@ from ptz_driver.protocols.device import Abilities, DeviceError, Pose
 from ptz_driver.protocols.onvif import Onvif
 from ptz_driver.protocols.registry import make_device
 from ptz_driver.protocols.vapix import Vapix
+from ptz_driver.protocols.visca_framing import Framing, Numbering
 
 
 def sent_by(rig, act):
@@ -60,6 +61,46 @@ def test_pelco_d_packets_are_the_manuals(rig):
         "ff 01 00 4d 11 94 f3",
         "ff 01 00 4f 00 00 50",
         "ff 01 00 51 00 00 52",
+    ]
+
+
+def test_options_set_the_codes_of_full_speed(rig):
+    def act(device):
+        device.drive(Pose(1, -1, 0))
+
+    sony = rig("visca/tcp", options={"fastest_pan": 0x32, "fastest_tilt": 0x17})
+    assert sent_by(sony, act)[0] == "81 01 06 01 32 17 02 02 ff"
+    assert sent_by(rig("pelco-d/tcp", options={"fastest": 32}), act)[0] == "ff 01 00 12 20 20 53"
+
+
+def test_five_digit_angles_are_those_of_sonys_table(rig):
+    def act(device):
+        device.move_to(Pose(170, -30, 0))
+
+    packets = sent_by(rig("visca/tcp", "five-and-five", steps_per_degree=512), act)
+    assert "81 01 06 02 18 00 01 05 04 00 00 0f 0c 04 00 00 ff" in packets  # SRG-360SHE
+
+
+def test_a_general_response_does_not_swallow_the_pelco_frame_behind_it():
+    for check in range(256):
+        stream = bytes([255, 1, 0, check]) + bytes.fromhex("ff0100591194ff")
+        assert (1, 0x59, 4500) in pelco_d.frames_in([stream])
+
+
+def test_a_late_visca_reply_is_told_by_its_number():
+    framing = Framing(Numbering.COUNTED)
+
+    def replies(*numbers):
+        message = framing.wrap(bytes.fromhex("81090612ff"))
+        datagrams = [b"\1\x11\0\3" + n.to_bytes(4) + bytes([0x90, n, 255]) for n in numbers]
+        return [reply[1] for reply in framing.unwrap(datagrams, message, print)]
+
+    assert [replies(1), replies(2), replies(3), replies(), replies(4, 5)] == [
+        [1],
+        [2],
+        [3],
+        [],
+        [5],
     ]
 
 

@@ -33,6 +33,7 @@ class Pilot:
         device: Device,
         clock: Callable[[], float],
         sleep: Callable[[float], object],
+        may_send_goals: bool = True,
     ) -> None:
         self.head, self.units = GuardedHead(camera, device, clock), DeviceUnits(camera)
         self.abilities = Abilities()
@@ -49,6 +50,8 @@ class Pilot:
         self._refused: tuple[Pose | None, float] = (None, 0.0)  # a goal, and until when
         self._no_velocity_until = -math.inf
         self._steered: tuple[Pose, float] | None = None  # instead of goals: since which, until when
+        if not may_send_goals:
+            self._steered = Pose(0, 0, 0), math.inf
         self._times_steered = self._failed_commands = 0
         self._pulse: tuple[Floats, float, Pose] | None = None  # shares, seconds, and from where
         self._stride: tuple[float, View] | None = None  # a moving goal in place of a velocity
@@ -287,7 +290,7 @@ class Pilot:
             self._no_velocity_until = -math.inf
             return True
         self._no_velocity_until = self._clock() + _RETRY_COMMAND
-        if self._steered:  # goals may do better after all
+        if self._steered and self._steered[1] < math.inf:  # goals may do better after all
             self._refused, self._steered = (self._steered[0], self._no_velocity_until), None
         self._halt_now()
         return False

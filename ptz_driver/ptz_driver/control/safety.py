@@ -50,6 +50,7 @@ TRANSITIONS = {
     State.WATCHING: _FREE | {Event.GOES_ON: State.OWING, Event.DONE: State.RESTING},
 }
 
+DOES_NOT_STOP = "the camera does not stop"
 # Degrees and zoom range: more than the last digit of a reading flickers by.
 STILL = np.array([0.12, 0.12, 0.002])
 _STANDS_AFTER = 0.15
@@ -160,7 +161,7 @@ class GuardedHead:
             allowed = _STOP_PATIENCE + self.delay + self.braking
             is_overdue = now > stop.first + allowed and stop.ignored >= 2
             if is_overdue:
-                self.fault = f"the camera does not stop{stop.refusal}"
+                self.fault = DOES_NOT_STOP + stop.refusal
             if is_overdue or is_watching:
                 self._on(Event.GOES_ON)
         elif is_watching:

@@ -15,6 +15,7 @@ import serial
 from ptz_driver.protocols.device import DeviceError, Unreachable
 
 _CONNECT_TIMEOUT = 2.0
+_CHUNKS_OF_A_LASTING_CONNECTION = 10
 
 
 class Line:
@@ -26,6 +27,8 @@ class Line:
         self.users = 0
         self.heard = 0.0  # when anything last arrived
         self.is_broken = True
+        self.hangs_up = False  # the other end closed the last connection, and may close this one
+        self._chunks = 0  # received on this connection
         self._channel: Any = None
         self._peer: Any = None
         self._own_port: socket.socket | None = None
@@ -59,6 +62,7 @@ class Line:
                 ) from None
             raise Unreachable(f"cannot connect: {error}") from None
         self._channel, self.is_broken, self.heard = channel, False, time.monotonic()
+        self._chunks = 0
 
     def listen_on_own_port(self) -> None:
         """Also hear datagrams that come to the camera's port number on this machine."""
@@ -81,30 +85,31 @@ class Line:
 
     def send(self, data: bytes) -> None:
         """In one piece, even when it is sent out of turn."""
-        with self._writing, self._breaking("send"):
+        with self._writing, self._using("send") as channel:
             if self.transport == "serial":
-                self._channel.write(data)
+                channel.write(data)
             elif self.transport == "tcp":
-                self._channel.sendall(data)
+                channel.sendall(data)
             else:
-                self._channel.sendto(data, self._peer)
+                channel.sendto(data, self._peer)
 
     def receive(self, seconds: float) -> bytes | None:
         """None if nothing arrives within the time."""
-        with self._breaking("receive"):
-            channels = [self._channel, self._own_port] if self._own_port else [self._channel]
+        with self._using("receive") as channel:
+            channels = [channel, self._own_port] if self._own_port else [channel]
             if not (ready := select.select(channels, [], [], seconds)[0]):
                 return None
             if self.transport == "serial":
-                chunk = self._channel.read(1024)
+                chunk = channel.read(1024)
             elif self.transport == "tcp":
-                if not (chunk := self._channel.recv(1024)):
+                if not (chunk := channel.recv(1024)):
                     raise OSError("the camera closed the connection")
             else:
                 chunk, sender = ready[0].recvfrom(1024)
                 if sender[0] != self._peer[0]:
                     return b""
-        self.heard = time.monotonic()
+        self.heard, self._chunks = time.monotonic(), self._chunks + 1
+        self.hangs_up &= self._chunks < _CHUNKS_OF_A_LASTING_CONNECTION
         return chunk
 
     def close(self) -> None:
@@ -130,11 +135,12 @@ class Line:
         return socket.socket(family, kind)
 
     @contextmanager
-    def _breaking(self, verb: str) -> Iterator[None]:
-        if self._channel is None:
+    def _using(self, verb: str) -> Iterator[Any]:
+        if (channel := self._channel) is None:
             raise Unreachable("not connected")
         try:
-            yield
-        except OSError as error:
-            self.is_broken = True
+            yield channel
+        except (OSError, ValueError) as error:  # the latter if a stop has opened it anew meanwhile
+            if channel is self._channel:
+                self.is_broken, self.hangs_up = True, self.transport == "tcp"
             raise Unreachable(f"cannot {verb}: {error}") from None

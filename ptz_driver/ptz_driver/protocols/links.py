@@ -15,6 +15,7 @@ REPLY_TIMEOUT = 0.4
 STOP_PATIENCE = 0.1
 # Seconds without a byte from anybody after which a shared connection is made anew.
 _DEAD_AFTER = 5.0
+_HANG_UP_SHOWS_IN = 0.03
 
 _LINES: dict[tuple[object, ...], Line] = {}
 _LINES_LOCK = threading.Lock()
@@ -46,6 +47,13 @@ class Link:
 
     def send(self, data: bytes) -> None:
         self._joined().send(data)
+
+    def tell(self, data: bytes) -> None:
+        """Send what needs no reply, and see that it is not lost on a connection that has closed."""
+        if self._joined().hangs_up:
+            next(self.exchange(data, _HANG_UP_SHOWS_IN), None)
+        else:
+            self.send(data)
 
     def chunks(self, seconds: float = REPLY_TIMEOUT) -> Iterator[bytes]:
         """Whatever arrives within the time. With none, what has arrived already."""

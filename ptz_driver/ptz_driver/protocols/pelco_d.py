@@ -100,7 +100,7 @@ class PelcoD:
 
     def _command(self, command: int, data: int, patience: float | None = None) -> None:
         with self._link.turn(patience):
-            self._link.send(frame(self._address, command, data))
+            self._link.tell(frame(self._address, command, data))
             if self._link.transport == "serial":
                 time.sleep(self._gap)
 

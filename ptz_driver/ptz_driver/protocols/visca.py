@@ -128,7 +128,7 @@ class Visca:
         with self._link.turn(STOP_PATIENCE):
             for framing in [self._framing] if self._framing else self._framings:
                 for command in (*_CANCELS, *self._drive_commands(Pose(0, 0, 0))):
-                    self._link.send(framing.wrap(self._packet(command)))
+                    self._link.tell(framing.wrap(self._packet(command)))
 
     def close(self) -> None:
         self._link.close()
@@ -190,7 +190,7 @@ class Visca:
                 break
             with self._link.turn():
                 for cancel in _CANCELS:
-                    self._link.send(self._connected().wrap(self._packet(cancel)))
+                    self._link.tell(self._connected().wrap(self._packet(cancel)))
         for code in errors & _REFUSALS.keys():
             raise Unsupported(_REFUSALS[code])
         raise DeviceError("the camera stays busy")

@@ -87,11 +87,12 @@ class CoordinatorNode(SiteNode):
             "handoff_requests": self._handoffs.requests,
             "handoff_successes": self._handoffs.successes,
         }
-        if not self._select_views.service_is_ready():
-            return [Health(WARN, "waiting for select_views", values)]
         held = self._coordinator.assignments(self.seconds())
-        if faults := [f"{name}: {each.fault}" for name, each in held.items() if each.fault]:
-            return [Health(WARN, f"planning around {'; '.join(faults)}", values)]
+        troubles = [f"planning around {n}: {each.fault}" for n, each in held.items() if each.fault]
+        if not self._select_views.service_is_ready():
+            troubles.insert(0, "waiting for select_views")
+        if troubles:
+            return [Health(WARN, "; ".join(troubles), values)]
         return [self.running(**values)]
 
     def _tick(self) -> None:
