@@ -1,14 +1,18 @@
 import json
 import math
+import re
 import socket
 
 import numpy as np
 import pytest
+import yaml
 from scipy.spatial.transform import Rotation
 
 from ptz_core.errors import InputError
 from ptz_core.site_file import load_site
 from ptz_driver.calibration.mount import read_aimed_points
+from ptz_driver.calibration.survey import Survey
+from ptz_tools.camera_report import bug_report
 
 TRUE_CURVE = [[0, 4.1], [0.5, 7], [1, 15]]
 TRUE_POSE = {"position": [0.6, 2.7, 3.1], "rpy_deg": [2, -3, 12]}
@@ -60,6 +64,54 @@ def test_status_move_and_stop(ptz, believed):
     assert ptz.json("camera", "stop", believed, "a") == moved
     assert "limits" in ptz.refusal("camera", "move", believed, "a", "--pan", 90)
     assert "cameras: a" in ptz.refusal("camera", "status", believed, "b")
+
+
+def test_the_test_sees_in_the_video_that_tilt_is_mirrored_and_keeps_secrets(
+    ptz, tmp_path, monkeypatch
+):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    monkeypatch.setenv("GATE_PASSWORD", "hunter2")
+    model = {"focal_mm": [4, 4], "tilt_deg": [-60, 60]}
+    path = write_site(tmp_path / "site.yaml", port, model, TRUE_POSE, "mirrored-tilt")
+    site = json.loads(path.read_text())
+    site["cameras"][0]["driver"] |= {"username": "anna", "password_env": "GATE_PASSWORD"}
+    path.write_text(json.dumps(site))
+    emulator = ptz.start("emulate", path)
+    try:
+        assert "emulating a" in emulator.stderr.readline()
+        run = ptz("camera", "test", path, "a", "--report", tmp_path / "report.json")
+    finally:
+        emulator.terminate()
+        emulator.communicate()
+    assert run.returncode == 0, run.stderr
+    keys = yaml.safe_load(run.stdout)
+    assert [key for key in keys if keys[key] is True] == ["reverse_tilt"]
+    assert keys["pan_deg"] == [-50, 50] and "# gives video: yes" in run.stdout
+    report = (tmp_path / "report.json").read_text()
+    assert json.loads(report)["returned"] and json.loads(report)["moves"]
+    assert not any(secret in report for secret in ("hunter2", "anna", "127.0.0.1", "GATE"))
+
+
+def test_a_wrong_option_or_channel_is_refused_with_its_place(ptz, make_site):
+    def site(**driver):
+        driver |= {"type": "visca", "host": "127.0.0.1"}
+        return make_site(
+            cameras=[{"name": "a", "model": "dome", "position": [1, 1, 5], "driver": driver}]
+        )
+
+    said = ptz.refusal("camera", "status", site(options={"fastest": 3}).path, "a")
+    assert re.search(r"site.yaml:\d+: cameras\[0\].driver.options.fastest: .*fastest_pan", said)
+    assert "fastest_pan" in ptz.refusal("check", site(options={"fastest_pan": 0}).path)
+    with pytest.raises(InputError, match="channel: type visca chooses a head by `address`"):
+        site(channel=2)
+
+
+def test_a_report_drops_the_addresses_in_a_cameras_words(make_site):
+    found = Survey(error="refused by 10.1.2.3:80, fe80::1 and rtsp://cam/x at 12 o'clock")
+    report = json.loads(bug_report(make_site().cameras["south"], found))
+    assert report["error"] == "refused by …:80, … and … at 12 o'clock"
 
 
 def test_calibration_recovers_the_mount_the_zoom_curve_and_the_speeds(ptz, believed, tmp_path):

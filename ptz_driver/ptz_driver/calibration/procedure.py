@@ -74,7 +74,7 @@ def by_moving(
     if session.backend.video_url:
         stream = NewestFrame(lambda: camera_frames(session.camera, session.backend.video_url))
         try:
-            _by_looking(site, session, lambda: _settled_frame(stream), scan_focal, findings, say)
+            _by_looking(site, session, lambda: settled_frame(stream), scan_focal, findings, say)
         finally:
             stream.close()
     else:
@@ -120,11 +120,11 @@ def _by_looking(
         say("the site has no `tags`, so the pose is not measured; --aimed does without them")
 
 
-def _settled_frame(stream: NewestFrame) -> Image:
+def settled_frame(stream: NewestFrame, patience: float = _VIDEO_TIMEOUT) -> Image:
     """Video lags behind the motors, so wait a little, and then until the picture stands still."""
     started, previous = time.monotonic(), None
     time.sleep(0.35)
-    while time.monotonic() - started < _VIDEO_TIMEOUT:
+    while time.monotonic() - started < patience:
         time.sleep(0.02)
         if frame := stream.take():
             small = frame[1][::8, ::8].astype(float)

@@ -56,6 +56,19 @@ def measure_zoom_curve(session: Session, grab: Callable[[], Image]) -> ZoomCurve
     return ZoomCurve(rows, signs[0][0] < 0, signs[0][1] < 0)
 
 
+def signs_of_turn(
+    camera: Camera, before: View, after: View, pictures: list[Image]
+) -> tuple[int, int] | None:
+    """1 for an axis that turned as reported, and -1 for a mirrored one. None if it is not clear."""
+    small = [_small_grey(picture) for picture in pictures]
+    signs = [(pan, tilt) for pan in (1, -1) for tilt in (1, -1)]
+    fits = sorted(
+        (_best_focal(camera, before, after, small, before.focal_mm, s)[0], s) for s in signs
+    )
+    (second, _), (best, sign) = fits[-2:]
+    return sign if best >= _LEAST_LIKENESS and 1 - best < (1 - second) / 2 else None
+
+
 def _small_grey(image: Image) -> np.ndarray:
     size = (_WIDTH, round(_WIDTH * image.shape[0] / image.shape[1]))
     grey = cv2.resize(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), size, interpolation=cv2.INTER_AREA)

@@ -10,12 +10,13 @@ import typer
 
 from ptz_core.camera_model import View
 from ptz_core.camera_protocols import NOTE
-from ptz_core.errors import InputError
+from ptz_core.errors import InputError, PtzError
 from ptz_core.files import atomic_output
 from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, views_json, views_table, warn
 
 if TYPE_CHECKING:
+    from ptz_core.site import Site
     from ptz_driver.session import Session
 
 # ruff: noqa: UP045
@@ -23,12 +24,20 @@ app = typer.Typer(help="Talk to one camera, without ROS.", no_args_is_help=True)
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The camera's name in the site.")]
 
 
-def _open(site_file: Path, name: str) -> "Session":
+def _load(site_file: Path) -> "Site":
     from ptz_core.site_file import load_site
-    from ptz_driver.session import Session
+    from ptz_driver.protocols.registry import check_options
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it stops the camera too
     site = load_site(site_file)
+    check_options(site)
+    return site
+
+
+def _open(site_file: Path, name: str) -> "Session":
+    from ptz_driver.session import Session
+
+    site = _load(site_file)
     return Session(site.camera(name), site.path.parent)
 
 
@@ -72,6 +81,41 @@ def stop(site_file: options.SiteFile, name: Name, as_json: options.Json = False)
     """Stop the camera, whoever moved it. Fails unless it is seen to stand."""
     with _open(site_file, name) as session:
         _report(session, session.stop(), as_json)
+
+
+@app.command("test")
+def try_out(
+    site_file: options.SiteFile,
+    name: Name,
+    degrees: Annotated[float, typer.Option(help="How far to turn each axis, 3 to 45.")] = 10,
+    video: Annotated[bool, typer.Option(help="Use its pictures to see which way it turns.")] = True,
+    report_file: Annotated[
+        Optional[Path], typer.Option("--report", help="Write a JSON report that holds no secrets.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find out by small moves what the camera can do, and print the keys for the site file."""
+    from ptz_driver.calibration.survey import survey_camera
+    from ptz_driver.protocols.registry import make_device
+    from ptz_tools.camera_report import bug_report, survey_text
+
+    if not 3 <= degrees <= 45:
+        raise InputError(f"must be 3 to 45, not {degrees:g}", key="--degrees")
+    options.refuse_overwriting(report_file, site_file)
+    site = _load(site_file)
+    camera = site.camera(name)
+    device = make_device(camera, site.path.parent)
+    with (
+        atomic_output(report_file) if report_file else nullcontext() as draft,
+        StatusLine() as line,
+    ):
+        found = survey_camera(camera, device, degrees, video, line.log)
+        if draft:
+            draft.write_text(bug_report(camera, found), "utf-8")
+    result = {"name": name} | {key: value for key, value in vars(found).items() if key != "moves"}
+    report(result, survey_text(camera, found), as_json)
+    if found.error:
+        raise PtzError(f"camera {name!r}: {found.error}")
 
 
 @app.command()
