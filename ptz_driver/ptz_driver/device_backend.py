@@ -110,10 +110,11 @@ class DeviceBackend:
 
     def _work(self) -> None:
         while not self._is_finished():
+            started = time.monotonic()
             try:
                 self._cycle()
             except Exception as error:  # even a bug must not end the thread that stops the motor
-                self._wait_after(error)
+                self._wait_after(error, time.monotonic() - started)
             else:
                 is_waiting = self._wish is not self._obeyed and self._is_prompt(self._wish)
                 due = min(self._next_reading, self._next_command if is_waiting else math.inf)
@@ -193,11 +194,11 @@ class DeviceBackend:
         elif not (wish.goal or wish.rates):
             self._pilot.idle()
 
-    def _wait_after(self, error: Exception) -> None:
+    def _wait_after(self, error: Exception, took: float) -> None:
         retries, now = self._retries, time.monotonic()
         self._pilot.lost_touch()
         self._next_reading = 0.0
-        until = now + retries.failed(error, self._pilot.head.may_be_turning)
+        until = now + retries.failed(error, self._pilot.head.may_be_turning, took)
         words = str(error) if isinstance(error, DeviceError) else f"the driver failed: {error!r}"
         is_passing = isinstance(error, DeviceError) and now - self._looked < _SILENCE_SHOWN
         if retries.refused_logins or not (is_passing and retries.is_connected):

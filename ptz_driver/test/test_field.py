@@ -4,14 +4,17 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
+import yaml
 
 from ptz_core.camera_model import View
 from ptz_driver.control.retries import Retries
 from ptz_driver.protocols.device import DeviceError, Forbidden, Pose, Unsupported, WrongPassword
 from ptz_driver.protocols.registry import make_device
+from ptz_driver.protocols.visca_framing import Framing, Numbering
 from ptz_driver.protocols.wordings import Wordings
 
 SLOW = {"pan_speed_deg_s": 4}
@@ -86,6 +89,26 @@ def test_a_camera_that_refuses_a_sequence_number_is_caught_up_with(stepped):
     rig.emulator.responders[0].__self__._last_number = 10**6  # as by another controller
     rig.run(0.6, goal=(20, 0, 3.8))
     assert rig.degrees()[0] == pytest.approx(20, abs=0.1)
+
+
+@pytest.mark.parametrize("kind", ["visca/udp", "pelco-d/tcp"])
+def test_the_wait_for_a_reply_can_be_set(rig, kind):
+    def position(seconds):
+        with closing(
+            device_of(rig(kind, "slow", dome=fixed, options={"reply_timeout_s": seconds}))
+        ) as device:
+            device.connect()
+            return device.position()
+
+    fixed = {"focal_mm": [4, 4], "zoom_curve": []}
+    assert position(3) == (0, 0, 0)
+    with pytest.raises(DeviceError, match=r"no .* reply"):
+        position(0.05)
+
+
+def test_a_late_reply_with_a_header_does_not_pass_for_a_bare_one():
+    late, bare = bytes.fromhex("0111 0003 00000007 9041ff"), bytes.fromhex("9041ff")
+    assert list(Framing(Numbering.NONE).unwrap([late, bare], b"", print)) == [bare]
 
 
 def test_steps_that_cannot_be_right_are_named(stepped):
@@ -236,6 +259,50 @@ def test_a_camera_without_a_position_is_still_stopped(rig, kind):
     rig.head.run(pan=0.5)
     rig.connect().driver.stop()
     rig.until(lambda: not rig.head.is_turning and "cannot be planned" in rig.driver.fault)
+
+
+def test_a_camera_without_a_position_obeys_a_joystick_at_full_speed(stepped):
+    rig = stepped("vapix", "no-feedback")
+    rig.run(0.4, rates=(100, 0, 0))
+    rig.run(0.4)
+    assert rig.is_still() and rig.degrees()[0] == pytest.approx(40, abs=1)
+
+
+NEW_PROTOCOL = """
+import sys
+from ptz_core.camera_protocols import PROTOCOLS
+PROTOCOLS["acme"] = "__main__:Acme"
+from ptz_core.site_file import load_site
+from ptz_core.validation import Section
+from ptz_driver.protocols.device import Abilities, Pose
+from ptz_driver.session import Session
+
+class Acme:
+    class Options(Section):
+        offset: float = 0
+
+    @classmethod
+    def for_camera(cls, camera, folder):
+        self = cls()
+        self.pose = Pose(cls.Options(**camera.driver.options).offset, 0, 0)
+        return self
+
+    def connect(self): return Abilities()
+    def position(self): return self.pose
+    def close(self): pass
+
+site = load_site(sys.argv[1])
+with Session(site.camera("south"), site.path.parent) as session:
+    print(round(session.view().in_degrees()["pan_deg"]))
+"""
+
+
+def test_a_class_and_a_line_in_the_table_make_a_protocol(make_site):
+    path = make_site().path
+    site = yaml.safe_load(path.read_text())
+    site["cameras"][0]["driver"] = {"type": "acme", "host": "127.0.0.1", "options": {"offset": 7}}
+    path.write_text(yaml.safe_dump(site))
+    assert subprocess.check_output([sys.executable, "-P", "-c", NEW_PROTOCOL, path]) == b"-7\n"
 
 
 def test_one_refusal_does_not_settle_a_wording_but_two_do():

@@ -275,7 +275,8 @@ class Pilot:
     def _drive(self, shares: Floats) -> bool:
         """Returns False if the camera refuses."""
         head, watchdog, steps = self.head, self._watchdog, np.array(self.abilities.slowest)
-        counts = np.maximum(np.round(np.abs(watchdog.gentle(shares)) / steps), 1)
+        shares = watchdog.gentle(shares) if head.pose else shares  # else only a person can judge
+        counts = np.maximum(np.round(np.abs(shares) / steps), 1)
         shares = np.sign(shares) * np.minimum(counts * steps, 1)
         is_new = ((shares != 0) & ~watchdog.obeys_velocities).any()
         must_stand_first = head.state is State.OWING and (head.fault or (is_new and head.pose))

@@ -23,7 +23,7 @@ class Retries:
         """A whole cycle went well."""
         self.failures = self.refused_logins = 0
 
-    def failed(self, error: Exception, is_urgent: bool) -> float:
+    def failed(self, error: Exception, is_urgent: bool, took: float = 0.0) -> float:
         """Returns the seconds to wait. It `is_urgent` while the head may be turning."""
         self.failures += 1
         if isinstance(error, WrongPassword):
@@ -36,5 +36,6 @@ class Retries:
         self.is_connected &= self.failures < _FAILURES_TO_RECONNECT
         if self.is_connected:
             return 0.02
+        # A silent camera holds a shared line while we wait for it, so it gets only a share of it.
         longest = _LONGEST_URGENT_PAUSE if is_urgent else _LONGEST_PAUSE
-        return min(0.05 * 2.0 ** min(self.failures, 10), longest)
+        return min(max(0.05 * 2.0 ** min(self.failures, 10), 4 * took), longest)

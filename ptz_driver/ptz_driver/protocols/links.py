@@ -6,7 +6,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 
+from pydantic import Field
+
 from ptz_core.site_schema import DriverSection
+from ptz_core.validation import Section
 from ptz_driver.protocols.device import DeviceError, Unreachable, Unsupported
 from ptz_driver.protocols.line import Line
 
@@ -19,6 +22,12 @@ _HANG_UP_SHOWS_IN = 0.03
 
 _LINES: dict[tuple[object, ...], Line] = {}
 _LINES_LOCK = threading.Lock()
+
+
+class LinkOptions(Section):
+    """The keys of `driver.options` that every protocol on a link has."""
+
+    reply_timeout_s: float = Field(REPLY_TIMEOUT, ge=0.05, le=5, allow_inf_nan=False)
 
 
 class Link:

@@ -9,9 +9,8 @@ from pydantic import Field
 
 from ptz_core.camera import Camera
 from ptz_core.site_schema import DriverSection
-from ptz_core.validation import Section
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unreachable
-from ptz_driver.protocols.links import STOP_PATIENCE, Link, answers_about_zoom
+from ptz_driver.protocols.links import STOP_PATIENCE, Link, LinkOptions, answers_about_zoom
 
 _FASTEST = 0x3F
 _TURN = 36000
@@ -42,14 +41,15 @@ def frames_in(chunks: Iterable[bytes]) -> Iterator[tuple[int, int, int]]:
 class PelcoD:
     """One address on a Pelco-D line."""
 
-    class Options(Section):
+    class Options(LinkOptions):
         """The keys of `driver.options`."""
 
         fastest: int = Field(_FASTEST, ge=1, le=_FASTEST)  # the code of full speed
 
     def __init__(self, spec: DriverSection, has_zoom: bool = True) -> None:
         self._address, self._zoom_steps = spec.address, spec.zoom_steps or 0xFFFF
-        self._fastest = self.Options(**spec.options).fastest
+        options = self.Options(**spec.options)
+        self._fastest, self._timeout = options.fastest, options.reply_timeout_s
         self._wants_zoom = self._has_zoom = has_zoom
         self._link = Link(spec, spec.transport or ("tcp" if spec.host else "serial"), 4001)
         # On two wires, the next command would collide with the head's answer to this one.
@@ -106,7 +106,7 @@ class PelcoD:
 
     def _ask(self, query: int, answer: int) -> int:
         with self._link.turn():
-            chunks = self._link.exchange(frame(self._address, query, 0))
+            chunks = self._link.exchange(frame(self._address, query, 0), self._timeout)
             for address, command, data in frames_in(chunks):
                 if (address, command) == (self._address, answer):
                     return data

@@ -50,6 +50,10 @@ def parse(content: bytes) -> Element:
         raise DeviceError("the camera's reply is not plain XML") from None
 
 
+def _is_routing(part: Element) -> bool:
+    return part.tag.rpartition("}")[2] in ("Node", "Role")
+
+
 class Soap:
     """Calls to one camera. A refused login is tried again only if there is a new way to make it."""
 
@@ -63,7 +67,8 @@ class Soap:
         try:
             reply = self._post(DEVICE_PATH, "tds", "GetSystemDateAndTime", "", None, is_slow=True)
             names = ("Year", "Month", "Day", "Hour", "Minute", "Second")
-            parts = [int(reply.findtext(f".//{{*}}UTCDateTime//{{*}}{name}", "")) for name in names]
+            tag = "LocalDateTime" if reply.find(".//{*}UTCDateTime") is None else "UTCDateTime"
+            parts = [int(reply.findtext(f".//{{*}}{tag}//{{*}}{name}", "")) for name in names]
             offset = datetime(*parts, tzinfo=UTC) - datetime.now(UTC)  # type: ignore[arg-type, misc]
         except (Unreachable, HttpLoginRefused):
             raise
@@ -71,7 +76,9 @@ class Soap:
             return False
         has_jumped = abs(offset - self._camera_offset) > _SAME_TIME
         if has_jumped:
-            self._camera_offset = self._clock_offset = offset
+            self._camera_offset = offset
+            if tag == "UTCDateTime":  # a local time is only worth a try after ours has failed
+                self._clock_offset = offset
         return has_jumped
 
     def call(self, path: str, service: str, action: str, body: str = "") -> Element:
@@ -139,13 +146,14 @@ class Soap:
             fault = reply.find(".//{*}Fault")
             if fault is None and status == 200:
                 return reply
-            text = " ".join((reply if fault is None else fault).itertext())
+            parts = (part for part in (reply if fault is None else fault) if not _is_routing(part))
+            text = " ".join(words for part in parts for words in part.itertext())
         else:
             fault, text = None, content.decode(errors="replace")
         text = re.sub(r"\S{1,20}:(Sender|Receiver)\b", "", text)
         raise_if_about_the_login(text, self._http.password)
         words = quoted(text, self._http.password)
-        if fault is not None or status in _NO_SUCH_CALL:
+        if fault is not None or status in _NO_SUCH_CALL or (is_slow and status == 500):
             raise Unsupported(f"ONVIF refused {action}: {words}")
         raise DeviceError(f"ONVIF answered {status} to {action}: {words}")
 

@@ -10,9 +10,8 @@ from pydantic import Field
 
 from ptz_core.camera import Camera
 from ptz_core.site_schema import DriverSection
-from ptz_core.validation import Section
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unreachable, Unsupported
-from ptz_driver.protocols.links import REPLY_TIMEOUT, STOP_PATIENCE, Link, answers_about_zoom
+from ptz_driver.protocols.links import STOP_PATIENCE, Link, LinkOptions, answers_about_zoom
 from ptz_driver.protocols.visca_framing import Framing, Numbering
 from ptz_driver.protocols.wordings import Wordings
 
@@ -60,7 +59,7 @@ def replies_in(chunks: Iterable[bytes], address: int | None = None) -> Iterator[
 class Visca:
     """One address on a VISCA line."""
 
-    class Options(Section):
+    class Options(LinkOptions):
         """The keys of `driver.options`: the codes of full speed."""
 
         fastest_pan: int = Field(0x18, ge=1, le=0x7F)
@@ -69,6 +68,7 @@ class Visca:
     def __init__(self, spec: DriverSection, has_zoom: bool = True) -> None:
         self._spec, options = spec, self.Options(**spec.options)
         self._fastest = options.fastest_pan, options.fastest_tilt
+        self._timeout = options.reply_timeout_s
         transport = spec.transport or ("udp" if spec.host else "serial")
         self._link = Link(spec, transport, 5678 if transport == "tcp" else 52381)
         self._framings = [
@@ -86,8 +86,6 @@ class Visca:
 
     def connect(self) -> Abilities:
         self._link.open()
-        if self._link.transport == "serial":
-            self._set_addresses()
         self._framing = self._find_framing()
         slowest = Pose(1 / self._fastest[0], 1 / self._fastest[1], 1 / _ZOOM_SPEEDS)
         return Abilities(slowest=slowest, has_zoom=self._has_zoom)
@@ -140,11 +138,13 @@ class Visca:
 
     def _find_framing(self) -> Framing:
         framings = sorted(self._framings, key=lambda framing: framing is not self._framing)
-        for attempt, framing in enumerate([framings[0], *framings]):
+        is_serial = self._link.transport == "serial"
+        for attempt, framing in enumerate(framings if is_serial else [framings[0], *framings]):
             if attempt == 1 and self._link.transport.startswith("udp"):
                 self._link.listen_on_own_port()
-            if attempt and framing.numbering is Numbering.NONE:
-                self._set_addresses()  # it may be a chain behind a serial server
+            # A silent camera may be in a chain behind a serial server.
+            if is_serial or (attempt and framing.numbering is Numbering.NONE):
+                self._set_addresses()
             if self._answers_in(framing):
                 return framing
         raise Unreachable("no VISCA reply; check `address`, `transport`, and `port` or `baud`")
@@ -196,7 +196,7 @@ class Visca:
         raise DeviceError("the camera stays busy")
 
     def _error_of(self, command: bytes) -> int:
-        wait = REPLY_TIMEOUT if self._acknowledges else _SHORT_WAIT
+        wait = self._timeout if self._acknowledges else _SHORT_WAIT
         with self._link.turn():
             self._acknowledges = True
             for reply in self._exchange(self._connected(), command, wait):
@@ -210,7 +210,7 @@ class Visca:
     def _ask(self, framing: Framing, inquiry: bytes) -> bytes:
         lengths, refusal = _DIGITS if inquiry == _ASK_PAN_TILT else (4,), ""
         with self._link.turn():
-            for reply in self._exchange(framing, inquiry, REPLY_TIMEOUT):
+            for reply in self._exchange(framing, inquiry, self._timeout):
                 if reply[0] == 0x50 and len(reply) - 1 in lengths:
                     return reply[1:]
                 if reply[0] == 0x60:  # it may be a stray, so listen on

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from ptz_driver.protocols.device import Unreachable
 
 _HEADER = struct.Struct(">HHI")
-_COMMAND, _INQUIRY, _CONTROL = 0x0100, 0x0110, 0x0200
+_COMMAND, _INQUIRY, _REPLY, _CONTROL = 0x0100, 0x0110, 0x0111, 0x0200
 _RESET = _HEADER.pack(_CONTROL, 1, 0) + b"\x01"
 _WRONG_NUMBER = b"\x0f\x01"
 
@@ -48,7 +48,11 @@ class Framing:
         """The replies to one message. Numbers tell late ones apart, if the camera echoes them."""
         for datagram in datagrams:
             header, payload = datagram[: _HEADER.size], datagram[_HEADER.size :]
-            if self.numbering is Numbering.NONE or not payload or header[0] >= 0x80:
+            if self.numbering is Numbering.NONE:
+                # A late reply with a header must not pass for an answer to a bare packet.
+                if header[:4] != struct.pack(">HH", _REPLY, len(payload)):
+                    yield datagram
+            elif not payload or header[0] >= 0x80:
                 yield datagram
             elif header[0] == _CONTROL >> 8:
                 if payload == _WRONG_NUMBER:  # as after its reboot, or another controller
