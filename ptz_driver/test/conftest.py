@@ -38,8 +38,9 @@ class Rig:
 
     def __init__(self, site, stack, name="a", truth=None, clock=time.monotonic):
         self.site, self.camera, self._stack = site, site.cameras[name], stack
-        motors = SimulatedCamera(truth or self.camera.model, self.camera.home, clock())
-        self.head = Head(motors, clock, threading.Lock())
+        self._motors = SimulatedCamera(truth or self.camera.model, self.camera.home, clock())
+        self._lock = threading.Lock()
+        self.head = Head(self._motors, clock, self._lock)
         self.power_on()
         stack.callback(lambda: self.emulator.close())
 
@@ -96,6 +97,8 @@ class SteppedRig(Rig):
             with suppress(DeviceError):
                 self.device.position()  # what was sent without an answer has then arrived
         self.now += seconds
+        with self._lock:
+            self._motors.advance(self.now)
         self.path.append(self.degrees())
 
     def run(self, seconds, goal=None, rates=None):
