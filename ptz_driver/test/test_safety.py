@@ -42,7 +42,7 @@ def test_steering_away_from_the_goal_is_stopped_however_often_it_is_tried(steppe
     for _ in range(5):
         rig.run(2.4, goal=(10, 0, 3.8))
         rig.pilot.stop()
-    assert rig.is_still() and rig.furthest() < 5 and "reverse_pan_velocity" in rig.pilot.fault
+    assert rig.is_still() and rig.furthest() < 6 and "reverse_pan_velocity" in rig.pilot.fault
 
 
 @every_protocol
@@ -69,6 +69,29 @@ def test_a_position_that_does_not_answer_is_not_chased(stepped, kind, wish):
     rig.run(5, **wish)
     assert rig.is_still() and 0 < rig.furthest() < 5
     assert "position does not show it" in rig.pilot.fault
+
+
+def test_trying_again_does_not_walk_a_head_with_a_frozen_position_to_its_end(stepped):
+    rig = stepped("vapix", "frozen-position", "no-absolute")
+    for _ in range(12):
+        rig.run(2, goal=(90, 0, 3.8))
+        rig.pilot.stop()
+    assert rig.furthest() < 15 and "position does not show it" in rig.pilot.fault
+    rig.head.quirks.remove("frozen-position")
+    rig.run(0.5, rates=(10, 0, 0))
+    rig.run(3, goal=(40, 0, 3.8))
+    assert rig.degrees()[0] == pytest.approx(40, abs=0.3) and not rig.pilot.fault
+
+
+@pytest.mark.parametrize("kind", ["onvif", "pelco-d/tcp"])
+@pytest.mark.parametrize(("believed", "real"), [(170, 170), (180, 180), (180, 179), (170, 180)])
+def test_either_way_round_to_a_goal_behind_the_head_is_no_fault(stepped, kind, believed, real):
+    dome, truth = ({"pan_deg": [-end, end], "pan_speed_deg_s": 300} for end in (believed, real))
+    rig = stepped(kind, "degrees", dome=dome, truth=truth)
+    for pan in (160, -160):
+        rig.run(1.4, goal=(pan, 0, 3.8))
+        assert rig.degrees()[0] == pytest.approx(pan, abs=0.1)
+    assert not rig.faults
 
 
 def test_a_position_that_freezes_in_mid_turn_stops_the_head(stepped):

@@ -28,11 +28,11 @@ class AxisCheck:
             self.way, self.progress, self.astray, self.answered = way, 0.0, 0.0, now
         self.is_asked, self._speed = bool(way), speed
 
-    def turn_to(self, now: float, way: int, distance: float) -> None:
-        """With no new command, the goal now lies this way, and so far off."""
+    def turn_to(self, now: float, way: int, lost: float) -> None:
+        """With no new command, the goal now lies this way. The last step `lost` so much ground."""
         if way != self.way or not self.is_asked:
             self.way, self.is_asked, self.progress, self.answered = way, True, 0.0, now
-            self.astray = distance * (now > self._excused_until[-way])
+            self.astray = max(lost, 0.0) * (now > self._excused_until[-way])
 
     def see(self, now: float, step: float, is_left_alone: bool) -> bool:
         """Take in the motion between two readings. Returns whether it is progress."""

@@ -250,8 +250,7 @@ class Pilot:
                 return
             (shares, seconds, start), self._pulse = self._pulse, None
             self._steering.pulsed(shares, seconds, change_between(start, pose))
-        if self._watchdog.times_reversed >= 2:  # each try would take it further off
-            self._watchdog.blamed = self._watchdog.blamed or 0
+        if self._watchdog.forbids_steering():
             self.idle()
             return
         self._steering.aim_at(np.array(goal))

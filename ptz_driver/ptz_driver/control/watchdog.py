@@ -15,6 +15,7 @@ FAR, _FEW = np.array([1.0, 1.0, 0.02]), np.array([3.0, 3.0, 0.06])
 _LEAST_STEP = (0.01, 0.01, 0.0002)
 # Seconds, beyond the model's delay, for a head to change its way, and for its position to answer.
 _REACTION, _ANSWER_PATIENCE = 1.0, 1.2
+_MOST_STRIKES = 3
 _UNITS = {"visca": "`steps_per_degree`"}
 
 
@@ -26,7 +27,7 @@ class Watchdog:
         self.obeys_velocities: Bools = np.zeros(3, bool)
         self.gap = 1 / camera.driver.rate  # the usual seconds between readings
         self.blamed: int | None = None  # the axis of the last verdict, until it obeys again
-        self.times_reversed = 0
+        self._strikes = [0, 0, 0]  # velocities that went wrong since the axis last obeyed one
         self._spec, self._head = camera.driver, head
         self._speeds = DeviceUnits(camera).speeds
         self._patience = _ANSWER_PATIENCE + camera.model.latency
@@ -40,6 +41,14 @@ class Watchdog:
     def is_waiting(self) -> bool:
         """The head has been stopped, to see whether its position only answers late."""
         return self._paused is not None
+
+    def forbids_steering(self) -> bool:
+        """Each failed try takes a head further off, so tries end until a joystick works."""
+        for index in (0, 1):
+            if self._strikes[index] >= _MOST_STRIKES:
+                self.blamed = index
+                return True
+        return False
 
     def gentle(self, shares: Floats) -> Floats:
         """The shares of full speed that may be used for these."""
@@ -82,12 +91,13 @@ class Watchdog:
             if axis.see(now, float(step[index]), is_left_alone and not is_awaited):
                 if is_awaited and axis.progress > STILL[index]:
                     obeys[index] = True
+                    self._strikes[index] *= self._is_for_goal
                     self.blamed = None if self.blamed == index else self.blamed
                 if self._paused and self._paused[0] == index:
                     late = min(now - silent_since, self._patience)
                     self._head.delay, self._paused = max(self._head.delay, late), None
             if error is not None and (way := _ways(error)[index]):
-                axis.turn_to(now, way, abs(float(error[index])))
+                axis.turn_to(now, way, min(abs(error[index]), -way * step[index]))
         verdict = self._astray() or self._unanswered(now)
         if verdict:
             self._paused = None
@@ -107,7 +117,7 @@ class Watchdog:
             is_judged = axis.is_asked or (is_new and axis.unanswered > 0)
             if is_judged and axis.astray > (FAR if is_new else _FEW)[index]:
                 self.blamed, name = index, AXES[index]
-                self.times_reversed += is_new
+                self._strikes[index] += is_new
                 if index == 2:
                     return "the camera zoomed the wrong way; check `zoom_steps`"
                 if self._is_for_goal:
@@ -125,6 +135,7 @@ class Watchdog:
             if now < since + self._patience:
                 return ""
             self.blamed = index
+            self._strikes[index] += 1
             self._boldness[index] = min(2 * self._boldness[index], 8)  # its motor may need more
             heads = "`address`" if self._spec.type in ("visca", "pelco-d") else "`channel`"
             keys = "`focal_mm`" if index == 2 else f"`{AXES[index]}_deg`, {heads} and `latency_s`"
