@@ -176,3 +176,28 @@ def test_on_a_stepped_clock_every_head_ends_at_rest_and_no_refusal_is_swallowed(
     flaky.refusal = dice.choice([DeviceError, Unsupported])("its own words")
     rig.run(2.5, **dice.choice([{"goal": (5, 5, 30)}, {"rates": (*-rig.degrees(), 0)}]))
     assert "its own words" in rig.pilot.fault
+
+
+@pytest.mark.parametrize("seed", [*range(12), 27, 89, 130, 209])
+def test_a_sound_head_is_never_blamed(stepped, seed):
+    dice = random.Random(seed)
+    end, speed = dice.choice([90, 170, 180]), dice.choice([30, 90, 300])
+    model = {"pan_deg": [-end, end], "pan_speed_deg_s": speed, "tilt_speed_deg_s": speed}
+    inertia = {"latency_s": dice.choice([0, 0.1, 0.3])}
+    if dice.random() < 0.5:
+        inertia |= {f"{axis}_acceleration_deg_s2": 4 * speed for axis in ("pan", "tilt")}
+    kind = dice.choice(["onvif", "vapix", "visca/tcp", "pelco-d/tcp"])
+    is_told, quirks = dice.random() < 0.5, dice.choice([(), (), ("no-absolute",)])
+    rig = stepped(kind, *quirks, dome=model | (inertia if is_told else {}), truth=inertia)
+    for _ in range(12):
+        goal = np.array([dice.uniform(-end, end), dice.uniform(-90, 20), dice.uniform(3.8, 45)])
+        rates = [dice.choice([0, 0.03, 1]) * dice.uniform(-speed, speed) for _ in range(3)]
+        act = dice.choice(["goal", "follow", "follow", "jog", "stop"])
+        if act == "stop":
+            rig.pilot.stop()
+        for _ in range(dice.randint(1, 12)):
+            if act == "follow":
+                goal = np.clip(goal + 0.02 * np.array(rates), [-end, -90, 3.8], [end, 20, 45])
+            wish = {"jog": {"rates": rates}, "stop": {}}.get(act, {"goal": tuple(goal)})
+            rig.run(0.13, **wish)
+    assert not rig.faults, (kind, quirks, model, inertia, is_told)

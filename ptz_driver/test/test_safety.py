@@ -117,6 +117,22 @@ def test_delay_and_inertia_that_the_site_does_not_tell_are_no_fault(stepped, qui
     assert rig.degrees() == pytest.approx([20, -20], abs=0.4) and not rig.faults
 
 
+@pytest.mark.parametrize("latency", [0.1, 0.2, 0.3, 0.6])
+@pytest.mark.parametrize("distance", [0.5, 3, 40])
+def test_steering_settles_despite_a_delay_that_the_site_does_not_tell(stepped, latency, distance):
+    rig = stepped(
+        "vapix", "no-absolute", dome={"pan_speed_deg_s": 18}, truth={"latency_s": latency}
+    )
+    rig.run(18, goal=(distance, 0, 3.8))
+    assert np.abs(np.array(rig.path)[-15:, 0] - distance).max() < 0.3 and not rig.faults
+
+
+def test_a_head_that_does_not_start_at_slow_speeds_arrives(stepped):
+    rig = stepped("vapix", "no-absolute", "dead-band")
+    rig.run(10, goal=(30, -40, 3.8))
+    assert rig.degrees() == pytest.approx([30, -40], abs=0.3) and not rig.faults
+
+
 @every_protocol
 def test_a_head_with_one_speed_arrives(stepped, kind):
     rig = stepped(kind, "no-absolute", "one-speed", dome={"pan_speed_deg_s": 45})
@@ -162,6 +178,15 @@ def test_a_stop_stays_owed_and_shown_until_the_head_obeys_it(stepped, kind):
     rig.head.quirks.remove("unstoppable")
     rig.run(2.5)
     assert rig.is_still() and not rig.pilot.fault
+
+
+def test_a_velocity_that_is_not_renewed_is_stopped(stepped):
+    rig = stepped("vapix")
+    rig.run(0.4, rates=(20, 0, 0))
+    rig.pilot.look()
+    assert rig.head.is_turning
+    rig.pilot.look()
+    assert not rig.head.is_turning
 
 
 @every_protocol

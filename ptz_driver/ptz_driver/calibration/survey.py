@@ -277,6 +277,8 @@ class _Surveyor:
         }
         camera = replace(self._camera, driver=type(spec)(**vars(spec) | keys))
         pilot = Pilot(camera, self._device, time.monotonic, time.sleep, may_send_goals=False)
+        delays = [delay for lines in self._lines.values() for _, delay in lines]
+        pilot.head.delay = max([pilot.head.delay, *delays])
         deadline = time.monotonic() + _STEERING_PATIENCE
         try:
             pilot.connect()

@@ -51,7 +51,7 @@ class AxisCheck:
         return False
 
     def excuse(self, now: float) -> None:
-        """For a while after an error, a late reply may show an old position."""
+        """For a while, motion either way is no fault."""
         self._excused_until = dict.fromkeys((1, -1), now + self._reaction)
 
     def stands(self) -> None:

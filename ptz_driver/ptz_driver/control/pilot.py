@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,15 @@ _RESEND_AFTER, _IGNORED_AFTER = 0.5, 1.5
 _RETRY_COMMAND, _RETRY_GOALS, _RETRY_HEAD = 1.0, 15.0, 30.0
 # Seconds of a velocity that one absolute move may stand for, however late it is.
 _LONGEST_STRIDE = 0.5
-_LONGEST_PULSE = 0.25
+_LONGEST_PULSE, _LONGEST_GUESSED_DELAY = 0.25, 0.6
 _NONE = np.zeros(3)
+
+
+class _Pulse(NamedTuple):
+    shares: Floats
+    seconds: float
+    start: Pose
+    ended: float
 
 
 class Pilot:
@@ -46,14 +54,15 @@ class Pilot:
         self._moved = -math.inf  # when it last moved, or set out
         self._held_until = -math.inf  # after a verdict; a stop ends it
         self._sent: Pose | None = None
-        self._resend_at = math.inf
+        self._resend_at, self._is_driven = math.inf, False
         self._refused: tuple[Pose | None, float] = (None, 0.0)  # a goal, and until when
         self._no_velocity_until = -math.inf
         self._steered: tuple[Pose, float] | None = None  # instead of goals: since which, until when
         if not may_send_goals:
             self._steered = Pose(0, 0, 0), math.inf
         self._times_steered = self._failed_commands = 0
-        self._pulse: tuple[Floats, float, Pose] | None = None  # shares, seconds, and from where
+        self._pulse: _Pulse | None = None
+        self._pushed = np.full(3, -math.inf)  # when each axis was last given more speed
         self._stride: tuple[float, View] | None = None  # a moving goal in place of a velocity
 
     @property
@@ -93,6 +102,9 @@ class Pilot:
 
     def look(self) -> Pose | None:
         """Send a stop that is due, read the position, and stop a head that misbehaves."""
+        if not self._is_driven:  # a velocity lasts for one cycle, unless it is renewed
+            self.idle()
+        self._is_driven = False
         self.head.send_stop()
         now, before = self._clock(), self.head.state
         try:
@@ -148,6 +160,11 @@ class Pilot:
         return 2 * self.gap + 2 * self.head.delay
 
     @property
+    def _answer_time(self) -> float:
+        """Silence for longer than this is not the head's delay."""
+        return max(self.head.delay, _LONGEST_GUESSED_DELAY) + 2 * self.gap
+
+    @property
     def _is_velocity_refused(self) -> bool:
         return self._clock() < self._no_velocity_until
 
@@ -164,7 +181,7 @@ class Pilot:
             error = self._sure_error(pose, self._sent)
         if verdict := self._watchdog.judge(now, step, error):
             self._verdict, self._held_until = verdict, now + _RETRY_HEAD
-            self._steering = Steering(self.units.speeds, np.array(self.abilities.slowest))
+            self._steering.push(np.arange(3) == self._watchdog.blamed)
             self._halt_now()
         elif self._watchdog.is_waiting:
             self.idle()
@@ -196,7 +213,9 @@ class Pilot:
         is_under_way = self._sent and (np.abs(self._error(pose, self._sent)) > FAR).any()
         if self.head.state is not State.GOING or (self._sent and not is_under_way):
             self._moved = now
-        self._watchdog.expect_goal(now, self._sure_error(pose, goal))
+        is_change = self.head.state is State.GOING
+        self._watchdog.expect_goal(now, self._sure_error(pose, goal), is_change)
+        self._pulse = None
         self._sent, self._resend_at = goal, now + _RESEND_AFTER
         if self._is_taken(goal):
             return
@@ -245,17 +264,26 @@ class Pilot:
         self._watchdog.stands()
 
     def _steer(self, pose: Pose, goal: Pose) -> None:
+        now = self._clock()
         if self._pulse:
-            if self.head.may_be_turning:
+            shares, seconds, start, ended = self._pulse
+            moved = change_between(start, pose)
+            is_awaited = not moved[shares != 0].any() and now < ended + self._answer_time
+            if self.head.may_be_turning or is_awaited:
                 return
-            (shares, seconds, start), self._pulse = self._pulse, None
-            self._steering.pulsed(shares, seconds, change_between(start, pose))
+            self._pulse = None
+            self._steering.pulsed(shares, seconds, moved)
         if self._watchdog.forbids_steering():
             self.idle()
             return
         self._steering.aim_at(np.array(goal))
-        self._steering.push(self._watchdog.silent_for(self._clock()) > 2 * self._lag)
+        is_stalled = self._watchdog.stalls(now, self._answer_time)
+        is_stalled &= now > self._pushed + self._answer_time
+        self._steering.push(is_stalled)
+        self._pushed[is_stalled] = now
         shares, seconds = self._steering.plan(self._error(pose, goal), self._velocity, self._lag)
+        if self._steering.is_late and self.head.delay < _LONGEST_GUESSED_DELAY:
+            self.head.delay = 1.5 * self.head.delay + self.gap
         if math.isinf(seconds):
             self._drive(shares)
         elif self.head.may_be_turning:
@@ -268,7 +296,7 @@ class Pilot:
         self._drive(shares)
         if self.head.state is State.TURNING:
             self._sleep(max(started + min(seconds, _LONGEST_PULSE) - self._clock(), 0))
-            self._pulse = shares, self._clock() - started, pose
+            self._pulse = _Pulse(shares, self._clock() - started, pose, self._clock())
             self._halt_now()
 
     def _drive(self, shares: Floats) -> bool:
@@ -284,7 +312,7 @@ class Pilot:
             return True
         if self._is_velocity_refused:
             return False
-        self._sent = None
+        self._sent, self._pulse, self._is_driven = None, None, True
         watchdog.expect_velocity(self._clock(), shares * (head.pose is not None))
         if self._is_accepted(lambda: head.drive(shares)):
             self._no_velocity_until = -math.inf

@@ -62,18 +62,28 @@ class Watchdog:
         for axis, share, speed in zip(self._axes, shares.tolist(), self._speeds, strict=True):
             axis.ask(now, int(np.sign(share)), abs(share) * speed)
 
-    def expect_goal(self, now: float, error: Floats) -> None:
+    def expect_goal(self, now: float, error: Floats, is_change: bool = False) -> None:
         """A new goal, this far off. NaN for an axis that may go either way round."""
         self._is_for_goal = True
-        for axis, way in zip(self._axes, _ways(error), strict=True):
+        for index, (axis, way) in enumerate(zip(self._axes, _ways(error), strict=True)):
             axis.ask(now, way)
+            # A head with a delay goes to each earlier goal first, whichever way that lies.
+            if math.isnan(error[index]) or (is_change and self.obeys_goals[index]):
+                axis.excuse(now)
 
-    def silent_for(self, now: float) -> Floats:
-        """Seconds for which each axis has made no progress, although asked to."""
-        return np.array([now - axis.answered if axis.is_asked else 0.0 for axis in self._axes])
+    def stalls(self, now: float, patience: float) -> Bools:
+        """The axes that were moving and have stopped, or have not started within `patience`."""
+        moving = self._head.delay + 2.5 * self.gap
+        return np.array(
+            [
+                axis.is_asked
+                and now - axis.answered > (moving if axis.progress > far else patience)
+                for axis, far in zip(self._axes, FAR, strict=True)
+            ]
+        )
 
     def excuse(self, now: float) -> None:
-        """After an error."""
+        """After an error, a late reply may show an old position."""
         for axis in self._axes:
             axis.excuse(now)
 
@@ -88,6 +98,8 @@ class Watchdog:
         obeys = self.obeys_goals if self._is_for_goal else self.obeys_velocities
         for index, axis in enumerate(self._axes):
             silent_since, is_awaited = axis.answered, axis.is_asked or axis.unanswered > 0
+            if error is not None and math.isnan(error[index]):
+                axis.excuse(now)
             if axis.see(now, float(step[index]), is_left_alone and not is_awaited):
                 if is_awaited and axis.progress > STILL[index]:
                     obeys[index] = True

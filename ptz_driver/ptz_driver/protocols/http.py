@@ -91,10 +91,10 @@ class Http:
         self.base = f"{'https' if spec.https else 'http'}://{self.host}" + (
             f":{spec.port}" if spec.port else ""
         )
-        transport = _BoundedTransport(verify=_trust(spec, folder))
+        self._transport = _BoundedTransport(verify=_trust(spec, folder))
         headers = {"Accept-Encoding": "identity"}
         self._client = httpx.Client(
-            transport=transport, timeout=_TIMEOUT, trust_env=False, headers=headers
+            transport=self._transport, timeout=_TIMEOUT, trust_env=False, headers=headers
         )
         self._auth: httpx.Auth | None = None
 
@@ -124,6 +124,10 @@ class Http:
         if response.status_code in (401, 403):
             raise self._refusal(response)
         return response
+
+    def close(self) -> None:
+        """Ends the open connections. A later request makes a new one."""
+        self._transport.close()
 
     def _logged_in(self, request: httpx.Request, challenge: httpx.Response) -> httpx.Request:
         """Answers the challenge at hand: asking for another could count as a failed login."""

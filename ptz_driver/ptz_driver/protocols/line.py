@@ -96,8 +96,12 @@ class Line:
     def receive(self, seconds: float) -> bytes | None:
         """None if nothing arrives within the time."""
         with self._using("receive") as channel:
-            channels = [channel, self._own_port] if self._own_port else [channel]
-            if not (ready := select.select(channels, [], [], seconds)[0]):
+            # Not `select`, which fails in a process with over a thousand open files.
+            channels = {each.fileno(): each for each in (channel, self._own_port) if each}
+            poll = select.poll()
+            for descriptor in channels:
+                poll.register(descriptor, select.POLLIN)
+            if not (ready := poll.poll(1e3 * seconds)):
                 return None
             if self.transport == "serial":
                 chunk = channel.read(1024)
@@ -105,7 +109,7 @@ class Line:
                 if not (chunk := channel.recv(1024)):
                     raise OSError("the camera closed the connection")
             else:
-                chunk, sender = ready[0].recvfrom(1024)
+                chunk, sender = channels[ready[0][0]].recvfrom(1024)
                 if sender[0] != self._peer[0]:
                     return b""
         self.heard, self._chunks = time.monotonic(), self._chunks + 1

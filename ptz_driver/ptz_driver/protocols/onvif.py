@@ -110,7 +110,7 @@ class Onvif:
             self._send_velocity(_STILL)
 
     def close(self) -> None:
-        """The connection is kept for the next attempt, and ends with the process."""
+        self._http.close()
 
     def _send_stop(self) -> None:
         self._stops.send((_STOP_ALL, ""), lambda axes: self._ptz("Stop", axes))

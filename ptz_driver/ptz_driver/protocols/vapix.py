@@ -101,7 +101,7 @@ class Vapix:
                 self.drive(Pose(0, 0, 0))
 
     def close(self) -> None:
-        """The connection is kept for the next attempt, and ends with the process."""
+        self._http.close()
 
     def _get(self, query: dict[str, str], **settings: Any) -> str:
         response = self._http.request(

@@ -61,6 +61,7 @@ class ByteServer:
         for key in self._selector.get_map().values():
             if isinstance(key.fileobj, socket.socket):
                 key.fileobj.close()
+        self._selector.close()
         while self._descriptors:
             os.close(self._descriptors.pop())
         if self._device:

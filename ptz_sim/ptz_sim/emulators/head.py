@@ -104,6 +104,8 @@ class Head:
 
     def _turn(self, shares: list[float]) -> None:
         self._rates, self._goal = shares, [None] * 3
+        if "dead-band" in self.quirks:
+            shares = [share * (abs(share) >= 0.1) for share in shares]
         if "one-speed" in self.quirks:
             shares = [share and math.copysign(1, share) for share in shares]
         rates = zip(shares, (-1, self._up, 1), self.model.axes, strict=True)

@@ -15,6 +15,7 @@ QUIRKS = {
     "tilt-counts-down": "tilt positions count downward, and velocities upward",
     "no-zoom": "there is no zoom; to mention one is an error",
     "one-speed": "only the sign of a velocity counts",
+    "dead-band": "velocities below a tenth of full speed move nothing",
     "unstoppable": "every stop is accepted, and ignored",
     "jammed": "nothing moves at all",
     "lost-replies": "commands are obeyed, but no reply arrives",
