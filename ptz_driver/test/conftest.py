@@ -62,7 +62,14 @@ class Rig:
         return self
 
     def until(self, condition):
-        assert self.session.wait(condition, 60), self.driver.fault
+        held = []  # `wait` asks once more at its end, when a passing state may be over
+
+        def has_held():
+            if not held and condition():
+                held.append(True)
+            return held
+
+        assert self.session.wait(has_held, 60), self.driver.fault
 
     def is_still(self):
         before = self.head.view()

@@ -99,7 +99,7 @@ def survive(rig, seed):
         driver.stop()
     if ending == "goal":
         goal = View.from_degrees(3, -3, 5)
-        rig.until(lambda: driver.command(goal) or np.allclose(rig.head.view(), goal, atol=0.02))
+        rig.until(lambda: driver.command(goal) or np.allclose(rig.head.view(), goal, 0.03, 0.01))
     rig.until(
         lambda: not (driver.is_manual or backend.owes_stop) and driver.online and rig.is_still()
     )
