@@ -6,17 +6,21 @@ from tempfile import TemporaryDirectory
 import yaml
 from harness import ROOT, run_ptz, table
 
-if __name__ == "__main__":
-    mixed = ROOT / "config/sites/protocols.yaml"
-    site = yaml.safe_load(mixed.read_text())
-    for camera in site["cameras"]:
+
+def observed(has_protocols: bool, framing: str) -> str:
+    site = yaml.safe_load((ROOT / "config/sites/protocols.yaml").read_text())
+    site["requirements"]["framing"] = framing
+    for camera in () if has_protocols else site["cameras"]:
         del camera["driver"]
     with TemporaryDirectory() as scratch:
-        (plain := Path(scratch) / "plain.yaml").write_text(yaml.safe_dump(site))
-        sites = {"ONVIF, VAPIX, VISCA and Pelco-D": mixed, "`sim`": plain}
-        flags = ["--isolated", "--no-viewer", "--duration", 90]
-        rows = (
-            [label, f"{run_ptz('up', path, *flags)[0]['percent_observed']:.1f}"]
-            for label, path in sites.items()
-        )
-        table("protocols", ["drivers", "observed, %"], rows)
+        (path := Path(scratch) / "site.yaml").write_text(yaml.safe_dump(site))
+        result = run_ptz("up", path, "--isolated", "--no-viewer", "--duration", 90)[0]
+    return f"{result['percent_observed']:.1f}"
+
+
+if __name__ == "__main__":
+    rows = (
+        [label, observed(has_protocols, "body"), observed(has_protocols, "point")]
+        for label, has_protocols in (("ONVIF, VAPIX, VISCA and Pelco-D", True), ("`sim`", False))
+    )
+    table("protocols", ["drivers", "whole people, %", "one point of each, %"], rows)
