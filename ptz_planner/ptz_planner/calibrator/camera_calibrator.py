@@ -54,13 +54,10 @@ class CameraCalibrator:
         self.latency = LatencyEstimator(camera.model, self.poses)
         self.applied = Belief.from_site_file()  # its mean is what the planners are told
         self._settings = settings
-        self._screening, self._confirmation = (
-            Screening(self._sources),
-            Confirmation(site.requirements),
-        )
-        self._waiting: list[
-            tuple[Boxes, bool]
-        ] = []  # with whether each is still to be learned from
+        self._screening = Screening(self._sources)
+        self._confirmation = Confirmation(site.requirements)
+        # Pictures that wait for their tracks, and whether each is still to be learned from.
+        self._waiting: list[tuple[Boxes, bool]] = []
         self._correction, self._doubt, self._mistake = NO_CORRECTION, NO_DOUBT, ""
         self._heard, self._fault = -math.inf, (-math.inf, "")
 
@@ -107,10 +104,8 @@ class CameraCalibrator:
         fault = fault if abs(now - when) <= _FAULT_MEMORY else ""
         # Without good pictures, looking wide would teach it nothing.
         may_search = is_heard and not fault and not estimator.is_lost
-        state, doubt = (
-            "calibrated",
-            replace(self._doubt, is_searching=self._doubt.is_searching and may_search),
-        )
+        doubt = replace(self._doubt, is_searching=self._doubt.is_searching and may_search)
+        state = "calibrated"
         if estimator.is_lost and is_heard:
             state = "searching"
             is_time = estimator.searched_for % (_SEARCH_FOR + _TRUST_FOR) < _SEARCH_FOR

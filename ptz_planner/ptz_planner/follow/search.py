@@ -136,7 +136,9 @@ def _propose(
         gain, cost = evaluate(problem, camera, starts[index], taken, scratch)
         values[index] = gain - cost
     best, best_value = 0, -np.inf
-    for _ in range(min(_REFINED_STARTS if problem.is_thorough else 1, len(starts))):
+    # With more cameras, several would keep the commands waiting.
+    tries = _REFINED_STARTS if problem.is_thorough and len(plans) <= 2 else 1
+    for _ in range(min(tries, len(starts))):
         index = int(values.argmax())
         values[index] = -np.inf
         value = refine(problem, camera, starts[index], taken, scratch)
