@@ -130,7 +130,10 @@ def test_killed_planners_come_back_with_the_dispatch_they_had(up, graph, make_si
 
     graph.until(lambda: len(holders()) == 2)
     with PtzClient(graph.namespace, timeout=90) as client:
-        (sent,) = client.dispatch(["crate"], max_cameras=1, incident="theft").cameras
+        # The dispatcher may hear after us that the cameras are online, and plans none till then.
+        (sent,) = graph.until(
+            lambda: client.dispatch(["crate"], max_cameras=1, incident="theft").cameras
+        )
     graph.until(lambda: holders()[sent.name] == "theft")
     planners = [n for n in nodes if re.search("coordinator|dispatcher", n.cmdline()[3])]
     for node in planners:
@@ -139,7 +142,8 @@ def test_killed_planners_come_back_with_the_dispatch_they_had(up, graph, make_si
     news.clear()
     commands = graph.listen(CameraCommand, f"{sent.name}/command")
     graph.until(lambda: holders().get(sent.name) == "theft" and commands)
-    assert (commands[-1].pan, commands[-1].tilt) == (sent.pan, sent.tilt)
+    # The assignments can overtake the command, and cover's may come before the clock does.
+    graph.until(lambda: (commands[-1].pan, commands[-1].tilt) == (sent.pan, sent.tilt))
     assert run.poll() is None
 
 
