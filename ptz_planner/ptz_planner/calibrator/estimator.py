@@ -39,7 +39,6 @@ class Estimator:
         self.searched_for = 0.0  # seconds, counted while people should have been in the picture
         self.aim_gradients = np.zeros((2, belief.SIZE, belief.SIZE))
         self.wideness = 0.0
-        self.knocks = 0
         self._sources = sources
         self._unexplained: deque[Boxes] = deque(maxlen=_SEARCHED_PICTURES)
         self._nudges = NudgeWatch()
@@ -71,7 +70,6 @@ class Estimator:
         match = found.match
         if match.support > 0.5 * match.expected and match.paired > 0.3 * evidence.weight:
             if self._nudges.notices(prior, found.belief):
-                self.knocks += 1
                 found = fit(evidence, prior.nudged(), prior.mean, (0.1, 0.05, 0.0))
             self._adopt(found)
             return True
@@ -131,7 +129,6 @@ class Estimator:
         fits = search(self._sources, self._unexplained, prior, reach)
         if not (fits and self._is_convincing(fits)):
             return False
-        self.knocks += self.is_proven
         self.agreement = self.agreement if self.is_proven else 0.0
         self._adopt(fits[0])
         self._nudges.reset()

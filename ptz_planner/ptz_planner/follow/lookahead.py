@@ -78,10 +78,11 @@ class Lookahead:
         doubts = self._corrections.doubts
         searching = {n for n in request.cameras if doubts.get(n, NO_DOUBT).is_searching}
         sure = {name: view for name, view in request.cameras.items() if name not in searching}
-        decision = self._plan(sure, targets, future, times)
+        scene = targets, future, bounding_discs(future), times
+        decision = self._plan(sure, *scene)
         views = dict(decision.views)
         for name in sorted(searching):
-            views |= self._plan({name: request.cameras[name]}, targets, future, times).views
+            views |= self._plan({name: request.cameras[name]}, *scene).views
         return FollowDecision(views, decision.expected_observed)
 
     def _place(self, camera: Camera, negligible_shift: float) -> None:
@@ -90,12 +91,17 @@ class Lookahead:
         self._grid.move(index, camera.position, negligible_shift)
 
     def _plan(
-        self, views: Mapping[str, View], targets: Targets, future: Forecast, times: Floats
+        self,
+        views: Mapping[str, View],
+        targets: Targets,
+        future: Forecast,
+        discs: Floats,
+        times: Floats,
     ) -> FollowDecision:
         if not views:
             return FollowDecision()
         cameras = np.array([self._index[name] for name in views])
-        rigs, discs = self._rigs[cameras], bounding_discs(future)
+        rigs = self._rigs[cameras]
         set_poses(rigs, np.array(list(views.values()), float))
         sightings = self._grid.sightings(cameras, future, discs)
         if doubts := self._corrections.doubts:
