@@ -8,7 +8,7 @@ import pytest
 import yaml
 from hypothesis import settings
 
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
 
 ROOT = Path(__file__).parent
 
@@ -96,8 +96,8 @@ class Graph:
     """Real nodes on one executor, and a probe node that talks to them."""
 
     def __init__(self, context):
-        from ptz_ros.nodes.eventless_node import EventlessNode
-        from ptz_ros.nodes.process import Executor
+        from ptz_ros.eventless_node import EventlessNode
+        from ptz_ros.process import Executor
 
         self.context = context
         self.namespace = f"/test_{time.monotonic_ns()}"

@@ -11,10 +11,10 @@ import numpy as np
 from harness import public_data, table
 from random_truths import worst_errors, write_random_truth
 
-from ptz_core.corrections import CorrectedSite, Corrections
-from ptz_core.site import Site
-from ptz_core.site_file import load_site
-from ptz_core.trajectories import read_trajectories
+from ptz_core.formats.trajectories import read_trajectories
+from ptz_core.sites.corrections import CorrectedSite, Corrections
+from ptz_core.sites.loader import load_site
+from ptz_core.sites.site import Site
 from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.world import Scenario

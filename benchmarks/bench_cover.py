@@ -12,9 +12,9 @@ import yaml
 from harness import public_data, run_ptz, table
 from plain_cover import PlainCover
 
-from ptz_core.site import Site
-from ptz_core.site_file import load_site
-from ptz_core.tracks import Track
+from ptz_core.sites.loader import load_site
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import Track
 from ptz_planner.cover.controller import CoverController
 from ptz_planner.cover.laws import discrete_step
 from ptz_planner.cover.network import Network

@@ -15,8 +15,8 @@ import numpy as np
 import yaml
 from harness import table
 
-from ptz_core.camera_model import View
-from ptz_core.site_file import load_site
+from ptz_core.cameras.model import View
+from ptz_core.sites.loader import load_site
 from ptz_driver.session import Session
 from ptz_sim.camera_motion import SimulatedCamera
 from ptz_sim.emulators.head import Head

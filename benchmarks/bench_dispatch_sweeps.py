@@ -10,7 +10,7 @@ import numpy as np
 from dispatch_sites import write_random_site
 from harness import RESULTS, table
 
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
 from ptz_planner.dispatch.learning.settings import LearningSettings
 from ptz_planner.dispatch.learning.training import learn
 from ptz_planner.dispatch.planner import Incident

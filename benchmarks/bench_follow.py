@@ -6,8 +6,8 @@ from follow_runs import Clairvoyant, degrees_per_minute, run
 from follow_sites import open_site
 from harness import ROOT, public_data, table
 
-from ptz_core.site_file import load_site
-from ptz_core.trajectories import read_trajectories
+from ptz_core.formats.trajectories import read_trajectories
+from ptz_core.sites.loader import load_site
 from ptz_planner.follow.settings import POLICIES, FollowSettings
 from ptz_sim.world import Scenario
 

@@ -7,7 +7,7 @@ from follow_sites import LAYOUTS, paper_site
 from harness import RESULTS, table
 from scipy import stats
 
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings

@@ -7,8 +7,8 @@ import numpy as np
 from follow_sites import open_site, paper_site
 from harness import table
 
-from ptz_core.camera_model import View
-from ptz_core.site import Site
+from ptz_core.cameras.model import View
+from ptz_core.sites.site import Site
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings

@@ -15,10 +15,10 @@ from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage
 from visualization_msgs.msg import MarkerArray
 
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
 from ptz_msgs.msg import CameraCommand, TargetTrackArray
 from ptz_planner.bringup import bundled_site
-from ptz_ros.nodes.conversions import from_stamp
+from ptz_ros.conversions import from_stamp
 from ptz_tools.ros_environment import discovery_settings
 
 SECONDS = 60

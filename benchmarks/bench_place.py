@@ -10,7 +10,7 @@ import yaml
 from harness import ROOT, public_data, run_ptz, table
 from scipy import sparse
 
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
 from ptz_planner.place import search
 from ptz_planner.place.planner import Study
 from ptz_planner.place.problem import Problem

@@ -9,7 +9,7 @@ import numpy as np
 from harness import ROOT, public_data, run_ptz, table
 from mot_score import score
 
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
 from ptz_sim.random_walkers import RandomWalkers
 from ptz_sim.renderer import Renderer
 from ptz_tracker.tracker import Tracker

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.site import Site
-from ptz_core.trajectories import Trajectories
+from ptz_core.formats.trajectories import Trajectories
+from ptz_core.sites.site import Site
 from ptz_planner.follow.lookahead import Lookahead
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings

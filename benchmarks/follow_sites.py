@@ -7,8 +7,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ptz_core.site import Site
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
+from ptz_core.sites.site import Site
 
 LAYOUTS = {
     "corridor": ((40, 5), [(5, 0, 90), (15, 5, -90), (25, 0, 90), (35, 5, -90)]),

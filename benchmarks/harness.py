@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ptz_core.files import atomic_output
+from ptz_core.formats.files import atomic_output
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("PTZ_DATA", ROOT.parent / "shared"))

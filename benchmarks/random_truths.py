@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.corrections import CorrectedSite
-from ptz_core.site import Site
-from ptz_core.site_writer import rewritten_site
-from ptz_core.solids import at_height
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.corrections import CorrectedSite
+from ptz_core.sites.site import Site
+from ptz_core.sites.writer import rewritten_site
 from ptz_sim.world import World
 
 

@@ -5,7 +5,7 @@ import sys
 
 from harness import RESULTS, ROOT
 
-from ptz_core.files import atomic_output
+from ptz_core.formats.files import atomic_output
 
 PAGE = ROOT / "docs" / "benchmarks.md"
 

@@ -3,7 +3,7 @@
 import sys
 import time
 
-from ptz_ros.nodes.client import PtzClient
+from ptz_ros.client import PtzClient
 
 with PtzClient(*sys.argv[1:]) as network:
     plan = network.dispatch(["crate"], max_cameras=2, incident="example")

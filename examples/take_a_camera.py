@@ -2,8 +2,8 @@
 
 import sys
 
-from ptz_core.camera_model import View
-from ptz_ros.nodes.client import PtzClient
+from ptz_core.cameras.model import View
+from ptz_ros.client import PtzClient
 
 with PtzClient(*sys.argv[1:]) as network:
     network.take("south", seconds=30, reason="checking the gate")

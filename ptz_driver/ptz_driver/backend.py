@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
-from ptz_core.camera_protocols import is_disabling
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
+from ptz_core.cameras.protocols import is_disabling
 from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
 from ptz_driver.backend import Backend, Reading

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
 from ptz_driver.backend import Reading
-from ptz_driver.control.pilot import Pilot
+from ptz_driver.control.motion_controller import Pilot
 from ptz_driver.control.retries import Retries
 from ptz_driver.control.safety import State
 from ptz_driver.protocols.device import Device, DeviceError, WrongPassword

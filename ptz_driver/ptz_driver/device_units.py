@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
-from ptz_core.camera_protocols import NOTE
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
+from ptz_core.cameras.protocols import NOTE
 from ptz_driver.protocols.device import Abilities, Pose
 
 AXES = ("pan", "tilt", "zoom")

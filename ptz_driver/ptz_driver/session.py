@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
 from ptz_driver.control.safety import DOES_NOT_STOP
 from ptz_driver.device_backend import CONNECTING, GIVEN_UP, DeviceBackend

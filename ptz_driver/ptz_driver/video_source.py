@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from urllib.parse import urlsplit
 
 from ptz_core.arrays import Image
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
-from ptz_core.video import password_from, stream_frames, with_credentials
+from ptz_core.pictures.video import password_from, stream_frames, with_credentials
 
 
 def camera_frames(camera: Camera, url: str) -> Iterator[Image]:

@@ -6,9 +6,9 @@ from contextlib import ExitStack, suppress
 import numpy as np
 import pytest
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_driver.camera_driver import DriverSettings
-from ptz_driver.control.pilot import Pilot
+from ptz_driver.control.motion_controller import Pilot
 from ptz_driver.protocols.device import DeviceError
 from ptz_driver.protocols.registry import make_device
 from ptz_driver.session import Session

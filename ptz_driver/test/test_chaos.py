@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_driver.protocols.device import DeviceError, Forbidden, Unreachable, Unsupported
 
 PROTOCOLS = ["onvif", "vapix", "visca/udp", "visca/tcp", "pelco-d/tcp"]

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_driver.protocols.device import DeviceError
 
 KINDS = [

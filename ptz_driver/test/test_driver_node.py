@@ -8,14 +8,14 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, JointState
 from tf2_msgs.msg import TFMessage
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_driver.nodes.driver import DriverNode
 from ptz_msgs.action import MoveCamera
 from ptz_msgs.msg import CameraAssignment, CameraAssignmentArray, CameraCommand, CameraState
 from ptz_msgs.srv import ClaimCameras
 from ptz_planner.nodes.coordinator import CoordinatorNode
-from ptz_ros.nodes.conversions import from_view, to_view, view_fields
-from ptz_ros.nodes.qos import LATCHED
+from ptz_ros.conversions import from_view, to_view, view_fields
+from ptz_ros.qos import LATCHED
 from ptz_sim.nodes.simulator import SimulatorNode
 
 CEILING = {"name": "south", "model": "dome", "position": [3, 2, 5], "rpy_deg": [180, 10, 40]}

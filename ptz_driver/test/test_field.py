@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 import yaml
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_driver.control.retries import Retries
+from ptz_driver.protocols.command_variants import Wordings
 from ptz_driver.protocols.device import DeviceError, Forbidden, Pose, Unsupported, WrongPassword
 from ptz_driver.protocols.registry import make_device
 from ptz_driver.protocols.visca_framing import Framing, Numbering
-from ptz_driver.protocols.wordings import Wordings
 
 SLOW = {"pan_speed_deg_s": 4}
 
@@ -270,10 +270,10 @@ def test_a_camera_without_a_position_obeys_a_joystick_at_full_speed(stepped):
 
 NEW_PROTOCOL = """
 import sys
-from ptz_core.camera_protocols import PROTOCOLS
+from ptz_core.cameras.protocols import PROTOCOLS
 PROTOCOLS["acme"] = "__main__:Acme"
-from ptz_core.site_file import load_site
-from ptz_core.validation import Section
+from ptz_core.sites.loader import load_site
+from ptz_core.formats.validation import Section
 from ptz_driver.protocols.device import Abilities, Pose
 from ptz_driver.session import Session
 

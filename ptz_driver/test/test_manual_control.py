@@ -8,11 +8,11 @@ from sensor_msgs.msg import CompressedImage, JointState, Joy
 from std_msgs.msg import Float64MultiArray
 from tf2_msgs.msg import TFMessage
 
-from ptz_core.pinhole import rotation_from_rpy
+from ptz_core.cameras.pinhole import rotation_from_rpy
 from ptz_driver.nodes.driver import DriverNode
 from ptz_driver.nodes.joystick import JoystickNode
 from ptz_msgs.msg import CameraCommand, CameraState
-from ptz_ros.nodes.conversions import from_view, to_header, to_transform
+from ptz_ros.conversions import from_view, to_header, to_transform
 from ptz_sim.nodes.simulator import SimulatorNode
 
 

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ptz_core.camera_model import Axis, CameraModel
+from ptz_core.cameras.model import Axis, CameraModel
 from ptz_driver.device_units import DeviceUnits
 from ptz_driver.protocols import pelco_d, soap, visca
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose

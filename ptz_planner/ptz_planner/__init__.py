@@ -1,1 +1,6 @@
 """Planners, coordinator, markers and launch files for PTZ camera networks."""
+
+from ptz_core._old_paths import keep_old_paths
+from ptz_planner._moved import MOVED
+
+keep_old_paths(__name__, MOVED)

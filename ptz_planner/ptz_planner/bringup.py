@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ptz_core.errors import InputError, PtzError
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 
 GROUPS = ("simulation", "tracking", "planning", "drivers", "view")
 

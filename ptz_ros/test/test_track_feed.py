@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from rclpy.serialization import serialize_message
 
 from ptz_core.errors import InputError
-from ptz_core.tracks import Track
+from ptz_core.tracking.tracks import Track
 from ptz_msgs.msg import TargetTrack, TargetTrackArray
-from ptz_ros.nodes.conversions import to_header, to_tracks
-from ptz_ros.nodes.site_node import SiteNode
-from ptz_ros.nodes.track_feed import TrackFeed
-from ptz_ros.nodes.track_wire import TrackReport
+from ptz_ros.conversions import to_header, to_tracks
+from ptz_ros.site_node import SiteNode
+from ptz_ros.track_feed import TrackFeed
+from ptz_ros.track_wire import TrackReport
 
 names = st.text(st.characters(min_codepoint=32, max_codepoint=0x2000), max_size=11)
 

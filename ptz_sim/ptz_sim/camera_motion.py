@@ -4,7 +4,7 @@ import copy
 import math
 from collections import deque
 
-from ptz_core.camera_model import Axis, CameraModel, View
+from ptz_core.cameras.model import Axis, CameraModel, View
 
 
 class SimulatedCamera:

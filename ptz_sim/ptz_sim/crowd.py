@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ptz_core.arrays import Floats, Ints
-from ptz_core.tracks import Track
+from ptz_core.tracking.tracks import Track
 
 
 @dataclass(frozen=True, eq=False)

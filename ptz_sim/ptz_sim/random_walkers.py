@@ -7,8 +7,8 @@ import shapely
 
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.tracks import Track
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import Track
 from ptz_sim.crowd import Sample
 
 BODY_RADIUS = 0.25

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ptz_core.tracks import Track
-from ptz_core.trajectories import Trajectories
+from ptz_core.formats.trajectories import Trajectories
+from ptz_core.tracking.tracks import Track
 from ptz_sim.crowd import Sample
 
 # A walker absent for longer has left, and comes back as a newcomer.

@@ -12,11 +12,11 @@ import cv2
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.camera import Camera, Mounted, StaticCamera
-from ptz_core.camera_model import View
-from ptz_core.pinhole import Pinhole
-from ptz_core.site import Site
-from ptz_core.tracks import MAX_TRACKS, Track
+from ptz_core.cameras.camera import Camera, Mounted, StaticCamera
+from ptz_core.cameras.model import View
+from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import MAX_TRACKS, Track
 from ptz_sim.opengl import mujoco, open_context
 from ptz_sim.scene_xml import scene_xml, site_centre
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ptz_core.arrays import Floats
-from ptz_core.site import Site
-from ptz_core.solids import wall_triangles
-from ptz_core.surface_samples import area_vectors
+from ptz_core.geometry.solids import wall_triangles
+from ptz_core.geometry.surface_samples import area_vectors
+from ptz_core.sites.site import Site
 from ptz_sim.tag_shapes import tag_triangles
 
 _WALL, _OBSTACLE, _OBJECT = "0.80 0.78 0.72 1", "0.50 0.56 0.62 1", "0.80 0.58 0.28 1"

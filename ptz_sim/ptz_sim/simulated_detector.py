@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from ptz_core.arrays import Floats, Ints
-from ptz_core.boxes import Boxes
-from ptz_core.pinhole import Pinhole
-from ptz_core.site import Site
+from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.pictures.boxes import Boxes
+from ptz_core.sites.site import Site
 from ptz_sim.delay_line import DelayLine
 from ptz_sim.frame_schedule import FrameSchedule
 from ptz_sim.world import World

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.pinhole import rotation_from_rpy
-from ptz_core.site_schema import TagSection
-from ptz_core.solids import box_triangles
+from ptz_core.cameras.pinhole import rotation_from_rpy
+from ptz_core.geometry.solids import box_triangles
+from ptz_core.sites.schema import TagSection
 
 _CELLS = 8
 

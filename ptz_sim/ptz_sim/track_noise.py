@@ -3,7 +3,7 @@
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.tracks import Track
+from ptz_core.tracking.tracks import Track
 
 
 class TrackNoise:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptz_core.camera import Camera
-from ptz_core.camera_model import CameraModel, View
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import CameraModel, View
+from ptz_core.cameras.pinhole import rotation_from_rpy
 from ptz_core.errors import InputError
-from ptz_core.pinhole import rotation_from_rpy
-from ptz_core.site import Site
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
+from ptz_core.sites.site import Site
 
 
 class Knock(NamedTuple):

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 from ptz_sim.random_walkers import BODY_RADIUS
 
 _MAX_NODES = 150_000

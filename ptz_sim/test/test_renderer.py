@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from ptz_core.camera_model import View
-from ptz_core.tracks import Track
+from ptz_core.cameras.model import View
+from ptz_core.tracking.tracks import Track
 from ptz_sim.renderer import Renderer
 
 MAGENTA = (1.0, 0.0, 1.0)

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
 from ptz_sim.renderer import Renderer
 from ptz_sim.simulated_detector import Flaws, SimulatedDetector

@@ -7,7 +7,7 @@ import re
 from dataclasses import asdict
 from importlib import metadata
 
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_driver.calibration.survey import Survey
 
 # The keys of `driver` that say nothing about a place or a person.

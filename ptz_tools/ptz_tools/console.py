@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping
 from typing import Any, Self
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 
 
 def report(result: dict[str, Any], text: str, as_json: bool) -> None:

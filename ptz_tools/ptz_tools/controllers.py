@@ -6,20 +6,20 @@ They get the site file, and what real cameras and trackers would tell them, and 
 import math
 from collections.abc import Mapping, Sequence
 
-from ptz_core.boxes import Boxes
-from ptz_core.camera_model import View
-from ptz_core.site import Site
-from ptz_core.site_schema import IncidentSection
-from ptz_core.tracks import Track, screen_tracks
+from ptz_core.cameras.model import View
+from ptz_core.pictures.boxes import Boxes
+from ptz_core.sites.schema import IncidentSection
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import Track, screen_tracks
 from ptz_planner.calibrator.calibrator import Calibrator
-from ptz_planner.coordinator import Coordinator
+from ptz_planner.coordination.coordinator import Coordinator
+from ptz_planner.coordination.ownership import Claim, Owner, is_dispatchable
 from ptz_planner.cover.controller import CoverController
 from ptz_planner.dispatch.planner import dispatch
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.schedule import IncidentSchedule
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.ownership import Claim, Owner, is_dispatchable
 
 
 class Controllers:

@@ -7,7 +7,7 @@ from ptz_core.settings import Settings
 from ptz_driver.camera_driver import DriverSettings
 from ptz_driver.nodes.joystick import JoystickSettings
 from ptz_planner.calibrator.settings import CalibratorSettings
-from ptz_planner.coordinator import CoordinatorSettings
+from ptz_planner.coordination.coordinator import CoordinatorSettings
 from ptz_planner.cover.settings import CoverSettings
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.nodes.markers import MarkerSettings

@@ -11,8 +11,8 @@ from tempfile import TemporaryDirectory
 import yaml
 
 from ptz_core.errors import InputError
-from ptz_core.files import read_text
-from ptz_core.yaml_document import MAX_MEGABYTES, YamlDocument
+from ptz_core.formats.files import read_text
+from ptz_core.formats.yaml_document import MAX_MEGABYTES, YamlDocument
 from ptz_planner.bringup import NodeSpec
 from ptz_tools.supervisor import Supervisor
 

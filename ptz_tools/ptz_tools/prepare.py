@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from ptz_core.errors import PtzError
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
 from ptz_planner.bringup import bundled_site
 from ptz_planner.cover.controller import CoverController
 from ptz_planner.dispatch.planner import warm_up_dispatch

@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from ptz_core.arrays import Image
-from ptz_core.boxes import Boxes
-from ptz_core.tracks import Track
+from ptz_core.pictures.boxes import Boxes
+from ptz_core.tracking.tracks import Track
 from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.delay_line import INSTANT, DelayLine

@@ -9,7 +9,7 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from ptz_core.errors import InputError
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
 from ptz_driver.calibration.mount import read_aimed_points
 from ptz_driver.calibration.survey import Survey
 from ptz_tools.camera_report import bug_report

@@ -6,8 +6,8 @@ import json
 import numpy as np
 import pytest
 
-from ptz_core.camera_model import View
-from ptz_core.site_file import load_site
+from ptz_core.cameras.model import View
+from ptz_core.sites.loader import load_site
 from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.world import Scenario

@@ -3,8 +3,8 @@ import csv
 import numpy as np
 import pytest
 
-from ptz_core.camera_model import View
-from ptz_core.site_file import load_site
+from ptz_core.cameras.model import View
+from ptz_core.sites.loader import load_site
 from ptz_tools import prerequisites
 
 

@@ -15,9 +15,9 @@ import pytest
 from sensor_msgs.msg import CompressedImage
 
 from ptz_msgs.msg import CameraAssignmentArray, CameraCommand, CameraState, Score, TargetTrackArray
-from ptz_ros.nodes.client import PtzClient
-from ptz_ros.nodes.conversions import from_view
-from ptz_ros.nodes.qos import LATCHED
+from ptz_ros.client import PtzClient
+from ptz_ros.conversions import from_view
+from ptz_ros.qos import LATCHED
 
 pytestmark = pytest.mark.usefixtures("private_domain")
 

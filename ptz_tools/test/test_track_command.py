@@ -5,7 +5,7 @@ import cv2
 import numpy as np
 import pytest
 
-from ptz_core.trajectories import read_trajectories
+from ptz_core.formats.trajectories import read_trajectories
 
 
 @pytest.fixture

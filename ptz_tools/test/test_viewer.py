@@ -8,13 +8,13 @@ from visualization_msgs.msg import MarkerArray
 
 from ptz_driver.nodes.driver import DriverNode
 from ptz_msgs.msg import CameraAssignmentArray, CameraCorrection, CameraCorrectionArray
+from ptz_planner.coordination.ownership import Owner
 from ptz_planner.nodes.coordinator import CoordinatorNode
 from ptz_planner.nodes.dispatcher import DispatcherNode
 from ptz_planner.nodes.marker_conversion import to_marker
 from ptz_planner.nodes.markers import MarkersNode
-from ptz_planner.ownership import Owner
 from ptz_planner.scene.shapes import Shape
-from ptz_ros.nodes.qos import LATCHED
+from ptz_ros.qos import LATCHED
 from ptz_sim.nodes.simulator import SimulatorNode
 from ptz_tools.nodes.viewer import ViewerNode
 

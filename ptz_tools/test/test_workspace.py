@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
 from ptz_planner.bringup import nodes_for
 from ptz_tools.default_parameters import parameters_text
 

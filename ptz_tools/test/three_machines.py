@@ -26,7 +26,7 @@ from ptz_msgs.msg import (
 )
 from ptz_msgs.srv import Dispatch
 from ptz_planner.bringup import ENVIRONMENT
-from ptz_ros.nodes.conversions import from_stamp, from_view
+from ptz_ros.conversions import from_stamp, from_view
 from ptz_tools.supervisor import Supervisor
 
 NODES = {

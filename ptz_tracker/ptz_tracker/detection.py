@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.pinhole import Pinhole
-from ptz_core.solids import at_height
+from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.geometry.solids import at_height
 
 _LEVELS = 6
 

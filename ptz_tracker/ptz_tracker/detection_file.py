@@ -7,7 +7,7 @@ import numpy as np
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
-from ptz_core.tables import is_data, read_number, table_rows
+from ptz_core.formats.tables import is_data, read_number, table_rows
 
 MAX_FRAMES = 10_000_000
 _COLUMNS = ("frame", "id", "left", "top", "width", "height", "score")

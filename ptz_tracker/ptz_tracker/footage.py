@@ -12,13 +12,13 @@ import numpy as np
 import shapely
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.calibration import read_calibration
-from ptz_core.camera import StaticCamera
+from ptz_core.cameras.camera import StaticCamera
 from ptz_core.errors import InputError
-from ptz_core.files import atomic_output
-from ptz_core.site import Site
-from ptz_core.site_schema import DetectorSection, SourceSection
-from ptz_core.video import VideoFile
+from ptz_core.formats.calibration_file import read_calibration
+from ptz_core.formats.files import atomic_output
+from ptz_core.pictures.video import VideoFile
+from ptz_core.sites.schema import DetectorSection, SourceSection
+from ptz_core.sites.site import Site
 from ptz_tracker.detection_file import read_detections
 from ptz_tracker.tracker import Tracker
 

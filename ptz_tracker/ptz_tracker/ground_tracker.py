@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ptz_core.arrays import Floats
-from ptz_core.tracks import Track
+from ptz_core.tracking.tracks import Track
 from ptz_tracker.detection import Detection
 from ptz_tracker.settings import TrackerSettings
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.boxes import Boxes
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.site_schema import DetectorSection
+from ptz_core.pictures.boxes import Boxes
+from ptz_core.sites.schema import DetectorSection
+from ptz_core.sites.site import Site
 from ptz_tracker.detectors.camshift import CamShiftDetector
 from ptz_tracker.detectors.scenery_colours import SceneryColourDetector
 from ptz_tracker.detectors.yolo import YoloDetector

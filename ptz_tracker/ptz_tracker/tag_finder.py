@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.pinhole import Pinhole
-from ptz_core.tag_reader import TagReader
+from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.pictures.tag_reader import TagReader
 
 
 class TagFinder:

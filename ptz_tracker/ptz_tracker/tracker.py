@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.camera import StaticCamera
+from ptz_core.cameras.camera import StaticCamera
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.solids import at_height
-from ptz_core.tracks import Track
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import Track
 from ptz_tracker.detection import Detection, Detector
 from ptz_tracker.detectors.background import BackgroundDetector
 from ptz_tracker.detectors.boxes import boxes_to_detections

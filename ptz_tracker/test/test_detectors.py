@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ptz_core.errors import InputError
-from ptz_core.site_file import load_site
-from ptz_core.tracks import Track
+from ptz_core.sites.loader import load_site
+from ptz_core.tracking.tracks import Track
 from ptz_sim.random_walkers import RandomWalkers
 from ptz_sim.renderer import Renderer
 from ptz_tracker.detection import Detection

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 from sensor_msgs.msg import CompressedImage
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
-from ptz_core.tracks import Track
+from ptz_core.tracking.tracks import Track
 from ptz_msgs.msg import BoxDetectionArray
-from ptz_ros.nodes.conversions import from_stamp, to_header
+from ptz_ros.conversions import from_stamp, to_header
 from ptz_sim.renderer import Renderer
 from ptz_tracker.nodes.detector import DetectorNode
 from ptz_tracker.picture_detector import PictureDetector

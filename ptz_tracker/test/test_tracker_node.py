@@ -10,7 +10,7 @@ import pytest
 from sensor_msgs.msg import Image
 
 from ptz_core.errors import InputError
-from ptz_core.video import NewestFrame
+from ptz_core.pictures.video import NewestFrame
 from ptz_msgs.msg import BoxDetection, BoxDetectionArray, TargetTrackArray
 from ptz_tracker.nodes.tracker import TrackerNode
 

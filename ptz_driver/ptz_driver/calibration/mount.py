@@ -10,11 +10,11 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
-from ptz_core.tables import is_data, read_number, table_rows
-from ptz_core.tag_reader import TagReader
+from ptz_core.formats.tables import is_data, read_number, table_rows
+from ptz_core.pictures.tag_reader import TagReader
 from ptz_driver.session import Session
 
 _COLUMNS = ("x", "y", "z", "pan_deg", "tilt_deg")

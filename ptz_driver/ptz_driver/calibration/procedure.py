@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ptz_core.arrays import Image
-from ptz_core.camera import Camera, ros_name_of
-from ptz_core.camera_model import View
+from ptz_core.cameras.camera import Camera, ros_name_of
+from ptz_core.cameras.model import View
 from ptz_core.errors import PtzError
-from ptz_core.site import Site
-from ptz_core.video import NewestFrame
+from ptz_core.pictures.video import NewestFrame
+from ptz_core.sites.site import Site
 from ptz_driver.calibration.mount import MountFit, fit_mount, read_aimed_points, sight_tags
 from ptz_driver.calibration.speeds import measure_speeds
 from ptz_driver.calibration.zoom_curve import measure_zoom_curve

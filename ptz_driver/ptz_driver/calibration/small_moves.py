@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_driver.control.safety import STILL, GuardedHead, State
 from ptz_driver.device_units import change_between
 from ptz_driver.protocols.device import Device, DeviceError, Pose, Unreachable, Unsupported

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_driver.session import Session
 
 _LONGEST_TURN = 2.0  # radians

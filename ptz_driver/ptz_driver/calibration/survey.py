@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_core.errors import PtzError
-from ptz_core.video import NewestFrame
+from ptz_core.pictures.video import NewestFrame
 from ptz_driver.calibration.procedure import settled_frame
 from ptz_driver.calibration.small_moves import SmallMoves, Trace
 from ptz_driver.calibration.zoom_curve import signs_of_turn
-from ptz_driver.control.pilot import Pilot
+from ptz_driver.control.motion_controller import Pilot
 from ptz_driver.control.safety import STILL
 from ptz_driver.device_units import AXES, DeviceUnits, change_between
 from ptz_driver.protocols.device import Abilities, Device, DeviceError, Pose, Unsupported

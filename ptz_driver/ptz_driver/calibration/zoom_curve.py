@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from ptz_core.arrays import Image
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
 from ptz_core.errors import PtzError
 from ptz_driver.session import Session
 

@@ -11,7 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_driver.device_units import DeviceUnits, change_between
 from ptz_driver.protocols.device import Device, Pose, Unsupported
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_driver.control.axis_check import AxisCheck
 from ptz_driver.control.safety import STILL, GuardedHead, State
 from ptz_driver.device_units import AXES, DeviceUnits

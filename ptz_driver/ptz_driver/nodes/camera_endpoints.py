@@ -10,21 +10,21 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 from sensor_msgs.msg import CameraInfo
 
-from ptz_core.corrections import CorrectedSite
 from ptz_core.errors import InputError
+from ptz_core.sites.corrections import CorrectedSite
 from ptz_driver.camera_driver import CameraDriver, Move
 from ptz_msgs.action import MoveCamera
 from ptz_msgs.msg import CameraCommand, CameraState, CameraVelocity
-from ptz_ros.nodes.conversions import (
+from ptz_ros.conversions import (
     from_view,
     require_site_frame,
     to_camera_info,
     to_header,
     view_fields,
 )
-from ptz_ros.nodes.frames import mount_frame, optical_frame
-from ptz_ros.nodes.qos import NEWEST
-from ptz_ros.nodes.site_node import ERROR, OK, Health, SiteNode
+from ptz_ros.frames import mount_frame, optical_frame
+from ptz_ros.qos import NEWEST
+from ptz_ros.site_node import ERROR, OK, Health, SiteNode
 
 
 class CameraEndpoints:

@@ -5,9 +5,9 @@ from dataclasses import replace
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
-from ptz_core.camera import Camera
-from ptz_core.corrections import CorrectedSite, Corrections
+from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
+from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_driver.backend import Backend
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
 from ptz_driver.device_backend import DeviceBackend
@@ -17,13 +17,13 @@ from ptz_driver.nodes.sim_backend import SimBackend, SimLink
 from ptz_driver.nodes.video_relay import VideoRelay
 from ptz_driver.protocols.registry import check_options, make_device
 from ptz_msgs.msg import CameraStateArray
-from ptz_ros.nodes.conversions import to_header
-from ptz_ros.nodes.correction_feed import CorrectionFeed
-from ptz_ros.nodes.frames import fixed_transforms, moving_transforms
-from ptz_ros.nodes.platforms import Platforms
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED
-from ptz_ros.nodes.site_node import Health, SiteNode
+from ptz_ros.conversions import to_header
+from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.frames import fixed_transforms, moving_transforms
+from ptz_ros.platforms import Platforms
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED
+from ptz_ros.site_node import Health, SiteNode
 
 
 class DriverNode(SiteNode):

@@ -6,12 +6,12 @@ import numpy as np
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
 from ptz_driver.backend import Reading
-from ptz_ros.nodes.qos import MERGED
-from ptz_ros.nodes.site_node import SiteNode
+from ptz_ros.qos import MERGED
+from ptz_ros.site_node import SiteNode
 
 
 class JointsBackend:

@@ -8,9 +8,9 @@ from sensor_msgs.msg import Joy
 from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
 from ptz_msgs.msg import CameraStateArray, CameraVelocity
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import MERGED, SENSOR
-from ptz_ros.nodes.site_node import Health, SiteNode
+from ptz_ros.process import run
+from ptz_ros.qos import MERGED, SENSOR
+from ptz_ros.site_node import Health, SiteNode
 
 _DEAD_ZONE = 0.08
 

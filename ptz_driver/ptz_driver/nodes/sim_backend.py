@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_driver.backend import Reading
 from ptz_msgs.msg import CameraView, SimCommand, SimWorld
-from ptz_ros.nodes.conversions import from_stamp, from_view, to_view
-from ptz_ros.nodes.qos import NEWEST
+from ptz_ros.conversions import from_stamp, from_view, to_view
+from ptz_ros.qos import NEWEST
 
 
 class SimLink:

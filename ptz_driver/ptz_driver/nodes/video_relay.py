@@ -6,13 +6,13 @@ import numpy as np
 from sensor_msgs.msg import CompressedImage
 
 from ptz_core.arrays import Image
-from ptz_core.camera import Camera
-from ptz_core.video import NewestFrame
+from ptz_core.cameras.camera import Camera
+from ptz_core.pictures.video import NewestFrame
 from ptz_driver.video_source import camera_frames
-from ptz_ros.nodes.conversions import to_header
-from ptz_ros.nodes.frames import optical_frame
-from ptz_ros.nodes.qos import NEWEST
-from ptz_ros.nodes.site_node import SiteNode
+from ptz_ros.conversions import to_header
+from ptz_ros.frames import optical_frame
+from ptz_ros.qos import NEWEST
+from ptz_ros.site_node import SiteNode
 
 
 class VideoRelay:

@@ -9,8 +9,8 @@ from typing import Any
 import httpx
 
 from ptz_core.errors import InputError
-from ptz_core.site_schema import DriverSection
-from ptz_core.video import password_from
+from ptz_core.pictures.video import password_from
+from ptz_core.sites.schema import DriverSection
 from ptz_driver.protocols.device import DeviceError, Forbidden, Unreachable, WrongPassword
 
 MAX_REPLY_BYTES = 2**20

@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager
 
 from pydantic import Field
 
-from ptz_core.site_schema import DriverSection
-from ptz_core.validation import Section
+from ptz_core.formats.validation import Section
+from ptz_core.sites.schema import DriverSection
 from ptz_driver.protocols.device import DeviceError, Unreachable, Unsupported
 from ptz_driver.protocols.line import Line
 

@@ -8,15 +8,15 @@ from typing import Self
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape
 
-from ptz_core.camera import Camera
-from ptz_core.camera_model import CameraModel
-from ptz_core.site_schema import DriverSection
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import CameraModel
+from ptz_core.sites.schema import DriverSection
+from ptz_driver.protocols.command_variants import Wordings
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unsupported, WrongPassword
 from ptz_driver.protocols.http import Http, quoted
 from ptz_driver.protocols.onvif_media import Profile, VideoAddress, find_profile
 from ptz_driver.protocols.onvif_spaces import Spaces
 from ptz_driver.protocols.soap import Soap
-from ptz_driver.protocols.wordings import Wordings
 
 Span = tuple[float, float]
 

@@ -9,7 +9,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from ptz_core.camera_model import CameraModel
+from ptz_core.cameras.model import CameraModel
 from ptz_driver.protocols.device import DeviceError, Pose, Unsupported
 
 Span = tuple[float, float]

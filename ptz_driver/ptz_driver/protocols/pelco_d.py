@@ -7,8 +7,8 @@ from typing import Self
 
 from pydantic import Field
 
-from ptz_core.camera import Camera
-from ptz_core.site_schema import DriverSection
+from ptz_core.cameras.camera import Camera
+from ptz_core.sites.schema import DriverSection
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unreachable
 from ptz_driver.protocols.links import STOP_PATIENCE, Link, LinkOptions, answers_about_zoom
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ptz_core.camera import Camera
-from ptz_core.camera_protocols import PROTOCOLS
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.protocols import PROTOCOLS
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.validation import Section
-from ptz_core.yaml_document import YamlDocument
+from ptz_core.formats.validation import Section
+from ptz_core.formats.yaml_document import YamlDocument
+from ptz_core.sites.site import Site
 from ptz_driver.protocols.device import Device
 
 

@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
+from ptz_driver.protocols.command_variants import Wordings
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unsupported, WrongPassword
 from ptz_driver.protocols.http import START_UP_TIMEOUT, Http, quoted, raise_if_about_the_login
-from ptz_driver.protocols.wordings import Wordings
 
 
 def values_in(text: str) -> dict[str, float]:

@@ -8,12 +8,12 @@ from typing import Self
 
 from pydantic import Field
 
-from ptz_core.camera import Camera
-from ptz_core.site_schema import DriverSection
+from ptz_core.cameras.camera import Camera
+from ptz_core.sites.schema import DriverSection
+from ptz_driver.protocols.command_variants import Wordings
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unreachable, Unsupported
 from ptz_driver.protocols.links import STOP_PATIENCE, Link, LinkOptions, answers_about_zoom
 from ptz_driver.protocols.visca_framing import Framing, Numbering
-from ptz_driver.protocols.wordings import Wordings
 
 _ZOOM_SPEEDS = 8
 _ASK_PAN_TILT, _ASK_ZOOM = bytes.fromhex("090612"), bytes.fromhex("090447")

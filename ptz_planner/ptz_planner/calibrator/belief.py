@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.corrections import Correction
+from ptz_core.sites.corrections import Correction
 
 TURN, SHIFT = slice(0, 3), slice(3, 6)
 LONG_SCALE = 6  # the share by which the longest focal length is off

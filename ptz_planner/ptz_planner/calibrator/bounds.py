@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ptz_core.camera import Camera
-from ptz_core.corrections import Correction
+from ptz_core.cameras.camera import Camera
+from ptz_core.sites.corrections import Correction
 from ptz_planner.calibrator.settings import CalibratorSettings
 
 

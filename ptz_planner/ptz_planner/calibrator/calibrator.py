@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.boxes import Boxes
-from ptz_core.camera_model import View
-from ptz_core.site import Site
-from ptz_core.tracks import Track
+from ptz_core.cameras.model import View
+from ptz_core.pictures.boxes import Boxes
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import Track
 from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.belief import Belief
 from ptz_planner.calibrator.camera_calibrator import CameraCalibrator

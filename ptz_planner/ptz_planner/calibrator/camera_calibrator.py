@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ptz_core.boxes import Boxes
-from ptz_core.camera import SITE_FRAME, Camera
-from ptz_core.corrections import NO_CORRECTION, NO_DOUBT, Doubt
-from ptz_core.pose_history import PoseHistory
-from ptz_core.site import Site
+from ptz_core.cameras.camera import SITE_FRAME, Camera
+from ptz_core.cameras.pose_history import PoseHistory
+from ptz_core.pictures.boxes import Boxes
+from ptz_core.sites.corrections import NO_CORRECTION, NO_DOUBT, Doubt
+from ptz_core.sites.site import Site
 from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.belief import Belief
 from ptz_planner.calibrator.bounds import likely_mistake
 from ptz_planner.calibrator.confirmation import Confirmation
-from ptz_planner.calibrator.doubt import doubt_of
 from ptz_planner.calibrator.estimator import Estimator
 from ptz_planner.calibrator.evidence import Evidence, Sources
 from ptz_planner.calibrator.latency import LatencyEstimator
@@ -22,6 +21,7 @@ from ptz_planner.calibrator.report import CameraReport
 from ptz_planner.calibrator.screening import Screening
 from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.calibrator.track_history import TrackHistory
+from ptz_planner.calibrator.uncertainty import doubt_of
 
 # Pictures closer together than this, in seconds, add work and nothing else.
 _PICTURE_SPACING = 0.15

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.site import Requirements
+from ptz_core.sites.site import Requirements
 from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.evidence import Evidence
 

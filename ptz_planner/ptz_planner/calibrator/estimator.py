@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ptz_core.boxes import Boxes
+from ptz_core.pictures.boxes import Boxes
 from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.belief import Belief
-from ptz_planner.calibrator.doubt import TOO_UNSURE, aim_sigma
+from ptz_planner.calibrator.drift_detector import NudgeWatch
 from ptz_planner.calibrator.evidence import Evidence, Sources
 from ptz_planner.calibrator.fit import Fit, fit, judge
-from ptz_planner.calibrator.nudge_watch import NudgeWatch
 from ptz_planner.calibrator.search import search
+from ptz_planner.calibrator.uncertainty import TOO_UNSURE, aim_sigma
 
 _BEYOND_VIEW = math.radians(1)
 # Logs of odds: for the site file as it is, for a first fit, and for one that replaces a proven one.

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats, Ints
-from ptz_core.boxes import Boxes
-from ptz_core.camera import SITE_FRAME, Camera
-from ptz_core.corrections import rotation_by
-from ptz_core.pose_history import PoseHistory
-from ptz_core.site import Site
-from ptz_core.solids import at_height
+from ptz_core.cameras.camera import SITE_FRAME, Camera
+from ptz_core.cameras.pose_history import PoseHistory
+from ptz_core.geometry.solids import at_height
+from ptz_core.pictures.boxes import Boxes
+from ptz_core.sites.corrections import rotation_by
+from ptz_core.sites.site import Site
 from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.track_history import People, TrackHistory
 

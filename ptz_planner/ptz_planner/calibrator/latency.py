@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from ptz_core.camera_model import CameraModel, View
-from ptz_core.pose_history import PoseHistory
+from ptz_core.cameras.model import CameraModel, View
+from ptz_core.cameras.pose_history import PoseHistory
 
 MAX_LATENCY = 1.0
 _TRIED = np.arange(0, MAX_LATENCY + 1e-9, 0.02)

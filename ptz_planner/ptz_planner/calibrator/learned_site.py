@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ptz_core.camera import Camera
-from ptz_core.corrections import NO_CORRECTION, Corrections
-from ptz_core.site import Site
-from ptz_core.site_cameras import MAX_DELAY
-from ptz_core.site_writer import rewritten_site
+from ptz_core.cameras.camera import Camera
+from ptz_core.sites.camera_sections import MAX_DELAY
+from ptz_core.sites.corrections import NO_CORRECTION, Corrections
+from ptz_core.sites.site import Site
+from ptz_core.sites.writer import rewritten_site
 
 
 def learned_site_text(site: Site, corrections: Corrections, output: Path) -> str:

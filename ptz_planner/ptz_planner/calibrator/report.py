@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ptz_core.corrections import Correction, Corrections, Doubt
+from ptz_core.sites.corrections import Correction, Corrections, Doubt
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.belief import Belief
 from ptz_planner.calibrator.calibrator import Calibrator

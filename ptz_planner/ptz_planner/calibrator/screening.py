@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.boxes import Boxes
+from ptz_core.pictures.boxes import Boxes
 from ptz_planner.calibrator.evidence import Sources
 
 MAX_BOXES = 150

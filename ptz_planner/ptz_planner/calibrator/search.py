@@ -11,9 +11,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ptz_core.arrays import Floats
-from ptz_core.boxes import Boxes
-from ptz_core.camera_model import wrap_angle
-from ptz_core.corrections import rotation_by
+from ptz_core.cameras.model import wrap_angle
+from ptz_core.pictures.boxes import Boxes
+from ptz_core.sites.corrections import rotation_by
 from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.belief import Belief
 from ptz_planner.calibrator.evidence import Evidence, Sources

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ptz_core.arrays import Floats, Ints
-from ptz_core.tracks import Track
+from ptz_core.tracking.tracks import Track
 
 _KEPT_SECONDS = 16.0
 _SPACING = 0.09

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ptz_core.corrections import NO_CORRECTION, Correction
-from ptz_core.site import Site
+from ptz_core.sites.corrections import NO_CORRECTION, Correction
+from ptz_core.sites.site import Site
 from ptz_planner.calibrator.report import CameraReport, Report
 
 _LISTED = 4

@@ -6,11 +6,11 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
-from ptz_core.corrections import CorrectedSite, Corrections
-from ptz_core.site import Site
-from ptz_core.tracks import Track
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
+from ptz_core.sites.corrections import CorrectedSite, Corrections
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import Track
 from ptz_planner.cover.density import EventDensity
 from ptz_planner.cover.laws import continuous_step, discrete_step
 from ptz_planner.cover.learned_density import LearnedDensity

@@ -9,8 +9,8 @@ import numpy as np
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.site_schema import TagSearchSection
+from ptz_core.sites.schema import TagSearchSection
+from ptz_core.sites.site import Site
 from ptz_planner.cover.grid import MAX_CELLS, Field, Grid
 
 MAX_POINTS = 100

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 
 Field = NDArray[np.float32]  # (tiles, TILE): one value for each cell
 

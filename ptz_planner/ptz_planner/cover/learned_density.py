@@ -8,8 +8,8 @@ import numpy as np
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.tracks import Track
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import Track
 
 _CELL = 0.5
 _MAX_SIDE = 256

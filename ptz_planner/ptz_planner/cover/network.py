@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats, Ints
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
+from ptz_planner.camera_records import make_rigs
 from ptz_planner.cover.grid import TILE, Field, Grid
 from ptz_planner.cover.kernels import Surroundings, cell_moments, claim_cells, gains_over
 from ptz_planner.cover.sensing import sensing_of, survey, tiles_in_range
-from ptz_planner.rigs import make_rigs
 
 MAX_PAIRS = 150_000_000  # cells in range, summed over the cameras
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
-from ptz_core.site import Site
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
+from ptz_core.sites.site import Site
 
 # Pixels across a tag seen face on. Those on the floor are seen at a slant, and need that many.
 _TAG_PIXELS = 70

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptz_core.camera import Camera
-from ptz_core.site import Site
+from ptz_core.cameras.camera import Camera
+from ptz_core.sites.site import Site
 from ptz_planner.cover.grid import SIDE, Grid
 from ptz_planner.cover.kernels import Surroundings
 

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from ptz_core.arrays import Bools, Floats, Ints
-from ptz_core.camera import Camera
-from ptz_core.site import Site
-from ptz_planner.dispatch.sighting import Surface
+from ptz_core.cameras.camera import Camera
+from ptz_core.sites.site import Site
 from ptz_planner.dispatch.view_fitting import Bearings, Optics, fit_views, undominated
+from ptz_planner.dispatch.visibility import Surface
 from ptz_planner.progress import Progress
 
 # A camera that sees few samples is fitted exhaustively. These bound the work on one that sees many.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
 
 # Zoom beyond the bare need, where the picture has room, for a lens that falls a little short.
 _SPARE_ZOOM = 1.02

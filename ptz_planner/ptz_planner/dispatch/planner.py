@@ -8,19 +8,19 @@ import numpy as np
 from scipy import sparse
 
 from ptz_core.arrays import Ints
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
-from ptz_core.objects import Points, SiteObject
-from ptz_core.site import Site
-from ptz_core.surface_samples import Samples
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
+from ptz_core.geometry.objects import Points, SiteObject
+from ptz_core.geometry.surface_samples import Samples
+from ptz_core.sites.site import Site
 from ptz_planner.dispatch.annealing import anneal
 from ptz_planner.dispatch.candidates import fit_candidates
 from ptz_planner.dispatch.centring import centred
 from ptz_planner.dispatch.problem import Problem, Solution
 from ptz_planner.dispatch.reduction import unbeaten_views
 from ptz_planner.dispatch.request import DispatchRequest
-from ptz_planner.dispatch.sighting import Status, Surface, sample_objects, sight_samples
 from ptz_planner.dispatch.solvers import solve
+from ptz_planner.dispatch.visibility import Status, Surface, sample_objects, sight_samples
 from ptz_planner.progress import Progress
 
 

@@ -1,7 +1,7 @@
 """The site's recurring incidents."""
 
-from ptz_core.site import Site
-from ptz_core.site_schema import IncidentSection
+from ptz_core.sites.schema import IncidentSection
+from ptz_core.sites.site import Site
 
 
 class IncidentSchedule:

@@ -7,10 +7,10 @@ import shapely
 from scipy import sparse
 
 from ptz_core.arrays import Floats, Ints
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.solids import at_height
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.site import Site
 
 MAX_CELLS = 50_000
 _USUAL_CELLS = 3000

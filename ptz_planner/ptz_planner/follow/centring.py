@@ -6,11 +6,11 @@ import numpy as np
 from numba import njit
 
 from ptz_core.arrays import Floats, Ints
+from ptz_planner.camera_records import Rig, clamp
 from ptz_planner.follow.joint_choice import Options
 from ptz_planner.follow.plans import Problem, count_bits, evaluate, half_tangents
-from ptz_planner.follow.sightings import Masks
 from ptz_planner.follow.transition import SAMPLES
-from ptz_planner.rigs import Rig, clamp
+from ptz_planner.follow.visibility import Masks
 
 # Metres to keep free around the outlines when zooming in.
 _ELBOW_ROOM = 0.35

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ptz_core.arrays import Floats, Ints
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 
 _MAX_SIDE = 128
 _HALF_LIFE = 1800.0

@@ -7,7 +7,7 @@ from numba import njit
 
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_planner.follow.plans import count_bits
-from ptz_planner.follow.sightings import Masks
+from ptz_planner.follow.visibility import Masks
 
 
 class Options(NamedTuple):

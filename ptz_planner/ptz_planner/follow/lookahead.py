@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
-from ptz_core.corrections import NO_DOUBT, CorrectedSite, Corrections
-from ptz_core.site import Site
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
+from ptz_core.sites.corrections import NO_DOUBT, CorrectedSite, Corrections
+from ptz_core.sites.site import Site
+from ptz_planner.camera_records import make_rigs, set_poses
 from ptz_planner.follow.centring import centre_plans
 from ptz_planner.follow.joint_choice import release_spare_cameras
-from ptz_planner.follow.looks import Looks
 from ptz_planner.follow.margins import allow_for
 from ptz_planner.follow.memory import TargetMemory
 from ptz_planner.follow.plans import Problem
@@ -19,10 +19,10 @@ from ptz_planner.follow.platform_motion import PlatformMotion
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_planner.follow.search import best_plans
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.follow.sightings import CELL, VisibilityGrid, bounding_discs
 from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
 from ptz_planner.follow.transition import Forecast, forecast
-from ptz_planner.rigs import make_rigs, set_poses
+from ptz_planner.follow.variety import Looks
+from ptz_planner.follow.visibility import CELL, VisibilityGrid, bounding_discs
 
 # Planning in shorter steps than this would see no move to its end.
 MIN_STEP = 0.2

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.corrections import Doubt
-from ptz_planner.follow.sightings import Sightings
+from ptz_core.sites.corrections import Doubt
+from ptz_planner.follow.visibility import Sightings
 
 # Standard deviations to allow for. People who are lost to a margin count too, so they are few.
 _AIM_SIGMAS, _FOCAL_SIGMAS = 1.0, 1.5

@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 
 from ptz_core.arrays import Floats, Ints
-from ptz_core.site import Site
-from ptz_core.tracks import MAX_TRACKS
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import MAX_TRACKS
 from ptz_planner.follow.flow import Flow
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ptz_core.errors import InputError
-from ptz_core.trajectories import Trajectories
+from ptz_core.formats.trajectories import Trajectories
 
 # Below this speed a direction is mostly noise.
 _WALKING = 0.3

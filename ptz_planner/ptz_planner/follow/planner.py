@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ptz_core.corrections import CorrectedSite, Corrections
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.tracks import MAX_TRACKS, Track
-from ptz_core.trajectories import read_trajectories
+from ptz_core.formats.trajectories import read_trajectories
+from ptz_core.sites.corrections import CorrectedSite, Corrections
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import MAX_TRACKS, Track
 from ptz_planner.follow.lookahead import Lookahead
 from ptz_planner.follow.memory import TargetMemory
 from ptz_planner.follow.motion_fit import fit_spreads

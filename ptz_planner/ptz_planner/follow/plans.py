@@ -11,9 +11,9 @@ import numpy as np
 from numba import njit
 
 from ptz_core.arrays import Floats, Ints
-from ptz_planner.follow.sightings import Masks
+from ptz_planner.camera_records import Pose, Rig, advance, aim, clamp
 from ptz_planner.follow.transition import SAMPLES
-from ptz_planner.rigs import Pose, Rig, advance, aim, clamp
+from ptz_planner.follow.visibility import Masks
 
 # Plans start from at most this many targets, which keeps the time linear in their number.
 MAX_ANCHORS = 6

@@ -3,8 +3,8 @@
 import numpy as np
 from transforms3d.quaternions import axangle2quat, mat2quat, quat2axangle, quat2mat
 
-from ptz_core.camera import Camera
-from ptz_core.tracks import MAX_SPEED
+from ptz_core.cameras.camera import Camera
+from ptz_core.tracking.tracks import MAX_SPEED
 
 # Seconds between the two poses compared: closer ones are mostly jitter, and older ones say little.
 _BASELINE = (0.3, 2.0)

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
-from ptz_core.tracks import Track
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
+from ptz_core.tracking.tracks import Track
 from ptz_planner.follow.targets import Targets
 
 

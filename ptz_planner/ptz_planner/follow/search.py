@@ -12,7 +12,7 @@ from ptz_planner.follow.joint_choice import (
     taken_by_others,
 )
 from ptz_planner.follow.plans import Problem, copy_plan, evaluate, refine, starting_plans
-from ptz_planner.follow.sightings import Masks
+from ptz_planner.follow.visibility import Masks
 
 MAX_OPTIONS = 13
 # A decision with no more pairs of camera and target than this can afford a longer search.

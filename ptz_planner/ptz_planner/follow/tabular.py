@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ptz_core.arrays import Floats, Ints
-from ptz_core.camera_model import View
-from ptz_core.site import Site
-from ptz_core.solids import at_height
+from ptz_core.cameras.model import View
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.site import Site
 from ptz_planner.follow.camera_states import CameraStates, Cells
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_planner.follow.settings import FollowSettings

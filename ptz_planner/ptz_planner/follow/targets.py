@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.tracks import Track
+from ptz_core.tracking.tracks import Track
 
 # Columns of `Targets.states`.
 POSITION, VELOCITY, VARIANCES, PRIORITY = slice(0, 2), slice(2, 4), slice(4, 8), 8

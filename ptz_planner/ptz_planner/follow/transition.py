@@ -9,7 +9,7 @@ from numba import njit
 from scipy.special import ndtri
 
 from ptz_core.arrays import Floats
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.follow.targets import POSITION, PRIORITY
 

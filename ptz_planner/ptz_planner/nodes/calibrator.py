@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ptz_core.boxes import Boxes
-from ptz_core.camera import SITE_FRAME
+from ptz_core.cameras.camera import SITE_FRAME
 from ptz_core.errors import InputError
-from ptz_core.files import atomic_output
-from ptz_core.state_file import restore_state, save_state
+from ptz_core.formats.files import atomic_output
+from ptz_core.formats.state_file import restore_state, save_state
+from ptz_core.pictures.boxes import Boxes
 from ptz_msgs.msg import BoxDetectionArray, CameraCommand, CameraCorrectionArray, CameraStateArray
 from ptz_planner.calibrator import wording
 from ptz_planner.calibrator.calibrator import Calibrator
@@ -19,13 +19,13 @@ from ptz_planner.calibrator.learned_site import learned_site_text
 from ptz_planner.calibrator.saved_state import calibration_as_state, restore_calibration
 from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.nodes.report_conversion import to_report
-from ptz_ros.nodes.box_conversions import from_boxes
-from ptz_ros.nodes.conversions import from_stamp, from_view, to_header
-from ptz_ros.nodes.platforms import Platforms
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED, MERGED
-from ptz_ros.nodes.site_node import ERROR, OK, WARN, Health, SiteNode
-from ptz_ros.nodes.track_feed import TrackFeed
+from ptz_ros.box_conversions import from_boxes
+from ptz_ros.conversions import from_stamp, from_view, to_header
+from ptz_ros.platforms import Platforms
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED, MERGED
+from ptz_ros.site_node import ERROR, OK, WARN, Health, SiteNode
+from ptz_ros.track_feed import TrackFeed
 
 _SAVE_EVERY = 10.0
 _STALE = 2.0

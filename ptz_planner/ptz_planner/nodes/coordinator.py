@@ -12,8 +12,8 @@ from rclpy.task import Future
 from std_msgs.msg import Header
 
 from ptz_core.errors import InputError
-from ptz_core.state_file import restore_state, save_state
-from ptz_core.tracks import Track, describe_dropped
+from ptz_core.formats.state_file import restore_state, save_state
+from ptz_core.tracking.tracks import Track, describe_dropped
 from ptz_msgs.msg import (
     CameraAssignment,
     CameraAssignmentArray,
@@ -23,12 +23,12 @@ from ptz_msgs.msg import (
     Handoff,
 )
 from ptz_msgs.srv import ClaimCameras, ReleaseCameras, SelectViews
-from ptz_planner.coordinator import Assignment, Coordinator, CoordinatorSettings
+from ptz_planner.coordination.coordinator import Assignment, Coordinator, CoordinatorSettings
+from ptz_planner.coordination.handoff_monitor import HandoffMonitor
+from ptz_planner.coordination.ownership import Claim, Owner
+from ptz_planner.coordination.saved_claims import claims_as_state, restore_claims
 from ptz_planner.follow.request import FollowDecision
-from ptz_planner.handoff_monitor import HandoffMonitor
-from ptz_planner.ownership import Claim, Owner
-from ptz_planner.saved_claims import claims_as_state, restore_claims
-from ptz_ros.nodes.conversions import (
+from ptz_ros.conversions import (
     from_stamp,
     from_view,
     require_site_frame,
@@ -37,11 +37,11 @@ from ptz_ros.nodes.conversions import (
     to_view,
     view_fields,
 )
-from ptz_ros.nodes.correction_feed import CorrectionFeed
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
-from ptz_ros.nodes.site_node import WARN, Health, SiteNode
-from ptz_ros.nodes.track_feed import TrackFeed
+from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED, MERGED, SENSOR
+from ptz_ros.site_node import WARN, Health, SiteNode
+from ptz_ros.track_feed import TrackFeed
 
 # An answer is taken as lost after ten times the last one's delay, kept within these seconds.
 _PATIENCE = (0.5, 2.0)

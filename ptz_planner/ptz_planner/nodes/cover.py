@@ -12,23 +12,23 @@ from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
-from ptz_core.camera_model import View
-from ptz_core.corrections import Corrections
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
-from ptz_core.state_file import restore_state, save_state
+from ptz_core.formats.state_file import restore_state, save_state
+from ptz_core.sites.corrections import Corrections
 from ptz_msgs import msg
+from ptz_planner.coordination.ownership import Owner
 from ptz_planner.cover.controller import CoverController
 from ptz_planner.cover.density import Raster
 from ptz_planner.cover.scan import Scan
 from ptz_planner.cover.settings import CoverSettings
-from ptz_planner.ownership import Owner
-from ptz_ros.nodes import conversions
-from ptz_ros.nodes.correction_feed import CorrectionFeed
-from ptz_ros.nodes.platforms import Platforms
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED, MERGED, NEWEST
-from ptz_ros.nodes.site_node import Health, SiteNode
-from ptz_ros.nodes.track_feed import TrackFeed
+from ptz_ros import conversions
+from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.platforms import Platforms
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED, MERGED, NEWEST
+from ptz_ros.site_node import Health, SiteNode
+from ptz_ros.track_feed import TrackFeed
 
 _MAP_SIDE = 120
 _SAVE_EVERY = 30.0

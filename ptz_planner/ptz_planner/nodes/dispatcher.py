@@ -10,21 +10,21 @@ from typing import Any
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 
-from ptz_core.corrections import CorrectedSite
 from ptz_core.errors import InputError, PtzError
+from ptz_core.sites.corrections import CorrectedSite
 from ptz_msgs import msg
 from ptz_msgs.action import PlanDispatch
 from ptz_msgs.srv import ClaimCameras, Dispatch
+from ptz_planner.coordination.ownership import Owner, is_dispatchable
 from ptz_planner.dispatch.planner import Plan, dispatch, warm_up_dispatch
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.schedule import IncidentSchedule
-from ptz_planner.ownership import Owner, is_dispatchable
 from ptz_planner.progress import Cancelled, Progress
-from ptz_ros.nodes.conversions import to_header, to_view
-from ptz_ros.nodes.correction_feed import CorrectionFeed
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED
-from ptz_ros.nodes.site_node import SiteNode
+from ptz_ros.conversions import to_header, to_view
+from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED
+from ptz_ros.site_node import SiteNode
 
 _COORDINATOR_TIMEOUT = 5.0
 

@@ -2,18 +2,18 @@
 
 import time
 
-from ptz_core.corrections import Corrections
 from ptz_core.errors import InputError
-from ptz_core.tracks import describe_dropped, screen_tracks
+from ptz_core.sites.corrections import Corrections
+from ptz_core.tracking.tracks import describe_dropped, screen_tracks
 from ptz_msgs.srv import LockTarget, SelectViews
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
-from ptz_ros.nodes.conversions import from_stamp, from_tracks, from_view, to_view
-from ptz_ros.nodes.correction_feed import CorrectionFeed
-from ptz_ros.nodes.platforms import Platforms
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.site_node import OK, Health, SiteNode
+from ptz_ros.conversions import from_stamp, from_tracks, from_view, to_view
+from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.platforms import Platforms
+from ptz_ros.process import run
+from ptz_ros.site_node import OK, Health, SiteNode
 
 
 class FollowNode(SiteNode):

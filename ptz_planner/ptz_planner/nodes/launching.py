@@ -10,7 +10,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ptz_core.errors import InputError
-from ptz_core.site_file import load_site
+from ptz_core.sites.loader import load_site
 from ptz_planner.bringup import (
     ENVIRONMENT,
     bundled_site,
@@ -18,7 +18,7 @@ from ptz_planner.bringup import (
     nodes_for,
     uses_sim_time,
 )
-from ptz_planner.rviz_layout import layout_file
+from ptz_planner.scene.rviz_layout import layout_file
 
 _SWITCHES = ("rviz", "viewer", "joystick", "calibrate", "respawn")
 _BOOLEANS = ["true", "false", "True", "False"]

@@ -7,7 +7,7 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker
 
-from ptz_core.camera import SITE_FRAME
+from ptz_core.cameras.camera import SITE_FRAME
 from ptz_planner.scene.shapes import Shape
 
 _TYPES = {

@@ -9,10 +9,10 @@ from rclpy.duration import Duration
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ptz_core.camera import SITE_FRAME
-from ptz_core.camera_model import View
-from ptz_core.corrections import CorrectedSite, Corrections
+from ptz_core.cameras.camera import SITE_FRAME
+from ptz_core.cameras.model import View
 from ptz_core.settings import Settings, setting
+from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_msgs.msg import (
     CameraAssignment,
     CameraAssignmentArray,
@@ -21,19 +21,19 @@ from ptz_msgs.msg import (
     CoverMap,
     SampleCoverage,
 )
+from ptz_planner.coordination.ownership import Owner
 from ptz_planner.nodes.marker_conversion import to_marker
-from ptz_planner.ownership import Owner
 from ptz_planner.scene.camera_shapes import OWNER_COLOURS, camera_shapes
 from ptz_planner.scene.cover_shapes import cover_shapes
 from ptz_planner.scene.site_shapes import name_shapes, site_shapes
 from ptz_planner.scene.target_shapes import sample_shapes, target_shapes
-from ptz_ros.nodes.conversions import from_view
-from ptz_ros.nodes.correction_feed import CorrectionFeed
-from ptz_ros.nodes.platforms import Platforms
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
-from ptz_ros.nodes.site_node import SiteNode
-from ptz_ros.nodes.track_feed import TrackFeed
+from ptz_ros.conversions import from_view
+from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.platforms import Platforms
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED, MERGED, SENSOR
+from ptz_ros.site_node import SiteNode
+from ptz_ros.track_feed import TrackFeed
 
 _FORGET_AFTER = 2.0
 _LEAST_LIFETIME = 5.0

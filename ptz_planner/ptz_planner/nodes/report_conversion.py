@@ -5,7 +5,7 @@ from std_msgs.msg import Header
 
 from ptz_msgs.msg import CameraCorrection, CameraCorrectionArray
 from ptz_planner.calibrator.report import CameraReport, Report
-from ptz_ros.nodes.correction_feed import from_corrections
+from ptz_ros.correction_feed import from_corrections
 
 
 def to_report(report: Report, header: Header) -> CameraCorrectionArray:

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from ptz_core.arrays import Bools, Floats, Ints
-from ptz_core.camera import Camera
-from ptz_core.camera_model import CameraModel, View, wrap_angle
-from ptz_core.raycast import TriangleIndex
-from ptz_core.site import Site
-from ptz_core.solids import at_height
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import CameraModel, View, wrap_angle
+from ptz_core.geometry.raycast import TriangleIndex
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.site import Site
 from ptz_planner.place.floor_points import FloorPoints, observation_measure, observation_range
 from ptz_planner.place.mounts import mount_positions, offered_models, orientations
 from ptz_planner.place.wall_sweep import WallSweep

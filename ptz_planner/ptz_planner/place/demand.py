@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.trajectories import Trajectories
+from ptz_core.formats.trajectories import Trajectories
+from ptz_core.sites.site import Site
 from ptz_planner.place.floor_points import FloorPoints
 
 # A walk is about this many times the side of the floor.

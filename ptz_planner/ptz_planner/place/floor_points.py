@@ -7,11 +7,11 @@ import numpy as np
 import shapely
 
 from ptz_core.arrays import Floats, Ints
-from ptz_core.camera import Camera
-from ptz_core.camera_model import CameraModel
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import CameraModel
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.solids import at_height
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.site import Site
 
 MAX_GRID_CELLS = 20_000_000
 _SHIN_HEIGHT = 0.2

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ptz_core.arrays import Floats, Ints
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 from ptz_planner.place.floor_points import observation_measure, scatter_points
 from ptz_planner.progress import Progress
 

@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 
 from ptz_core.arrays import Floats
-from ptz_core.camera_model import CameraModel
+from ptz_core.cameras.model import CameraModel
 from ptz_core.errors import InputError
-from ptz_core.site import Site
-from ptz_core.solids import at_height
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.site import Site
 
 _WALL_GAP = 0.05
 _CLOSEST = 0.2

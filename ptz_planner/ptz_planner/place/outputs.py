@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ptz_core.camera import Camera
-from ptz_core.files import spreadsheet_text
-from ptz_core.site_writer import rewritten_site
+from ptz_core.cameras.camera import Camera
+from ptz_core.formats.files import spreadsheet_text
+from ptz_core.sites.writer import rewritten_site
 
 
 def camera_entry(camera: Camera) -> dict[str, Any]:

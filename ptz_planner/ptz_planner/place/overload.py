@@ -8,8 +8,8 @@ import numpy as np
 from numba import njit
 
 from ptz_core.arrays import Bools, Floats, Ints
-from ptz_core.camera import Camera
-from ptz_core.site import Site
+from ptz_core.cameras.camera import Camera
+from ptz_core.sites.site import Site
 from ptz_planner.place.candidates import Candidates
 from ptz_planner.place.demand import Demand, erlang_b
 from ptz_planner.place.floor_points import FloorPoints, observation_measure, trigger_threshold

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ptz_core.arrays import Ints
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 from ptz_planner.place import search
 from ptz_planner.place.bounds import cost_bound, rounded_up
 from ptz_planner.place.candidates import Candidates, Survey, find_candidates

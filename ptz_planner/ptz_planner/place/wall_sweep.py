@@ -10,7 +10,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from ptz_core.arrays import Floats, Ints
-from ptz_core.solids import wall_triangles
+from ptz_core.geometry.solids import wall_triangles
 from ptz_planner.place.floor_points import FloorPoints
 
 _BINS = 2048

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
-from ptz_core.pinhole import Pinhole
-from ptz_core.site import Site
-from ptz_core.solids import at_height
-from ptz_planner.ownership import Owner
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
+from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.site import Site
+from ptz_planner.coordination.ownership import Owner
 from ptz_planner.scene.shapes import Colour, Shape, faded
 
 OWNER_COLOURS: dict[Owner, Colour] = {

@@ -5,7 +5,7 @@ import colorsys
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats
-from ptz_core.solids import at_height
+from ptz_core.geometry.solids import at_height
 from ptz_planner.scene.shapes import Shape
 
 _LEVELS = 4

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 
 Colour = tuple[float, float, float, float]
 

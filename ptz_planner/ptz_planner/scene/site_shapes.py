@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ptz_core.camera import Mounted
-from ptz_core.site import Site
-from ptz_core.solids import wall_triangles
+from ptz_core.cameras.camera import Mounted
+from ptz_core.geometry.solids import wall_triangles
+from ptz_core.sites.site import Site
 from ptz_planner.scene.camera_shapes import frustum_lines
 from ptz_planner.scene.shapes import Shape
 

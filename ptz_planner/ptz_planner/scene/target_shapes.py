@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats
-from ptz_core.camera_model import View
-from ptz_core.site import Site
-from ptz_core.solids import at_height
-from ptz_core.tracks import Track
+from ptz_core.cameras.model import View
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import Track
 from ptz_planner.scene.shapes import Shape
 
 _MAX_SAMPLES = 5000

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_sim.camera_motion import SimulatedCamera
 from ptz_sim.emulators.quirks import QUIRKS
 

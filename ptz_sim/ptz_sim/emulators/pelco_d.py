@@ -1,6 +1,6 @@
 """A Pelco-D camera."""
 
-from ptz_core.site_schema import DriverSection
+from ptz_core.sites.schema import DriverSection
 from ptz_sim.emulators.head import Head
 
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from ptz_core.camera import Camera
+from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
-from ptz_core.site_schema import DriverSection
-from ptz_core.video import password_from
+from ptz_core.pictures.video import password_from
+from ptz_core.sites.schema import DriverSection
 from ptz_sim.emulators.byte_server import ByteServer
 from ptz_sim.emulators.head import QUIRKS, Head
 from ptz_sim.emulators.onvif import OnvifEmulator

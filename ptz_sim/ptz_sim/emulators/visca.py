@@ -1,6 +1,6 @@
 """A VISCA camera. An absolute move holds one of its two sockets until it ends."""
 
-from ptz_core.site_schema import DriverSection
+from ptz_core.sites.schema import DriverSection
 from ptz_sim.emulators.head import Head
 
 _PAN_TILT, _LENS = slice(0, 2), slice(2, 3)

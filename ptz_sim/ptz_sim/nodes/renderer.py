@@ -10,15 +10,15 @@ from tf2_msgs.msg import TFMessage
 from transforms3d.euler import quat2euler
 
 from ptz_core.arrays import Image
-from ptz_core.camera import Camera, StaticCamera
+from ptz_core.cameras.camera import Camera, StaticCamera
 from ptz_core.settings import Settings, setting
 from ptz_msgs.msg import SimWorld
-from ptz_ros.nodes.conversions import from_stamp, from_track, from_view, to_camera_info, to_header
-from ptz_ros.nodes.frames import optical_frame
-from ptz_ros.nodes.platforms import Platforms
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED, NEWEST
-from ptz_ros.nodes.site_node import OK, Health, SiteNode
+from ptz_ros.conversions import from_stamp, from_track, from_view, to_camera_info, to_header
+from ptz_ros.frames import optical_frame
+from ptz_ros.platforms import Platforms
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED, NEWEST
+from ptz_ros.site_node import OK, Health, SiteNode
 from ptz_sim.delay_line import DelayLine
 from ptz_sim.frame_schedule import FrameSchedule
 from ptz_sim.truth import Truth

@@ -18,8 +18,8 @@ from ptz_msgs.msg import (
     SimWorld,
     TargetTrackArray,
 )
-from ptz_ros.nodes.box_conversions import to_boxes
-from ptz_ros.nodes.conversions import (
+from ptz_ros.box_conversions import to_boxes
+from ptz_ros.conversions import (
     from_view,
     to_header,
     to_stamp,
@@ -28,11 +28,11 @@ from ptz_ros.nodes.conversions import (
     to_transform,
     to_view,
 )
-from ptz_ros.nodes.frames import optical_frame
-from ptz_ros.nodes.platforms import Platforms
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED, NEWEST
-from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode
+from ptz_ros.frames import optical_frame
+from ptz_ros.platforms import Platforms
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED, NEWEST
+from ptz_ros.site_node import OK, WARN, Health, SiteNode
 from ptz_sim.emulators.head import Head
 from ptz_sim.emulators.registry import start_emulator
 from ptz_sim.simulated_detector import SimulatedDetector

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import viser
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_core.errors import PtzError
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 from ptz_planner.calibrator import wording
 from ptz_planner.calibrator.report import CameraReport, Report
-from ptz_planner.ownership import Owner
+from ptz_planner.coordination.ownership import Owner
 from ptz_planner.scene.camera_shapes import OWNER_COLOURS
 
 _INCIDENT = "browser"

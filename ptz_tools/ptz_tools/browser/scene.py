@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import viser
 
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 from ptz_planner.scene.shapes import Shape, overview_of
 
 

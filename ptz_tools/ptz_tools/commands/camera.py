@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Optional
 
 import typer
 
-from ptz_core.camera_model import View
-from ptz_core.camera_protocols import NOTE
+from ptz_core.cameras.model import View
+from ptz_core.cameras.protocols import NOTE
 from ptz_core.errors import InputError, PtzError
-from ptz_core.files import atomic_output
+from ptz_core.formats.files import atomic_output
 from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, views_json, views_table, warn
 
 if TYPE_CHECKING:
-    from ptz_core.site import Site
+    from ptz_core.sites.site import Site
     from ptz_driver.session import Session
 
 # ruff: noqa: UP045
@@ -25,7 +25,7 @@ Name = Annotated[str, typer.Argument(metavar="NAME", help="The camera's name in 
 
 
 def _load(site_file: Path) -> "Site":
-    from ptz_core.site_file import load_site
+    from ptz_core.sites.loader import load_site
     from ptz_driver.protocols.registry import check_options
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it stops the camera too
@@ -135,8 +135,8 @@ def calibrate(
     """Move the camera to measure its speeds, its zoom curve and, from tags, its pose."""
     import yaml
 
-    from ptz_core.site_file import load_site
-    from ptz_core.site_writer import rewritten_site
+    from ptz_core.sites.loader import load_site
+    from ptz_core.sites.writer import rewritten_site
     from ptz_driver.calibration import procedure
 
     options.refuse_overwriting(output, site_file, aimed)

@@ -6,8 +6,8 @@ from ptz_tools.console import report, warn
 
 def check(site_file: SiteFile, as_json: Json = False) -> None:
     """Validate a site file and summarise it."""
-    from ptz_core.site_file import load_site
-    from ptz_core.site_review import review
+    from ptz_core.sites.loader import load_site
+    from ptz_core.sites.review import review
     from ptz_driver.protocols.registry import check_options
 
     site = load_site(site_file)

@@ -22,8 +22,8 @@ def cover(
     """Aim the cameras where events are likely, starting from their home poses."""
     import numpy as np
 
-    from ptz_core.camera_model import View
-    from ptz_core.site_file import load_site
+    from ptz_core.cameras.model import View
+    from ptz_core.sites.loader import load_site
     from ptz_planner.cover.density import EventDensity
     from ptz_planner.cover.network import Network
     from ptz_planner.cover.search import solve

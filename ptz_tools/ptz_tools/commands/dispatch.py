@@ -34,9 +34,9 @@ def dispatch(
     as_json: options.Json = False,
 ) -> None:
     """Point the fewest cameras at the most of the objects' surfaces."""
-    from ptz_core.site_file import load_site
+    from ptz_core.sites.loader import load_site
     from ptz_planner.dispatch import planner
-    from ptz_planner.dispatch.sighting import Status
+    from ptz_planner.dispatch.visibility import Status
     from ptz_planner.progress import Progress
     from ptz_tools.plots.canvas import figure_file
     from ptz_tools.plots.dispatch_plot import draw_dispatch

@@ -21,7 +21,7 @@ def handoff(
     """Simulate walkers passing between the cameras, and count the handoffs that succeed."""
     import numpy as np
 
-    from ptz_core.site_file import load_site
+    from ptz_core.sites.loader import load_site
     from ptz_planner.place.handoff import STEP, simulate_handoffs
     from ptz_planner.progress import Progress
     from ptz_sim.walks import Walks

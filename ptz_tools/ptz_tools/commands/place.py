@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ptz_core.errors import InputError
-from ptz_core.files import atomic_output
+from ptz_core.formats.files import atomic_output
 from ptz_planner.place.request import METHODS, PlaceRequest
 from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, warn
@@ -29,8 +29,8 @@ def place(
     as_json: options.Json = False,
 ) -> None:
     """Choose where to mount cameras, and write a site that every other command accepts."""
-    from ptz_core.site_file import load_site
-    from ptz_core.trajectories import read_trajectories
+    from ptz_core.formats.trajectories import read_trajectories
+    from ptz_core.sites.loader import load_site
     from ptz_planner.place import planner
     from ptz_planner.place.demand import recorded_demand, stated_demand
     from ptz_planner.place.outputs import camera_entry, placed_site_text, write_mount_list

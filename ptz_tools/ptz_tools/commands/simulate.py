@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ptz_core.errors import InputError
-from ptz_core.files import atomic_output, spreadsheet_text
+from ptz_core.formats.files import atomic_output, spreadsheet_text
 from ptz_planner.follow.settings import POLICIES, FollowSettings
 from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, warn
@@ -55,7 +55,7 @@ def simulate(
     learned_site: options.LearnedSite = None,
 ) -> None:
     """Run the whole loop without ROS, as fast as it can, repeatably."""
-    from ptz_core.site_file import load_site
+    from ptz_core.sites.loader import load_site
 
     settings = FollowSettings(policy, goal, learn_from=str(learn_from or ""), learn_fps=fps or 0.0)
     seconds = duration if trajectories or duration is not None else DEFAULT_DURATION

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Optional
 import typer
 
 from ptz_core.errors import InputError
-from ptz_core.files import atomic_output
+from ptz_core.formats.files import atomic_output
 from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, warn
 
@@ -35,7 +35,7 @@ def track(
     as_json: options.Json = False,
 ) -> None:
     """Track people in a video, or in a file of detections."""
-    from ptz_core.site_schema import DetectorSection
+    from ptz_core.sites.schema import DetectorSection
     from ptz_tracker.footage import Footage, annotated_video
 
     options.require_positive("--fps", fps)

@@ -50,7 +50,7 @@ def up(
     learned_site: options.LearnedSite = None,
 ) -> None:
     """Run the site's ROS graph until Ctrl-C, the duration or the end of the trajectories."""
-    from ptz_core.site_file import load_site
+    from ptz_core.sites.loader import load_site
     from ptz_planner.bringup import (
         GROUPS,
         NodeSpec,
@@ -59,7 +59,7 @@ def up(
         nodes_for,
         uses_sim_time,
     )
-    from ptz_planner.rviz_layout import layout_file
+    from ptz_planner.scene.rviz_layout import layout_file
     from ptz_tools.graph import running_graph
     from ptz_tools.ros_environment import discovery_settings, node_environment
 

@@ -9,10 +9,10 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from ptz_msgs.msg import CameraAssignmentArray, Score
-from ptz_planner.ownership import Owner
-from ptz_ros.nodes.eventless_node import EventlessNode
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED
+from ptz_planner.coordination.ownership import Owner
+from ptz_ros.eventless_node import EventlessNode
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED
 
 _FORGET_AFTER = 3.0
 

@@ -13,8 +13,8 @@ import numpy as np
 from sensor_msgs.msg import CompressedImage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ptz_core.camera import ros_name_of
-from ptz_core.camera_model import View
+from ptz_core.cameras.camera import ros_name_of
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError, MissingDependency, PtzError
 from ptz_msgs.msg import (
     CameraAssignmentArray,
@@ -23,14 +23,14 @@ from ptz_msgs.msg import (
     CameraStateArray,
     Score,
 )
+from ptz_planner.coordination.ownership import Owner
 from ptz_planner.nodes.marker_conversion import from_marker
 from ptz_planner.nodes.report_conversion import from_report
-from ptz_planner.ownership import Owner
-from ptz_ros.nodes.client import PtzClient
-from ptz_ros.nodes.conversions import from_stamp, from_view
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
-from ptz_ros.nodes.site_node import SiteNode
+from ptz_ros.client import PtzClient
+from ptz_ros.conversions import from_stamp, from_view
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED, MERGED, SENSOR
+from ptz_ros.site_node import SiteNode
 from ptz_tools.browser.settings import ViewerSettings
 
 _FORGET_AFTER = 3.0

@@ -11,10 +11,10 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 from shapely.geometry.polygon import orient
 
-from ptz_core.camera_model import View
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
-from ptz_core.files import atomic_output
-from ptz_core.site import Site
+from ptz_core.formats.files import atomic_output
+from ptz_core.sites.site import Site
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

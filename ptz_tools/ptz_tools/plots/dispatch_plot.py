@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 from ptz_planner.dispatch.planner import Plan
-from ptz_planner.dispatch.sighting import Status
+from ptz_planner.dispatch.visibility import Status
 from ptz_tools.plots.canvas import draw_cameras, draw_site, draw_views
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ptz_core.site import Site
+from ptz_core.sites.site import Site
 from ptz_planner.place.planner import Placement
 from ptz_tools.plots.canvas import draw_cameras, draw_site
 

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.pinhole import Pinhole
-from ptz_core.site import Site
-from ptz_core.solids import at_height
+from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.site import Site
 from ptz_tracker.detection import Detection, colours_in, floor_covariance, size_of
 from ptz_tracker.detectors.foreground import Foreground
 from ptz_tracker.detectors.person_finder import PersonFinder, person_boxes

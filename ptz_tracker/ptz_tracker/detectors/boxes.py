@@ -3,8 +3,8 @@
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.pinhole import Pinhole
-from ptz_core.solids import at_height
+from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.geometry.solids import at_height
 from ptz_tracker.detection import Detection, colours_in, floor_covariance, size_of
 from ptz_tracker.settings import TrackerSettings
 

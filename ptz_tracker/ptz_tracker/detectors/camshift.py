@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.pinhole import Pinhole
+from ptz_core.cameras.pinhole import Pinhole
 from ptz_tracker.detection import Detection
 from ptz_tracker.detectors.boxes import boxes_to_detections
 from ptz_tracker.settings import TrackerSettings

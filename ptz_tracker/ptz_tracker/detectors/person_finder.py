@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 
 from ptz_core.arrays import Floats, Image, Ints
-from ptz_core.pinhole import Pinhole
-from ptz_core.site import Site
-from ptz_core.solids import at_height
+from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.geometry.solids import at_height
+from ptz_core.sites.site import Site
 from ptz_tracker.settings import TrackerSettings
 
 MAX_PEOPLE = 100

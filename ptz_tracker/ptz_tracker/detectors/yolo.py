@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
+from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.errors import InputError
-from ptz_core.files import read_bytes
-from ptz_core.pinhole import Pinhole
-from ptz_core.site_schema import DetectorSection
+from ptz_core.formats.files import read_bytes
+from ptz_core.sites.schema import DetectorSection
 from ptz_tracker.detection import Detection
 from ptz_tracker.detectors.boxes import boxes_to_detections
 from ptz_tracker.settings import TrackerSettings

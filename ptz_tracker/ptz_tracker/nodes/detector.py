@@ -10,12 +10,12 @@ from sensor_msgs.msg import CompressedImage
 
 from ptz_core.errors import InputError
 from ptz_msgs.msg import BoxDetectionArray
-from ptz_ros.nodes.box_conversions import to_boxes
-from ptz_ros.nodes.conversions import from_stamp, to_header
-from ptz_ros.nodes.frames import optical_frame
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import SENSOR
-from ptz_ros.nodes.site_node import OK, WARN, Health, SiteNode
+from ptz_ros.box_conversions import to_boxes
+from ptz_ros.conversions import from_stamp, to_header
+from ptz_ros.frames import optical_frame
+from ptz_ros.process import run
+from ptz_ros.qos import SENSOR
+from ptz_ros.site_node import OK, WARN, Health, SiteNode
 from ptz_tracker.nodes.images import decode
 from ptz_tracker.picture_detector import PictureDetector
 from ptz_tracker.settings import DetectorSettings

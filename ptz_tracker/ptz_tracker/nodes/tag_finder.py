@@ -7,17 +7,17 @@ from geometry_msgs.msg import Point
 from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import Bool
 
-from ptz_core.camera import Camera
-from ptz_core.camera_model import View
-from ptz_core.corrections import CorrectedSite
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
-from ptz_core.site_schema import TagSearchSection
+from ptz_core.sites.corrections import CorrectedSite
+from ptz_core.sites.schema import TagSearchSection
 from ptz_msgs.msg import CameraStateArray, Tag, TagArray
-from ptz_ros.nodes.conversions import from_stamp, from_view, to_header
-from ptz_ros.nodes.correction_feed import CorrectionFeed
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED, MERGED, SENSOR
-from ptz_ros.nodes.site_node import SiteNode
+from ptz_ros.conversions import from_stamp, from_view, to_header
+from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED, MERGED, SENSOR
+from ptz_ros.site_node import SiteNode
 from ptz_tracker.nodes.images import decode
 from ptz_tracker.tag_finder import TagFinder
 

@@ -11,17 +11,23 @@ import cv2
 from sensor_msgs.msg import CompressedImage, Image
 from tf2_msgs.msg import TFMessage
 
-from ptz_core.camera import StaticCamera
+from ptz_core.cameras.camera import StaticCamera
 from ptz_core.errors import InputError
-from ptz_core.tracks import Track
-from ptz_core.video import NewestFrame, VideoFile, password_from, stream_frames, with_credentials
+from ptz_core.pictures.video import (
+    NewestFrame,
+    VideoFile,
+    password_from,
+    stream_frames,
+    with_credentials,
+)
+from ptz_core.tracking.tracks import Track
 from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
-from ptz_ros.nodes.box_conversions import from_boxes
-from ptz_ros.nodes.conversions import from_stamp, to_tracks
-from ptz_ros.nodes.frames import fixed_transforms
-from ptz_ros.nodes.process import run
-from ptz_ros.nodes.qos import LATCHED, NEWEST, SENSOR
-from ptz_ros.nodes.site_node import ERROR, OK, WARN, Health, SiteNode
+from ptz_ros.box_conversions import from_boxes
+from ptz_ros.conversions import from_stamp, to_tracks
+from ptz_ros.frames import fixed_transforms
+from ptz_ros.process import run
+from ptz_ros.qos import LATCHED, NEWEST, SENSOR
+from ptz_ros.site_node import ERROR, OK, WARN, Health, SiteNode
 from ptz_tracker.nodes.images import decode
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.tracker import Tracker

@@ -1,0 +1,59 @@
+"""Which of many cameras resolve which of many points, in few array operations."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ptz_core.arrays import Bools, Floats, Ints
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.framing import Outline
+from ptz_core.cameras.model import View, is_framed
+
+_PAIRS_AT_ONCE = 1_000_000
+
+
+class Watchers(NamedTuple):
+    """One row for each pair of a camera and a point that it sees, in the order of the cameras."""
+
+    names: NDArray[np.object_]
+    eyes: Floats
+    walkers: Ints
+
+    def only(self, rows: Bools | Ints) -> "Watchers":
+        return Watchers(self.names[rows], self.eyes[rows], self.walkers[rows])
+
+
+def resolved_pairs(
+    cameras: Sequence[Camera],
+    views: Mapping[str, View],
+    points: Floats,
+    pixels_per_metre: float,
+    outline: Outline | None = None,
+) -> Watchers:
+    """Ignores occlusion. With an outline, that must be framed in place of the point."""
+    eyes = np.reshape([camera.position for camera in cameras], (-1, 3))
+    turns = np.reshape([camera.mount_rotation for camera in cameras], (-1, 3, 3))
+    poses = np.reshape([views[camera.name] for camera in cameras], (-1, 3))
+    sensors = np.reshape([camera.model.sensor_mm for camera in cameras], (-1, 2))
+    nearest = np.array([max(camera.model.min_focus_distance, 1e-9) for camera in cameras])
+    reach = poses[:, 2] * [camera.model.reach(1.0, pixels_per_metre) for camera in cameras]
+
+    pairs = []
+    batches = len(cameras) * len(points) // _PAIRS_AT_ONCE + 1
+    for batch in np.array_split(np.arange(len(cameras)), batches):
+        is_near = np.abs(points[:, 0] - eyes[batch, :1]) <= reach[batch, None]
+        is_near &= np.abs(points[:, 1] - eyes[batch, 1:2]) <= reach[batch, None]
+        slot, point = np.nonzero(is_near)
+        who = batch[slot]
+        distance = np.linalg.norm(points[point] - eyes[who], axis=1)
+        in_range = (nearest[who] <= distance) & (distance <= reach[who])
+        who, point = who[in_range], point[in_range]
+        wanted = outline.corners(eyes[who], points[point, :2]) if outline else points[point, None]
+        local = (wanted - eyes[who, None]) @ turns[who]
+        is_inside = is_framed(poses[who, None], local, sensors[who, None]).all(axis=1)
+        pairs.append(np.stack([who, point])[:, is_inside])
+    who, point = np.concatenate(pairs, axis=1)
+    names = np.array([camera.name for camera in cameras], object)
+    return Watchers(names[who], eyes[who], point)

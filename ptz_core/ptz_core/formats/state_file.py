@@ -1,0 +1,39 @@
+"""What a node keeps across restarts: a small versioned JSON file."""
+
+import json
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ptz_core.errors import InputError
+from ptz_core.formats.files import atomic_output, read_text
+
+FORMAT = 1
+MAX_MEGABYTES = 32
+
+
+def save_state(path: Path, content: dict[str, Any]) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_output(path) as draft:
+            draft.write_text(json.dumps({"format": FORMAT} | content, allow_nan=False))
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", path) from None
+
+
+def restore_state(path: Path, restore: Callable[[dict[str, Any]], None]) -> None:
+    """Does nothing if there is no file. An unusable one is set aside, never overwritten."""
+    if not path.exists():
+        return
+    try:
+        content = json.loads(read_text(path, MAX_MEGABYTES))
+        if content["format"] != FORMAT:
+            raise InputError(f"has format {content['format']}, not {FORMAT}")
+        restore(content)
+    except (InputError, ValueError, LookupError, TypeError, RecursionError) as error:
+        cause = error.cause if isinstance(error, InputError) else "is damaged"
+        kept = path.rename(path.with_name(f"{path.name}.{time.time_ns()}.kept"))
+        raise InputError(
+            f"{cause}; it is kept as {kept.name}, and this starts afresh", path
+        ) from None

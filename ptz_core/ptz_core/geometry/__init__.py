@@ -1,0 +1,1 @@
+"""Solids, the samples on their surfaces, and lines of sight past them."""

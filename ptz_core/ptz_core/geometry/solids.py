@@ -1,0 +1,100 @@
+"""Things that block sight, as triangles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+from shapely.geometry.polygon import orient
+
+from ptz_core.arrays import Floats
+from ptz_core.cameras.pinhole import rotation_from_rpy
+
+# Anything that starts higher than this is walked under.
+HEADROOM = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    name: str
+    triangles: Floats  # (n, 3 corners, xyz), counter-clockwise seen from outside
+
+    @cached_property
+    def footprint(self) -> BaseGeometry:
+        """The part of the floor that a walker cannot enter."""
+        heights = self.triangles[..., 2]
+        in_the_way = (heights.min(axis=1) < HEADROOM) & (heights.max(axis=1) >= 0)
+        outlines = shapely.convex_hull(shapely.multipoints(self.triangles[in_the_way][..., :2]))
+        flat = shapely.union_all(outlines)
+        # A solid that passes through the floor leaves only its walls' outline there.
+        rings = shapely.get_parts(shapely.polygonize([shapely.node(flat)] if flat.length else []))
+        inner = shapely.get_coordinates(shapely.point_on_surface(rings))
+        is_solid = [self.encloses(point) for point in at_height(inner, 0.01)]
+        return shapely.union_all([flat, *rings[np.array(is_solid, bool)]])
+
+    def encloses(self, point: Floats) -> bool:
+        """Whether the point is strictly inside, by the solid angle that the surface fills."""
+        corners = self.triangles - point
+        if (corners.min(axis=(0, 1)) >= 0).any() or (corners.max(axis=(0, 1)) <= 0).any():
+            return False
+        a, b, c = np.moveaxis(corners, 1, 0)
+        la, lb, lc = np.linalg.norm(corners, axis=2).T
+        volume = (a * np.cross(b, c)).sum(axis=1)
+        spread = la * lb * lc + (a * b).sum(1) * lc + (b * c).sum(1) * la + (c * a).sum(1) * lb
+        angles = 2 * np.arctan2(volume, spread)[np.abs(volume) > 1e-9]
+        return bool(abs(angles.sum()) > 3.9 * np.pi)
+
+
+def wall_triangles(area: BaseGeometry, bottom: float, top: float) -> Floats:
+    """Vertical walls on every edge of the area, facing away from it."""
+    walls = [np.empty((0, 3, 3))]
+    for polygon in map(orient, shapely.get_parts(area)):
+        for ring in (polygon.exterior, *polygon.interiors):
+            corners = shapely.get_coordinates(ring)
+            low, high = at_height(corners, bottom), at_height(corners, top)
+            walls.append(np.stack([low[:-1], low[1:], high[1:]], axis=1))
+            walls.append(np.stack([low[:-1], high[1:], high[:-1]], axis=1))
+    return np.concatenate(walls)
+
+
+def prism_triangles(outline: shapely.Polygon, bottom: float, top: float) -> Floats:
+    lid = _triangulate(shapely.get_coordinates(orient(outline).exterior)[:-1])
+    sides = wall_triangles(outline, bottom, top)
+    return np.concatenate([sides, at_height(lid, top), at_height(lid[:, ::-1], bottom)])
+
+
+def box_triangles(center: Floats, size: Floats, yaw: float) -> Floats:
+    return np.asarray((_UNIT_CUBE * size) @ rotation_from_rpy(0, 0, yaw).T + center)
+
+
+def at_height(points: Floats, z: float) -> Floats:
+    """Lift floor points (..., 2) to (..., 3)."""
+    return np.concatenate([points, np.full((*points.shape[:-1], 1), z)], axis=-1)
+
+
+def _triangulate(corners: Floats) -> Floats:
+    """Clip ears off a counter-clockwise outline. Shapely can do this only from version 2.1."""
+    triangles = []
+    while len(corners) > 3:
+        ears = np.stack([np.roll(corners, 1, 0), corners, np.roll(corners, -1, 0)], axis=1)
+        turns = _turn(ears[:, 0], ears[:, 1], ears[:, 2])
+        tip = int(np.abs(turns).argmin())
+        for candidate in np.flatnonzero(turns > 0):
+            a, b, c = ears[candidate]
+            others = np.roll(corners, 1 - candidate, 0)[3:]
+            sides = [_turn(a, b, others), _turn(b, c, others), _turn(c, a, others)]
+            if (np.min(sides, axis=0) < 0).all():
+                tip = int(candidate)
+                break
+        triangles.append(ears[tip])
+        corners = np.delete(corners, tip, axis=0)
+    return np.array([*triangles, corners])
+
+
+def _turn(a: Floats, b: Floats, c: Floats) -> Floats:
+    ab, ac = b - a, c - a
+    return np.asarray(ab[..., 0] * ac[..., 1] - ab[..., 1] * ac[..., 0])
+
+
+_UNIT_CUBE = prism_triangles(shapely.box(-0.5, -0.5, 0.5, 0.5), -0.5, 0.5)

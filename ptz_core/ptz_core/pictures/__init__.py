@@ -1,0 +1,1 @@
+"""Frames from video, and what is found in them."""

@@ -1,0 +1,1 @@
+"""The site file: its keys, its checks, and the `Site` that it loads into."""

@@ -1,0 +1,221 @@
+"""Builds models and cameras from their sections of a site file."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ptz_core.arrays import Floats
+from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
+from ptz_core.cameras.model import Axis, CameraModel, View
+from ptz_core.formats.calibration_file import build_pinhole
+from ptz_core.formats.yaml_document import Key, YamlDocument
+from ptz_core.sites.schema import (
+    CameraSection,
+    DetectorSection,
+    DriverSection,
+    HomeSection,
+    ModelSection,
+    SourceSection,
+    StaticCameraSection,
+    Triple,
+)
+
+# Rounded coordinates put a camera on a slanted wall a little outside it.
+WALL_TOLERANCE = 0.02
+MAX_HEIGHT = 10_000
+MAX_DELAY = 10.0
+_MAX_BACKLASH_DEG = 10.0
+_FIXED_CAPACITY = 4
+_DEFAULT_SENSOR_WIDTH_MM = 4.8
+
+
+def build_model(document: YamlDocument, name: str, spec: ModelSection) -> CameraModel:
+    key = ("models", name)
+    for axis in ("pan_deg", "tilt_deg", "focal_mm"):
+        low, high = getattr(spec, axis)
+        if low > high:
+            cause = f"the range [{low:g}, {high:g}] is reversed; put the smaller value first"
+            raise document.error((*key, axis), cause)
+    if spec.pan_deg[1] - spec.pan_deg[0] > 360 + 1e-9:
+        cause = "spans more than 360°; write [-180, 180] for endless panning"
+        raise document.error((*key, "pan_deg"), cause)
+    if spec.capacity is not None and not 1 <= spec.capacity <= 1000:
+        raise document.error((*key, "capacity"), "must be 1 to 1000")
+    if spec.zoom_curve and (
+        len(spec.zoom_curve) < 2 or (np.diff(spec.zoom_curve, axis=0) <= 0).any()
+    ):
+        raise document.error(
+            (*key, "zoom_curve"), "needs two or more rows that rise in both columns"
+        )
+    if max(map(abs, spec.tilt_deg)) > 180:
+        raise document.error((*key, "tilt_deg"), "must lie within [-180, 180]")
+
+    for flaw, most in (("backlash_deg", _MAX_BACKLASH_DEG), ("video_delay_s", MAX_DELAY)):
+        if getattr(spec, flaw) > most:
+            raise document.error((*key, flaw), f"must be at most {most:g}; check its unit")
+
+    pan = (*spec.pan_deg, spec.pan_speed_deg_s, spec.pan_acceleration_deg_s2 or math.inf)
+    tilt = (*spec.tilt_deg, spec.tilt_speed_deg_s, spec.tilt_acceleration_deg_s2 or math.inf)
+    width = _DEFAULT_SENSOR_WIDTH_MM
+    return CameraModel(
+        name=name,
+        sensor_mm=spec.sensor_mm or (width, width * spec.pixels[1] / spec.pixels[0]),
+        pixels=spec.pixels,
+        pan=Axis(*map(math.radians, pan)),
+        tilt=Axis(*map(math.radians, tilt)),
+        zoom=Axis(*spec.focal_mm, spec.zoom_speed_mm_s, spec.zoom_acceleration_mm_s2 or math.inf),
+        latency=float(spec.latency_s),
+        min_focus_distance=float(spec.min_focus_distance),
+        zoom_curve=tuple(spec.zoom_curve),
+        price=float(spec.price),
+        capacity=spec.capacity
+        or (_FIXED_CAPACITY if pan[0] == pan[1] and tilt[0] == tilt[1] else 1),
+        backlash=math.radians(spec.backlash_deg),
+        video_delay=float(spec.video_delay_s),
+    )
+
+
+def build_camera(
+    document: YamlDocument,
+    index: int,
+    spec: CameraSection,
+    models: Mapping[str, CameraModel],
+    floor: BaseGeometry,
+) -> Camera:
+    key = ("cameras", index)
+    if spec.model not in models:
+        known = ", ".join(models) or "none"
+        raise document.error((*key, "model"), f"no model is called {spec.model!r}; models: {known}")
+    _check_driver(document, (*key, "driver"), spec.driver)
+    if spec.detector:
+        _check_needs(document, (*key, "detector"), spec.detector)
+    frame = (spec.frame or SITE_FRAME).lstrip("/")
+    position = np.array(spec.position)
+    if frame == SITE_FRAME:
+        position = _position_over(floor, document, key, spec.position)
+    return Camera(
+        name=spec.name,
+        position=position,
+        rpy=_radians(spec.rpy_deg),
+        frame=frame,
+        zone=spec.zone,
+        model=models[spec.model],
+        home=_home(document, (*key, "home"), spec.home, models[spec.model]),
+        driver=spec.driver,
+        detector=spec.detector,
+    )
+
+
+def build_static_camera(
+    document: YamlDocument, index: int, spec: StaticCameraSection, floor: BaseGeometry
+) -> StaticCamera:
+    key = ("static_cameras", index)
+    source, detector = spec.source, spec.detector
+    _check_needs(document, (*key, "source"), source)
+    _check_needs(document, (*key, "detector"), detector)
+    if source.delay_s > MAX_DELAY:
+        cause = f"must be at most {MAX_DELAY:g}; check its unit"
+        raise document.error((*key, "source", "delay_s"), cause)
+    _check_secrets(document, (*key, "source"), source.password_env, url=source.url)
+    if source.url and not re.match(r"(rtsps?|https?)://[^/]", source.url):
+        raise document.error(
+            (*key, "source", "url"), "must start with rtsp://, rtsps:// or http(s)://"
+        )
+    if source.topic and not re.fullmatch(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*", source.topic, re.ASCII):
+        raise document.error((*key, "source", "topic"), "is not a ROS topic name")
+    pinhole = build_pinhole(
+        document, (*key, "calibration"), spec.calibration, spec.position, spec.rpy_deg
+    )
+    pinhole = replace(
+        pinhole, position=_position_over(floor, document, key, tuple(pinhole.position))
+    )
+    return StaticCamera.from_pinhole(
+        spec.name, pinhole, zone=spec.zone, source=source, detector=detector
+    )
+
+
+def _check_needs(
+    document: YamlDocument, key: Key, section: SourceSection | DetectorSection
+) -> None:
+    needs = {"video": "path", "rtsp": "url", "onnx": "model", "camshift": "hues_deg"}
+    if section.type in needs and not getattr(section, needs[section.type]):
+        raise document.error(key, f"type {section.type} needs `{needs[section.type]}`")
+
+
+def _radians(degrees: Triple) -> Triple:
+    roll, pitch, yaw = map(math.radians, degrees)
+    return roll, pitch, yaw
+
+
+def _position_over(floor: BaseGeometry, document: YamlDocument, key: Key, given: Triple) -> Floats:
+    x, y, z = given
+    if not 0 <= z <= MAX_HEIGHT:
+        raise document.error((*key, "position"), f"the height must be 0 to {MAX_HEIGHT} m")
+    if not shapely.intersects_xy(floor, x, y):
+        way_in = shapely.shortest_line(floor, shapely.Point(x, y))
+        if way_in.length > WALL_TOLERANCE:
+            cause = f"is {way_in.length:.2f} m outside the floor, from where nothing can be seen"
+            raise document.error((*key, "position"), cause)
+        x, y = way_in.coords[0]
+    return np.array([x, y, z], dtype=float)
+
+
+def _home(document: YamlDocument, key: Key, spec: HomeSection, model: CameraModel) -> View:
+    wanted = View.from_degrees(spec.pan_deg or 0, spec.tilt_deg or 0, spec.focal_mm or 0)
+    home = View(*model.clamp(wanted).tolist())
+    for (name, nearest), axis in zip(home.in_degrees().items(), View._fields, strict=True):
+        only_this_axis = home._replace(**{axis: getattr(wanted, axis)})
+        if getattr(spec, name) is not None and not model.allows(only_this_axis):
+            cause = f"is outside the limits of model {model.name!r}, which end at {nearest:g}"
+            raise document.error((*key, name), cause)
+    return home
+
+
+def _check_secrets(
+    document: YamlDocument, key: Key, variable: str | None, **addresses: str | None
+) -> None:
+    # These messages never repeat the value: it may be a password.
+    for name, address in addresses.items():
+        if address and "@" in address:
+            raise document.error((*key, name), "put credentials in `username` and `password_env`")
+    if variable and not re.fullmatch(r"[A-Za-z_]\w*", variable):
+        raise document.error((*key, "password_env"), "must name an environment variable")
+
+
+def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None:
+    _check_secrets(document, key, spec.password_env, host=spec.host, video=spec.video)
+    link = "device" if spec.transport == "serial" or (spec.device and not spec.host) else "host"
+    if spec.type not in ("sim", "joints") and not getattr(spec, link):
+        raise document.error(key, f"type {spec.type} needs `{link}`")
+    if spec.host and not re.fullmatch(r"[\w.-]+|[0-9a-fA-F:]+", spec.host, re.ASCII):
+        raise document.error(
+            (*key, "host"), "must be a bare name or address, with no scheme or port"
+        )
+    if spec.video and not re.match(r"(rtsps?|https?)://[^/]", spec.video):
+        raise document.error((*key, "video"), "must start with rtsp://, rtsps:// or http(s)://")
+    if not 1 <= spec.address <= (7 if spec.type == "visca" else 255):
+        raise document.error(
+            (*key, "address"), "must be 1 to 7 for VISCA, and 1 to 255 for Pelco-D"
+        )
+    if spec.channel == 0:
+        raise document.error((*key, "channel"), "counts from 1")
+    if (spec.channel or 1) > 1 and spec.type in ("visca", "pelco-d"):
+        raise document.error((*key, "channel"), f"type {spec.type} chooses a head by `address`")
+    if spec.zoom_steps > 0xFFFF or not 0.5 <= spec.rate <= 100:
+        raise document.error(key, "`zoom_steps` must be at most 65535, and `rate` 0.5 to 100")
+    if len(spec.joints) not in (2, 3):
+        raise document.error(
+            (*key, "joints"), "must name the pan and tilt joints, and zoom's if any"
+        )
+    is_loopback = re.fullmatch(r"127\.0\.0\.\d+", spec.host or "127.0.0.1")
+    if spec.emulate and (spec.type in ("sim", "joints") or spec.https or not is_loopback):
+        raise document.error(
+            (*key, "emulate"), "needs a camera protocol on 127.0.0.1 or a `device`"
+        )
+    if spec.port is not None and not 0 < spec.port < 65536:
+        raise document.error((*key, "port"), "must be 1 to 65535")

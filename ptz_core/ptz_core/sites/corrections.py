@@ -1,0 +1,161 @@
+"""How cameras differ from their site file, and the site as it then is.
+
+Topics and drivers keep counting focal lengths as the site file does. A planner works in the
+corrected site, and converts views on the way in and on the way out.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from transforms3d.axangles import axangle2mat
+from transforms3d.euler import mat2euler
+
+from ptz_core.arrays import Floats
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import CameraModel, View
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import Track
+
+
+@dataclass(frozen=True)
+class Correction:
+    """For one camera. Vectors are in the frame that the camera's `position` is given in."""
+
+    turn: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the mount: axis times angle, rad
+    shift: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the mount, m
+    focal_scale: tuple[float, float] = (1.0, 1.0)  # at the widest and the longest zoom
+    video_delay: float = 0.0  # seconds beyond the model's
+    latency: float = 0.0  # seconds beyond the model's
+
+    def applied_to(self, camera: Camera) -> Camera:
+        """The camera as it really is."""
+        if self == NO_CORRECTION:
+            return camera
+        rpy = mat2euler(rotation_by(np.array(self.turn)) @ camera.mount_rotation, "sxyz")
+        model = camera.model
+        low, high = (self.true_focal(model, end) for end in (model.zoom.low, model.zoom.high))
+        speed = model.zoom.speed * self._focal_line(model)[1]
+        true_model = replace(
+            model,
+            zoom=replace(model.zoom, low=low, high=high, speed=speed),
+            zoom_curve=tuple((at, self.true_focal(model, f)) for at, f in model.zoom_curve),
+            video_delay=max(model.video_delay + self.video_delay, 0.0),
+            latency=max(model.latency + self.latency, 0.0),
+        )
+        home = camera.home._replace(focal_mm=self.true_focal(model, camera.home.focal_mm))
+        return replace(
+            camera, position=camera.position + self.shift, rpy=rpy, model=true_model, home=home
+        )
+
+    def true_focal(self, model: CameraModel, reported: float) -> float:
+        """The real focal length, in mm, when a camera of this model reports that one."""
+        offset, gain = self._focal_line(model)
+        return offset + gain * reported
+
+    def reported_focal(self, model: CameraModel, true: float) -> float:
+        """The inverse of `true_focal`."""
+        offset, gain = self._focal_line(model)
+        return (true - offset) / gain
+
+    def _focal_line(self, model: CameraModel) -> tuple[float, float]:
+        (wide, long), low, high = self.focal_scale, model.zoom.low, model.zoom.high
+        if wide == long or long * high <= wide * low or high == low:
+            return 0.0, long
+        gain = (long * high - wide * low) / (high - low)
+        return (wide - gain) * low, gain
+
+
+NO_CORRECTION = Correction()
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """How far off a corrected camera may still be, as standard deviations."""
+
+    aim: float = 0.0  # rad, toward where its people walk
+    focal: float = 0.0  # share of the focal length
+    is_searching: bool = False  # its pictures do not match the tracks yet, so it should look wide
+
+
+NO_DOUBT = Doubt()
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """For a whole site, by camera name. A camera that is not listed is as its file says."""
+
+    cameras: Mapping[str, Correction] = field(default_factory=dict)
+    doubts: Mapping[str, Doubt] = field(default_factory=dict)
+    track_delay: float = 0.0  # seconds by which tracks are older than their stamps
+
+
+class CorrectedSite:
+    """A site with corrections applied, and the conversions between it and its cameras."""
+
+    def __init__(self, site: Site, corrections: Corrections | None = None) -> None:
+        self.filed = self.site = site  # as the file says, and as corrected
+        self.corrections = Corrections()
+        self.update(corrections or self.corrections)
+
+    def update(self, corrections: Corrections) -> list[Camera]:
+        """Returns the cameras that this changes, as they now are."""
+        old, self.corrections = self.corrections.cameras, corrections
+        changed = [
+            self._of(name).applied_to(camera)
+            for name, camera in self.filed.cameras.items()
+            if self._of(name) != old.get(name, NO_CORRECTION)
+        ]
+        self.site = self.site.with_posed(changed)
+        return changed
+
+    def doubt(self, name: str) -> Doubt:
+        return self.corrections.doubts.get(name, NO_DOUBT)
+
+    def true_view(self, name: str, reported: View) -> View:
+        """What a camera shows when it reports that view."""
+        focal = self._of(name).true_focal(self.filed.cameras[name].model, reported[2])
+        return View(reported[0], reported[1], focal)
+
+    def true_views(self, reported: Mapping[str, View]) -> dict[str, View]:
+        return {name: self.true_view(name, view) for name, view in reported.items()}
+
+    def command_for(self, name: str, true: View) -> View:
+        """What to tell a camera so that it shows that view."""
+        model = self.filed.cameras[name].model
+        focal = self._of(name).reported_focal(model, true.focal_mm)
+        return true._replace(focal_mm=min(max(focal, model.zoom.low), model.zoom.high))
+
+    def commands_for(self, true: Mapping[str, View]) -> dict[str, View]:
+        return {name: self.command_for(name, view) for name, view in true.items()}
+
+    def reaimed(self, name: str, planned: View) -> View:
+        """The true view that shows what `planned` would, if the site file were right."""
+        filed, camera = self.filed.cameras[name], self.site.cameras[name]
+        if camera is filed:
+            return planned
+        reach = filed.model.reach(planned.focal_mm, self.filed.requirements.pixels_per_metre)
+        middle = filed.position + reach * filed.pinhole(planned).rotation[:, 2]
+        pan, tilt, _ = camera.aim(middle, 1.0)
+        return View(*camera.model.clamp([pan, tilt, planned.focal_mm]).tolist())
+
+    def caught_up(self, tracks: Iterable[Track]) -> list[Track]:
+        """Late tracks, carried on to where their people are at the time of their stamps."""
+        if not (delay := self.corrections.track_delay):
+            return list(tracks)
+        return [
+            Track(
+                t.id, t.time, t.position + t.velocity * delay, t.velocity, t.covariance, t.priority
+            )
+            for t in tracks
+        ]
+
+    def _of(self, name: str) -> Correction:
+        return self.corrections.cameras.get(name, NO_CORRECTION)
+
+
+def rotation_by(turn: Floats) -> Floats:
+    """The matrix of a rotation given as its axis times its angle."""
+    angle = math.hypot(*turn)
+    return np.asarray(axangle2mat(turn, angle)) if angle > 1e-12 else np.eye(3)

@@ -1,0 +1,118 @@
+"""Loads a site file, refusing anything wrong with its line and key."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ptz_core.cameras.camera import ros_name_of
+from ptz_core.formats.validation import validate
+from ptz_core.formats.yaml_document import Key, YamlDocument
+from ptz_core.sites.camera_sections import build_camera, build_model, build_static_camera
+from ptz_core.sites.geometry_sections import build_floor, build_object, build_obstacle
+from ptz_core.sites.schema import FORMAT, RequirementsSection, SiteFile
+from ptz_core.sites.settings_sections import check_settings
+from ptz_core.sites.site import Requirements, Site
+
+MAX_NAME_LENGTH = 64
+_NAME = re.compile(rf"[^\x00-\x1f\x7f-\x9f]{{1,{MAX_NAME_LENGTH}}}")
+METRES_PER_FOOT = 0.3048
+DORI_PIXELS_PER_METRE = {
+    "detect": 25.0,
+    "observe": 62.5,
+    "recognise": 125.0,
+    "recognize": 125.0,
+    "identify": 250.0,
+}
+
+
+def load_site(path: str | Path) -> Site:
+    document = YamlDocument(Path(path))
+    _check_format(document)
+    spec = validate(document, SiteFile)
+    _check_names(document, spec)
+    check_settings(document, spec)
+
+    floor = build_floor(document, spec.floor)
+    models = {name: build_model(document, name, model) for name, model in spec.models.items()}
+    return Site(
+        path=document.path,
+        floor=floor,
+        obstacles=tuple(build_obstacle(document, *item) for item in enumerate(spec.obstacles)),
+        objects={o.name: build_object(document, index, o) for index, o in enumerate(spec.objects)},
+        models=models,
+        cameras={
+            camera.name: build_camera(document, index, camera, models, floor)
+            for index, camera in enumerate(spec.cameras)
+        },
+        static_cameras={
+            camera.name: build_static_camera(document, index, camera, floor)
+            for index, camera in enumerate(spec.static_cameras)
+        },
+        requirements=_build_requirements(document, spec.requirements),
+        walkers=spec.walkers,
+        priority_zones=tuple(spec.priority_zones),
+        tags=tuple(spec.tags),
+        incidents=tuple(spec.incidents),
+        coverage=spec.coverage,
+        placement=spec.placement,
+    )
+
+
+def _check_format(document: YamlDocument) -> None:
+    """Runs before the schema, so that a newer file is not blamed for its new keys."""
+    version = document.data.get("format") or str(FORMAT)
+    try:
+        number = float(version)
+    except (TypeError, ValueError):
+        number = math.nan
+    if number > FORMAT:
+        cause = f"format {version} is newer than this release, which reads format {FORMAT}; upgrade"
+        raise document.error(("format",), cause)
+    if number != FORMAT:
+        raise document.error(("format",), f"must be {FORMAT}")
+
+
+def _check_names(document: YamlDocument, spec: SiteFile) -> None:
+    # Both kinds of camera share the ROS names.
+    groups: list[tuple[dict[str, Sequence[Any]], Any]] = [
+        ({"cameras": spec.cameras, "static_cameras": spec.static_cameras}, ros_name_of),
+        ({"obstacles": spec.obstacles}, str),
+        ({"objects": spec.objects}, str),
+        ({"incidents": spec.incidents}, str),
+    ]
+    for sections, identity_of in groups:
+        taken: dict[str, tuple[str, Key]] = {}
+        for section, items in sections.items():
+            for index, item in enumerate(items):
+                name, key = item.name, (section, index, "name")
+                if not (name.strip() and _NAME.fullmatch(name)):
+                    raise document.error(key, f"needs 1 to {MAX_NAME_LENGTH} printable characters")
+                other, first = taken.setdefault(identity_of(name), (name, key))
+                if first == key:
+                    continue
+                clash = "is repeated" if other == name else f"has the same ROS name as {other!r}"
+                line = document.line_of(first)
+                raise document.error(key, f"the name {name!r} {clash}, first used on line {line}")
+
+
+def _build_requirements(document: YamlDocument, spec: RequirementsSection) -> Requirements:
+    resolutions = {
+        "pixels_per_metre": spec.pixels_per_metre,
+        "pixels_per_foot": spec.pixels_per_foot and spec.pixels_per_foot / METRES_PER_FOOT,
+        "dori": DORI_PIXELS_PER_METRE.get(spec.dori or ""),
+    }
+    given = {key: value for key, value in resolutions.items() if value}
+    if len(given) > 1:
+        first, second, *_ = given
+        raise document.error(("requirements", second), f"`{first}` already gives the resolution")
+    if spec.max_view_angle_deg > 90:
+        raise document.error(("requirements", "max_view_angle_deg"), "must be at most 90")
+    return Requirements(
+        pixels_per_metre=next(iter(given.values()), Requirements.pixels_per_metre),
+        max_view_angle=math.radians(spec.max_view_angle_deg),
+        sample_spacing=spec.sample_spacing,
+        target_height=spec.target_height,
+        framing=spec.framing,
+    )

@@ -1,0 +1,190 @@
+"""A place and its cameras, in metres and radians. `site_file.load_site` makes one."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ptz_core.arrays import Bools, Floats
+from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
+from ptz_core.cameras.framing import OUTLINES, Outline
+from ptz_core.cameras.model import CameraModel, View, is_framed
+from ptz_core.cameras.observers import Watchers, resolved_pairs
+from ptz_core.errors import InputError
+from ptz_core.geometry.objects import SiteObject
+from ptz_core.geometry.solids import Solid, at_height
+from ptz_core.sites.schema import (
+    CoverageSection,
+    IncidentSection,
+    PlacementSection,
+    PriorityZoneSection,
+    TagSection,
+    WalkersSection,
+)
+
+if TYPE_CHECKING:
+    from ptz_core.geometry.sight import LineOfSight
+
+
+@dataclass(frozen=True)
+class Requirements:
+    pixels_per_metre: float = 125.0
+    max_view_angle: float = math.radians(60)
+    sample_spacing: float = 1.0
+    target_height: float = 1.6
+    framing: str = "point"  # or body, or head
+
+    @property
+    def outline(self) -> Outline:
+        """What of a walker must be inside the picture."""
+        return OUTLINES.get(self.framing) or Outline(0.0, self.target_height, self.target_height)
+
+    def shows(self, camera: Camera, views: View | Floats, positions: Floats) -> Bools:
+        """Which walkers are framed and resolved. Ignores occlusion.
+
+        Views (..., 3) and floor positions (..., 2) broadcast.
+        """
+        views, points = np.asarray(views), at_height(positions, self.target_height)
+        if self.framing == "point":
+            return camera.resolves(views, points, self.pixels_per_metre)
+        distance = np.linalg.norm(points - camera.position, axis=-1)
+        shown = camera.model.is_in_range(views[..., 2], distance, self.pixels_per_metre)
+        corners = camera.to_mount(self.outline.corners(camera.position, positions))
+        for corner in np.moveaxis(corners, -2, 0):
+            shown = shown & is_framed(views, corner, camera.model.sensor_mm)
+        return shown
+
+    def aim(self, camera: Camera, positions: Floats) -> Floats:
+        """Views (..., 3) that centre the walker at each floor position, zoomed just enough."""
+        views = camera.aim(at_height(positions, self.target_height), self.pixels_per_metre)
+        if self.framing != "point":
+            views[..., :2] = camera.aim(at_height(positions, self.outline.middle), 1.0)[..., :2]
+        return views
+
+    def can_show(self, camera: Camera, positions: Floats) -> Bools:
+        """Which walkers some view frames and resolves. Ignores occlusion."""
+        return self.shows(camera, self.aim(camera, positions), positions)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Site:
+    path: Path
+    floor: BaseGeometry
+    obstacles: tuple[Solid, ...] = ()
+    objects: Mapping[str, SiteObject] = field(default_factory=dict)
+    models: Mapping[str, CameraModel] = field(default_factory=dict)
+    cameras: Mapping[str, Camera] = field(default_factory=dict)
+    static_cameras: Mapping[str, StaticCamera] = field(default_factory=dict)
+    requirements: Requirements = Requirements()
+    walkers: WalkersSection = field(default_factory=WalkersSection)
+    priority_zones: tuple[PriorityZoneSection, ...] = ()
+    tags: tuple[TagSection, ...] = ()
+    incidents: tuple[IncidentSection, ...] = ()
+    coverage: CoverageSection = field(default_factory=CoverageSection)
+    placement: PlacementSection = field(default_factory=PlacementSection)
+
+    @cached_property
+    def _unposed(self) -> "Site | None":
+        """The site that `with_posed` made this one from. The walls have not moved."""
+        return None
+
+    @cached_property
+    def object_solids(self) -> tuple[Solid, ...]:
+        return tuple(item.solid for item in self.objects.values() if len(item.solid.triangles))
+
+    @cached_property
+    def solids(self) -> tuple[Solid, ...]:
+        return self.obstacles + self.object_solids
+
+    @cached_property
+    def sight(self) -> "LineOfSight":
+        if self._unposed:
+            return self._unposed.sight
+        # Imported here so that a driver, which casts no rays, does not load Numba.
+        from ptz_core.geometry.sight import LineOfSight
+
+        return LineOfSight(self.floor, self.solids)
+
+    @cached_property
+    def walkable(self) -> BaseGeometry:
+        if self._unposed:
+            return self._unposed.walkable
+        blocked = shapely.union_all([solid.footprint for solid in self.solids])
+        area = self.floor if blocked.is_empty else self.floor.difference(blocked.buffer(1e-3))
+        shapely.prepare(area)
+        return area
+
+    @cached_property
+    def located_cameras(self) -> Mapping[str, Camera]:
+        """The cameras whose pose in the site is known: those not on a moving platform."""
+        return {name: camera for name, camera in self.cameras.items() if camera.frame == SITE_FRAME}
+
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether nothing can block the sight between two points over the floor."""
+        return not self.solids and self.floor.convex_hull.area <= self.floor.area * (1 + 1e-9)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether any camera or image comes from the simulator."""
+        return any(camera.is_simulated for camera in self.cameras.values()) or any(
+            camera.source.type == "sim" for camera in self.static_cameras.values()
+        )
+
+    def camera(self, name: str) -> Camera:
+        if name not in self.cameras:
+            known = ", ".join(list(self.cameras)[:12]) or "none"
+            raise InputError(f"no camera is called {name[:60]!r}; cameras: {known}", self.path)
+        return self.cameras[name]
+
+    def part(self, cameras: Collection[str] = (), zones: Collection[str] = ()) -> "Site":
+        """The same place with only the named cameras and those of the named zones."""
+        every = {**self.cameras, **self.static_cameras}
+        all_zones = {camera.zone for camera in every.values() if camera.zone}
+        for kind, names, known in (("camera", cameras, set(every)), ("zone", zones, all_zones)):
+            for name in sorted(set(names) - known):
+                listed = ", ".join(sorted(known)[:12]) or "none"
+                raise InputError(f"no {kind} is called {name[:60]!r}; {kind}s: {listed}", self.path)
+        kept = {*cameras, *(name for name, camera in every.items() if camera.zone in zones)}
+        return replace(
+            self,
+            cameras={n: camera for n, camera in self.cameras.items() if n in kept},
+            static_cameras={n: camera for n, camera in self.static_cameras.items() if n in kept},
+        )
+
+    def with_posed(self, cameras: Collection[Camera]) -> "Site":
+        """This site with some cameras replaced, as by `Camera.carried_by` or a correction."""
+        if not cameras:
+            return self
+        site = replace(self, cameras={**self.cameras, **{c.name: c for c in cameras}})
+        vars(site)["_unposed"] = self._unposed or self
+        return site
+
+    def observes(self, camera: Camera, view: View, points: Floats) -> Bools:
+        """The definition of *observed*, for points (n, 3): framed, resolved and in clear sight."""
+        seen = camera.resolves(view, points, self.requirements.pixels_per_metre)
+        if seen.any():
+            seen[seen] = self.sight.is_clear(camera.position, points[seen])
+        return seen
+
+    def watchers(self, views: Mapping[str, View], positions: Floats) -> Watchers:
+        """Who observes the walker at each floor position (n, 2), with the site's framing."""
+        cameras = [camera for name, camera in self.located_cameras.items() if name in views]
+        points = at_height(positions, self.requirements.target_height)
+        resolution, framing = self.requirements.pixels_per_metre, self.requirements.framing
+        found = resolved_pairs(cameras, views, points, resolution, OUTLINES.get(framing))
+        if not len(found.walkers):
+            return found
+        return found.only(self.sight.is_clear(found.eyes, points[found.walkers]))
+
+    def observed_walkers(self, views: Mapping[str, View], positions: Floats) -> Bools:
+        """Which floor positions (n, 2) at least one of the cameras observes."""
+        seen = np.zeros(len(positions), dtype=bool)
+        seen[self.watchers(views, positions).walkers] = True
+        return seen

@@ -1,0 +1,60 @@
+"""Writes a changed copy of a site file. Comments are not kept."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ptz_core.formats.yaml_document import YamlDocument
+from ptz_core.sites.schema import FORMAT
+
+_PATHS = {
+    ("floor", "map"),
+    ("obstacles", "mesh"),
+    ("objects", "mesh"),
+    ("calibration", "file"),
+    ("source", "path"),
+    ("detector", "model"),
+    ("driver", "certificate"),
+}
+_NUMBER = re.compile(r"[-+]?(0|[1-9]\d*)(\.\d+)?")
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_str(self, text: str) -> yaml.ScalarNode:
+        """The reader keeps scalars as text; write those that are numbers back as numbers."""
+        if _NUMBER.fullmatch(text):
+            return self.represent_scalar(
+                f"tag:yaml.org,2002:{'float' if '.' in text else 'int'}", text
+            )
+        return super().represent_str(text)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def rewritten_site(source: Path, change: Callable[[dict[str, Any]], None], output: Path) -> str:
+    """The text to put at `output`, with paths that still lead to the same files from there."""
+
+    def copied(value: Any, place: tuple[str, ...]) -> Any:
+        if isinstance(value, dict):
+            return {key: copied(item, (*place, key)) for key, item in value.items()}
+        if isinstance(value, list):
+            return [copied(item, place) for item in value]
+        if value and place[-2:] in _PATHS and not Path(value).is_absolute():
+            return os.path.relpath((source.parent / value).resolve(), output.parent.resolve())
+        return value
+
+    site: dict[str, Any] = {"format": FORMAT} | copied(YamlDocument(source).data, ())
+    change(site)
+    return yaml.dump(
+        site,
+        Dumper=_Dumper,
+        sort_keys=False,
+        default_flow_style=None,
+        allow_unicode=True,
+        width=100,
+    )

@@ -1,0 +1,1 @@
+"""Targets on the floor, as trackers report them."""

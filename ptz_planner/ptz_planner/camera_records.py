@@ -1,0 +1,131 @@
+"""Cameras as records that compiled code can read, and their motion."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from ptz_core.cameras.camera import Camera
+from ptz_core.sites.site import Requirements
+
+Rig = Any  # one record of RIG
+Pose = tuple[float, float, float]  # pan, tilt, focal length
+
+RIG = np.dtype(
+    [
+        ("position", float, 2),
+        ("drop", float),  # from the camera to the height of a target
+        ("rotation", float, (3, 3)),
+        ("low", float, 3),
+        ("high", float, 3),
+        ("speed", float, 3),
+        ("acceleration", float, 3),
+        ("half_sensor", float, 2),
+        ("reach_per_mm", float),
+        ("min_distance", float),
+        ("latency", float),
+        ("wraps", np.int64),
+        ("pose", float, 3),
+        ("half_width", float),  # of the outline that must be framed
+        ("outline_drops", float, 2),  # from the camera to its bottom and its top
+        ("margin", float),  # the tangent of the angle to keep free at each edge of the picture
+    ]
+)
+
+
+def make_rigs(cameras: Sequence[Camera], requirements: Requirements) -> np.ndarray:
+    outline = requirements.outline
+    rows = [
+        (
+            camera.position[:2],
+            requirements.target_height - camera.position[2],
+            camera.mount_rotation,
+            *zip(
+                *((a.low, a.high, a.speed, a.acceleration) for a in camera.model.axes), strict=True
+            ),
+            np.divide(camera.model.sensor_mm, 2),
+            camera.model.reach(1.0, requirements.pixels_per_metre),
+            camera.model.min_focus_distance,
+            camera.model.latency,
+            camera.model.pan_wraps,
+            camera.home,
+            outline.half_width,
+            (outline.bottom - camera.position[2], outline.top - camera.position[2]),
+            math.tan(camera.model.backlash / 2),
+        )
+        for camera in cameras
+    ]
+    return np.array(rows, dtype=RIG)
+
+
+@njit(cache=True)
+def clamp(rig: Rig, pan: float, tilt: float, focal: float) -> Pose:
+    from_middle = pan - (rig.low[0] + rig.high[0]) / 2
+    if abs(from_middle) > math.pi + 1e-12:
+        pan -= math.tau * round(from_middle / math.tau)
+    return (
+        min(max(pan, rig.low[0]), rig.high[0]),
+        min(max(tilt, rig.low[1]), rig.high[1]),
+        min(max(focal, rig.low[2]), rig.high[2]),
+    )
+
+
+@njit(cache=True)
+def aim(rig: Rig, x: float, y: float) -> Pose:
+    """Pan and tilt of the middle of a target's outline, and the distance that sets its zoom."""
+    dx, dy, r = x - rig.position[0], y - rig.position[1], rig.rotation
+    drop = (rig.outline_drops[0] + rig.outline_drops[1]) / 2
+    ahead = r[0, 0] * dx + r[1, 0] * dy + r[2, 0] * drop
+    left = r[0, 1] * dx + r[1, 1] * dy + r[2, 1] * drop
+    up = r[0, 2] * dx + r[1, 2] * dy + r[2, 2] * drop
+    level = math.sqrt(ahead * ahead + left * left)
+    pan, tilt = math.atan2(left, ahead), math.atan2(up, level)
+    # A head that tilts past the vertical reaches into its own dead zone backward.
+    over = math.copysign(math.pi, tilt) - tilt
+    if (
+        rig.low[1] <= over <= rig.high[1]
+        and math.cos(clamp(rig, pan, 0.0, 0.0)[0] - pan) < 1 - 1e-9
+    ):
+        pan, tilt = pan + math.pi, over
+    return pan, tilt, math.sqrt(dx * dx + dy * dy + rig.drop * rig.drop)
+
+
+@njit(cache=True)
+def advance(rig: Rig, start: Pose, goal: Pose, seconds: float) -> tuple[Pose, float]:
+    """`CameraModel.view_after`, without the latency. Also returns the motors' running time."""
+    turn = goal[0] - start[0]
+    if rig.wraps:
+        turn -= math.tau * round(turn / math.tau)
+    pan, pan_time = _drive(turn, rig.speed[0], rig.acceleration[0], seconds)
+    tilt, tilt_time = _drive(goal[1] - start[1], rig.speed[1], rig.acceleration[1], seconds)
+    zoom, zoom_time = _drive(goal[2] - start[2], rig.speed[2], rig.acceleration[2], seconds)
+    return (start[0] + pan, start[1] + tilt, start[2] + zoom), pan_time + tilt_time + zoom_time
+
+
+@njit(cache=True)
+def _drive(motion: float, speed: float, acceleration: float, seconds: float) -> tuple[float, float]:
+    distance = abs(motion)
+    if distance == 0:
+        return 0.0, 0.0
+    peak = min(speed, math.sqrt(distance * acceleration))
+    ramp = peak / acceleration
+    duration = distance / peak + ramp
+    if seconds >= duration:
+        return motion, duration
+    if seconds < ramp:
+        covered = acceleration * seconds**2 / 2
+    elif seconds > duration - ramp:
+        covered = distance - acceleration * (duration - seconds) ** 2 / 2
+    else:
+        covered = peak * (seconds - ramp / 2)
+    return math.copysign(covered, motion), seconds
+
+
+@njit(cache=True)
+def set_poses(rigs: np.ndarray, views: np.ndarray) -> None:
+    for camera in range(len(rigs)):
+        pose = clamp(rigs[camera], views[camera, 0], views[camera, 1], views[camera, 2])
+        for axis in range(3):
+            rigs[camera].pose[axis] = pose[axis]

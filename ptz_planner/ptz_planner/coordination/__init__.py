@@ -1,0 +1,1 @@
+"""Decides who holds each camera, and turns what the owners want into commands."""

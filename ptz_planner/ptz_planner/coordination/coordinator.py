@@ -1,0 +1,194 @@
+"""Decides who holds each camera, and turns what the owners want into commands."""
+
+import math
+import statistics
+from collections import Counter, deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from ptz_core.arrays import Floats
+from ptz_core.cameras.model import View
+from ptz_core.cameras.protocols import is_disabling
+from ptz_core.errors import InputError
+from ptz_core.settings import Settings, setting
+from ptz_core.sites.corrections import CorrectedSite
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import Track, screen_tracks
+from ptz_planner.coordination.fault_backoff import FaultBackoff
+from ptz_planner.coordination.ownership import Claim, Owner, Ownership
+from ptz_planner.coordination.pointing import best_look
+from ptz_planner.follow.request import FollowDecision, FollowRequest
+
+_MOVE_ACTION = "move action"
+_CLICK = "click"
+# A standing goal is sent again this often, in case the driver has restarted.
+_REPEAT_AFTER = 1.0
+_COVER_HOLD = 15.0
+# Seconds that the clock must go back to count as started anew.
+CLOCK_RESET = 1.0
+
+
+@dataclass(frozen=True)
+class CoordinatorSettings(Settings):
+    max_track_age: float = setting(1.0, "Seconds after which a track is stale.", (0.01, 600))
+    max_state_age: float = setting(2.0, "Seconds of silence that mean offline.", (0.01, 600))
+    operator_hold: float = setting(10.0, "Seconds a camera stays after a move goal.", (0, 1e9))
+    follow_hold: float = setting(2.0, "Seconds follow keeps a camera it stops using.", (0.1, 600))
+
+
+@dataclass
+class _CameraRecord:
+    view: View
+    measured: float = -math.inf
+    online: bool = False
+    goal: View | None = None
+    commanded: float = -math.inf
+    fault: str = ""
+    backoff: FaultBackoff = field(default_factory=FaultBackoff)
+
+
+@dataclass(frozen=True)
+class Assignment:
+    claim: Claim
+    online: bool  # false too while a faulty camera rests
+    fault: str = ""
+
+
+class Coordinator:
+    def __init__(self, site: Site, settings: CoordinatorSettings | None = None) -> None:
+        self.site = site
+        self.corrected = CorrectedSite(site)  # update it as the calibrator learns
+        self.settings = settings or CoordinatorSettings()
+        self.dropped: Counter[str] = Counter()
+        self.ownership = Ownership(site.cameras)
+        self._cameras = {name: _CameraRecord(camera.home) for name, camera in site.cameras.items()}
+        self._request_times: deque[float] = deque(maxlen=8)
+        self._latest = -math.inf
+
+    def update_camera(
+        self,
+        name: str,
+        view: View,
+        time: float,
+        online: bool = True,
+        manual: bool = False,
+        fault: str = "",
+    ) -> None:
+        record = self._cameras[name]
+        record.measured, record.online = time, online and all(map(math.isfinite, view))
+        record.fault = fault if is_disabling(fault) and fault != "offline" else ""
+        if record.online:
+            record.view = view
+            record.backoff.report(bool(record.fault), time)
+        if manual:
+            until = time + self.settings.operator_hold
+            claim = self.ownership.claim_at(name, Owner.OPERATOR, time)
+            claim = claim or Claim(Owner.OPERATOR, _MOVE_ACTION, None, until, "moved by hand")
+            self.ownership.put(name, replace(claim, view=None, expires=max(claim.expires, until)))
+            record.goal = None
+
+    def claim(self, claim: Claim, views: Mapping[str, View | None], now: float) -> None:
+        """Grant all the cameras or, raising `InputError`, none.
+
+        A dispatch replaces its incident's earlier plan.
+        """
+        for name, view in views.items():
+            model = self.site.camera(name).model
+            if view is not None and not model.allows(view):
+                raise InputError(f"the view of camera {name!r} is not within its limits")
+            rival = self.ownership.claim_at(name, claim.owner, now)
+            if rival and rival.holder not in (claim.holder, _MOVE_ACTION, _CLICK):
+                raise InputError(f"camera {name!r} is held by {rival.holder!r}")
+        if claim.owner is Owner.DISPATCH:
+            self.release(claim.owner, claim.holder, (), now)
+        for name, view in views.items():
+            self.ownership.put(name, replace(claim, view=view))
+
+    def look_at(self, point: Floats, now: float) -> None:
+        """Turn the best camera to a point, as the operator. It replaces the previous look."""
+        holders = {name: self.ownership.winner(name, now) for name in self._cameras}
+        free = {
+            name: view
+            for name, view in self.live_views(now).items()
+            if holders[name].owner <= Owner.FOLLOW or holders[name].holder == _CLICK
+        }
+        name, view = best_look(self.corrected.site, self.corrected.true_views(free), point)
+        view = self.corrected.command_for(name, view)
+        self.release(Owner.OPERATOR, _CLICK, (), now)
+        until = now + self.settings.operator_hold
+        self.ownership.put(name, Claim(Owner.OPERATOR, _CLICK, view, until, "a clicked point"))
+
+    def release(self, owner: Owner, holder: str, cameras: Iterable[str], now: float) -> list[str]:
+        """No cameras means all that the holder has."""
+        names = [self.site.camera(name).name for name in cameras] or list(self._cameras)
+        return self.ownership.release(owner, holder, names, now)
+
+    def assignments(self, now: float) -> dict[str, Assignment]:
+        return {
+            name: Assignment(self.ownership.winner(name, now), self._is_online(name, now), r.fault)
+            for name, r in self._cameras.items()
+        }
+
+    def live_views(self, now: float) -> dict[str, View]:
+        return {name: r.view for name, r in self._cameras.items() if self._is_online(name, now)}
+
+    def commands(self, now: float) -> dict[str, View | None]:
+        """What to send now: a view, or None to stop a camera that nobody steers any more."""
+        if now < self._latest - CLOCK_RESET:
+            self.ownership.shift(now - self._latest)
+        self._latest = now
+        due = {}
+        for name, record in self._cameras.items():
+            goal = self.ownership.winner(name, now).view
+            is_repeat_due = goal and abs(now - record.commanded) >= _REPEAT_AFTER
+            if self._is_online(name, now) and (goal != record.goal or is_repeat_due):
+                due[name] = record.goal = goal
+                record.commanded = now
+            elif record.goal and record.backoff.is_resting(now):
+                due[name] = record.goal = None
+        return due
+
+    def follow_request(self, tracks: Iterable[Track], now: float) -> FollowRequest:
+        """`request_for` the usable tracks. `dropped` counts the rest."""
+        usable, dropped = screen_tracks(tracks, now, self.settings.max_track_age)
+        self.dropped += dropped
+        return self.request_for(usable, now)
+
+    def request_for(self, usable: Iterable[Track], now: float) -> FollowRequest:
+        """Bring the tracks and the free cameras up to date."""
+        current = [track.at(now) if track.time < now else track for track in usable]
+        cameras = {
+            name: self._view_when_commanded(name, now)
+            for name in self._cameras
+            if self._is_online(name, now) and self.ownership.winner(name, now).owner <= Owner.FOLLOW
+        }
+        return FollowRequest(current, cameras, self._step(now), now)
+
+    def apply_follow(self, decision: FollowDecision, now: float) -> None:
+        expires = now + self.settings.follow_hold
+        for name, view in decision.views.items():
+            self.ownership.put(name, Claim(Owner.FOLLOW, "", view, expires, "following targets"))
+
+    def apply_cover(self, views: Mapping[str, View], reason: str, now: float) -> None:
+        for name, view in views.items():
+            self.ownership.put(name, Claim(Owner.COVER, "", view, now + _COVER_HOLD, reason))
+
+    def _is_online(self, name: str, now: float) -> bool:
+        record = self._cameras[name]
+        is_heard = record.online and now - record.measured <= self.settings.max_state_age
+        return is_heard and not record.backoff.is_resting(now)
+
+    def _view_when_commanded(self, name: str, now: float) -> View:
+        """Until a new command acts, the camera carries on toward the last one."""
+        record, model = self._cameras[name], self.site.cameras[name].model
+        running = max(now - record.measured, 0) + self.corrected.site.cameras[name].model.latency
+        if record.goal is None or record.goal == record.view or not running:
+            return record.view
+        return View(*model.view_after(record.view, record.goal, running + model.latency).tolist())
+
+    def _step(self, now: float) -> float:
+        """The usual time between decisions lately; 0 while unknown."""
+        self._request_times.append(now)
+        gaps = [b - a for a, b in pairwise(self._request_times) if 0 < b - a <= 60]
+        return statistics.median_low(gaps) if gaps else 0.0

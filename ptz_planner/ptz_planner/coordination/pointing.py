@@ -1,0 +1,34 @@
+"""Which camera is best for a look at one point."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ptz_core.arrays import Floats
+from ptz_core.cameras.model import View
+from ptz_core.errors import InputError
+from ptz_core.sites.site import Site
+
+# A clicked point lies on a surface, which must not hide it.
+_CLEARANCE = 0.05
+
+
+def best_look(site: Site, views: Mapping[str, View], point: Floats) -> tuple[str, View]:
+    """Of the cameras that can frame it: one that also resolves it, then the quickest there."""
+    if not (np.abs(point) < 1e7).all():
+        raise InputError("the point is not finite")
+    looks, resolution = [], site.requirements.pixels_per_metre
+    for name in views.keys() & site.located_cameras.keys():
+        camera = site.cameras[name]
+        back = camera.position - point
+        near = point + _CLEARANCE * back / max(float(np.linalg.norm(back)), _CLEARANCE)
+        view = View(*camera.aim(point, resolution).tolist())
+        if (
+            camera.pinhole(view).contains(point)
+            and site.sight.is_clear(camera.position, near[None])[0]
+        ):
+            is_coarse = not camera.resolves(view, point, resolution)
+            looks.append((is_coarse, float(camera.model.move_time(views[name], view)), name, view))
+    if not looks:
+        raise InputError(f"no free camera can see ({point[0]:.1f}, {point[1]:.1f}, {point[2]:.1f})")
+    return min(looks)[2:]

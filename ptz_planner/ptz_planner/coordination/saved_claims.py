@@ -1,0 +1,41 @@
+"""The claims that outlive the coordinator: those that nobody would make again."""
+
+import math
+from typing import Any
+
+from ptz_core.cameras.model import View
+from ptz_planner.coordination.coordinator import CLOCK_RESET, Coordinator
+from ptz_planner.coordination.ownership import Claim, Owner
+
+_KEPT = {"dispatch": Owner.DISPATCH, "operator": Owner.OPERATOR}
+
+
+def claims_as_state(coordinator: Coordinator, now: float) -> dict[str, Any]:
+    claims = [
+        {
+            "camera": camera,
+            "owner": label,
+            "holder": claim.holder,
+            "view": claim.view,
+            "expires": claim.expires if math.isfinite(claim.expires) else None,
+            "reason": claim.reason,
+        }
+        for camera in coordinator.site.cameras
+        for label, owner in _KEPT.items()
+        if (claim := coordinator.ownership.claim_at(camera, owner, now))
+    ]
+    return {"time": now, "claims": claims}
+
+
+def restore_claims(coordinator: Coordinator, state: dict[str, Any], now: float) -> None:
+    """Skips what the site no longer allows, and everything if the clock has started anew."""
+    if now < state["time"] - CLOCK_RESET:
+        return
+    for saved in state["claims"]:
+        camera = coordinator.site.cameras.get(saved["camera"])
+        view = View(*map(float, saved["view"])) if saved["view"] else None
+        expires = math.inf if saved["expires"] is None else float(saved["expires"])
+        if camera and (view is None or camera.model.allows(view)):
+            owner, holder = _KEPT[saved["owner"]], str(saved["holder"])
+            claim = Claim(owner, holder, view, expires, str(saved["reason"]))
+            coordinator.ownership.put(camera.name, claim)

@@ -1,0 +1,66 @@
+"""The `variety` goal: one good look at each person, from the front where the heading allows."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ptz_core.arrays import Bools, Floats
+from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
+from ptz_core.sites.corrections import CorrectedSite
+from ptz_core.sites.site import Site
+from ptz_core.tracking.tracks import faces
+from ptz_planner.follow.targets import POSITION, VELOCITY, Targets
+from ptz_planner.follow.visibility import Sightings
+
+# What a person is still worth after a look from another side, and after one from the front.
+_AFTER_ANY, _AFTER_FRONT = 0.5, 0.01
+
+
+class Looks:
+    def __init__(self, site: Site, look_time: float) -> None:
+        self._site, self._look_time = site, max(look_time, 1e-9)
+        self._track_delay = 0.0
+        self._seconds: dict[int, Floats] = {}  # in view from any side, and from the front
+        self._time = math.nan
+
+    def correct(self, corrected: CorrectedSite) -> None:
+        self._site, self._track_delay = corrected.site, corrected.corrections.track_delay
+
+    def update(
+        self, targets: Targets, views: Mapping[str, View], now: float, riders: Sequence[Camera] = ()
+    ) -> None:
+        elapsed, self._time = now - self._time, now
+        positions = targets.states[:, POSITION] + targets.states[:, VELOCITY] * self._track_delay
+        found = self._site.with_posed(riders).watchers(views, positions)
+        in_front = self._faces(targets.states[found.walkers], found.eyes[:, :2])
+        seen = np.zeros((len(targets.ids), 2), bool)
+        seen[found.walkers, 0] = seen[found.walkers[in_front], 1] = True
+        gained = seen * (elapsed if 0 < elapsed < 5 else 0.0)
+        self._seconds = {
+            n: self._seconds.get(n, 0) + row for n, row in zip(targets.ids, gained, strict=True)
+        }
+
+    def worth(self, ids: list[int]) -> Floats:
+        had = self._had(ids)
+        return np.where(had[:, 1], _AFTER_FRONT, np.where(had[:, 0], _AFTER_ANY, 1.0))
+
+    def prefer_the_front(self, targets: Targets, eyes: Floats, sightings: Sightings) -> None:
+        """Hide a person from cameras behind, if one in front could do, or any side has been had."""
+        rows = np.flatnonzero(sightings.target < len(targets.ids))
+        target = sightings.target[rows]
+        camera = np.searchsorted(sightings.first, rows, side="right") - 1
+        in_front = self._faces(targets.states[target], eyes[camera])
+        only_front = np.bincount(target, in_front, len(targets.ids)) > 0
+        only_front |= self._had(targets.ids)[:, 0]
+        sightings.visible[rows[only_front[target] & ~in_front]] = 0
+
+    def _had(self, ids: list[int]) -> Bools:
+        seconds = np.reshape([self._seconds.get(number, (0, 0)) for number in ids], (-1, 2))
+        return seconds >= self._look_time * 0.999
+
+    def _faces(self, states: Floats, eyes: Floats) -> Bools:
+        return faces(
+            states[:, POSITION], states[:, VELOCITY], eyes, self._site.requirements.max_view_angle
+        )

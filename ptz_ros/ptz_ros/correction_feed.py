@@ -1,0 +1,66 @@
+"""The calibrator's `corrections` topic, for every node that aims or draws a camera."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from ptz_core.errors import InputError
+from ptz_core.sites.corrections import Correction, Corrections, Doubt
+from ptz_msgs.msg import CameraCorrection, CameraCorrectionArray
+from ptz_ros.qos import LATCHED
+from ptz_ros.site_node import SiteNode
+
+# Without a calibrator, no camera would ever be told to stop looking wide.
+_SILENCE = 15.0
+
+
+class CorrectionFeed:
+    def __init__(self, node: SiteNode, on_change: Callable[[Corrections], object]) -> None:
+        self._node, self._on_change = node, on_change
+        self._corrections, self._heard = Corrections(), math.inf
+        node.create_subscription(CameraCorrectionArray, "corrections", self._on_message, LATCHED)
+        node.create_steady_timer(_SILENCE / 3, self._notice_silence)
+
+    def _on_message(self, message: CameraCorrectionArray) -> None:
+        self._heard = time.monotonic()
+        try:
+            self._change_to(from_corrections(message))
+        except InputError as error:
+            self._node.warn(f"corrections: {error}")
+
+    def _notice_silence(self) -> None:
+        if time.monotonic() - self._heard > _SILENCE:
+            doubts = self._corrections.doubts.items()
+            settled = {name: Doubt() if doubt.is_searching else doubt for name, doubt in doubts}
+            self._change_to(replace(self._corrections, doubts=settled))
+
+    def _change_to(self, corrections: Corrections) -> None:
+        if corrections != self._corrections:
+            self._corrections = corrections
+            self._on_change(corrections)
+
+
+def from_corrections(message: CameraCorrectionArray) -> Corrections:
+    """Raises `InputError` if any of it is impossible."""
+    if not 0 <= message.track_delay <= 60:
+        raise InputError(f"the tracks cannot be {message.track_delay} s late")
+    cameras = {camera.name: _from_correction(camera) for camera in message.cameras}
+    doubts = {c.name: Doubt(c.aim_sigma, c.focal_sigma, c.look_wide) for c in message.cameras}
+    return Corrections(cameras, doubts, message.track_delay)
+
+
+def _from_correction(message: CameraCorrection) -> Correction:
+    turn, shift = ((vector.x, vector.y, vector.z) for vector in (message.turn, message.shift))
+    scales = message.wide_focal_scale, message.long_focal_scale
+    delays, sigmas = (
+        (message.video_delay, message.latency),
+        (message.aim_sigma, message.focal_sigma),
+    )
+    if not (
+        all(abs(value) < 1e3 for value in (*turn, *shift, *delays))
+        and all(0.1 <= scale <= 10 for scale in scales)
+        and all(0 <= sigma < 1e3 for sigma in sigmas)
+    ):
+        raise InputError(f"that of camera {message.name[:60]!r} is not finite, or out of range")
+    return Correction(turn, shift, scales, *delays)

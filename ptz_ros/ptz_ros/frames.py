@@ -1,0 +1,35 @@
+"""The TF frames of a camera: mount → pan → tilt → optical."""
+
+import math
+
+from geometry_msgs.msg import TransformStamped
+
+from ptz_core.cameras.camera import Camera, Mounted
+from ptz_core.cameras.model import View
+from ptz_ros.conversions import to_header, to_transform
+
+_OPTICAL_RPY = (-math.pi / 2, 0.0, -math.pi / 2)
+
+
+def mount_frame(camera: Mounted) -> str:
+    return f"{camera.ros_name}_mount"
+
+
+def optical_frame(camera: Mounted) -> str:
+    return f"{camera.ros_name}_optical_frame"
+
+
+def fixed_transforms(camera: Mounted) -> list[TransformStamped]:
+    head = f"{camera.ros_name}_tilt" if isinstance(camera, Camera) else mount_frame(camera)
+    return [
+        to_transform(to_header(0, camera.frame), mount_frame(camera), camera.rpy, camera.position),
+        to_transform(to_header(0, head), optical_frame(camera), _OPTICAL_RPY),
+    ]
+
+
+def moving_transforms(camera: Camera, view: View, time: float) -> list[TransformStamped]:
+    pan, tilt = f"{camera.ros_name}_pan", f"{camera.ros_name}_tilt"
+    return [
+        to_transform(to_header(time, mount_frame(camera)), pan, (0.0, 0.0, view.pan)),
+        to_transform(to_header(time, pan), tilt, (0.0, -view.tilt, 0.0)),
+    ]

@@ -1,1 +1,0 @@
-"""The only part of this package that imports ROS."""

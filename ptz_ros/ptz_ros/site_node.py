@@ -1,0 +1,161 @@
+"""What every node does: load the site, declare settings, report health, and end cleanly."""
+
+import os
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, fields
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeVar
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.parameter import Parameter
+from rclpy.task import Future
+
+from ptz_core.errors import InputError
+from ptz_core.settings import Settings
+from ptz_core.sites.loader import load_site
+from ptz_ros.eventless_node import EventlessNode
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+_FAULT_MEMORY = 5.0
+
+SettingsType = TypeVar("SettingsType", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Health:
+    """One line of /diagnostics, about the node or a part of it."""
+
+    level: bytes
+    message: str
+    values: dict[str, Any] = field(default_factory=dict)
+    part: str = ""
+
+
+class SiteNode(EventlessNode):
+    def __init__(self, name: str, **node_options: Any) -> None:
+        super().__init__(name, **node_options)
+        path = self._declare("site", "", "Path of the site file.")
+        if not path:
+            raise InputError("give the path of a site file", key="parameter site")
+        self.site = self.whole_site = load_site(str(path))
+        if part := self._declare("site_cameras", (), "Use only these of the site's cameras."):
+            self.site = self.site.part([part] if isinstance(part, str) else list(map(str, part)))
+        self._fault = (-_FAULT_MEMORY, "")
+        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_steady_timer(0.5, self._publish_health)
+
+    def declare_settings(
+        self, kind: type[SettingsType], on_change: Callable[[SettingsType], None] | None = None
+    ) -> SettingsType:
+        """With `on_change`, the parameters may be set while the node runs."""
+        is_fixed = on_change is None
+        for spec in fields(kind):
+            self._declare(spec.name, spec.default, spec.metadata["description"], is_fixed)
+
+        def read(changes: Iterable[Parameter] = ()) -> SettingsType:
+            values = {spec.name: self.get_parameter_or(spec.name).value for spec in fields(kind)}
+            values |= {change.name: change.value for change in changes if change.name in values}
+            return kind(**{name: value for name, value in values.items() if value is not None})
+
+        def check(changes: list[Parameter]) -> SetParametersResult:
+            try:
+                read(changes)
+            except InputError as error:
+                return SetParametersResult(successful=False, reason=str(error))
+            return SetParametersResult(successful=True)
+
+        if on_change:
+            self.add_on_set_parameters_callback(check)
+            own = {spec.name for spec in fields(kind)}
+            self.add_post_set_parameters_callback(
+                lambda changes: on_change(read()) if own & {c.name for c in changes} else None
+            )
+        try:
+            return read()
+        except InputError as error:
+            raise InputError(f"parameter {error}") from None
+
+    def state_file(self) -> Path:
+        """Where this node keeps what must survive a restart."""
+        folder = self._declare("state_folder", "", "Folder for state; empty for one in ROS_HOME.")
+        if not folder:
+            home = Path(os.environ.get("ROS_HOME") or Path.home() / ".ros")
+            place = f"{self.site.path.resolve()} {self.get_namespace()}".encode()
+            folder = home / "ptz_network" / f"{self.site.path.stem}-{sha256(place).hexdigest()[:8]}"
+        return Path(folder) / f"{self.get_name()}.json"
+
+    def create_steady_timer(self, period: float, callback: Callable[[], None]) -> None:
+        """A timer that keeps running while simulated time stands still."""
+        self.create_timer(period, callback, clock=self._steady_clock)
+
+    def subscribe_while(self, is_needed: Callable[[], object], *subscription: Any) -> None:
+        """Listen only while it is needed: a large message costs its sender and its reader."""
+        self.keep_while(is_needed, lambda: self.create_subscription(*subscription))
+
+    def keep_while(self, is_needed: Callable[[], object], subscribe: Callable[[], Any]) -> None:
+        """`subscribe_while`, for a subscription that somebody else makes."""
+        active: list[Any] = []
+
+        def review() -> None:
+            if not is_needed():
+                while active:
+                    self.destroy_subscription(active.pop())
+            elif not active:
+                active.append(subscribe())
+
+        self.create_steady_timer(0.25, review)
+
+    async def pause(self, seconds: float) -> None:
+        """Let other callbacks run. For use in a coroutine of a reentrant callback group."""
+        woken = Future(executor=self.executor)
+        timer = self.create_timer(seconds, lambda: woken.set_result(None), clock=self._steady_clock)
+        await woken
+        self.destroy_timer(timer)
+
+    def seconds(self) -> float:
+        return self.get_clock().now().nanoseconds / 1e9
+
+    def warn(self, text: str) -> None:
+        """Log a fault, and show it on /diagnostics for a while."""
+        self._fault = time.monotonic(), text
+        self.get_logger().warning(text, throttle_duration_sec=_FAULT_MEMORY)
+
+    def running(self, **values: Any) -> Health:
+        """The health of a node with nothing to report but any recent warning."""
+        warned, text = self._fault
+        is_recent = time.monotonic() - warned < _FAULT_MEMORY
+        return Health(WARN, text, values) if is_recent else Health(OK, "running", values)
+
+    def health(self) -> Iterable[Health]:
+        return [self.running()]
+
+    def close(self) -> None:
+        """Called once before shutdown, while publishing still works."""
+
+    def _declare(self, name: str, default: Any, description: str, is_fixed: bool = True) -> Any:
+        # Dynamic typing lets `rate: 10` stand for 10.0; Settings checks the type instead.
+        descriptor = ParameterDescriptor(
+            description=description, read_only=is_fixed, dynamic_typing=True
+        )
+        return self.declare_parameter(name, None if default == () else default, descriptor).value
+
+    def _publish_health(self) -> None:
+        report = DiagnosticArray()
+        report.header.stamp = self.get_clock().now().to_msg()
+        report.status = [
+            DiagnosticStatus(
+                level=health.level,
+                name=": ".join(filter(None, [self.get_fully_qualified_name(), health.part])),
+                message=health.message,
+                hardware_id=health.part,
+                values=[KeyValue(key=k, value=str(v)) for k, v in health.values.items()],
+            )
+            for health in self.health()
+        ]
+        self._diagnostics.publish(report)
