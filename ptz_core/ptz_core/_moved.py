@@ -32,5 +32,6 @@ MOVED = {
     "validation": "formats.validation",
     "video": "pictures.video",
     "watchers": "cameras.observers",
+    "watchers:Watchers": "Observations",
     "yaml_document": "formats.yaml_document",
 }

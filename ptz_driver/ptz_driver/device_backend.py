@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_driver.backend import Reading
-from ptz_driver.control.motion_controller import Pilot
+from ptz_driver.control.motion_controller import MotionController
 from ptz_driver.control.retries import Retries
 from ptz_driver.control.safety import State
 from ptz_driver.protocols.device import Device, DeviceError, WrongPassword
@@ -42,7 +42,7 @@ class DeviceBackend:
     def __init__(self, camera: Camera, device: Device, clock: Callable[[], float]) -> None:
         self._camera, self._device, self._clock = camera, device, clock
         self._period = 1 / camera.driver.rate
-        self._pilot = Pilot(camera, device, time.monotonic, time.sleep)
+        self._controller = MotionController(camera, device, time.monotonic, time.sleep)
         self._retries, self._link_fault = Retries(), CONNECTING
         self._lock = threading.Lock()
         self._reading: Reading | None = None
@@ -57,19 +57,19 @@ class DeviceBackend:
     @property
     def fault(self) -> str:
         """In the camera's own words, where it gave any."""
-        if self._link_fault and self._pilot.head.may_be_turning:
+        if self._link_fault and self._controller.head.may_be_turning:
             return f"{self._link_fault}; it may still be turning"
-        return self._link_fault or self._pilot.fault
+        return self._link_fault or self._controller.fault
 
     @property
     def owes_stop(self) -> bool:
         """Whether a stop has yet to be seen to work."""
         with self._lock:
-            return self._stop_asked.is_set() or self._pilot.head.is_stopping
+            return self._stop_asked.is_set() or self._controller.head.is_stopping
 
     @property
     def video_url(self) -> str:
-        abilities = self._pilot.abilities
+        abilities = self._controller.abilities
         return self._camera.driver.video or abilities.video_url or abilities.late_video_url()
 
     def move_to(self, view: View) -> None:
@@ -93,12 +93,12 @@ class DeviceBackend:
     def close(self) -> None:
         """Stops a head that may be turning, and waits a little to see it stand."""
         self._want(_Wish())
-        if self._pilot.head.may_be_turning:
+        if self._controller.head.may_be_turning:
             self.stop()
         self._closing_by = min(self._closing_by, time.monotonic() + _CLOSING_TIME)
         self._has_news.set()
         self._worker.join(_CLOSING_TIME if self._retries.has_connected else 0.5)
-        if self._pilot.head.may_be_turning:
+        if self._controller.head.may_be_turning:
             logging.getLogger(__name__).warning(
                 "camera %r was not seen to stop: %s", self._camera.name, self.fault or "no time"
             )
@@ -125,7 +125,7 @@ class DeviceBackend:
         self._needs_guard.set()
 
     def _is_finished(self) -> bool:
-        head, retries = self._pilot.head, self._retries
+        head, retries = self._controller.head, self._retries
         if retries.has_given_up or time.monotonic() > self._closing_by:
             return True
         if self._closing_by == math.inf or self._stop_asked.is_set():
@@ -137,7 +137,7 @@ class DeviceBackend:
     def _cycle(self) -> None:
         with self._lock:
             if self._stop_asked.is_set():
-                self._pilot.stop()
+                self._controller.stop()
                 self._stop_asked.clear()
                 self._obeyed, self._next_reading, self._next_command = _Wish(), 0.0, 0.0
         if not self._retries.is_connected:
@@ -153,31 +153,31 @@ class DeviceBackend:
 
     def _connect(self) -> None:
         try:
-            self._pilot.head.send_stop()  # it may hear us although we do not hear it
+            self._controller.head.send_stop()  # it may hear us although we do not hear it
         except WrongPassword:
             raise
         except DeviceError:
             pass  # connecting will say what is wrong
-        self._pilot.connect()
+        self._controller.connect()
         self._retries.connected()
         with self._lock:
             if time.monotonic() - self._wish.time > _STALE_AFTER:
                 self._wish = self._obeyed = _Wish()
 
     def _look(self) -> None:
-        self._pilot.head.send_stop()
+        self._controller.head.send_stop()
         self._next_reading, measured = time.monotonic() + self._period, self._clock()
-        pose = self._pilot.look()
+        pose = self._controller.look()
         self._looked = time.monotonic()
         if not self._retries.failures or not (self._wish.goal or self._wish.rates):
             self._link_fault = ""
         if pose:
             with self._lock:
-                self._reading = Reading(measured, self._pilot.units.to_view(pose))
+                self._reading = Reading(measured, self._controller.units.to_view(pose))
 
     def _is_prompt(self, wish: _Wish) -> bool:
         """Whether it can go out between readings: velocities follow the position, and wait."""
-        return bool(wish.goal) and not self._pilot.is_steering
+        return bool(wish.goal) and not self._controller.is_steering
 
     def _obey(self, wish: _Wish, is_fresh: bool) -> None:
         """A new goal goes out at once, unless another has done so within the period."""
@@ -188,17 +188,17 @@ class DeviceBackend:
             self._obeyed, self._next_command, is_new = wish, now + self._period, True
         wish = self._obeyed
         if wish.goal and (is_fresh or is_new):
-            self._pilot.follow(wish.goal, may_steer=is_fresh)
+            self._controller.follow(wish.goal, may_steer=is_fresh)
         elif wish.rates and is_fresh:
-            self._pilot.jog(wish.rates)
+            self._controller.jog(wish.rates)
         elif not (wish.goal or wish.rates):
-            self._pilot.idle()
+            self._controller.idle()
 
     def _wait_after(self, error: Exception, took: float) -> None:
         retries, now = self._retries, time.monotonic()
-        self._pilot.lost_touch()
+        self._controller.lost_touch()
         self._next_reading = 0.0
-        until = now + retries.failed(error, self._pilot.head.may_be_turning, took)
+        until = now + retries.failed(error, self._controller.head.may_be_turning, took)
         words = str(error) if isinstance(error, DeviceError) else f"the driver failed: {error!r}"
         is_passing = isinstance(error, DeviceError) and now - self._looked < _SILENCE_SHOWN
         if retries.refused_logins or not (is_passing and retries.is_connected):
@@ -214,13 +214,13 @@ class DeviceBackend:
 
     def _guard(self) -> None:
         """The worker may be waiting for a lost reply. It stops the camera again in its turn."""
-        head, retries, rushed = self._pilot.head, self._retries, 0.0
+        head, retries, rushed = self._controller.head, self._retries, 0.0
         while not self._has_ended:
             if not (head.may_be_turning or self._stop_asked.is_set()):
                 self._needs_guard.wait(_TURN_WAITS)
             self._needs_guard.clear()
             time.sleep(_STOP_WAITS)
-            now, usual = time.monotonic(), 2 * self._pilot.gap + _TURN_WAITS
+            now, usual = time.monotonic(), 2 * self._controller.gap + _TURN_WAITS
             is_blind = head.may_be_turning and now - max(self._looked, rushed) > usual
             is_late = self._stop_asked.is_set() and (self._stop_time > rushed or now > rushed + 1)
             if (is_blind or is_late) and retries.has_connected and not retries.refused_logins:

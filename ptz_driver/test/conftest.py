@@ -8,7 +8,7 @@ import pytest
 
 from ptz_core.cameras.model import View
 from ptz_driver.camera_driver import DriverSettings
-from ptz_driver.control.motion_controller import Pilot
+from ptz_driver.control.motion_controller import MotionController
 from ptz_driver.protocols.device import DeviceError
 from ptz_driver.protocols.registry import make_device
 from ptz_driver.session import Session
@@ -92,8 +92,10 @@ class SteppedRig(Rig):
         self.path = [self.degrees()]
 
     def connect(self, device=None):
-        self.pilot = Pilot(self.camera, device or self.device, lambda: self.now, self.sleep)
-        self.pilot.connect()
+        self.controller = MotionController(
+            self.camera, device or self.device, lambda: self.now, self.sleep
+        )
+        self.controller.connect()
         return self
 
     def degrees(self):
@@ -112,17 +114,17 @@ class SteppedRig(Rig):
         """`goal` is in degrees and millimetres, and `rates` in those per second."""
         for _ in range(round(15 * seconds)):
             try:
-                self.pilot.look()
+                self.controller.look()
                 if goal:
-                    self.pilot.follow(View.from_degrees(*goal))
+                    self.controller.follow(View.from_degrees(*goal))
                 elif rates:
-                    self.pilot.jog(View.from_degrees(*rates))
+                    self.controller.jog(View.from_degrees(*rates))
                 else:
-                    self.pilot.idle()
+                    self.controller.idle()
             except DeviceError:
-                self.pilot.lost_touch()
-            if self.pilot.fault not in ("", *self.faults):
-                self.faults.append(self.pilot.fault)
+                self.controller.lost_touch()
+            if self.controller.fault not in ("", *self.faults):
+                self.faults.append(self.controller.fault)
             self.sleep(1 / 15)
 
     def is_still(self):

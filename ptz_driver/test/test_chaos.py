@@ -166,16 +166,16 @@ def test_on_a_stepped_clock_every_head_ends_at_rest_and_no_refusal_is_swallowed(
         flaky.share = dice.uniform(0.1, 0.4)
         for _ in range(6):
             if dice.random() < 0.3:
-                rig.pilot.stop()
+                rig.controller.stop()
             rig.run(dice.uniform(0.1, 0.8), **wish())
         flaky.share = 0
-        rig.pilot.stop()
+        rig.controller.stop()
         rig.run(1.5)
-        assert rig.is_still() and not rig.pilot.head.is_stopping
+        assert rig.is_still() and not rig.controller.head.is_stopping
         assert rig.furthest() < 44, "it ran to its end stop"
     flaky.refusal = dice.choice([DeviceError, Unsupported])("its own words")
     rig.run(2.5, **dice.choice([{"goal": (5, 5, 30)}, {"rates": (*-rig.degrees(), 0)}]))
-    assert "its own words" in rig.pilot.fault
+    assert "its own words" in rig.controller.fault
 
 
 @pytest.mark.parametrize("seed", [*range(12), 27, 89, 130, 209])
@@ -194,7 +194,7 @@ def test_a_sound_head_is_never_blamed(stepped, seed):
         rates = [dice.choice([0, 0.03, 1]) * dice.uniform(-speed, speed) for _ in range(3)]
         act = dice.choice(["goal", "follow", "follow", "jog", "stop"])
         if act == "stop":
-            rig.pilot.stop()
+            rig.controller.stop()
         for _ in range(dice.randint(1, 12)):
             if act == "follow":
                 goal = np.clip(goal + 0.02 * np.array(rates), [-end, -90, 3.8], [end, 20, 45])

@@ -12,7 +12,7 @@ import yaml
 
 from ptz_core.cameras.model import View
 from ptz_driver.control.retries import Retries
-from ptz_driver.protocols.command_variants import Wordings
+from ptz_driver.protocols.command_variants import CommandVariants
 from ptz_driver.protocols.device import DeviceError, Forbidden, Pose, Unsupported, WrongPassword
 from ptz_driver.protocols.registry import make_device
 from ptz_driver.protocols.visca_framing import Framing, Numbering
@@ -70,12 +70,12 @@ def device_of(rig):
 def test_goals_jogs_and_stops_come_out_in_our_units(stepped, kind, quirks, keys):
     rig = stepped(kind, *quirks.split(), **keys)
     rig.run(0.8, goal=(30, -40, 12))
-    for view in (rig.head.view(), rig.pilot.units.to_view(rig.pilot.head.pose)):
+    for view in (rig.head.view(), rig.controller.units.to_view(rig.controller.head.pose)):
         assert list(view.in_degrees().values()) == pytest.approx([30, -40, 12], abs=0.1)
     rig.run(0.6, rates=(-10, 10, 0))
     rig.run(0.4)
     assert rig.degrees() == pytest.approx([24, -34], abs=1) and rig.is_still()
-    assert not (rig.faults or rig.pilot.is_steering)
+    assert not (rig.faults or rig.controller.is_steering)
     assert rig.head.failed_logins == (quirks in ("local-time", "video-forbidden"))
 
 
@@ -116,7 +116,7 @@ def test_steps_that_cannot_be_right_are_named(stepped):
     rig.run(0.6, goal=(40, 0, 3.8))
     rig.device._spec = type(rig.camera.driver)(**vars(rig.camera.driver) | {"steps_per_degree": 14})
     rig.run(0.1)
-    assert "`steps_per_degree`" in rig.pilot.fault
+    assert "`steps_per_degree`" in rig.controller.fault
 
 
 def test_a_profile_without_ptz_is_refused_in_plain_words(rig):
@@ -306,7 +306,7 @@ def test_a_class_and_a_line_in_the_table_make_a_protocol(make_site):
 
 
 def test_one_refusal_does_not_settle_a_wording_but_two_do():
-    wordings, refused, sent = Wordings(), {"full"}, []
+    variants, refused, sent = CommandVariants(), {"full"}, []
 
     def send(wording):
         sent.append(wording)
@@ -314,5 +314,5 @@ def test_one_refusal_does_not_settle_a_wording_but_two_do():
             raise Unsupported(wording)
 
     for refused in ({"full"}, set(), {"full"}, {"full"}, {"full"}):  # noqa: B007
-        wordings.send(["full", "bare"], send)
+        variants.send(["full", "bare"], send)
     assert " ".join(sent) == "full bare full full bare full bare bare"

@@ -33,7 +33,7 @@ def test_a_jog_against_the_position_is_stopped_within_a_few_degrees(
 ):
     rig = stepped(kind, quirk, dome={"tilt_deg": [-60, 60]})
     rig.run(2, rates=rates)
-    assert rig.is_still() and rig.furthest() < 3 and key in rig.pilot.fault
+    assert rig.is_still() and rig.furthest() < 3 and key in rig.controller.fault
 
 
 @every_protocol
@@ -41,8 +41,8 @@ def test_steering_away_from_the_goal_is_stopped_however_often_it_is_tried(steppe
     rig = stepped(kind, "pan-counts-left", "absolute-ignored", reverse_pan=True)
     for _ in range(5):
         rig.run(2.4, goal=(10, 0, 3.8))
-        rig.pilot.stop()
-    assert rig.is_still() and rig.furthest() < 6 and "reverse_pan_velocity" in rig.pilot.fault
+        rig.controller.stop()
+    assert rig.is_still() and rig.furthest() < 6 and "reverse_pan_velocity" in rig.controller.fault
 
 
 @every_protocol
@@ -59,7 +59,7 @@ def test_two_keys_make_goals_and_jogs_agree(stepped, kind):
 def test_a_head_that_leaves_its_goal_behind_is_stopped(stepped, kind):
     rig = stepped(kind, "goals-mirrored", dome={"pan_speed_deg_s": 30})
     rig.run(2, goal=(100, 0, 3.8))
-    assert rig.is_still() and rig.furthest() < 5 and "away from its goal" in rig.pilot.fault
+    assert rig.is_still() and rig.furthest() < 5 and "away from its goal" in rig.controller.fault
 
 
 @every_protocol
@@ -68,19 +68,19 @@ def test_a_position_that_does_not_answer_is_not_chased(stepped, kind, wish):
     rig = stepped(kind, "frozen-position", "absolute-ignored")
     rig.run(5, **wish)
     assert rig.is_still() and 0 < rig.furthest() < 5
-    assert "position does not show it" in rig.pilot.fault
+    assert "position does not show it" in rig.controller.fault
 
 
 def test_trying_again_does_not_walk_a_head_with_a_frozen_position_to_its_end(stepped):
     rig = stepped("vapix", "frozen-position", "no-absolute")
     for _ in range(12):
         rig.run(2, goal=(90, 0, 3.8))
-        rig.pilot.stop()
-    assert rig.furthest() < 15 and "position does not show it" in rig.pilot.fault
+        rig.controller.stop()
+    assert rig.furthest() < 15 and "position does not show it" in rig.controller.fault
     rig.head.quirks.remove("frozen-position")
     rig.run(0.5, rates=(10, 0, 0))
     rig.run(3, goal=(40, 0, 3.8))
-    assert rig.degrees()[0] == pytest.approx(40, abs=0.3) and not rig.pilot.fault
+    assert rig.degrees()[0] == pytest.approx(40, abs=0.3) and not rig.controller.fault
 
 
 @pytest.mark.parametrize("kind", ["onvif", "pelco-d/tcp"])
@@ -100,7 +100,7 @@ def test_a_position_that_freezes_in_mid_turn_stops_the_head(stepped):
     rig.head.quirks.add("frozen-position")
     before = rig.degrees()[0]
     rig.run(3, rates=(20, 0, 0))
-    assert rig.is_still() and rig.degrees()[0] - before < 5 and "pan" in rig.pilot.fault
+    assert rig.is_still() and rig.degrees()[0] - before < 5 and "pan" in rig.controller.fault
 
 
 @pytest.mark.parametrize("quirks", [(), ("no-absolute",), ("no-absolute", "one-speed")])
@@ -148,10 +148,10 @@ def test_one_refused_goal_does_not_condemn_absolute_moves(stepped, kind, has_mov
     is_refused_aloud = kind != "pelco-d/tcp"
     rig.run(2.4 if has_moved or is_refused_aloud else 1.8, goal=(120, 0, 3.8))
     if has_moved or is_refused_aloud:
-        assert rig.pilot.fault and rig.furthest() < 6
+        assert rig.controller.fault and rig.furthest() < 6
     rig.run(1.4, goal=(-20, -30, 3.8))
     assert rig.degrees() == pytest.approx([-20, -30], abs=0.04)
-    assert not (rig.pilot.fault or rig.pilot.is_steering)
+    assert not (rig.controller.fault or rig.controller.is_steering)
 
 
 @pytest.mark.parametrize(
@@ -163,10 +163,10 @@ def test_a_refusal_is_shown_in_the_cameras_words_until_it_obeys_again(stepped, k
     rig.run(0.2, goal=(20, 0, 3.8))
     for _ in range(20):
         rig.run(0.1, goal=(20, 0, 3.8))
-        assert words in rig.pilot.fault
+        assert words in rig.controller.fault
     rig.head.quirks.remove("disabled")
     rig.run(2, goal=(20, 0, 3.8))
-    assert rig.degrees()[0] == pytest.approx(20, abs=0.2) and not rig.pilot.fault
+    assert rig.degrees()[0] == pytest.approx(20, abs=0.2) and not rig.controller.fault
 
 
 @every_protocol
@@ -174,18 +174,18 @@ def test_a_stop_stays_owed_and_shown_until_the_head_obeys_it(stepped, kind):
     rig = stepped(kind, "unstoppable")
     rig.run(0.4, rates=(5, 0, 0))
     rig.run(2.5, goal=(-50, 0, 3.8))
-    assert "does not stop" in rig.pilot.fault and rig.pilot.head.state is State.OWING
+    assert "does not stop" in rig.controller.fault and rig.controller.head.state is State.OWING
     rig.head.quirks.remove("unstoppable")
     rig.run(2.5)
-    assert rig.is_still() and not rig.pilot.fault
+    assert rig.is_still() and not rig.controller.fault
 
 
 def test_a_velocity_that_is_not_renewed_is_stopped(stepped):
     rig = stepped("vapix")
     rig.run(0.4, rates=(20, 0, 0))
-    rig.pilot.look()
+    rig.controller.look()
     assert rig.head.is_turning
-    rig.pilot.look()
+    rig.controller.look()
     assert not rig.head.is_turning
 
 
@@ -224,7 +224,7 @@ def test_a_head_without_zoom_takes_goals_and_jogs(stepped, kind):
     rig.run(0.5, rates=(10, 0, 5))
     rig.run(2.5, goal=(30, -40, 4))
     assert rig.degrees() == pytest.approx([30, -40], abs=0.04)
-    assert not (rig.faults or rig.pilot.is_steering)
+    assert not (rig.faults or rig.controller.is_steering)
 
 
 @every_protocol
@@ -232,7 +232,7 @@ def test_a_missing_zoom_is_noted_and_the_head_still_turns(stepped, kind):
     rig = stepped(kind, "no-zoom")
     rig.run(1, goal=(30, -40, 20))
     assert rig.degrees() == pytest.approx([30, -40], abs=0.04)
-    assert rig.pilot.fault.startswith("note: ") and "`focal_mm`" in rig.pilot.fault
+    assert rig.controller.fault.startswith("note: ") and "`focal_mm`" in rig.controller.fault
 
 
 @every_protocol

@@ -10,10 +10,10 @@ from numba import njit
 from ptz_core.cameras.camera import Camera
 from ptz_core.sites.site import Requirements
 
-Rig = Any  # one record of RIG
+CameraRecord = Any  # one record of CAMERA_RECORD
 Pose = tuple[float, float, float]  # pan, tilt, focal length
 
-RIG = np.dtype(
+CAMERA_RECORD = np.dtype(
     [
         ("position", float, 2),
         ("drop", float),  # from the camera to the height of a target
@@ -35,7 +35,7 @@ RIG = np.dtype(
 )
 
 
-def make_rigs(cameras: Sequence[Camera], requirements: Requirements) -> np.ndarray:
+def make_camera_records(cameras: Sequence[Camera], requirements: Requirements) -> np.ndarray:
     outline = requirements.outline
     rows = [
         (
@@ -57,26 +57,26 @@ def make_rigs(cameras: Sequence[Camera], requirements: Requirements) -> np.ndarr
         )
         for camera in cameras
     ]
-    return np.array(rows, dtype=RIG)
+    return np.array(rows, dtype=CAMERA_RECORD)
 
 
 @njit(cache=True)
-def clamp(rig: Rig, pan: float, tilt: float, focal: float) -> Pose:
-    from_middle = pan - (rig.low[0] + rig.high[0]) / 2
+def clamp(record: CameraRecord, pan: float, tilt: float, focal: float) -> Pose:
+    from_middle = pan - (record.low[0] + record.high[0]) / 2
     if abs(from_middle) > math.pi + 1e-12:
         pan -= math.tau * round(from_middle / math.tau)
     return (
-        min(max(pan, rig.low[0]), rig.high[0]),
-        min(max(tilt, rig.low[1]), rig.high[1]),
-        min(max(focal, rig.low[2]), rig.high[2]),
+        min(max(pan, record.low[0]), record.high[0]),
+        min(max(tilt, record.low[1]), record.high[1]),
+        min(max(focal, record.low[2]), record.high[2]),
     )
 
 
 @njit(cache=True)
-def aim(rig: Rig, x: float, y: float) -> Pose:
+def aim(record: CameraRecord, x: float, y: float) -> Pose:
     """Pan and tilt of the middle of a target's outline, and the distance that sets its zoom."""
-    dx, dy, r = x - rig.position[0], y - rig.position[1], rig.rotation
-    drop = (rig.outline_drops[0] + rig.outline_drops[1]) / 2
+    dx, dy, r = x - record.position[0], y - record.position[1], record.rotation
+    drop = (record.outline_drops[0] + record.outline_drops[1]) / 2
     ahead = r[0, 0] * dx + r[1, 0] * dy + r[2, 0] * drop
     left = r[0, 1] * dx + r[1, 1] * dy + r[2, 1] * drop
     up = r[0, 2] * dx + r[1, 2] * dy + r[2, 2] * drop
@@ -85,22 +85,22 @@ def aim(rig: Rig, x: float, y: float) -> Pose:
     # A head that tilts past the vertical reaches into its own dead zone backward.
     over = math.copysign(math.pi, tilt) - tilt
     if (
-        rig.low[1] <= over <= rig.high[1]
-        and math.cos(clamp(rig, pan, 0.0, 0.0)[0] - pan) < 1 - 1e-9
+        record.low[1] <= over <= record.high[1]
+        and math.cos(clamp(record, pan, 0.0, 0.0)[0] - pan) < 1 - 1e-9
     ):
         pan, tilt = pan + math.pi, over
-    return pan, tilt, math.sqrt(dx * dx + dy * dy + rig.drop * rig.drop)
+    return pan, tilt, math.sqrt(dx * dx + dy * dy + record.drop * record.drop)
 
 
 @njit(cache=True)
-def advance(rig: Rig, start: Pose, goal: Pose, seconds: float) -> tuple[Pose, float]:
+def advance(record: CameraRecord, start: Pose, goal: Pose, seconds: float) -> tuple[Pose, float]:
     """`CameraModel.view_after`, without the latency. Also returns the motors' running time."""
     turn = goal[0] - start[0]
-    if rig.wraps:
+    if record.wraps:
         turn -= math.tau * round(turn / math.tau)
-    pan, pan_time = _drive(turn, rig.speed[0], rig.acceleration[0], seconds)
-    tilt, tilt_time = _drive(goal[1] - start[1], rig.speed[1], rig.acceleration[1], seconds)
-    zoom, zoom_time = _drive(goal[2] - start[2], rig.speed[2], rig.acceleration[2], seconds)
+    pan, pan_time = _drive(turn, record.speed[0], record.acceleration[0], seconds)
+    tilt, tilt_time = _drive(goal[1] - start[1], record.speed[1], record.acceleration[1], seconds)
+    zoom, zoom_time = _drive(goal[2] - start[2], record.speed[2], record.acceleration[2], seconds)
     return (start[0] + pan, start[1] + tilt, start[2] + zoom), pan_time + tilt_time + zoom_time
 
 

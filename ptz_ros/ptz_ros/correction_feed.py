@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ptz_core.errors import InputError
-from ptz_core.sites.corrections import Correction, Corrections, Doubt
+from ptz_core.sites.corrections import Correction, Corrections, Uncertainty
 from ptz_msgs.msg import CameraCorrection, CameraCorrectionArray
 from ptz_ros.qos import LATCHED
 from ptz_ros.site_node import SiteNode
@@ -31,9 +31,12 @@ class CorrectionFeed:
 
     def _notice_silence(self) -> None:
         if time.monotonic() - self._heard > _SILENCE:
-            doubts = self._corrections.doubts.items()
-            settled = {name: Doubt() if doubt.is_searching else doubt for name, doubt in doubts}
-            self._change_to(replace(self._corrections, doubts=settled))
+            uncertainties = self._corrections.uncertainties.items()
+            settled = {
+                name: Uncertainty() if uncertainty.is_searching else uncertainty
+                for name, uncertainty in uncertainties
+            }
+            self._change_to(replace(self._corrections, uncertainties=settled))
 
     def _change_to(self, corrections: Corrections) -> None:
         if corrections != self._corrections:
@@ -46,8 +49,10 @@ def from_corrections(message: CameraCorrectionArray) -> Corrections:
     if not 0 <= message.track_delay <= 60:
         raise InputError(f"the tracks cannot be {message.track_delay} s late")
     cameras = {camera.name: _from_correction(camera) for camera in message.cameras}
-    doubts = {c.name: Doubt(c.aim_sigma, c.focal_sigma, c.look_wide) for c in message.cameras}
-    return Corrections(cameras, doubts, message.track_delay)
+    uncertainties = {
+        c.name: Uncertainty(c.aim_sigma, c.focal_sigma, c.look_wide) for c in message.cameras
+    }
+    return Corrections(cameras, uncertainties, message.track_delay)
 
 
 def _from_correction(message: CameraCorrection) -> Correction:

@@ -40,11 +40,11 @@ class Knock(NamedTuple):
 
 
 class Truth:
-    def __init__(self, filed: Site, real: Site | None = None) -> None:
-        """`filed` is what the planners are told. Without `real`, it is right."""
-        self._filed, self.site = filed, real or filed
+    def __init__(self, nominal: Site, real: Site | None = None) -> None:
+        """`nominal` is what the planners are told. Without `real`, it is right."""
+        self._nominal, self.site = nominal, real or nominal
         if real:
-            _check_same_cameras(filed, real)
+            _check_same_cameras(nominal, real)
 
     @classmethod
     def load(cls, path: str | Path, part: Site, whole: Site | None = None) -> "Truth":
@@ -56,20 +56,20 @@ class Truth:
 
     def motors_of(self, name: str) -> CameraModel:
         """The real speeds and limits, with the zoom counted as the camera's driver counts it."""
-        filed, real = self._filed.cameras[name].model, self.site.cameras[name].model
-        spans = [model.zoom.high - model.zoom.low for model in (filed, real)]
+        nominal, real = self._nominal.cameras[name].model, self.site.cameras[name].model
+        spans = [model.zoom.high - model.zoom.low for model in (nominal, real)]
         scale = spans[0] / spans[1] if all(spans) else 1.0
         zoom = replace(
-            filed.zoom, speed=real.zoom.speed * scale, acceleration=real.zoom.acceleration * scale
+            nominal.zoom, speed=real.zoom.speed * scale, acceleration=real.zoom.acceleration * scale
         )
-        return replace(real, zoom=zoom, zoom_curve=filed.zoom_curve)
+        return replace(real, zoom=zoom, zoom_curve=nominal.zoom_curve)
 
     def view_of(self, name: str, reported: View, slack: tuple[float, float]) -> View:
         """Where the camera really looks, in the real mount's frame, and its real focal length."""
-        filed, real = self._filed.cameras[name].model, self.site.cameras[name].model
+        nominal, real = self._nominal.cameras[name].model, self.site.cameras[name].model
         focal = reported.focal_mm
-        if real is not filed:
-            focal = real.focal_at(filed.zoom_position_for(focal))
+        if real is not nominal:
+            focal = real.focal_at(nominal.zoom_position_for(focal))
         return View(reported.pan + slack[0], reported.tilt + slack[1], focal)
 
     def knock(self, knock: Knock) -> None:
@@ -86,22 +86,22 @@ class Truth:
         self.site = self.site.with_posed([camera])
 
 
-def _check_same_cameras(filed: Site, real: Site) -> None:
+def _check_same_cameras(nominal: Site, real: Site) -> None:
     for key in ("cameras", "static_cameras"):
-        wanted, given = (set(getattr(site, key)) for site in (filed, real))
+        wanted, given = (set(getattr(site, key)) for site in (nominal, real))
         differences = [
             f"{verb} {', '.join(map(repr, sorted(names)[:8]))}"
             for verb, names in (("lacks", wanted - given), ("adds", given - wanted))
             if names
         ]
         if differences:
-            cause = f"must name the same cameras as {filed.path.name}, but it "
+            cause = f"must name the same cameras as {nominal.path.name}, but it "
             raise InputError(cause + " and ".join(differences), real.path, key=key)
-    for name, camera in filed.cameras.items():
+    for name, camera in nominal.cameras.items():
         if real.cameras[name].frame != camera.frame:
-            cause = f"camera {name!r} must have the frame that it has in {filed.path.name}"
+            cause = f"camera {name!r} must have the frame that it has in {nominal.path.name}"
             raise InputError(cause, real.path, key="cameras")
-    for name, static in filed.static_cameras.items():
+    for name, static in nominal.static_cameras.items():
         if real.static_cameras[name].pixels != static.pixels:
-            cause = f"camera {name!r} must have the `pixels` that it has in {filed.path.name}"
+            cause = f"camera {name!r} must have the `pixels` that it has in {nominal.path.name}"
             raise InputError(cause, real.path, key="static_cameras")

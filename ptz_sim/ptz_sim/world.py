@@ -80,7 +80,7 @@ class World:
         truth: Truth | None = None,
         track_delay: float = 0.0,
     ) -> None:
-        self.site = self._filed = site
+        self.site = self._nominal = site
         self.truth, self.track_delay = truth or Truth(site), track_delay
         self.riders: Sequence[Camera] = ()  # the true cameras on platforms, where they are now
         self.crowd = crowd
@@ -103,7 +103,7 @@ class World:
 
     @property
     def true_site(self) -> Site:
-        is_right = self.truth.site is self._filed
+        is_right = self.truth.site is self._nominal
         return (self.site if is_right else self.truth.site).with_posed(self.riders)
 
     @property

@@ -27,7 +27,7 @@ def test_until_the_first_picture_arrives_the_commands_are_the_same_whatever_the_
         list(run_loop(world, FollowSettings(), Calibrator(site)))
         return sent
 
-    # The motors stay as filed, since a camera's own readings rightly tell of those.
+    # The motors stay as in the site file, since a camera's own readings rightly tell of those.
     late = {"video_delay_s": 0.99, "latency_s": 0, "focal_mm": [3.8, 45.6]}
     other = late | {"focal_mm": [4.18, 50.16], "zoom_speed_mm_s": 22, "backlash_deg": 0.5}
     first = commands(*mismeasured(dome=late))
@@ -40,14 +40,14 @@ def test_until_the_first_picture_arrives_the_commands_are_the_same_whatever_the_
 def test_whole_real_walkers_are_observed_on_the_mismeasured_yard_as_the_poses_prove(
     ptz, shared, tmp_path
 ):
-    filed, real = shared / "sites/yard.yaml", shared / "sites/yard-truth.yaml"
-    walkers, before = shared / "data/pedestrians/crowds_zara02.txt", filed.read_bytes()
+    nominal, real = shared / "sites/yard.yaml", shared / "sites/yard-truth.yaml"
+    walkers, before = shared / "data/pedestrians/crowds_zara02.txt", nominal.read_bytes()
     flags = ["--trajectories", walkers, "--fps", 25, "--truth", real, "--track-delay", 0.4]
     outputs = ["--poses", tmp_path / "poses.csv", "--learned-site", tmp_path / "learned.yaml"]
-    result = ptz.json("simulate", filed, *flags, *outputs)
-    assert result["percent_observed"] >= 80 and filed.read_bytes() == before
+    result = ptz.json("simulate", nominal, *flags, *outputs)
+    assert result["percent_observed"] >= 80 and nominal.read_bytes() == before
     assert result["calibration"]["track_delay_s"] == pytest.approx(0.4, abs=0.03)
-    assert ptz.json("simulate", filed, *flags, "--no-calibrate")["percent_observed"] < 35
+    assert ptz.json("simulate", nominal, *flags, "--no-calibrate")["percent_observed"] < 35
 
     truth, rows = load_site(real), np.loadtxt(walkers)
     observed = np.zeros(len(rows), bool)

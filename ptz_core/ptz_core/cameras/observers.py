@@ -14,15 +14,15 @@ from ptz_core.cameras.model import View, is_framed
 _PAIRS_AT_ONCE = 1_000_000
 
 
-class Watchers(NamedTuple):
+class Observations(NamedTuple):
     """One row for each pair of a camera and a point that it sees, in the order of the cameras."""
 
     names: NDArray[np.object_]
     eyes: Floats
     walkers: Ints
 
-    def only(self, rows: Bools | Ints) -> "Watchers":
-        return Watchers(self.names[rows], self.eyes[rows], self.walkers[rows])
+    def only(self, rows: Bools | Ints) -> "Observations":
+        return Observations(self.names[rows], self.eyes[rows], self.walkers[rows])
 
 
 def resolved_pairs(
@@ -31,7 +31,7 @@ def resolved_pairs(
     points: Floats,
     pixels_per_metre: float,
     outline: Outline | None = None,
-) -> Watchers:
+) -> Observations:
     """Ignores occlusion. With an outline, that must be framed in place of the point."""
     eyes = np.reshape([camera.position for camera in cameras], (-1, 3))
     turns = np.reshape([camera.mount_rotation for camera in cameras], (-1, 3, 3))
@@ -56,4 +56,4 @@ def resolved_pairs(
         pairs.append(np.stack([who, point])[:, is_inside])
     who, point = np.concatenate(pairs, axis=1)
     names = np.array([camera.name for camera in cameras], object)
-    return Watchers(names[who], eyes[who], point)
+    return Observations(names[who], eyes[who], point)

@@ -71,7 +71,7 @@ NO_CORRECTION = Correction()
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Uncertainty:
     """How far off a corrected camera may still be, as standard deviations."""
 
     aim: float = 0.0  # rad, toward where its people walk
@@ -79,7 +79,7 @@ class Doubt:
     is_searching: bool = False  # its pictures do not match the tracks yet, so it should look wide
 
 
-NO_DOUBT = Doubt()
+NO_UNCERTAINTY = Uncertainty()
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Corrections:
     """For a whole site, by camera name. A camera that is not listed is as its file says."""
 
     cameras: Mapping[str, Correction] = field(default_factory=dict)
-    doubts: Mapping[str, Doubt] = field(default_factory=dict)
+    uncertainties: Mapping[str, Uncertainty] = field(default_factory=dict)
     track_delay: float = 0.0  # seconds by which tracks are older than their stamps
 
 
@@ -95,7 +95,7 @@ class CorrectedSite:
     """A site with corrections applied, and the conversions between it and its cameras."""
 
     def __init__(self, site: Site, corrections: Corrections | None = None) -> None:
-        self.filed = self.site = site  # as the file says, and as corrected
+        self.nominal = self.site = site  # as the file says, and as corrected
         self.corrections = Corrections()
         self.update(corrections or self.corrections)
 
@@ -104,18 +104,18 @@ class CorrectedSite:
         old, self.corrections = self.corrections.cameras, corrections
         changed = [
             self._of(name).applied_to(camera)
-            for name, camera in self.filed.cameras.items()
+            for name, camera in self.nominal.cameras.items()
             if self._of(name) != old.get(name, NO_CORRECTION)
         ]
         self.site = self.site.with_posed(changed)
         return changed
 
-    def doubt(self, name: str) -> Doubt:
-        return self.corrections.doubts.get(name, NO_DOUBT)
+    def uncertainty(self, name: str) -> Uncertainty:
+        return self.corrections.uncertainties.get(name, NO_UNCERTAINTY)
 
     def true_view(self, name: str, reported: View) -> View:
         """What a camera shows when it reports that view."""
-        focal = self._of(name).true_focal(self.filed.cameras[name].model, reported[2])
+        focal = self._of(name).true_focal(self.nominal.cameras[name].model, reported[2])
         return View(reported[0], reported[1], focal)
 
     def true_views(self, reported: Mapping[str, View]) -> dict[str, View]:
@@ -123,7 +123,7 @@ class CorrectedSite:
 
     def command_for(self, name: str, true: View) -> View:
         """What to tell a camera so that it shows that view."""
-        model = self.filed.cameras[name].model
+        model = self.nominal.cameras[name].model
         focal = self._of(name).reported_focal(model, true.focal_mm)
         return true._replace(focal_mm=min(max(focal, model.zoom.low), model.zoom.high))
 
@@ -132,11 +132,11 @@ class CorrectedSite:
 
     def reaimed(self, name: str, planned: View) -> View:
         """The true view that shows what `planned` would, if the site file were right."""
-        filed, camera = self.filed.cameras[name], self.site.cameras[name]
-        if camera is filed:
+        nominal, camera = self.nominal.cameras[name], self.site.cameras[name]
+        if camera is nominal:
             return planned
-        reach = filed.model.reach(planned.focal_mm, self.filed.requirements.pixels_per_metre)
-        middle = filed.position + reach * filed.pinhole(planned).rotation[:, 2]
+        reach = nominal.model.reach(planned.focal_mm, self.nominal.requirements.pixels_per_metre)
+        middle = nominal.position + reach * nominal.pinhole(planned).rotation[:, 2]
         pan, tilt, _ = camera.aim(middle, 1.0)
         return View(*camera.model.clamp([pan, tilt, planned.focal_mm]).tolist())
 

@@ -15,7 +15,7 @@ from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
 from ptz_core.cameras.framing import OUTLINES, Outline
 from ptz_core.cameras.model import CameraModel, View, is_framed
-from ptz_core.cameras.observers import Watchers, resolved_pairs
+from ptz_core.cameras.observers import Observations, resolved_pairs
 from ptz_core.errors import InputError
 from ptz_core.geometry.objects import SiteObject
 from ptz_core.geometry.solids import Solid, at_height
@@ -173,7 +173,7 @@ class Site:
             seen[seen] = self.sight.is_clear(camera.position, points[seen])
         return seen
 
-    def watchers(self, views: Mapping[str, View], positions: Floats) -> Watchers:
+    def watchers(self, views: Mapping[str, View], positions: Floats) -> Observations:
         """Who observes the walker at each floor position (n, 2), with the site's framing."""
         cameras = [camera for name, camera in self.located_cameras.items() if name in views]
         points = at_height(positions, self.requirements.target_height)

@@ -82,13 +82,13 @@ def test_a_corrected_lens_is_the_same_zoom_position_on_the_true_lens(courtyard, 
 
 
 def test_a_correction_turns_and_moves_the_mount_and_can_be_withdrawn(courtyard):
-    turn, filed = (0.02, -0.03, 0.05), courtyard.cameras["south"]
+    turn, nominal = (0.02, -0.03, 0.05), courtyard.cameras["south"]
     corrected = CorrectedSite(courtyard, Corrections({"south": Correction(turn, (0.1, 0, -0.2))}))
     camera = corrected.site.cameras["south"]
-    expected = Rotation.from_rotvec(turn) * Rotation.from_euler("xyz", filed.rpy)
+    expected = Rotation.from_rotvec(turn) * Rotation.from_euler("xyz", nominal.rpy)
     assert camera.mount_rotation == pytest.approx(expected.as_matrix())
     assert camera.position == pytest.approx([11.1, 0.3, 4.3])
-    assert corrected.update(Corrections()) == [filed]
+    assert corrected.update(Corrections()) == [nominal]
 
 
 def test_the_pose_history_interpolates_across_the_seam_and_forgets_after_a_reset():

@@ -16,7 +16,7 @@ from ptz_core.pictures.video import NewestFrame
 from ptz_driver.calibration.procedure import settled_frame
 from ptz_driver.calibration.small_moves import SmallMoves, Trace
 from ptz_driver.calibration.zoom_curve import signs_of_turn
-from ptz_driver.control.motion_controller import Pilot
+from ptz_driver.control.motion_controller import MotionController
 from ptz_driver.control.safety import STILL
 from ptz_driver.device_units import AXES, DeviceUnits, change_between
 from ptz_driver.protocols.device import Abilities, Device, DeviceError, Pose, Unsupported
@@ -276,17 +276,19 @@ class _Surveyor:
             for name, contrary in zip(AXES[:2], self._is_contrary, strict=False)
         }
         camera = replace(self._camera, driver=type(spec)(**vars(spec) | keys))
-        pilot = Pilot(camera, self._device, time.monotonic, time.sleep, may_send_goals=False)
+        controller = MotionController(
+            camera, self._device, time.monotonic, time.sleep, may_send_goals=False
+        )
         delays = [delay for lines in self._lines.values() for _, delay in lines]
-        pilot.head.delay = max([pilot.head.delay, *delays])
+        controller.head.delay = max([controller.head.delay, *delays])
         deadline = time.monotonic() + _STEERING_PATIENCE
         try:
-            pilot.connect()
-            while time.monotonic() < deadline and (pose := pilot.look()):
+            controller.connect()
+            while time.monotonic() < deadline and (pose := controller.look()):
                 is_there = (np.abs(change_between(pose, goal)) <= 0.8 * _BACK).all()
-                if is_there and not pilot.head.may_be_turning:
+                if is_there and not controller.head.may_be_turning:
                     break
-                pilot.follow(self._units.to_view(goal))
+                controller.follow(self._units.to_view(goal))
                 time.sleep(1 / spec.rate)
         finally:
             self._moves.stop()

@@ -32,7 +32,7 @@ class _Pulse(NamedTuple):
     ended: float
 
 
-class Pilot:
+class MotionController:
     """In each cycle, call `look` and then one of `follow`, `jog` and `idle`. Any may wait."""
 
     def __init__(

@@ -5,28 +5,28 @@ from typing import Generic, TypeVar
 
 from ptz_driver.protocols.device import Unsupported
 
-_Wording = TypeVar("_Wording", bound=Hashable)
+_Variant = TypeVar("_Variant", bound=Hashable)
 
 
-class Wordings(Generic[_Wording]):
-    """Remembers which wording of one command a camera takes."""
+class CommandVariants(Generic[_Variant]):
+    """Remembers which variant of one command a camera takes."""
 
     def __init__(self) -> None:
-        self._preferred: _Wording | None = None
-        self._last_taken: _Wording | None = None
+        self._preferred: _Variant | None = None
+        self._last_taken: _Variant | None = None
 
-    def send(self, wordings: Iterable[_Wording], send: Callable[[_Wording], object]) -> None:
+    def send(self, variants: Iterable[_Variant], send: Callable[[_Variant], object]) -> None:
         """Try each, the fullest first. If all are refused, raise the first refusal."""
         refusals = []
-        for wording in sorted(dict.fromkeys(wordings), key=lambda each: each != self._preferred):
+        for variant in sorted(dict.fromkeys(variants), key=lambda each: each != self._preferred):
             try:
-                send(wording)
+                send(variant)
             except Unsupported as refusal:
                 refusals.append(refusal)
                 continue
             # One refusal may be an accident, and must not cost us a time-out or the zoom for good.
-            if wording == self._last_taken:
-                self._preferred = wording
-            self._last_taken = wording
+            if variant == self._last_taken:
+                self._preferred = variant
+            self._last_taken = variant
             return
         raise refusals[0]

@@ -11,7 +11,7 @@ from xml.sax.saxutils import escape
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import CameraModel
 from ptz_core.sites.schema import DriverSection
-from ptz_driver.protocols.command_variants import Wordings
+from ptz_driver.protocols.command_variants import CommandVariants
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unsupported, WrongPassword
 from ptz_driver.protocols.http import Http, quoted
 from ptz_driver.protocols.onvif_media import Profile, VideoAddress, find_profile
@@ -44,8 +44,8 @@ class Onvif:
         self._spaces = Spaces(model, self._angles, Element(""), Element(""))
         self._has_zoom, self._has_reported_zoom = model.zoom.low < model.zoom.high, False
         self._rates = _STILL
-        self._moves, self._stops = Wordings[tuple[bool, bool]](), Wordings[str]()
-        self._velocities = Wordings[tuple[bool, bool, bool]]()
+        self._moves, self._stops = CommandVariants[tuple[bool, bool]](), CommandVariants[str]()
+        self._velocities = CommandVariants[tuple[bool, bool, bool]]()
 
     @classmethod
     def for_camera(cls, camera: Camera, folder: Path) -> Self:
@@ -87,8 +87,8 @@ class Onvif:
         return Pose(*self._spaces.angles_in(angles), self._spaces.zoom_in(lens))
 
     def move_to(self, pose: Pose) -> None:
-        def send(wording: tuple[bool, bool]) -> None:
-            position = self._spaces.position(pose, *wording)
+        def send(variant: tuple[bool, bool]) -> None:
+            position = self._spaces.position(pose, *variant)
             self._ptz("AbsoluteMove", f"<m:Position>{position}</m:Position>")
 
         namings = {self._spaces.position(pose, False, named): named for named in (True, False)}
@@ -117,15 +117,15 @@ class Onvif:
         self._rates = _STILL
 
     def _send_velocity(self, rates: Pose) -> None:
-        def send(wording: tuple[bool, bool, bool]) -> None:
-            velocity = self._spaces.velocity(rates, *wording[:2])
-            body = f"<m:Velocity>{velocity}</m:Velocity>{_TIMEOUT * wording[2]}"
+        def send(variant: tuple[bool, bool, bool]) -> None:
+            velocity = self._spaces.velocity(rates, *variant[:2])
+            body = f"<m:Velocity>{velocity}</m:Velocity>{_TIMEOUT * variant[2]}"
             self._ptz("ContinuousMove", body)
 
         needs_zoom = self._has_zoom and bool(rates.zoom or self._rates.zoom)
         namings = {self._spaces.velocity(rates, True, named): named for named in (True, False)}
-        wordings = itertools.product((self._has_zoom, needs_zoom), namings.values(), (True, False))
-        self._velocities.send(wordings, send)
+        variants = itertools.product((self._has_zoom, needs_zoom), namings.values(), (True, False))
+        self._velocities.send(variants, send)
         self._rates = rates
 
     def _node(self, profile: Profile) -> Element:

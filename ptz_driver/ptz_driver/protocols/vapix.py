@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ptz_core.cameras.camera import Camera
-from ptz_driver.protocols.command_variants import Wordings
+from ptz_driver.protocols.command_variants import CommandVariants
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unsupported, WrongPassword
 from ptz_driver.protocols.http import START_UP_TIMEOUT, Http, quoted, raise_if_about_the_login
 
@@ -29,7 +29,10 @@ class Vapix:
         self._http, self._channel = http, {"camera": str(channel)} if channel else {}
         self._wants_zoom = self._has_zoom = has_zoom
         self._zoom, self._is_zooming = (1.0, 9999.0), False
-        self._moves, self._velocities = Wordings[tuple[bool, bool]](), Wordings[bool]()
+        self._moves, self._velocities = (
+            CommandVariants[tuple[bool, bool]](),
+            CommandVariants[bool](),
+        )
 
     @classmethod
     def for_camera(cls, camera: Camera, folder: Path) -> Self:
@@ -69,10 +72,10 @@ class Vapix:
     def move_to(self, pose: Pose) -> None:
         zoom = round(self._zoom[0] + pose.zoom * (self._zoom[1] - self._zoom[0]))
 
-        def send(wording: tuple[bool, bool]) -> None:
+        def send(variant: tuple[bool, bool]) -> None:
             query = {"pan": f"{pose.pan_deg:.4f}", "tilt": f"{pose.tilt_deg:.4f}"}
-            query |= {"zoom": str(zoom)} if wording[0] else {}
-            self._get(query | ({"speed": "100"} if wording[1] else {}))
+            query |= {"zoom": str(zoom)} if variant[0] else {}
+            self._get(query | ({"speed": "100"} if variant[1] else {}))
 
         # An encoder takes what the driver of its head takes.
         self._moves.send(itertools.product((self._has_zoom, False), (True, False)), send)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.sites.schema import DriverSection
-from ptz_driver.protocols.command_variants import Wordings
+from ptz_driver.protocols.command_variants import CommandVariants
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unreachable, Unsupported
 from ptz_driver.protocols.links import STOP_PATIENCE, Link, LinkOptions, answers_about_zoom
 from ptz_driver.protocols.visca_framing import Framing, Numbering
@@ -77,7 +77,7 @@ class Visca:
         self._framing: Framing | None = None  # the one that the camera has answered
         self._digits, self._zoom_steps = _DIGITS[8], spec.zoom_steps or 0x4000
         self._wants_zoom = self._has_zoom = has_zoom
-        self._acknowledges, self._moves = True, Wordings[int]()
+        self._acknowledges, self._moves = True, CommandVariants[int]()
 
     @classmethod
     def for_camera(cls, camera: Camera, folder: Path) -> Self:

@@ -8,7 +8,7 @@ import numpy as np
 from ptz_core.cameras.camera import SITE_FRAME, Camera
 from ptz_core.cameras.pose_history import PoseHistory
 from ptz_core.pictures.boxes import Boxes
-from ptz_core.sites.corrections import NO_CORRECTION, NO_DOUBT, Doubt
+from ptz_core.sites.corrections import NO_CORRECTION, NO_UNCERTAINTY, Uncertainty
 from ptz_core.sites.site import Site
 from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.belief import Belief
@@ -21,7 +21,7 @@ from ptz_planner.calibrator.report import CameraReport
 from ptz_planner.calibrator.screening import Screening
 from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.calibrator.track_history import TrackHistory
-from ptz_planner.calibrator.uncertainty import doubt_of
+from ptz_planner.calibrator.uncertainty import uncertainty_of
 
 # Pictures closer together than this, in seconds, add work and nothing else.
 _PICTURE_SPACING = 0.15
@@ -58,7 +58,7 @@ class CameraCalibrator:
         self._confirmation = Confirmation(site.requirements)
         # Pictures that wait for their tracks, and whether each is still to be learned from.
         self._waiting: list[tuple[Boxes, bool]] = []
-        self._correction, self._doubt, self._mistake = NO_CORRECTION, NO_DOUBT, ""
+        self._correction, self._uncertainty, self._mistake = NO_CORRECTION, NO_UNCERTAINTY, ""
         self._heard, self._fault = -math.inf, (-math.inf, "")
 
     def take(self, picture: Boxes) -> bool:
@@ -94,7 +94,7 @@ class CameraCalibrator:
         self._mistake = likely_mistake(self.camera, correction, self._settings)
         if self._settings.apply and not self._mistake:
             self.applied, self._correction = applied, correction
-        self._doubt = doubt_of(
+        self._uncertainty = uncertainty_of(
             known, self.applied.mean, estimator.aim_gradients, estimator.wideness
         )
 
@@ -104,13 +104,15 @@ class CameraCalibrator:
         fault = fault if abs(now - when) <= _FAULT_MEMORY else ""
         # Without good pictures, looking wide would teach it nothing.
         may_search = is_heard and not fault and not estimator.is_lost
-        doubt = replace(self._doubt, is_searching=self._doubt.is_searching and may_search)
+        uncertainty = replace(
+            self._uncertainty, is_searching=self._uncertainty.is_searching and may_search
+        )
         state = "calibrated"
         if estimator.is_lost and is_heard:
             state = "searching"
             is_time = estimator.searched_for % (_SEARCH_FOR + _TRUST_FOR) < _SEARCH_FOR
             if estimator.is_contradicted and is_time and not fault:
-                doubt = Doubt(estimator.spread, doubt.focal, is_searching=True)
+                uncertainty = Uncertainty(estimator.spread, uncertainty.focal, is_searching=True)
             if estimator.searched_for >= _WARN_AFTER * (0.5 if estimator.is_proven else 1):
                 fault = fault or (_NO_MATCH if estimator.sees_boxes else _NOBODY_SEEN)
         elif not estimator.agreement:
@@ -122,11 +124,11 @@ class CameraCalibrator:
             fault = f"the site file is wrong, and this is not corrected: {self._mistake}"
         correction = replace(self._correction, latency=self.latency.correction)
         if not self._settings.apply:
-            correction, doubt = NO_CORRECTION, NO_DOUBT
+            correction, uncertainty = NO_CORRECTION, NO_UNCERTAINTY
         sigmas = estimator.belief.sigmas.tolist()
         spreads = max(sigmas[belief.SHIFT]), sigmas[belief.VIDEO_DELAY]
         return CameraReport(
-            state, fault, correction, doubt, *spreads, *self._confirmation.counts(now)
+            state, fault, correction, uncertainty, *spreads, *self._confirmation.counts(now)
         )
 
     def _take_batch(self, now: float) -> bool:

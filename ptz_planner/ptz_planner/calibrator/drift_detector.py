@@ -9,7 +9,7 @@ _MEMORY = 0.85  # of each earlier fit
 _SURE = 25.0
 
 
-class NudgeWatch:
+class DriftDetector:
     def __init__(self) -> None:
         self.reset()
 

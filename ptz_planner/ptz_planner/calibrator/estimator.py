@@ -9,7 +9,7 @@ import numpy as np
 from ptz_core.pictures.boxes import Boxes
 from ptz_planner.calibrator import belief
 from ptz_planner.calibrator.belief import Belief
-from ptz_planner.calibrator.drift_detector import NudgeWatch
+from ptz_planner.calibrator.drift_detector import DriftDetector
 from ptz_planner.calibrator.evidence import Evidence, Sources
 from ptz_planner.calibrator.fit import Fit, fit, judge
 from ptz_planner.calibrator.search import search
@@ -17,7 +17,7 @@ from ptz_planner.calibrator.uncertainty import TOO_UNSURE, aim_sigma
 
 _BEYOND_VIEW = math.radians(1)
 # Logs of odds: for the site file as it is, for a first fit, and for one that replaces a proven one.
-_AS_FILED, _FIRST_FIT, _NEW_FIT = 2.0, 3.0, 8.0
+_NOMINAL_FIT, _FIRST_FIT, _NEW_FIT = 2.0, 3.0, 8.0
 # By so much a fit must beat every other that aims elsewhere.
 _CLEAR_LEAD = 3.0
 # Person-seconds of agreement after which a fit is proven, and of none after which it is lost.
@@ -41,7 +41,7 @@ class Estimator:
         self.wideness = 0.0
         self._sources = sources
         self._unexplained: deque[Boxes] = deque(maxlen=_SEARCHED_PICTURES)
-        self._nudges = NudgeWatch()
+        self._drift = DriftDetector()
         self._missed = 0.0
         self._unsearched = 0
 
@@ -69,7 +69,7 @@ class Estimator:
         found = fit(evidence, prior, prior.mean, (self._leeway(evidence), 0.0))
         match = found.match
         if match.support > 0.5 * match.expected and match.paired > 0.3 * evidence.weight:
-            if self._nudges.notices(prior, found.belief):
+            if self._drift.notices(prior, found.belief):
                 found = fit(evidence, prior.nudged(), prior.mean, (0.1, 0.05, 0.0))
             self._adopt(found)
             return True
@@ -97,7 +97,7 @@ class Estimator:
         self._forget_old(picture.time)
         evidence = self._evidence(list(self._unexplained)[-6:], 0.0)
         match = judge(evidence, self.belief.mean)
-        if match.support > max(_AS_FILED, 1.5 * match.expected):
+        if match.support > max(_NOMINAL_FIT, 1.5 * match.expected):
             found = fit(evidence, self.belief, self.belief.mean, (0.05, 0.0))
             # A picture taken in a quick turn would agree with anything.
             if aim_sigma(found.aim_gradients, found.belief.covariance) < TOO_UNSURE:
@@ -131,7 +131,7 @@ class Estimator:
             return False
         self.agreement = self.agreement if self.is_proven else 0.0
         self._adopt(fits[0])
-        self._nudges.reset()
+        self._drift.reset()
         # Its delays rest on few pictures, and may lie a little beside the best.
         self.belief = self.belief.loosened(_DELAYS_AFTER_SEARCH)
         return True

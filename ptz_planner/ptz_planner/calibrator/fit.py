@@ -59,9 +59,13 @@ def fit(evidence: Evidence, prior: Belief, start: Floats, leeways: Sequence[floa
         projection = evidence.project(guess + nudges)
         errors = _errors(evidence, projection)
         slopes = (errors[1:] - errors[0]).reshape(belief.SIZE, -1).T / _NUDGE
-        doubt = ((slopes @ covariance) * slopes).sum(axis=1).reshape(-1, 3)
-        doubt += (leeway / projection.depths[0, evidence.pair_person, None]) ** 2 * [1, 1, 0.25]
-        match = _match(evidence, projection, errors[0], doubt)
+        uncertainty = ((slopes @ covariance) * slopes).sum(axis=1).reshape(-1, 3)
+        uncertainty += (leeway / projection.depths[0, evidence.pair_person, None]) ** 2 * [
+            1,
+            1,
+            0.25,
+        ]
+        match = _match(evidence, projection, errors[0], uncertainty)
         slopes = _unbiased(evidence, projection, slopes, match.chances)
         weighted = slopes.T * match.precisions.ravel()
         covariance = np.linalg.inv(prior_information + weighted @ slopes)
@@ -125,7 +129,9 @@ def _variances(evidence: Evidence, projection: Projection) -> Floats:
     return np.asarray(metres / projection.depths[0, person, None] ** 2 + pose + pixel**2)
 
 
-def _match(evidence: Evidence, projection: Projection, errors: Floats, doubt: Floats) -> Match:
+def _match(
+    evidence: Evidence, projection: Projection, errors: Floats, uncertainty: Floats
+) -> Match:
     person, box = evidence.pair_person, evidence.pair_box
     people, depths = projection.people[0], projection.depths[0]
     variances, picture = _variances(evidence, projection), evidence.box_picture[box]
@@ -136,7 +142,7 @@ def _match(evidence: Evidence, projection: Projection, errors: Floats, doubt: Fl
     spans = np.column_stack(
         [2 * projection.halves[0, picture], 0.6 * (people[person, 2] - people[person, 1])]
     )
-    spread = variances + doubt
+    spread = variances + uncertainty
     distance, dimensions = (counts * errors**2 / spread).sum(axis=1), counts.sum(axis=1)
     odds = np.exp((counts * np.log(spans**2 / (math.tau * spread))).sum(axis=1) / 2)
     odds *= (1 + distance / _TAILS) ** -((_TAILS + dimensions) / 2) / evidence.box_counts[picture]

@@ -21,8 +21,8 @@ def learned_site_text(site: Site, corrections: Corrections, output: Path) -> str
         for entry in content.get("cameras") or ():
             correction = corrections.cameras.get(entry["name"], NO_CORRECTION)
             if correction != NO_CORRECTION:
-                filed = site.cameras[entry["name"]]
-                _rewrite(content["models"], entry, filed, correction.applied_to(filed))
+                nominal = site.cameras[entry["name"]]
+                _rewrite(content["models"], entry, nominal, correction.applied_to(nominal))
         for entry in (content.get("static_cameras") or ()) if delay else ():
             source = entry.get("source") or {}
             total = min(float(source.get("delay_s") or 0) + delay, MAX_DELAY)
@@ -36,13 +36,13 @@ def learned_site_text(site: Site, corrections: Corrections, output: Path) -> str
     return heading + rewritten_site(site.path, change, output)
 
 
-def _rewrite(models: dict[str, Any], entry: dict[str, Any], filed: Camera, true: Camera) -> None:
-    if (true.position != filed.position).any():
+def _rewrite(models: dict[str, Any], entry: dict[str, Any], nominal: Camera, true: Camera) -> None:
+    if (true.position != nominal.position).any():
         entry["position"] = _rounded(true.position, 3)
-    if not np.allclose(true.mount_rotation, filed.mount_rotation):
+    if not np.allclose(true.mount_rotation, nominal.mount_rotation):
         entry["rpy_deg"] = _rounded(np.degrees(true.rpy), 3)
     model, changes = true.model, dict[str, Any]()
-    if model.zoom != filed.model.zoom:
+    if model.zoom != nominal.model.zoom:
         low, high = changes["focal_mm"] = _rounded([model.zoom.low, model.zoom.high], 4)
         changes["zoom_speed_mm_s"] = _rounded(model.zoom.speed, 4)
         if model.zoom_curve:
@@ -50,9 +50,9 @@ def _rewrite(models: dict[str, Any], entry: dict[str, Any], filed: Camera, true:
         if (entry.get("home") or {}).get("focal_mm"):
             focal = min(max(round(true.home.focal_mm, 4), low), high)
             entry["home"] = entry["home"] | {"focal_mm": focal}
-    if model.video_delay != filed.model.video_delay:
+    if model.video_delay != nominal.model.video_delay:
         changes["video_delay_s"] = round(min(model.video_delay, MAX_DELAY), 3)
-    if model.latency != filed.model.latency:
+    if model.latency != nominal.model.latency:
         changes["latency_s"] = round(model.latency, 3)
     if changes:
         own = f"{true.ros_name}_learned"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ptz_core.sites.corrections import Correction, Corrections, Doubt
+from ptz_core.sites.corrections import Correction, Corrections, Uncertainty
 
 
 @dataclass(frozen=True)
@@ -12,7 +12,7 @@ class CameraReport:
     state: str  # waiting, searching, calibrated or refused
     fault: str
     correction: Correction
-    doubt: Doubt
+    uncertainty: Uncertainty
     position_sigma: float  # m, along the axis that is least known
     video_delay_sigma: float
     meant: float  # people in recent pictures whom it was meant to frame
@@ -34,7 +34,7 @@ class Report:
     def corrections(self) -> Corrections:
         return Corrections(
             {name: camera.correction for name, camera in self.cameras.items()},
-            {name: camera.doubt for name, camera in self.cameras.items()},
+            {name: camera.uncertainty for name, camera in self.cameras.items()},
             self.track_delay,
         )
 

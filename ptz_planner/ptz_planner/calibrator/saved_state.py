@@ -19,7 +19,7 @@ def calibration_as_state(calibrator: Calibrator) -> dict[str, Any]:
     for name, camera in calibrator.cameras.items():
         if (estimator := camera.estimator).agreement:
             cameras[name] = {
-                "site_file_said": _as_filed(calibrator.site, camera.camera),
+                "site_file_said": _nominal_values(calibrator.site, camera.camera),
                 "mean": estimator.belief.mean.tolist(),
                 "covariance": estimator.belief.covariance.tolist(),
                 "aim_gradients": estimator.aim_gradients.tolist(),
@@ -41,7 +41,9 @@ def restore_calibration(calibrator: Calibrator, state: dict[str, Any]) -> list[s
     for name, saved in state["cameras"].items():
         if name not in calibrator.cameras:
             continue
-        if saved["site_file_said"] != _as_filed(calibrator.site, calibrator.site.cameras[name]):
+        if saved["site_file_said"] != _nominal_values(
+            calibrator.site, calibrator.site.cameras[name]
+        ):
             outdated.append(name)
             continue
         mean, covariance = (
@@ -72,7 +74,7 @@ def _numbers(values: Any, shape: tuple[int, ...]) -> Any:
     return numbers
 
 
-def _as_filed(site: Site, camera: Camera) -> dict[str, Any]:
+def _nominal_values(site: Site, camera: Camera) -> dict[str, Any]:
     """What the corrections count from. Applied to anything else, they would be wrong."""
     model = camera.model
     return {

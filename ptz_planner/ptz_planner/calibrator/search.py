@@ -123,9 +123,11 @@ def _turns(
 
 
 def _turned(sources: Sources, guess: Floats, left: float, up: float, bearing: float) -> Floats:
-    filed = sources.camera.mount_rotation
+    nominal = sources.camera.mount_rotation
     raising = rotation_by(up * np.array([math.sin(bearing), -math.cos(bearing), 0.0]))
-    mount = rotation_by(guess[belief.TURN]) @ filed @ rotation_by(np.array([0, 0, left])) @ raising
+    mount = (
+        rotation_by(guess[belief.TURN]) @ nominal @ rotation_by(np.array([0, 0, left])) @ raising
+    )
     result = guess.copy()
-    result[belief.TURN] = Rotation.from_matrix(mount @ filed.T).as_rotvec()
+    result[belief.TURN] = Rotation.from_matrix(mount @ nominal.T).as_rotvec()
     return result

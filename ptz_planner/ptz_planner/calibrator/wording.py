@@ -65,8 +65,8 @@ def camera_values(site: Site, name: str, camera: CameraReport) -> dict[str, Any]
         "focal_mm": [round(true.model.zoom.low, 3), round(true.model.zoom.high, 3)],
         "video_delay_s": round(true.model.video_delay, 3),
         "latency_s": round(true.model.latency, 3),
-        "aim_sigma_deg": round(math.degrees(camera.doubt.aim), 3),
-        "focal_sigma_percent": round(100 * camera.doubt.focal, 2),
+        "aim_sigma_deg": round(math.degrees(camera.uncertainty.aim), 3),
+        "focal_sigma_percent": round(100 * camera.uncertainty.focal, 2),
         "position_sigma_m": round(camera.position_sigma, 3),
         "video_delay_sigma_s": round(camera.video_delay_sigma, 3),
     }

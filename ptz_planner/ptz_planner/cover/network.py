@@ -11,7 +11,7 @@ from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
 from ptz_core.sites.site import Site
-from ptz_planner.camera_records import make_rigs
+from ptz_planner.camera_records import make_camera_records
 from ptz_planner.cover.grid import TILE, Field, Grid
 from ptz_planner.cover.kernels import Surroundings, cell_moments, claim_cells, gains_over
 from ptz_planner.cover.sensing import sensing_of, survey, tiles_in_range
@@ -43,7 +43,7 @@ class Network:
         self.best = np.zeros_like(self.mass)  # of the latest partition
         self.owners = np.full(self.mass.shape, -1, np.int32)
         self.is_active = np.zeros(len(self.names), bool)
-        self.rigs = make_rigs(list(site.cameras.values()), site.requirements)
+        self.rigs = make_camera_records(list(site.cameras.values()), site.requirements)
         self.homes = self.rigs["pose"].copy()
         self.sensing = np.ones((len(self.names), 4))
         self.surroundings: dict[int, Surroundings] = {}
@@ -70,7 +70,9 @@ class Network:
 
     def refit(self, camera: Camera) -> None:
         """Take in a camera's turn and lens, which leave what it has in sight as it was."""
-        self.rigs[self.names.index(camera.name)] = make_rigs([camera], self.site.requirements)[0]
+        self.rigs[self.names.index(camera.name)] = make_camera_records(
+            [camera], self.site.requirements
+        )[0]
 
     def axes(self, views: Floats, which: Which = ALL) -> Floats:
         local = _direction(views[:, 0], views[:, 1])

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from ptz_core.arrays import Floats, Ints
-from ptz_planner.camera_records import Rig, clamp
+from ptz_planner.camera_records import CameraRecord, clamp
 from ptz_planner.follow.joint_choice import Options
 from ptz_planner.follow.plans import Problem, count_bits, evaluate, half_tangents
 from ptz_planner.follow.transition import SAMPLES
@@ -26,12 +26,15 @@ def centre_plans(problem: Problem, plans: Floats, options: Options, choice: Ints
     nothing = np.zeros(problem.weights.shape, np.uint32)
     scratch = np.empty_like(options.seen[0])
     for camera in range(len(choice)):
-        rig, plan = problem.rigs[camera], plans[camera, choice[camera]]
+        record, plan = problem.rigs[camera], plans[camera, choice[camera]]
         seen, trial = options.seen[choice[camera]], plan[:1].copy()
         pan, tilt, zoom = _wanted_change(problem, camera, plan[0], seen)
         for share in (1.0, 0.6, 0.3):
             trial[0] = clamp(
-                rig, plan[0, 0] + share * pan, plan[0, 1] + share * tilt, plan[0, 2] + share * zoom
+                record,
+                plan[0, 0] + share * pan,
+                plan[0, 1] + share * tilt,
+                plan[0, 2] + share * zoom,
             )
             evaluate(problem, camera, trial, nothing, scratch)
             if not _loses_any(problem, camera, seen, scratch):
@@ -53,7 +56,7 @@ def _loses_any(problem: Problem, camera: int, before: Masks, after: Masks) -> bo
 def _wanted_change(
     problem: Problem, camera: int, goal: Floats, seen: Masks
 ) -> tuple[float, float, float]:
-    rig, first, last = problem.rigs[camera], problem.first[camera], problem.first[camera + 1]
+    record, first, last = problem.rigs[camera], problem.first[camera], problem.first[camera + 1]
     most = 0.0
     for row in range(first, last):
         most = max(most, problem.weights[problem.target[row], 0] * count_bits(seen[row, 0]))
@@ -63,7 +66,7 @@ def _wanted_change(
     # Least and greatest of leftward and upward, in the picture at distance 1: of the samples that
     # are counted on, and of those together with where their walkers go next.
     counted = np.array([[np.inf, np.inf], [-np.inf, -np.inf]])
-    ahead, axes, furthest = counted.copy(), _axes(rig, goal), 0.0
+    ahead, axes, furthest = counted.copy(), _axes(record, goal), 0.0
     for row in range(first, last):
         target = problem.target[row]
         if problem.weights[target, 0] * count_bits(seen[row, 0]) < _MINOR * most:
@@ -71,12 +74,14 @@ def _wanted_change(
         for sample in range(SAMPLES):
             if seen[row, 0] >> sample & 1:
                 x, y = problem.x[target, 0, sample], problem.y[target, 0, sample]
-                furthest = max(furthest, _include(rig, axes, x, y, counted))
-                _include(rig, axes, x, y, ahead)
+                furthest = max(furthest, _include(record, axes, x, y, counted))
+                _include(record, axes, x, y, ahead)
         step = min(1, len(problem.times) - 1)
-        _include(rig, axes, problem.discs[target, step, 0], problem.discs[target, step, 1], ahead)
+        _include(
+            record, axes, problem.discs[target, step, 0], problem.discs[target, step, 1], ahead
+        )
 
-    halves, middle, zoom = half_tangents(rig, goal[2]), np.zeros(2), np.inf
+    halves, middle, zoom = half_tangents(record, goal[2]), np.zeros(2), np.inf
     for axis in range(2):
         low, high = counted[1, axis] - halves[axis], counted[0, axis] + halves[axis]
         spare = max(high - low, 0.0) / 4
@@ -86,8 +91,8 @@ def _wanted_change(
         needed = max(ahead[1, axis] - middle[axis], middle[axis] - ahead[0, axis])
         zoom = min(zoom, halves[axis] / (needed + _ELBOW_ROOM / furthest))
     # It must be able to widen again within a step, should somebody else come.
-    widest = furthest / rig.reach_per_mm
-    focal = min(goal[2] * zoom, widest + rig.speed[2] * (problem.times[0] - rig.latency) / 2)
+    widest = furthest / record.reach_per_mm
+    focal = min(goal[2] * zoom, widest + record.speed[2] * (problem.times[0] - record.latency) / 2)
     closer = focal - goal[2] if focal > goal[2] * (1 + _DEAD_BAND) else 0.0
     level = math.cos(goal[1])
     pan = math.atan(middle[0]) / math.copysign(max(abs(level), 0.3), level)
@@ -95,7 +100,7 @@ def _wanted_change(
 
 
 @njit(cache=True)
-def _axes(rig: Rig, goal: Floats) -> Floats:
+def _axes(record: CameraRecord, goal: Floats) -> Floats:
     """Rows are leftward, upward and ahead, in the site's frame."""
     cos_pan, sin_pan = math.cos(goal[0]), math.sin(goal[0])
     cos_tilt, sin_tilt = math.cos(goal[1]), math.sin(goal[1])
@@ -106,19 +111,19 @@ def _axes(rig: Rig, goal: Floats) -> Floats:
     )
     axes = np.zeros((3, 3))
     for row, column, inner in np.ndindex((3, 3, 3)):
-        axes[row, column] += rig.rotation[column, inner] * local[row][inner]
+        axes[row, column] += record.rotation[column, inner] * local[row][inner]
     return axes
 
 
 @njit(cache=True, error_model="numpy")
-def _include(rig: Rig, axes: Floats, x: float, y: float, bounds: Floats) -> float:
+def _include(record: CameraRecord, axes: Floats, x: float, y: float, bounds: Floats) -> float:
     """Widen the bounds to hold the outline of a walker. Returns the walker's distance."""
-    dx, dy = x - rig.position[0], y - rig.position[1]
-    for drop in rig.outline_drops:
+    dx, dy = x - record.position[0], y - record.position[1]
+    for drop in record.outline_drops:
         depth = max(axes[2, 0] * dx + axes[2, 1] * dy + axes[2, 2] * drop, 1e-6)
         for axis in range(2):
             offset = axes[axis, 0] * dx + axes[axis, 1] * dy + axes[axis, 2] * drop
-            half = rig.half_width if axis == 0 else 0.0
+            half = record.half_width if axis == 0 else 0.0
             bounds[0, axis] = min(bounds[0, axis], (offset - half) / depth)
             bounds[1, axis] = max(bounds[1, axis], (offset + half) / depth)
-    return math.sqrt(dx * dx + dy * dy + rig.drop * rig.drop)
+    return math.sqrt(dx * dx + dy * dy + record.drop * record.drop)

@@ -11,7 +11,7 @@ from ptz_planner.follow.visibility import Masks
 
 
 class Options(NamedTuple):
-    """What each option of each camera sees and costs. Rows are those of `Sightings`."""
+    """What each option of each camera sees and costs. Rows are those of `VisibleSamples`."""
 
     first: Ints
     target: Ints

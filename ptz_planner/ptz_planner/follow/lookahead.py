@@ -7,9 +7,9 @@ import numpy as np
 from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
-from ptz_core.sites.corrections import NO_DOUBT, CorrectedSite, Corrections
+from ptz_core.sites.corrections import NO_UNCERTAINTY, CorrectedSite, Corrections
 from ptz_core.sites.site import Site
-from ptz_planner.camera_records import make_rigs, set_poses
+from ptz_planner.camera_records import make_camera_records, set_poses
 from ptz_planner.follow.centring import centre_plans
 from ptz_planner.follow.joint_choice import release_spare_cameras
 from ptz_planner.follow.margins import allow_for
@@ -21,7 +21,7 @@ from ptz_planner.follow.search import best_plans
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
 from ptz_planner.follow.transition import Forecast, forecast
-from ptz_planner.follow.variety import Looks
+from ptz_planner.follow.variety import VarietyGoal
 from ptz_planner.follow.visibility import CELL, VisibilityGrid, bounding_discs
 
 # Planning in shorter steps than this would see no move to its end.
@@ -34,13 +34,15 @@ class Lookahead:
     def __init__(self, site: Site, settings: FollowSettings) -> None:
         self._site, self._settings = site, settings
         self._index = {name: index for index, name in enumerate(site.cameras)}
-        self._rigs = make_rigs(list(site.cameras.values()), site.requirements)
+        self._rigs = make_camera_records(list(site.cameras.values()), site.requirements)
         rides = [name not in site.located_cameras for name in site.cameras]
         self._grid = VisibilityGrid(site, self._rigs, np.array(rides, bool))
         self._platform_motion = PlatformMotion()
         self._grid.fill()
         self.memory = TargetMemory(site, settings)
-        self._looks = Looks(site, settings.look_time) if settings.goal == "variety" else None
+        self._variety = (
+            VarietyGoal(site, settings.look_time) if settings.goal == "variety" else None
+        )
         self._corrections = Corrections()
 
     def correct(self, corrected: CorrectedSite, changed: Sequence[Camera]) -> None:
@@ -48,8 +50,8 @@ class Lookahead:
         for camera in changed:
             if camera.name in self._site.located_cameras:
                 self._place(camera, _NEGLIGIBLE_SHIFT)
-        if self._looks:
-            self._looks.correct(corrected)
+        if self._variety:
+            self._variety.correct(corrected)
 
     def step_times(self, request: FollowRequest) -> Floats:
         """Seconds from now at which the targets are counted."""
@@ -60,10 +62,10 @@ class Lookahead:
     def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
         if request.time is not None:
             targets = self.memory.update(targets, request.time)
-        if self._looks:
+        if self._variety:
             if request.time is not None:
-                self._looks.update(targets, request.cameras, request.time, request.riders)
-            targets.states[:, PRIORITY] *= self._looks.worth(targets.ids)
+                self._variety.update(targets, request.cameras, request.time, request.riders)
+            targets.states[:, PRIORITY] *= self._variety.worth(targets.ids)
         if not request.cameras:
             return FollowDecision()
         times = self.step_times(request)
@@ -75,8 +77,10 @@ class Lookahead:
             return FollowDecision()
 
         # The others must not count on a camera that may be looking elsewhere.
-        doubts = self._corrections.doubts
-        searching = {n for n in request.cameras if doubts.get(n, NO_DOUBT).is_searching}
+        uncertainties = self._corrections.uncertainties
+        searching = {
+            n for n in request.cameras if uncertainties.get(n, NO_UNCERTAINTY).is_searching
+        }
         sure = {name: view for name, view in request.cameras.items() if name not in searching}
         scene = targets, future, bounding_discs(future), times
         decision = self._plan(sure, *scene)
@@ -87,7 +91,7 @@ class Lookahead:
 
     def _place(self, camera: Camera, negligible_shift: float) -> None:
         index = self._index[camera.name]
-        self._rigs[index] = make_rigs([camera], self._site.requirements)[0]
+        self._rigs[index] = make_camera_records([camera], self._site.requirements)[0]
         self._grid.move(index, camera.position, negligible_shift)
 
     def _plan(
@@ -104,11 +108,11 @@ class Lookahead:
         rigs = self._rigs[cameras]
         set_poses(rigs, np.array(list(views.values()), float))
         sightings = self._grid.sightings(cameras, future, discs)
-        if doubts := self._corrections.doubts:
-            own = [doubts.get(name, NO_DOUBT) for name in views]
+        if uncertainties := self._corrections.uncertainties:
+            own = [uncertainties.get(name, NO_UNCERTAINTY) for name in views]
             allow_for(rigs, own, sightings, discs, self._settings.position_sigma)
-        if self._looks:
-            self._looks.prefer_the_front(targets, rigs["position"], sightings)
+        if self._variety:
+            self._variety.prefer_the_front(targets, rigs["position"], sightings)
         # Priorities are relative, so small ones must not leave every move unaffordable.
         unit = min(float(targets.states[:, PRIORITY].max(initial=0)) or 1.0, 1.0)
         problem = Problem(rigs, times, *future, discs, *sightings, self._settings.move_cost * unit)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.sites.corrections import Doubt
-from ptz_planner.follow.visibility import Sightings
+from ptz_core.sites.corrections import Uncertainty
+from ptz_planner.follow.visibility import VisibleSamples
 
 # Standard deviations to allow for. People who are lost to a margin count too, so they are few.
 _AIM_SIGMAS, _FOCAL_SIGMAS = 1.0, 1.5
@@ -19,13 +19,17 @@ _WHOLE_PERSON = 1.3  # metres above and below the middle, with a little to spare
 
 
 def allow_for(
-    rigs: np.ndarray, doubts: Sequence[Doubt], sightings: Sightings, discs: Floats, allowed: float
+    rigs: np.ndarray,
+    uncertainties: Sequence[Uncertainty],
+    sightings: VisibleSamples,
+    discs: Floats,
+    allowed: float,
 ) -> None:
-    """Change the rigs in place, each by its doubt and the distances of the targets in its sight.
+    """Change each camera record in place, by its uncertainty and how far away its targets are.
 
     The targets' samples allow for `allowed` metres of error already.
     """
-    aim, focal = np.array([(doubt.aim, doubt.focal) for doubt in doubts]).T
+    aim, focal = np.array([(uncertainty.aim, uncertainty.focal) for uncertainty in uncertainties]).T
     counts = np.diff(sightings.first)
     camera = np.repeat(np.arange(len(rigs)), counts)
     offsets = discs[sightings.target, 0, :2] - rigs["position"][camera]
@@ -43,11 +47,16 @@ def allow_for(
         _FOCAL_SIGMAS * focal - 2 * allowed / near, 0, _MAX_FOCAL_MARGIN
     )
 
-    for index in np.flatnonzero([doubt.is_searching for doubt in doubts] & (counts > 0)):
-        rig, margin = rigs[index], np.tan(min(_SEARCH_SIGMAS * aim[index], 1.0))
+    for index in np.flatnonzero(
+        [uncertainty.is_searching for uncertainty in uncertainties] & (counts > 0)
+    ):
+        record, margin = rigs[index], np.tan(min(_SEARCH_SIGMAS * aim[index], 1.0))
         tall = margin + _WHOLE_PERSON / usual[index]
-        longest = np.clip(half_sensor[index] / tall, rig["low"][2], rig["high"][2])
+        longest = np.clip(half_sensor[index] / tall, record["low"][2], record["high"][2])
         # Its pictures are for the calibrator, which needs far fewer pixels than a close-up.
         reach = 1.05 * distances[camera == index].max()
-        rig["high"][2], rig["reach_per_mm"] = longest, max(rig["reach_per_mm"], reach / longest)
-        rig["margin"] = min(margin, _MOST_OF_THE_ROOM * half_sensor[index] / longest)
+        record["high"][2], record["reach_per_mm"] = (
+            longest,
+            max(record["reach_per_mm"], reach / longest),
+        )
+        record["margin"] = min(margin, _MOST_OF_THE_ROOM * half_sensor[index] / longest)

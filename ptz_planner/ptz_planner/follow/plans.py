@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from ptz_core.arrays import Floats, Ints
-from ptz_planner.camera_records import Pose, Rig, advance, aim, clamp
+from ptz_planner.camera_records import CameraRecord, Pose, advance, aim, clamp
 from ptz_planner.follow.transition import SAMPLES
 from ptz_planner.follow.visibility import Masks
 
@@ -34,7 +34,7 @@ Edge = tuple[float, float, float]
 
 
 class Problem(NamedTuple):
-    """One decision, as the compiled search reads it. See `Forecast` and `Sightings`."""
+    """One decision, as the compiled search reads it. See `Forecast` and `VisibleSamples`."""
 
     rigs: np.ndarray
     times: Floats
@@ -65,26 +65,26 @@ def evaluate(
     problem: Problem, camera: int, plan: Floats, taken: Masks, seen: Masks
 ) -> tuple[float, float]:
     """The gain and the cost of a plan. Fills the camera's rows of `seen` with what is new."""
-    rig = problem.rigs[camera]
+    record = problem.rigs[camera]
     xs, ys, discs, visible = problem.x, problem.y, problem.discs, problem.visible
-    eye_x, eye_y, drop = rig.position[0], rig.position[1], rig.drop
-    near = rig.min_distance**2 - drop * drop
-    pose = (rig.pose[0], rig.pose[1], rig.pose[2])
-    clock, gain, cost = rig.latency, 0.0, 0.0
+    eye_x, eye_y, drop = record.position[0], record.position[1], record.drop
+    near = record.min_distance**2 - drop * drop
+    pose = (record.pose[0], record.pose[1], record.pose[2])
+    clock, gain, cost = record.latency, 0.0, 0.0
     for step in range(len(plan)):
         goal = (plan[step, 0], plan[step, 1], plan[step, 2])
-        pose, running = advance(rig, pose, goal, max(problem.times[step] - clock, 0.0))
+        pose, running = advance(record, pose, goal, max(problem.times[step] - clock, 0.0))
         clock = max(clock, problem.times[step])
         cost += running * problem.move_cost
         # The last step stands for all later time. A camera that cannot be there yet still earns
         # part of it, or it would never set out for a distant target.
         gain_before, lateness = gain, 0.0
         if 0 < step == len(plan) - 1:
-            pose, lateness = advance(rig, pose, goal, math.inf)
+            pose, lateness = advance(record, pose, goal, math.inf)
 
         # A sample is framed when its outline is on the inner side of all four of these.
-        left, right, top, bottom = _frustum(rig, pose)
-        reach = pose[2] * rig.reach_per_mm
+        left, right, top, bottom = _frustum(record, pose)
+        reach = pose[2] * record.reach_per_mm
         far = reach * reach - drop * drop
         level_reach = math.sqrt(max(far, 0.0))
         for row in range(problem.first[camera], problem.first[camera + 1]):
@@ -103,11 +103,13 @@ def evaluate(
                 continue
             # The samples lie close together, so all their outlines are taken to face one way.
             distance = math.sqrt(square) + 1e-12
-            side_x, side_y = -dy * rig.half_width / distance, dx * rig.half_width / distance
+            side_x, side_y = -dy * record.half_width / distance, dx * record.half_width / distance
             to_left, to_right = _width(left, side_x, side_y), _width(right, side_x, side_y)
             to_top, to_bottom = _width(top, side_x, side_y), _width(bottom, side_x, side_y)
             is_wholly_in = (
-                room >= radius + rig.half_width and near <= 0 and distance + radius <= level_reach
+                room >= radius + record.half_width
+                and near <= 0
+                and distance + radius <= level_reach
             )
             framed = np.int64(wanted) if is_wholly_in else 0
             for sample in range(0 if is_wholly_in else SAMPLES):
@@ -134,44 +136,44 @@ def _width(edge: Edge, side_x: float, side_y: float) -> float:
 
 
 @njit(cache=True, error_model="numpy")
-def _frustum(rig: Rig, pose: Pose) -> tuple[Edge, Edge, Edge, Edge]:
+def _frustum(record: CameraRecord, pose: Pose) -> tuple[Edge, Edge, Edge, Edge]:
     cos_pan, sin_pan = math.cos(pose[0]), math.sin(pose[0])
     cos_tilt, sin_tilt = math.cos(pose[1]), math.sin(pose[1])
     ahead = (cos_pan * cos_tilt, sin_pan * cos_tilt, sin_tilt)
     left, up = (-sin_pan, cos_pan, 0.0), (-cos_pan * sin_tilt, -sin_pan * sin_tilt, cos_tilt)
-    wide, tall = half_tangents(rig, pose[2])
+    wide, tall = half_tangents(record, pose[2])
     return (
-        _edge(rig, ahead, wide, left, -1.0),
-        _edge(rig, ahead, wide, left, 1.0),
-        _edge(rig, ahead, tall, up, -1.0),
-        _edge(rig, ahead, tall, up, 1.0),
+        _edge(record, ahead, wide, left, -1.0),
+        _edge(record, ahead, wide, left, 1.0),
+        _edge(record, ahead, tall, up, -1.0),
+        _edge(record, ahead, tall, up, 1.0),
     )
 
 
 @njit(cache=True, error_model="numpy")
-def half_tangents(rig: Rig, focal: float) -> tuple[float, float]:
+def half_tangents(record: CameraRecord, focal: float) -> tuple[float, float]:
     """Half the width and height of the picture at distance 1, less the camera's margin."""
-    wide, tall, margin = rig.half_sensor[0] / focal, rig.half_sensor[1] / focal, rig.margin
+    wide, tall, margin = record.half_sensor[0] / focal, record.half_sensor[1] / focal, record.margin
     return (wide - margin) / (1 + wide * margin), (tall - margin) / (1 + tall * margin)
 
 
 @njit(cache=True, error_model="numpy")
-def _edge(rig: Rig, ahead: Pose, tangent: float, sideways: Pose, sign: float) -> Edge:
+def _edge(record: CameraRecord, ahead: Pose, tangent: float, sideways: Pose, sign: float) -> Edge:
     x = ahead[0] * tangent + sideways[0] * sign
     y = ahead[1] * tangent + sideways[1] * sign
     z = ahead[2] * tangent + sideways[2] * sign
-    r = rig.rotation
+    r = record.rotation
     east, north = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z, r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
     up = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
     scale = 1 / (math.sqrt(east * east + north * north) + 1e-12)
-    offset = min(up * rig.outline_drops[0], up * rig.outline_drops[1])
+    offset = min(up * record.outline_drops[0], up * record.outline_drops[1])
     return east * scale, north * scale, offset * scale
 
 
 @njit(cache=True)
 def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
     """Plans that each follow one of the targets most worth having, nearest to the aim first."""
-    rig, first, steps = problem.rigs[camera], problem.first[camera], len(problem.times)
+    record, first, steps = problem.rigs[camera], problem.first[camera], len(problem.times)
     worth = np.zeros(problem.first[camera + 1] - first)
     anchors = MAX_ANCHORS * (3 if problem.is_thorough else 1)
     framings = len(_ALL_FRAMINGS if problem.is_thorough else _FRAMINGS)
@@ -181,9 +183,9 @@ def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
             wanted = problem.visible[first + index, step] & ~taken[target, step]
             worth[index] += problem.weights[target, step] * count_bits(wanted)
         if len(worth) > anchors and worth[index]:
-            pan, _, distance = aim(rig, problem.discs[target, 0, 0], problem.discs[target, 0, 1])
-            zoom_change = abs(distance / rig.reach_per_mm - rig.pose[2]) / rig.speed[2]
-            worth[index] /= 2 - math.cos(pan - rig.pose[0]) + zoom_change
+            pan, _, distance = aim(record, problem.discs[target, 0, 0], problem.discs[target, 0, 1])
+            zoom_change = abs(distance / record.reach_per_mm - record.pose[2]) / record.speed[2]
+            worth[index] /= 2 - math.cos(pan - record.pose[0]) + zoom_change
 
     plans = np.empty((min(len(worth), anchors) * framings, steps, 3))
     count = 0
@@ -192,24 +194,26 @@ def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
         worth[anchor] = 0
         for step in range(steps):
             x, y, radius = problem.discs[problem.target[first + anchor], step]
-            pan, tilt, distance = aim(rig, x, y)
-            focal = clamp(rig, 0.0, 0.0, (distance + radius) / rig.reach_per_mm)[2]
-            half_pan, half_tilt = _half_view(rig, tilt, focal, distance)
+            pan, tilt, distance = aim(record, x, y)
+            focal = clamp(record, 0.0, 0.0, (distance + radius) / record.reach_per_mm)[2]
+            half_pan, half_tilt = _half_view(record, tilt, focal, distance)
             for framing in range(framings):
                 left = _ALL_FRAMINGS[framing, 0] * half_pan
                 up = _ALL_FRAMINGS[framing, 1] * half_tilt
-                plans[count + framing, step] = clamp(rig, pan - left, tilt - up, focal)
+                plans[count + framing, step] = clamp(record, pan - left, tilt - up, focal)
         count += framings
     return plans[:count]
 
 
 @njit(cache=True)
-def _half_view(rig: Rig, tilt: float, focal: float, distance: float) -> tuple[float, float]:
+def _half_view(
+    record: CameraRecord, tilt: float, focal: float, distance: float
+) -> tuple[float, float]:
     """About how much pan and tilt move a target from the middle of the picture to its edge."""
-    wide, tall = half_tangents(rig, focal)
+    wide, tall = half_tangents(record, focal)
     level, distance = abs(math.cos(tilt)), max(distance, 1e-6)
-    half_height = (rig.outline_drops[1] - rig.outline_drops[0]) / 2 * level
-    wide = max(wide - rig.half_width / distance, wide / 4)
+    half_height = (record.outline_drops[1] - record.outline_drops[0]) / 2 * level
+    wide = max(wide - record.half_width / distance, wide / 4)
     tall = max(tall - half_height / distance, tall / 4)
     return math.atan(wide) / max(level, 0.3), math.atan(tall)
 
@@ -217,25 +221,25 @@ def _half_view(rig: Rig, tilt: float, focal: float, distance: float) -> tuple[fl
 @njit(cache=True)
 def refine(problem: Problem, camera: int, plan: Floats, taken: Masks, seen: Masks) -> float:
     """Nudge the plan in place, by ever smaller amounts, while it improves. Returns its value."""
-    rig = problem.rigs[camera]
+    record = problem.rigs[camera]
     gain, cost = evaluate(problem, camera, plan, taken, seen)
     best = gain - cost
     trial = np.empty_like(plan)
     moves = len(_ALL_MOVES if problem.is_thorough else _MOVES)
     for nudge in _ALL_NUDGES[: len(_ALL_NUDGES if problem.is_thorough else _NUDGES)]:
-        reach = plan[0, 2] * rig.reach_per_mm
-        half_pan, half_tilt = _half_view(rig, plan[0, 1], plan[0, 2], reach)
+        reach = plan[0, 2] * record.reach_per_mm
+        half_pan, half_tilt = _half_view(record, plan[0, 1], plan[0, 2], reach)
         for move in range(moves * (1 if nudge == _NUDGES[0] else 2)):
             # The whole plan moves first, then its first goal alone.
             last = len(plan) if move < moves else 1
             pan, tilt, zoom = _ALL_MOVES[move % moves]
-            if _needs_a_fixed_axis(rig, pan, tilt, zoom):
+            if _needs_a_fixed_axis(record, pan, tilt, zoom):
                 continue
             for _ in range(4):
                 for step in range(len(plan)):
                     change = nudge if step < last else 0.0
                     trial[step] = clamp(
-                        rig,
+                        record,
                         plan[step, 0] + change * half_pan * pan,
                         plan[step, 1] + change * half_tilt * tilt,
                         plan[step, 2] * (1 + change * 0.4 * zoom),
@@ -249,11 +253,11 @@ def refine(problem: Problem, camera: int, plan: Floats, taken: Masks, seen: Mask
 
 
 @njit(cache=True)
-def _needs_a_fixed_axis(rig: Rig, pan: float, tilt: float, zoom: float) -> bool:
+def _needs_a_fixed_axis(record: CameraRecord, pan: float, tilt: float, zoom: float) -> bool:
     return bool(
-        (pan != 0 and rig.low[0] == rig.high[0])
-        or (tilt != 0 and rig.low[1] == rig.high[1])
-        or (zoom != 0 and rig.low[2] == rig.high[2])
+        (pan != 0 and record.low[0] == record.high[0])
+        or (tilt != 0 and record.low[1] == record.high[1])
+        or (zoom != 0 and record.low[2] == record.high[2])
     )
 
 

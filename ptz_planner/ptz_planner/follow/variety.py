@@ -12,13 +12,13 @@ from ptz_core.sites.corrections import CorrectedSite
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import faces
 from ptz_planner.follow.targets import POSITION, VELOCITY, Targets
-from ptz_planner.follow.visibility import Sightings
+from ptz_planner.follow.visibility import VisibleSamples
 
 # What a person is still worth after a look from another side, and after one from the front.
 _AFTER_ANY, _AFTER_FRONT = 0.5, 0.01
 
 
-class Looks:
+class VarietyGoal:
     def __init__(self, site: Site, look_time: float) -> None:
         self._site, self._look_time = site, max(look_time, 1e-9)
         self._track_delay = 0.0
@@ -46,7 +46,7 @@ class Looks:
         had = self._had(ids)
         return np.where(had[:, 1], _AFTER_FRONT, np.where(had[:, 0], _AFTER_ANY, 1.0))
 
-    def prefer_the_front(self, targets: Targets, eyes: Floats, sightings: Sightings) -> None:
+    def prefer_the_front(self, targets: Targets, eyes: Floats, sightings: VisibleSamples) -> None:
         """Hide a person from cameras behind, if one in front could do, or any side has been had."""
         rows = np.flatnonzero(sightings.target < len(targets.ids))
         target = sightings.target[rows]

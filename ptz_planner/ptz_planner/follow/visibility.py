@@ -22,7 +22,7 @@ _UNKNOWN, _ASKED, _BLOCKED, _CLEAR, _ALL_BLOCKED, _ALL_CLEAR = range(6)
 _DEPTH = 0.8
 
 
-class Sightings(NamedTuple):
+class VisibleSamples(NamedTuple):
     """Camera c owns rows `first[c]` to `first[c + 1]`, one for each target that it could see."""
 
     first: Ints
@@ -71,12 +71,12 @@ class VisibilityGrid:
             nearest = eye[:2] - self._reach[camera]
             self._corner[camera] = np.maximum(nearest, self._site.floor.bounds[:2])
 
-    def sightings(self, cameras: Ints, future: Forecast, discs: Floats) -> Sightings:
+    def sightings(self, cameras: Ints, future: Forecast, discs: Floats) -> VisibleSamples:
         grid = (self._cells, self._corner, self._cell, self._eyes, self._reach)
         while True:
             first, target, visible, asked = _look_up(cameras, future, discs, *grid)
             if not len(asked):
-                return Sightings(first, target, visible)
+                return VisibleSamples(first, target, visible)
             camera = asked[:, 0]
             centres = self._corner[camera] + (asked[:, 1:] + 0.5) * self._cell[camera, None]
             points = at_height(centres, self._site.requirements.target_height)

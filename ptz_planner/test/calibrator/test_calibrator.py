@@ -86,14 +86,18 @@ def test_it_finds_the_mounts_the_lens_and_the_delays(mismeasured, framing, walke
         assert (camera.state, camera.fault) == ("calibrated", "")
         assert camera.correction.video_delay == pytest.approx(0.3, abs=0.03)
         assert camera.correction.latency == pytest.approx(0.12, abs=0.04)
-        assert 0 < math.degrees(camera.doubt.aim) < 0.6 and 0 < camera.doubt.focal < 0.02
+        assert (
+            0 < math.degrees(camera.uncertainty.aim) < 0.6 and 0 < camera.uncertainty.focal < 0.02
+        )
 
 
 def test_it_looks_wide_until_it_is_sure_and_its_share_tells_the_truth(mismeasured):
     site, truth = mismeasured()
     learning = Run(site, truth, track_delay=0.4)
-    assert any(learning.until(step / 5).cameras["south"].doubt.is_searching for step in range(15))
-    assert not learning.until(40).cameras["south"].doubt.is_searching
+    assert any(
+        learning.until(step / 5).cameras["south"].uncertainty.is_searching for step in range(15)
+    )
+    assert not learning.until(40).cameras["south"].uncertainty.is_searching
     watching = Run(site, truth, CalibratorSettings(apply=False), track_delay=0.4)
     assert watching.until(40).cameras["south"].correction == NO_CORRECTION
     assert learning.world.score.percent_observed > watching.world.score.percent_observed + 15
@@ -162,16 +166,16 @@ def test_bad_pictures_leave_the_calibration_as_it_was_and_raise_a_warning(
     assert replace(report.cameras["south"].correction, latency=before.latency) == before
     assert run.errors("south")[0] < 0.5
     assert warning in report.cameras["south"].fault and not report.cameras["north"].fault
-    assert not report.cameras["south"].doubt.is_searching  # it has gone back to its work
+    assert not report.cameras["south"].uncertainty.is_searching  # it has gone back to its work
     run.spoil = lambda rows: rows
     assert run.until(65).cameras["south"].fault == ""
 
 
 def test_boxes_that_stop_are_reported_and_no_camera_stays_wide(mismeasured):
     run = Run(*mismeasured(rpy_deg=[0, 0, 130]))
-    assert run.until(6).cameras["south"].doubt.is_searching
+    assert run.until(6).cameras["south"].uncertainty.is_searching
     later = run.calibrator.report(20).cameras["south"]
-    assert "stopped" in later.fault and not later.doubt.is_searching
+    assert "stopped" in later.fault and not later.uncertainty.is_searching
 
 
 @pytest.mark.parametrize(
@@ -291,7 +295,7 @@ def test_no_input_breaks_it_or_takes_a_correction_out_of_bounds(make_site, seed)
         calibrator.note_boxes(Boxes("south", wild(time, 0, 1e9), rows))
     camera = calibrator.report(time).cameras["south"]
     assert math.hypot(*camera.correction.turn) <= math.radians(10)
-    assert np.isfinite([camera.doubt.aim, camera.doubt.focal, camera.meant]).all()
+    assert np.isfinite([camera.uncertainty.aim, camera.uncertainty.focal, camera.meant]).all()
 
 
 def test_a_learned_mount_never_ends_up_behind_its_wall(make_site):

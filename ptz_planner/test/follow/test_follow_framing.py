@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ptz_core.cameras.model import View
-from ptz_core.sites.corrections import CorrectedSite, Correction, Corrections, Doubt
+from ptz_core.sites.corrections import CorrectedSite, Correction, Corrections, Uncertainty
 from ptz_core.tracking.tracks import Track
 from ptz_planner.coordination.coordinator import Coordinator
 from ptz_planner.coordination.handoff_monitor import HandoffMonitor
@@ -94,25 +94,36 @@ def test_slack_is_spent_on_zooming_in_and_the_head_stays_whole(room):
 
 def test_a_camera_zooms_in_as_its_doubt_falls(room):
     site, tracks = room(), [walker(15, 10)]
-    doubts = [Doubt(math.radians(8), 0, True), Doubt(math.radians(2), 0, True), Doubt()]
-    views = [settled(site, tracks, Corrections(doubts={"south": doubt})) for doubt in doubts]
+    uncertainties = [
+        Uncertainty(math.radians(8), 0, True),
+        Uncertainty(math.radians(2), 0, True),
+        Uncertainty(),
+    ]
+    views = [
+        settled(site, tracks, Corrections(uncertainties={"south": uncertainty}))
+        for uncertainty in uncertainties
+    ]
     assert views[0].focal_mm < 0.7 * views[1].focal_mm < 0.5 * views[2].focal_mm
 
 
-def test_margins_keep_people_whole_and_resolved_when_the_camera_is_off_by_its_doubt(room):
-    site, doubt = room(), Doubt(math.radians(0.9), 0.03)
+def test_margins_keep_people_whole_and_resolved_when_the_camera_is_off_by_its_uncertainty(room):
+    site, uncertainty = room(), Uncertainty(math.radians(0.9), 0.03)
     random = np.random.default_rng(0)
-    lost = {Doubt(): 0, doubt: 0}
+    lost = {Uncertainty(): 0, uncertainty: 0}
     for _ in range(12):
         places = random.uniform([13, 8], [17, 12], (5, 2))
         tracks = [walker(*place, number=n) for n, place in enumerate(places)]
         for allowed in lost:
-            view = settled(site, tracks, Corrections(doubts={"south": allowed}))
+            view = settled(site, tracks, Corrections(uncertainties={"south": allowed}))
             counted_on = site.observed_walkers({"south": view}, places)
             for pan, tilt in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-                off = View(view.pan + pan * doubt.aim, view.tilt + tilt * doubt.aim, view[2] * 0.97)
+                off = View(
+                    view.pan + pan * uncertainty.aim,
+                    view.tilt + tilt * uncertainty.aim,
+                    view[2] * 0.97,
+                )
                 lost[allowed] += (counted_on & ~site.observed_walkers({"south": off}, places)).sum()
-    assert lost[doubt] < 0.2 * lost[Doubt()]
+    assert lost[uncertainty] < 0.2 * lost[Uncertainty()]
 
 
 def test_nobody_is_left_to_a_camera_that_is_still_searching(room):
@@ -120,7 +131,7 @@ def test_nobody_is_left_to_a_camera_that_is_still_searching(room):
     planner, tracks = FollowPlanner(site), [walker(10, 7)]
     views = {"south": settled(site, tracks), "north": site.cameras["north"].home}
     assert set(planner.select_views(FollowRequest(tracks, views)).views) == {"south"}
-    planner.correct(Corrections(doubts={"south": Doubt(0.03, 0, True)}))
+    planner.correct(Corrections(uncertainties={"south": Uncertainty(0.03, 0, True)}))
     assert set(planner.select_views(FollowRequest(tracks, views)).views) == {"south", "north"}
 
 
