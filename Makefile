@@ -1,16 +1,20 @@
 BIN := .venv/bin
-READY := .venv/.ready
 
 # A sourced ROS 2 finds our messages' libraries through these.
 export LD_LIBRARY_PATH := $(CURDIR)/.venv/lib$(if $(LD_LIBRARY_PATH),:$(LD_LIBRARY_PATH))
 export AMENT_PREFIX_PATH := $(CURDIR)/.venv$(if $(AMENT_PREFIX_PATH),:$(AMENT_PREFIX_PATH))
+
+# Installs the extras $(1), or those that EXTRAS names. Then builds the messages and the kernels.
+COMMA := ,
+set_up = scripts/setup $(or $(EXTRAS),$(1)) && $(BIN)/python -m ptz_tools.prepare $(2)
 
 .PHONY: demo test lint bench setup clean
 
 # The demo's site file is a little wrong on purpose. A site named first in ARGS is taken as it is.
 TRUTH := $(if $(filter-out -%,$(firstword $(ARGS))),,--truth config/sites/courtyard-truth.yaml)
 
-demo: setup
+demo:
+	@$(call set_up,sim$(COMMA)viewer,--for-demo)
 	@exec $(BIN)/ptz up --isolated $(TRUTH) $(ARGS)
 
 # Two at a time, since many tests mostly wait for motors and nodes.
@@ -25,17 +29,8 @@ lint: setup
 bench: setup
 	@set -e; for benchmark in benchmarks/bench_*.py; do $(BIN)/python $$benchmark; done
 
-setup: .venv/.compiled
-
-# Numba notices a change to a compiled function, but not to one that it calls.
-.venv/.compiled: $(READY) $(shell grep -rlI njit --include='*.py' ptz_*/)
-	@find ptz_*/ -name '*.nb[ic]' -delete
-	@$(BIN)/python -m ptz_tools.prepare
-	@touch $@
-
-$(READY): pyproject.toml constraints.txt scripts/setup $(wildcard ptz_msgs/*/*) ptz_msgs/CMakeLists.txt
-	@scripts/setup
-	@touch $@
+setup:
+	@$(call set_up)
 
 clean:
 	rm -rf .venv build install log

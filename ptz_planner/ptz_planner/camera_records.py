@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ptz_core.cameras.camera import Camera
+from ptz_core.kernels import njit
 from ptz_core.sites.site import Requirements
 
 CameraRecord = Any  # one record of CAMERA_RECORD

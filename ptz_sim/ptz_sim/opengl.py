@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from ptz_core.errors import MissingDependency
+from ptz_core.extras import missing_extra
 
 _EGL_ADVICE = "sudo apt-get install -y libegl1 libegl-mesa0 libgl1 libgl1-mesa-dri libopengl0"
 
@@ -12,7 +13,7 @@ os.environ.setdefault("MUJOCO_GL", "egl")
 try:
     import mujoco
 except ModuleNotFoundError:
-    raise MissingDependency("rendering needs MuJoCo: pip install mujoco") from None
+    raise missing_extra("sim") from None
 except Exception as error:  # PyOpenGL fails in many ways when a library is absent
     raise MissingDependency(f"OpenGL did not load ({error}). Run:\n  {_EGL_ADVICE}") from None
 

@@ -10,14 +10,28 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
-
 from ptz_core.errors import MissingDependency, PtzError
+from ptz_core.formats.files import atomic_output
 from ptz_tools import prerequisites
 
 _STAMP = "share/ptz_msgs/source.sha256"
+# Two thirds of the build would be C++ bindings, which the embedded ROS 2 has no use for, and the
+# same headers read again for each message.
+_PYTHON_ONLY = """find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
+function(compile_each_library_as_one_file)
+  foreach(library typesupport_c typesupport_fastrtps_c typesupport_introspection_c generator_py)
+    set_target_properties(${PROJECT_NAME}__rosidl_${library}
+      PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endforeach()
+endfunction()
+cmake_language(DEFER CALL compile_each_library_as_one_file)
+"""
 _TF2_MSGS = {
     "msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms\n",
     "CMakeLists.txt": """cmake_minimum_required(VERSION 3.16)
@@ -47,7 +61,8 @@ def message_sources() -> Path | None:
 
 
 def fingerprint(sources: Path) -> str:
-    digest = hashlib.sha256(f"{sys.version} {sys.prefix} {np.__version__}".encode())
+    """A hash of the definitions and of the Python that they are built for."""
+    digest = hashlib.sha256(f"{sys.version} {sys.prefix} {version('numpy')}".encode())
     for path in sorted(p for p in sources.rglob("*") if p.is_file()):
         digest.update(path.name.encode() + path.read_bytes())
     return digest.hexdigest()
@@ -89,27 +104,47 @@ def build_messages(sources: Path, prefix: Path) -> None:
             raise MissingDependency(prerequisites.advice(missing))
         print("building the ROS messages; this happens once", file=sys.stderr)
         _point_wheels_at_this_python()
-        with tempfile.TemporaryDirectory(prefix="ptz-messages-") as folder:
-            scratch = Path(folder)
-            if importlib.util.find_spec("tf2_msgs") is None:
-                for name, content in _TF2_MSGS.items():
-                    (scratch / "tf2_msgs" / name).parent.mkdir(parents=True, exist_ok=True)
-                    (scratch / "tf2_msgs" / name).write_text(content)
-                _build(scratch / "tf2_msgs", scratch / "tf2_build", prefix)
-            # CMake would find the previous build's definitions among the dependencies.
-            shutil.rmtree(prefix / "share" / "ptz_msgs", ignore_errors=True)
-            _build(sources, scratch / "build", prefix)
+        # CMake would find the previous build's definitions among the dependencies.
+        shutil.rmtree(prefix / "share" / "ptz_msgs", ignore_errors=True)
+        with (
+            tempfile.TemporaryDirectory(prefix="ptz-messages-") as scratch,
+            ThreadPoolExecutor(1) as pool,
+        ):
+            tf2_msgs = pool.submit(_build_tf2_msgs, Path(scratch), prefix)
+            _build(sources, Path(scratch) / "build", prefix)
+            tf2_msgs.result()
         (prefix / _STAMP).write_text(fingerprint(sources))
+
+
+def _build_tf2_msgs(scratch: Path, prefix: Path) -> None:
+    unfinished = prefix / ".tf2_msgs.unfinished"
+    if importlib.util.find_spec("tf2_msgs") and not unfinished.exists():
+        return
+    unfinished.touch()
+    for name, content in _TF2_MSGS.items():
+        (scratch / "tf2_msgs" / name).parent.mkdir(parents=True, exist_ok=True)
+        (scratch / "tf2_msgs" / name).write_text(content)
+    _build(scratch / "tf2_msgs", scratch / "tf2_build", prefix)
+    unfinished.unlink()
+
+
+def _is_ros_embedded() -> bool:
+    rclpy = importlib.util.find_spec("rclpy")
+    return bool(rclpy and Path(rclpy.origin or "").is_relative_to(sys.prefix))
 
 
 def _point_wheels_at_this_python() -> None:
     """The ROS wheels name their builder's include folders, and CMake stops on those."""
+    import numpy as np
+
     folders = f'"{sysconfig.get_path("include")};{np.get_include()}"'
     for export in Path(sys.prefix).glob("share/*/cmake/*generator_pyExport.cmake"):
         text = export.read_text()
         mended = re.sub(r'"[^"\n]*/numpy/_?core/include"', lambda _: folders, text)
         if mended != text:
-            export.write_text(mended)
+            # uv links its files to its cache, which writing in place would change too.
+            with atomic_output(export) as draft:
+                draft.write_text(mended)
 
 
 def _build(source: Path, build: Path, prefix: Path) -> None:
@@ -120,6 +155,9 @@ def _build(source: Path, build: Path, prefix: Path) -> None:
         "Python3_EXECUTABLE": sys.executable,
         "PYTHON_INSTALL_DIR": site_packages_of(Path()),
     }
+    if _is_ros_embedded():
+        settings["CMAKE_PROJECT_INCLUDE"] = script = build.with_suffix(".cmake")
+        script.write_text(_PYTHON_ONLY)
     steps = (
         ["-S", str(source), "-B", str(build), *(f"-D{k}={v}" for k, v in settings.items())],
         ["--build", str(build), "--parallel", str(os.cpu_count() or 1)],

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ptz_core.errors import InputError, MissingDependency, PtzError
+from ptz_core.errors import InputError, PtzError
+from ptz_core.extras import missing_extra
 from ptz_planner.bringup import ENVIRONMENT
 from ptz_tools.message_build import (
     build_messages,
@@ -25,9 +26,7 @@ _PRIVATE_DOMAINS = range(60, 102)
 def node_environment() -> dict[str, str]:
     """Builds the messages into the user's cache if this Python lacks them."""
     if importlib.util.find_spec("rclpy") is None:
-        raise MissingDependency(
-            "ROS 2 is missing: source one, or install this project's `ros` extra"
-        )
+        raise missing_extra("ros")
     environment = with_prefix(ENVIRONMENT | dict(os.environ), Path(sys.prefix))
     sources = message_sources()
     if sources and not is_built(sources, Path(sys.prefix)):

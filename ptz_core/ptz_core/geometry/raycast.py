@@ -4,9 +4,9 @@ Double precision matters here: samples lie exactly on surfaces, up to kilometres
 """
 
 import numpy as np
-from numba import njit
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.kernels import njit
 
 # A hit this close to an end of the segment is the surface that the end lies on.
 TOUCH = 1e-6

@@ -150,3 +150,8 @@ class CoverController:
             weight = settings.learned_weight * evidence / (evidence + _EVIDENCE)
             values += np.float32(weight * total / max(float(visits.sum()), 1e-9)) * visits
         network.mass = values * on_floor * np.float32(network.grid.volume)
+
+
+def warm_up_cover(site: Site) -> None:
+    """Compile or load the cover loop's kernels."""
+    CoverController(site).warm_up()

@@ -11,10 +11,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.kernels import njit
 from ptz_planner.cover.grid import ACROSS, ALONG, TILE, Field
 
 Owners = NDArray[np.int32]

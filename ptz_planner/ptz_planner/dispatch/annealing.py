@@ -5,9 +5,9 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.kernels import njit
 from ptz_planner.dispatch.problem import Problem
 from ptz_planner.progress import Progress
 

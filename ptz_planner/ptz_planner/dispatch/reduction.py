@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 
 from ptz_core.arrays import Bools, Ints
+from ptz_core.kernels import njit
 from ptz_planner.dispatch.problem import Problem
 
 # Comparing every pair of a camera's views is not worth it beyond this many.

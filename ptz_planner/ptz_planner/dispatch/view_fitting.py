@@ -10,10 +10,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.kernels import njit
 
 Words = NDArray[np.uint64]  # sets of samples, one bit each
 

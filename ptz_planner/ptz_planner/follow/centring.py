@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.kernels import njit
 from ptz_planner.camera_records import CameraRecord, clamp
 from ptz_planner.follow.joint_choice import Options
 from ptz_planner.follow.plans import Problem, count_bits, evaluate, half_tangents

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ptz_core.arrays import Bools, Floats, Ints
+from ptz_core.kernels import njit
 from ptz_planner.follow.plans import count_bits
 from ptz_planner.follow.visibility import Masks
 

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.kernels import njit
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import MAX_TRACKS
 from ptz_planner.follow.flow import Flow

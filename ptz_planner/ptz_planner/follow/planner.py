@@ -105,3 +105,8 @@ class FollowPlanner:
             self.site.camera(name)  # refuses an unknown name
             if not abs(view[0]) + abs(view[1]) + abs(view[2]) < 1e9:
                 raise InputError(f"the view of camera {name!r} is not finite")
+
+
+def warm_up_follow(site: Site) -> None:
+    """Compile or load the default policy's kernels."""
+    FollowPlanner(site).warm_up()

@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.kernels import njit
 from ptz_planner.camera_records import CameraRecord, Pose, advance, aim, clamp
 from ptz_planner.follow.transition import SAMPLES
 from ptz_planner.follow.visibility import Masks

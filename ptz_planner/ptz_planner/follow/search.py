@@ -1,9 +1,9 @@
 """The best plans for all cameras together."""
 
 import numpy as np
-from numba import njit
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.kernels import njit
 from ptz_planner.follow.joint_choice import (
     Options,
     choose_for_group,

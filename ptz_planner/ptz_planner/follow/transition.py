@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from numba import njit
 from scipy.special import ndtri
 
 from ptz_core.arrays import Floats
+from ptz_core.kernels import njit
 from ptz_core.sites.site import Site
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.follow.targets import POSITION, PRIORITY

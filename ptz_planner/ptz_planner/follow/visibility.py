@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.geometry.solids import at_height
+from ptz_core.kernels import njit
 from ptz_core.sites.site import Site
 from ptz_planner.follow.transition import SAMPLES, Forecast
 

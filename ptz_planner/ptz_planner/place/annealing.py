@@ -5,9 +5,9 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ptz_core.arrays import Bools, Floats, Ints
+from ptz_core.kernels import njit
 from ptz_planner.place.problem import Problem, Terms
 from ptz_planner.progress import Progress
 

@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.cameras.camera import Camera
+from ptz_core.kernels import njit
 from ptz_core.sites.site import Site
 from ptz_planner.place.candidates import Candidates
 from ptz_planner.place.demand import Demand, erlang_b

@@ -6,11 +6,11 @@ It is right to about 0.1°. Layouts are checked afterwards with exact rays.
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ptz_core.arrays import Floats, Ints
 from ptz_core.geometry.solids import wall_triangles
+from ptz_core.kernels import njit
 from ptz_planner.place.floor_points import FloorPoints
 
 _BINS = 2048

@@ -1,20 +1,12 @@
 """`ptz doctor`"""
 
-import importlib.util
 import shutil
 from typing import NamedTuple
 
+from ptz_core.extras import EXTRAS, install_line, is_installed
 from ptz_tools import prerequisites
 from ptz_tools.commands import options
 from ptz_tools.console import report
-
-# Each module, what needs it, and the extra that brings it.
-_MODULES = (
-    ("rclpy", "ptz up", "ros"),
-    ("mujoco", "simulated images", "sim"),
-    ("viser", "the browser view", "viewer"),
-    ("torch", "learned dispatch", "learn"),
-)
 
 
 class Finding(NamedTuple):
@@ -25,13 +17,10 @@ class Finding(NamedTuple):
 
 def doctor(as_json: options.Json = False) -> None:
     """Say what this machine lacks, and how to get it. Planning needs none of it."""
-    findings = []
-    for module, purpose, extra in _MODULES:
-        remedy = f'pip install ".[{extra}]" in the checkout'
-        remedy += ", or source ROS 2 Jazzy or Kilted" if extra == "ros" else ""
-        findings.append(
-            Finding(module, purpose, "" if importlib.util.find_spec(module) else remedy)
-        )
+    findings = [
+        Finding(extra.module, extra.purpose, "" if is_installed(name) else install_line(name))
+        for name, extra in EXTRAS.items()
+    ]
     for name, purpose, missing in (
         ("compiler", "building the messages", prerequisites.missing_for_building()),
         ("EGL", "simulated images", prerequisites.missing_for_rendering()),

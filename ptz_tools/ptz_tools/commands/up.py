@@ -1,6 +1,5 @@
 """`ptz up`"""
 
-import importlib.util
 import json
 import math
 import os
@@ -13,8 +12,9 @@ from typing import Annotated, Any
 import typer
 
 from ptz_core.errors import InputError, PtzError
+from ptz_core.extras import install_line, is_installed, missing_extra
 from ptz_tools.commands import options
-from ptz_tools.console import StatusLine, report
+from ptz_tools.console import StatusLine, report, warn
 from ptz_tools.supervisor import Supervisor
 
 _RVIZ = "rviz"
@@ -69,7 +69,7 @@ def up(
     options.refuse_overwriting(learned_site, site.path, trajectories, truth, params_file)
     calibrator = {"learned_site": str(learned_site.absolute())} if learned_site else {}
     simulator = asdict(scenario) | {"speed": speed}
-    can_serve = viewer and importlib.util.find_spec("viser") is not None
+    can_serve = viewer and is_installed("viewer")
     part = names_in(cameras), names_in(zones)
     nodes = nodes_for(
         site, None, simulator, *part, can_serve, calibrate=calibrate, calibrator=calibrator
@@ -95,6 +95,10 @@ def up(
 
     is_timed = any(node.name == "simulator" for node in nodes)  # it ends the run itself
     environment = node_environment()
+    if any(node.name == "renderer" for node in nodes) and not is_installed("sim"):
+        warn(str(missing_extra("sim")))
+    if viewer and "view" in chosen and not can_serve:
+        warn(f"there is no browser view without viser. Run:\n  {install_line('viewer')}")
     with (
         discovery_settings(isolated) as discovery,
         running_graph(nodes, environment | discovery, namespace, params_file, isolated) as graph,

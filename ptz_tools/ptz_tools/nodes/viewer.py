@@ -15,7 +15,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ptz_core.cameras.camera import ros_name_of
 from ptz_core.cameras.model import View
-from ptz_core.errors import InputError, MissingDependency, PtzError
+from ptz_core.errors import InputError, PtzError
+from ptz_core.extras import missing_extra
 from ptz_msgs.msg import (
     CameraAssignmentArray,
     CameraCorrectionArray,
@@ -43,7 +44,7 @@ class ViewerNode(SiteNode):
         try:
             from ptz_tools.browser import panel, scene, server
         except ImportError:
-            raise MissingDependency("the browser view needs viser: pip install viser") from None
+            raise missing_extra("viewer") from None
         settings = self.declare_settings(ViewerSettings)
         self._server = server.start_server(settings.host, settings.port, self.site.path.stem)
         self._scene = scene.Scene(self._server, self.site)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.errors import MissingDependency
+from ptz_core.extras import missing_extra
 from ptz_planner.dispatch.learning.agent import Transition
 from ptz_planner.dispatch.learning.environment import Observation
 from ptz_planner.dispatch.learning.settings import LearningSettings
@@ -14,7 +14,7 @@ from ptz_planner.dispatch.learning.settings import LearningSettings
 try:
     import torch
 except ImportError:
-    raise MissingDependency("this method needs torch: pip install torch") from None
+    raise missing_extra("learn") from None
 
 
 class DeepQ:

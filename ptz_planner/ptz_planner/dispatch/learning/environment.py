@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ptz_core.arrays import Bools, Floats, Ints
+from ptz_core.kernels import njit
 from ptz_planner.dispatch.greedy import PartialPlan
 from ptz_planner.dispatch.problem import Problem
 
