@@ -4,6 +4,9 @@ BIN := .venv/bin
 export LD_LIBRARY_PATH := $(CURDIR)/.venv/lib$(if $(LD_LIBRARY_PATH),:$(LD_LIBRARY_PATH))
 export AMENT_PREFIX_PATH := $(CURDIR)/.venv$(if $(AMENT_PREFIX_PATH),:$(AMENT_PREFIX_PATH))
 
+# uv leaves bytecode to the first import. Without it, every start of the demo would be slow.
+unexport PYTHONDONTWRITEBYTECODE
+
 # Installs the extras $(1), or those that EXTRAS names. Then builds the messages and the kernels.
 COMMA := ,
 set_up = scripts/setup $(or $(EXTRAS),$(1)) && $(BIN)/python -m ptz_tools.prepare $(2)
