@@ -11,7 +11,7 @@ from types import ModuleType
 
 
 def keep_old_paths(package: str, moved: Mapping[str, str]) -> None:
-    """Serve a package's `_moved.MOVED`, whose paths are relative to the package.
+    """Serve a package's `_moved.MOVED`, whose paths are within it unless they name another.
 
     `"old": "room.new"` is a module that has moved. `"old:Name": "NewName"` is a name that was
     changed with the move, and `"old": ""` is a folder that is now the package itself.
@@ -36,9 +36,11 @@ class _OldPaths:
 
     def exec_module(self, placeholder: ModuleType) -> None:
         old_path = placeholder.__name__
-        if not self._moved[old_path]:
+        if not (new_path := self._moved[old_path]):
             return  # an empty package, for the old paths below it
-        module = importlib.import_module(f"{self._package}.{self._moved[old_path]}")
+        if not new_path.startswith("ptz_"):
+            new_path = f"{self._package}.{new_path}"
+        module = importlib.import_module(new_path)
         for old, new_name in self._moved.items():
             path, _, old_name = old.partition(":")
             if path == old_path and old_name:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ptz_core.errors import InputError, PtzError
 from ptz_core.sites.site import Site
+from ptz_planner.planners import planners_for
 
 GROUPS = ("simulation", "tracking", "planning", "drivers", "view")
 
@@ -18,8 +19,14 @@ ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_AREN
 class NodeSpec:
     group: str
     package: str
-    name: str  # of the node, of its executable, and of its module in `nodes/`
+    name: str
     parameters: dict[str, Any] = field(default_factory=dict)
+    program: str = ""  # if one executable serves nodes of several names
+
+    @property
+    def executable(self) -> str:
+        """Its name for `ros2 run`, which is also that of its module in `nodes/`."""
+        return self.program or self.name
 
 
 def config_folder() -> Path:
@@ -86,8 +93,9 @@ def nodes_for(
     ]
     if site.coverage.tags:
         nodes.append(NodeSpec("tracking", "ptz_tracker", "tag_finder"))
+    for name, entry in planners_for(site).items():
+        nodes.append(NodeSpec("planning", "ptz_planner", name, program=entry.node))
     if site.cameras:
-        nodes.append(NodeSpec("planning", "ptz_planner", "cover"))
         nodes.append(NodeSpec("drivers", "ptz_driver", "driver"))
     if site.static_cameras:
         nodes.append(NodeSpec("tracking", "ptz_tracker", "tracker"))

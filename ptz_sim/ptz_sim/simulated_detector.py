@@ -10,9 +10,9 @@ import numpy as np
 from ptz_core.arrays import Floats, Ints
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.pictures.boxes import Boxes
+from ptz_core.pictures.frame_schedule import FrameSchedule
 from ptz_core.sites.site import Site
 from ptz_sim.delay_line import DelayLine
-from ptz_sim.frame_schedule import FrameSchedule
 from ptz_sim.world import World
 
 # A camera's shutter keeps no step with the tracks, so this is no round number.

@@ -5,8 +5,8 @@ import os
 import platform
 import re
 from dataclasses import asdict
-from importlib import metadata
 
+from ptz_core import __version__
 from ptz_core.cameras.camera import Camera
 from ptz_driver.calibration.survey import Survey
 
@@ -57,7 +57,7 @@ def bug_report(camera: Camera, found: Survey) -> str:
         return _ADDRESS.sub("…", text)
 
     content = {
-        "version": _version(),
+        "version": __version__,
         "python": platform.python_version(),
         "site": {
             "driver": {key: value for key, value in vars(spec).items() if _HARMLESS.fullmatch(key)},
@@ -71,12 +71,3 @@ def bug_report(camera: Camera, found: Survey) -> str:
         "error": cleaned(found.error),
     }
     return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
-
-
-def _version() -> str:
-    for name in ("ptz-network", "ptz_driver"):
-        try:
-            return metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
-    return "unknown"

@@ -3,23 +3,23 @@
 They get the site file, and what real cameras and trackers would tell them, and nothing else.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 
 from ptz_core.cameras.model import View
 from ptz_core.pictures.boxes import Boxes
+from ptz_core.pictures.frame_schedule import FrameSchedule
 from ptz_core.sites.schema import IncidentSection
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track, screen_tracks
 from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.coordination.coordinator import Coordinator
 from ptz_planner.coordination.ownership import Claim, Owner, is_dispatchable
-from ptz_planner.cover.controller import CoverController
 from ptz_planner.dispatch.planner import dispatch
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.schedule import IncidentSchedule
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.settings import FollowSettings
+from ptz_planner.planners import planners_for
 
 
 class Controllers:
@@ -29,8 +29,10 @@ class Controllers:
         self.coordinator = Coordinator(site)
         self.follow = FollowPlanner(site, settings)
         self.calibrator = calibrator
-        self._cover = CoverController(site)
-        self._cover_period: int | None = None
+        self._planners = {name: entry.load()(site) for name, entry in planners_for(site).items()}
+        self._schedules = {
+            name: FrameSchedule(planner.settings.rate) for name, planner in self._planners.items()
+        }
         self._incidents = IncidentSchedule(site)
 
     def sense(self, readings: Mapping[str, View], pictures: Sequence[Boxes], now: float) -> None:
@@ -47,24 +49,26 @@ class Controllers:
     ) -> dict[str, View | None]:
         """The commands that a report of tracks leads to."""
         coordinator = self.coordinator
+        usable, dropped = screen_tracks(tracks, now, coordinator.settings.max_track_age)
+        coordinator.dropped += dropped
         if self.calibrator:
-            usable, _ = screen_tracks(tracks, now, coordinator.settings.max_track_age)
             self.calibrator.note_tracks(usable, now)
             corrections = self.calibrator.report(now).corrections
-            for correct in (coordinator.corrected.update, self.follow.correct, self._cover.correct):
-                correct(corrections)
+            coordinator.corrected.update(corrections)
+            self.follow.correct(corrections)
+            for planner in self._planners.values():
+                planner.correct(corrections)
         for name, view in readings.items():
             coordinator.update_camera(name, view, now)
         for incident in self._incidents.due(now):
             self._dispatch(incident, now)
-        request = coordinator.follow_request(tracks, now)
+        request = coordinator.request_for(usable, now)
         coordinator.apply_follow(self.follow.select_views(request), now)
-        self._cover.observe(request.tracks, now)
-        period = math.floor(now * self._cover.settings.rate + 1e-3)
-        if period != self._cover_period:
-            self._cover_period, assignments = period, coordinator.assignments(now).items()
-            busy = {name for name, held in assignments if held.claim.owner > Owner.COVER}
-            coordinator.apply_cover(self._cover.step(readings, busy, now), "covering", now)
+        for name, planner in reversed(self._planners.items()):
+            planner.observe(request.tracks, now)
+            if self._schedules[name].is_due(now):
+                busy = {camera for camera in readings if coordinator.is_busy_for(name, camera, now)}
+                coordinator.apply_planner(name, planner.step(readings, busy, now), name, now)
         commands = coordinator.commands(now)
         if self.calibrator:
             for name, goal in commands.items():

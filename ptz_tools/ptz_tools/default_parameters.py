@@ -8,9 +8,9 @@ from ptz_driver.camera_driver import DriverSettings
 from ptz_driver.nodes.joystick import JoystickSettings
 from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.coordination.coordinator import CoordinatorSettings
-from ptz_planner.cover.settings import CoverSettings
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.nodes.markers import MarkerSettings
+from ptz_planner.planners import PLANNERS
 from ptz_sim.nodes.renderer import RendererSettings
 from ptz_sim.nodes.simulator import SimulatorSettings
 from ptz_tools.browser.settings import ViewerSettings
@@ -19,7 +19,6 @@ from ptz_tracker.settings import DetectorSettings, TrackerSettings
 NODES: dict[str, type[Settings]] = {
     "calibrator": CalibratorSettings,
     "coordinator": CoordinatorSettings,
-    "cover": CoverSettings,
     "detector": DetectorSettings,
     "driver": DriverSettings,
     "follow": FollowSettings,
@@ -29,12 +28,12 @@ NODES: dict[str, type[Settings]] = {
     "simulator": SimulatorSettings,
     "tracker": TrackerSettings,
     "viewer": ViewerSettings,
-}
+} | {name: entry.load().settings_class for name, entry in PLANNERS.items()}
 
 
 def parameters_text() -> str:
     lines = ["# Every parameter, with its default. Uncomment what you change."]
-    for node, settings in NODES.items():
+    for node, settings in sorted(NODES.items()):
         lines += ["", f"# /**/{node}:", "#   ros__parameters:"]
         for spec in fields(settings):
             notes = [spec.metadata["description"], ", ".join(spec.metadata["choices"])]

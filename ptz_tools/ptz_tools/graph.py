@@ -36,15 +36,11 @@ def running_graph(
         for node in nodes:
             own = Path(folder) / f"{node.name}.yaml"
             own.write_text(_parameters_file(node.parameters | state), encoding="utf-8")
+            module = f"{node.package}.nodes.{node.executable}"
             # -P keeps folders of the working directory from shadowing packages.
-            command = [
-                sys.executable,
-                "-P",
-                "-m",
-                f"{node.package}.nodes.{node.name}",
-                "--ros-args",
-            ]
-            command += ["-r", f"__ns:={namespace}"]
+            command = [sys.executable, "-P", "-m", module, "--ros-args", "-r", f"__ns:={namespace}"]
+            if node.name != node.executable:
+                command += ["-r", f"__node:={node.name}"]
             for file in (own, *overrides):
                 command += ["--params-file", str(file)]
             supervisor.start(node.name, command)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from ptz_core.arrays import Image
 from ptz_core.pictures.boxes import Boxes
+from ptz_core.pictures.frame_schedule import FrameSchedule
 from ptz_core.tracking.tracks import Track
 from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.delay_line import INSTANT, DelayLine
-from ptz_sim.frame_schedule import FrameSchedule
 from ptz_sim.simulated_detector import SimulatedDetector
 from ptz_sim.world import World
 from ptz_tools.controllers import Controllers

@@ -16,7 +16,13 @@ from ptz_core.sites.corrections import CorrectedSite
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track, screen_tracks
 from ptz_planner.coordination.fault_backoff import FaultBackoff
-from ptz_planner.coordination.ownership import Claim, Owner, Ownership
+from ptz_planner.coordination.ownership import (
+    Claim,
+    Owner,
+    Ownership,
+    outranks_planner,
+    owner_of_planner,
+)
 from ptz_planner.coordination.pointing import best_look
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 
@@ -38,7 +44,7 @@ class CoordinatorSettings(Settings):
 
 
 @dataclass
-class _CameraRecord:
+class _CameraStatus:
     view: View
     measured: float = -math.inf
     online: bool = False
@@ -62,7 +68,7 @@ class Coordinator:
         self.settings = settings or CoordinatorSettings()
         self.dropped: Counter[str] = Counter()
         self.ownership = Ownership(site.cameras)
-        self._cameras = {name: _CameraRecord(camera.home) for name, camera in site.cameras.items()}
+        self._cameras = {name: _CameraStatus(camera.home) for name, camera in site.cameras.items()}
         self._request_times: deque[float] = deque(maxlen=8)
         self._latest = -math.inf
 
@@ -161,7 +167,7 @@ class Coordinator:
         cameras = {
             name: self._view_when_commanded(name, now)
             for name in self._cameras
-            if self._is_online(name, now) and self.ownership.winner(name, now).owner <= Owner.FOLLOW
+            if self._is_online(name, now) and not self.is_busy_for("follow", name, now)
         }
         return FollowRequest(current, cameras, self._step(now), now)
 
@@ -173,6 +179,23 @@ class Coordinator:
     def apply_cover(self, views: Mapping[str, View], reason: str, now: float) -> None:
         for name, view in views.items():
             self.ownership.put(name, Claim(Owner.COVER, "", view, now + _COVER_HOLD, reason))
+
+    def apply_planner(
+        self, planner: str, views: Mapping[str, View], reason: str, now: float
+    ) -> None:
+        """Take in the goals of a planner in the table, which gives up the cameras that it omits."""
+        if planner == "cover":  # the last resort has nobody to give a camera up to
+            self.apply_cover(views, reason, now)
+            return
+        owner = owner_of_planner(planner)
+        self.ownership.release(owner, planner, self._cameras, now)
+        for name, view in views.items():
+            self.ownership.put(name, Claim(owner, planner, view, now + _COVER_HOLD, reason))
+
+    def is_busy_for(self, planner: str, camera: str, now: float) -> bool:
+        """Whether somebody who outranks that planner, which may be `follow`, holds the camera."""
+        claim = self.ownership.winner(camera, now)
+        return outranks_planner(claim.owner, claim.holder, planner)
 
     def _is_online(self, name: str, now: float) -> bool:
         record = self._cameras[name]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from ptz_core.cameras.model import View
+from ptz_planner.planners import PLANNERS
 
 
 class Owner(IntEnum):
@@ -19,46 +20,65 @@ class Owner(IntEnum):
 @dataclass(frozen=True)
 class Claim:
     owner: Owner
-    holder: str = ""  # which operator or incident
+    holder: str = ""  # which operator, incident or added planner
     view: View | None = None  # None leaves the camera where it is
     expires: float = math.inf
     reason: str = ""
 
 
 UNCLAIMED = Claim(Owner.NOBODY, reason="idle")
+_Precedence = tuple[Owner, int]  # and the row in the table of planners
 
 
 class Ownership:
     """A lower claim waits beneath a higher one, and resumes when that ends."""
 
     def __init__(self, cameras: Iterable[str]) -> None:
-        self._claims: dict[str, dict[Owner, Claim]] = {camera: {} for camera in cameras}
+        self._claims: dict[str, dict[_Precedence, Claim]] = {camera: {} for camera in cameras}
 
     def claim_at(self, camera: str, owner: Owner, now: float) -> Claim | None:
-        claim = self._claims[camera].get(owner)
+        claim = self._claims[camera].get((owner, 0))
         return claim if claim and claim.expires > now else None
 
     def winner(self, camera: str, now: float) -> Claim:
-        live = (claim for claim in self._claims[camera].values() if claim.expires > now)
-        return max(live, key=lambda claim: claim.owner, default=UNCLAIMED)
+        claims = self._claims[camera]
+        live = [precedence for precedence, claim in claims.items() if claim.expires > now]
+        return claims[max(live)] if live else UNCLAIMED
 
     def put(self, camera: str, claim: Claim) -> None:
-        self._claims[camera][claim.owner] = claim
+        self._claims[camera][_precedence(claim.owner, claim.holder)] = claim
 
     def release(self, owner: Owner, holder: str, cameras: Iterable[str], now: float) -> list[str]:
         """Returns the cameras that the holder did hold."""
-        held = [
-            c for c in cameras if (claim := self.claim_at(c, owner, now)) and claim.holder == holder
-        ]
-        for camera in held:
-            self._claims[camera].pop(owner, None)
+        held, precedence = [], _precedence(owner, holder)
+        for camera in cameras:
+            claim = self._claims[camera].get(precedence)
+            if claim and claim.expires > now and claim.holder == holder:
+                del self._claims[camera][precedence]
+                held.append(camera)
         return held
 
     def shift(self, seconds: float) -> None:
         """After a jump of the clock, give each claim the time that it had left."""
         for claims in self._claims.values():
-            for owner, claim in claims.items():
-                claims[owner] = replace(claim, expires=claim.expires + seconds)
+            for precedence, claim in claims.items():
+                claims[precedence] = replace(claim, expires=claim.expires + seconds)
+
+
+def owner_of_planner(planner: str) -> Owner:
+    """The rank under which a planner of the table holds its cameras."""
+    return Owner.FOLLOW if PLANNERS[planner].outranks_follow else Owner.COVER
+
+
+def outranks_planner(owner: Owner, holder: str, planner: str) -> bool:
+    """Whether such a claim keeps a camera from `follow`, or from a planner in the table."""
+    own = Owner.FOLLOW if planner == "follow" else owner_of_planner(planner)
+    return _precedence(owner, holder) > _precedence(own, planner)
+
+
+def _precedence(owner: Owner, holder: str) -> _Precedence:
+    is_planner = owner <= Owner.FOLLOW and holder in PLANNERS
+    return owner, list(PLANNERS).index(holder) if is_planner else 0
 
 
 def is_dispatchable(online: bool, owner: Owner, holder: str, incident: str) -> bool:

@@ -8,9 +8,10 @@ import numpy as np
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
-from ptz_core.sites.corrections import CorrectedSite, Corrections
+from ptz_core.sites.corrections import Corrections
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
+from ptz_planner.coordination.planner import Planner
 from ptz_planner.cover.density import EventDensity
 from ptz_planner.cover.laws import continuous_step, discrete_step
 from ptz_planner.cover.learned_density import LearnedDensity
@@ -31,28 +32,32 @@ _PLATFORM_STEP = 0.02
 _MOUNT_STEP = 0.3
 
 
-class CoverController:
+class CoverController(Planner):
+    """Keeps the free cameras on the places where events are likely, and learns where those are."""
+
+    settings_class = CoverSettings
+    settings: CoverSettings
+
     def __init__(self, site: Site, settings: CoverSettings | None = None) -> None:
-        self.settings = settings or CoverSettings()
+        super().__init__(site, settings)
         self.network = Network(site)
         self.density = EventDensity(site, self.network.grid)
         self.learned = LearnedDensity(site)
-        self.corrected = CorrectedSite(site)
         self.scan: Scan | None = None
         self.quality = 0.0
         self._learned_index = self.learned.index_of(*self.network.grid.coordinates()[:2])
         self._unseen_for = np.zeros_like(self.network.mass)
         self._located = dict(site.located_cameras)
-        self._plan = self.network.homes.copy()
+        self._views = self.network.homes.copy()
         self._goals: dict[str, View] = {}
         self._time, self._turn = math.nan, 0
         self._random = np.random.default_rng(0)
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first iteration is not late."""
-        self.network.partition(self._plan)
+        self.network.partition(self._views)
         for camera in list(self.network.surroundings)[:1]:
-            self.network.gains(self._plan, camera, self._plan[camera : camera + 1])
+            self.network.gains(self._views, camera, self._views[camera : camera + 1])
 
     def correct(self, corrections: Corrections) -> None:
         """Plan with these from now on. Cameras given to `locate` must have theirs applied."""
@@ -76,19 +81,13 @@ class CoverController:
             if max(turn, np.abs(camera.position - old.position).max()) < _PLATFORM_STEP:
                 return
         index = np.array([self.network.names.index(camera.name)])
-        axis = self.network.axes(self._plan[index], index)
+        axis = self.network.axes(self._views[index], index)
         self.network.locate(camera)
         self._located[camera.name] = camera
         if old:
-            self._plan[index] = self.network.turned(self._plan[index], axis, index)
+            self._views[index] = self.network.turned(self._views[index], axis, index)
 
-    def step(self, views: Mapping[str, View], busy: Collection[str], now: float) -> dict[str, View]:
-        """`views` are those measured of the cameras online. Returns goals for the free ones."""
-        return self.corrected.commands_for(self._step(self.corrected.true_views(views), busy, now))
-
-    def _step(
-        self, views: Mapping[str, View], busy: Collection[str], now: float
-    ) -> dict[str, View]:
+    def plan(self, views: Mapping[str, View], busy: Collection[str], now: float) -> dict[str, View]:
         network, settings = self.network, self.settings
         elapsed, self._time = now - self._time, now
         elapsed = elapsed if 0 <= elapsed < 10 else 1 / settings.rate
@@ -97,7 +96,7 @@ class CoverController:
         for index, name in enumerate(network.names):
             is_planned = free[index] and name in self._goals and settings.method == "auto"
             if name in views and not is_planned:
-                self._plan[index] = views[name]
+                self._views[index] = views[name]
         self._update_mass(elapsed)
 
         if self.scan and free.any():
@@ -107,15 +106,15 @@ class CoverController:
                 return goals
             self.scan = None
         if free.any():
-            self._plan = self._iterate(free, elapsed)
-        self.quality = network.quality(self._plan)
+            self._views = self._iterate(free, elapsed)
+        self.quality = network.quality(self._views)
         self._goals = {
             network.names[index]: self._goal_of(int(index)) for index in np.flatnonzero(free)
         }
         return self._goals
 
     def _iterate(self, free: Bools, elapsed: float) -> Floats:
-        network, settings, plan = self.network, self.settings, self._plan
+        network, settings, plan = self.network, self.settings, self._views
         if settings.method == "continuous":
             return continuous_step(network, plan, free, elapsed, settings.gain)
         if settings.method == "auto":
@@ -128,7 +127,7 @@ class CoverController:
         return discrete_step(network, plan, free)
 
     def _goal_of(self, index: int) -> View:
-        name, wanted = self.network.names[index], View(*self._plan[index].tolist())
+        name, wanted = self.network.names[index], View(*self._views[index].tolist())
         old = self._goals.get(name)
         if old is None or self.settings.method != "auto":
             return wanted

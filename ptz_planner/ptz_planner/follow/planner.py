@@ -1,5 +1,6 @@
 """One decision: tracks in, a view for each camera out."""
 
+import pkgutil
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ptz_planner.follow.lookahead import Lookahead
 from ptz_planner.follow.memory import TargetMemory
 from ptz_planner.follow.motion_fit import fit_spreads
 from ptz_planner.follow.request import FollowDecision, FollowRequest, Policy
-from ptz_planner.follow.settings import FollowSettings
+from ptz_planner.follow.settings import POLICY_CLASSES, FollowSettings
 from ptz_planner.follow.tabular import TabularPolicy
 from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
 
@@ -30,9 +31,7 @@ class FollowPlanner:
             )
             settings = replace(settings, speed_sigma=speed, direction_sigma=direction)
         self.site, self.settings = site, settings
-        self.policy: Policy = (Lookahead if settings.policy == "lookahead" else TabularPolicy)(
-            site, settings
-        )
+        self.policy: Policy = pkgutil.resolve_name(POLICY_CLASSES[settings.policy])(site, settings)
         self.corrected = CorrectedSite(site)
         self.locked: int | None = None  # the id of a target that comes before all others
         self._zones = [

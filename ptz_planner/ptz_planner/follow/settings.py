@@ -4,7 +4,16 @@ from dataclasses import dataclass
 
 from ptz_core.settings import Settings, setting
 
-POLICIES = ("lookahead", "mdp", "current", "sweep", "fixed")
+_TABULAR = "ptz_planner.follow.tabular:TabularPolicy"
+# Each policy's class, which is made with the site and these settings.
+POLICY_CLASSES = {
+    "lookahead": "ptz_planner.follow.lookahead:Lookahead",
+    "mdp": _TABULAR,
+    "current": _TABULAR,
+    "sweep": _TABULAR,
+    "fixed": _TABULAR,
+}
+POLICIES = tuple(POLICY_CLASSES)
 GOALS = ("most", "variety")
 
 

@@ -64,7 +64,7 @@ class CalibratorNode(SiteNode):
             self.create_steady_timer(_TURN, self._hear_other_commands)
         # Every planner reads each message whole, so a large site gets fewer.
         self.create_steady_timer(min(max(0.02 * len(self.site.cameras), 0.1), 2), self._publish)
-        self.create_steady_timer(_SAVE_EVERY, self.close)
+        self.create_steady_timer(_SAVE_EVERY, self._save)
         self._publish()
 
     def health(self) -> list[Health]:
@@ -81,6 +81,9 @@ class CalibratorNode(SiteNode):
         return lines
 
     def close(self) -> None:
+        self._save()
+
+    def _save(self) -> None:
         try:
             if (state := calibration_as_state(self._calibrator))["cameras"]:
                 state["cameras"] |= self._of_other_cameras

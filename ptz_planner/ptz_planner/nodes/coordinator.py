@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from ptz_planner.coordination.handoff_monitor import HandoffMonitor
 from ptz_planner.coordination.ownership import Claim, Owner
 from ptz_planner.coordination.saved_claims import claims_as_state, restore_claims
 from ptz_planner.follow.request import FollowDecision
+from ptz_planner.planners import PLANNERS
 from ptz_ros.conversions import (
     from_stamp,
     from_view,
@@ -65,7 +67,9 @@ class CoordinatorNode(SiteNode):
             topic = camera.ros_name
             self._commands_out[name] = self.create_publisher(CameraCommand, f"{topic}/command", 1)
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
-        self.create_subscription(CameraViewArray, "cover/views", self._on_cover, SENSOR)
+        for planner in PLANNERS:
+            on_offer = partial(self._on_offer, planner)
+            self.create_subscription(CameraViewArray, f"{planner}/views", on_offer, SENSOR)
         self._tracks.subscribe()
         self._handoffs = HandoffMonitor(self.site, self._coordinator.corrected)
         CorrectionFeed(self, self._coordinator.corrected.update)
@@ -191,9 +195,9 @@ class CoordinatorNode(SiteNode):
                     state.name, from_view(state), measured, state.online, state.manual, state.fault
                 )
 
-    def _on_cover(self, wishes: CameraViewArray) -> None:
-        views = {v.name: from_view(v) for v in wishes.views if v.name in self._commands_out}
-        self._coordinator.apply_cover(views, wishes.reason, self.seconds())
+    def _on_offer(self, planner: str, offer: CameraViewArray) -> None:
+        views = {v.name: from_view(v) for v in offer.views if v.name in self._commands_out}
+        self._coordinator.apply_planner(planner, views, offer.reason, self.seconds())
 
     def _on_tracks(self) -> None:
         if self._call and time.monotonic() - self._called > self._patience:

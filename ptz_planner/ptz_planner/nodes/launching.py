@@ -73,7 +73,8 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
     actions = [
         Node(
             package=node.package,
-            executable=node.name,
+            executable=node.executable,
+            name=node.name if node.name != node.executable else None,
             namespace=given["namespace"],
             parameters=[{k: _literal(v) for k, v in node.parameters.items()}, *overrides],
             additional_env=ENVIRONMENT,

@@ -11,6 +11,7 @@ from transforms3d.euler import quat2euler
 
 from ptz_core.arrays import Image
 from ptz_core.cameras.camera import Camera, StaticCamera
+from ptz_core.pictures.frame_schedule import FrameSchedule
 from ptz_core.settings import Settings, setting
 from ptz_msgs.msg import SimWorld
 from ptz_ros.conversions import from_stamp, from_track, from_view, to_camera_info, to_header
@@ -20,7 +21,6 @@ from ptz_ros.process import run
 from ptz_ros.qos import LATCHED, NEWEST
 from ptz_ros.site_node import OK, Health, SiteNode
 from ptz_sim.delay_line import DelayLine
-from ptz_sim.frame_schedule import FrameSchedule
 from ptz_sim.truth import Truth
 
 

@@ -96,7 +96,7 @@ def up(
     is_timed = any(node.name == "simulator" for node in nodes)  # it ends the run itself
     environment = node_environment()
     if any(node.name == "renderer" for node in nodes) and not is_installed("sim"):
-        warn(str(missing_extra("sim")))
+        raise missing_extra("sim")
     if viewer and "view" in chosen and not can_serve:
         warn(f"there is no browser view without viser. Run:\n  {install_line('viewer')}")
     with (

@@ -8,7 +8,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from ptz_msgs.msg import CameraAssignmentArray, Score
+from ptz_msgs.msg import CameraAssignment, CameraAssignmentArray, Score
 from ptz_planner.coordination.ownership import Owner
 from ptz_ros.eventless_node import EventlessNode
 from ptz_ros.process import run
@@ -34,9 +34,7 @@ class MonitorNode(EventlessNode):
 
     def _on_owners(self, assignments: CameraAssignmentArray) -> None:
         cameras = sorted(assignments.cameras, key=lambda camera: -camera.owner)
-        self._owners = Counter(
-            Owner(c.owner).name.lower() if c.online else "offline" for c in cameras
-        )
+        self._owners = Counter(map(_label, cameras))
 
     def _on_report(self, report: DiagnosticArray) -> None:
         prefix = self.get_namespace().rstrip("/") + "/"
@@ -63,6 +61,13 @@ class MonitorNode(EventlessNode):
             "percent_confirmed": None if confirmed == "None" else float(confirmed),
         }
         print(json.dumps(news), flush=True)
+
+
+def _label(camera: CameraAssignment) -> str:
+    if not camera.online:
+        return "offline"
+    planner = camera.holder if camera.owner <= Owner.FOLLOW else ""
+    return planner or Owner(camera.owner).name.lower()
 
 
 def main() -> None:
