@@ -1,8 +1,56 @@
 """The site file, the camera model and line of sight. No ROS."""
 
+from typing import TYPE_CHECKING
+
+from ptz_core._exports import lazy_exports
 from ptz_core._moved import MOVED
 from ptz_core._old_paths import keep_old_paths
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from ptz_core.cameras.camera import Camera, StaticCamera
+    from ptz_core.cameras.model import Axis, CameraModel, View
+    from ptz_core.cameras.pinhole import Pinhole
+    from ptz_core.errors import InputError, MissingDependency, PtzError
+    from ptz_core.formats.calibration_file import read_calibration
+    from ptz_core.formats.trajectories import Trajectories, read_trajectories
+    from ptz_core.geometry.sight import LineOfSight
+    from ptz_core.pictures.boxes import Boxes
+    from ptz_core.settings import Settings, setting
+    from ptz_core.sites.corrections import CorrectedSite, Correction, Corrections
+    from ptz_core.sites.loader import load_site
+    from ptz_core.sites.review import Review, review
+    from ptz_core.sites.site import Requirements, Site
+    from ptz_core.tracking.tracks import Track, screen_tracks
+else:
+    __getattr__ = lazy_exports(__name__)
 
+__all__ = [
+    "Axis",
+    "Boxes",
+    "Camera",
+    "CameraModel",
+    "CorrectedSite",
+    "Correction",
+    "Corrections",
+    "InputError",
+    "LineOfSight",
+    "MissingDependency",
+    "Pinhole",
+    "PtzError",
+    "Requirements",
+    "Review",
+    "Settings",
+    "Site",
+    "StaticCamera",
+    "Track",
+    "Trajectories",
+    "View",
+    "load_site",
+    "read_calibration",
+    "read_trajectories",
+    "review",
+    "screen_tracks",
+    "setting",
+]
+__version__ = "0.1.0"
 keep_old_paths(__name__, MOVED)

@@ -16,13 +16,21 @@ def setting(
     choices: Sequence[str] = (),
     by_name: bool = False,
 ) -> Value:
-    """A setting that is given `by_name` only leaves the positions of a subclass's as they were."""
+    """A field of a `Settings` class. Its type is that of its default.
+
+    One that is given `by_name` only leaves the positions of a subclass's fields as they were.
+    """
     metadata = {"description": description, "limits": limits, "choices": choices}
     return field(default=default, metadata=metadata, kw_only=by_name)
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The base of frozen dataclasses whose fields are made by `setting`.
+
+    A value of the wrong type or out of its limits raises `InputError`.
+    """
+
     def __post_init__(self) -> None:
         for spec in fields(self):
             object.__setattr__(self, spec.name, _checked(spec, getattr(self, spec.name)))

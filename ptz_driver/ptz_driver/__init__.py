@@ -1,1 +1,14 @@
 """Drives real and simulated pan/tilt/zoom cameras through one interface."""
+
+from typing import TYPE_CHECKING
+
+from ptz_core._exports import lazy_exports
+
+if TYPE_CHECKING:
+    from ptz_driver.camera_driver import DriverSettings
+    from ptz_driver.protocols.device import DeviceError
+    from ptz_driver.session import Session
+else:
+    __getattr__ = lazy_exports(__name__)
+
+__all__ = ["DeviceError", "DriverSettings", "Session"]

@@ -17,6 +17,8 @@ ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_AREN
 
 @dataclass(frozen=True)
 class NodeSpec:
+    """One node to start, with its parameters. `group` is the launch file that starts it."""
+
     group: str
     package: str
     name: str
@@ -41,6 +43,7 @@ def config_folder() -> Path:
 
 
 def bundled_site(name: str = "courtyard") -> Path:
+    """The path of one of the site files that come with the project."""
     return config_folder() / "sites" / f"{name}.yaml"
 
 
@@ -51,6 +54,7 @@ def uses_sim_time(site: Site) -> bool:
 
 
 def names_in(text: str) -> list[str]:
+    """The names in a list that is separated by commas."""
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
@@ -65,9 +69,9 @@ def nodes_for(
     calibrate: bool = True,
     calibrator: dict[str, Any] | None = None,
 ) -> list[NodeSpec]:
-    """`simulator` and `calibrator` hold extra parameters for those nodes.
+    """The nodes that the site needs, or the part of it that `cameras` and `zones` choose.
 
-    `cameras` and `zones` choose a part of the site.
+    `simulator` and `calibrator` hold extra parameters for those nodes.
     """
     # An empty list cannot be a ROS parameter.
     simulator = {name: value for name, value in (simulator or {}).items() if value != ()}

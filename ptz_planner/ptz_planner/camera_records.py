@@ -36,6 +36,7 @@ CAMERA_RECORD = np.dtype(
 
 
 def make_camera_records(cameras: Sequence[Camera], requirements: Requirements) -> np.ndarray:
+    """One `CAMERA_RECORD` for each camera, at its home view."""
     outline = requirements.outline
     rows = [
         (
@@ -62,6 +63,7 @@ def make_camera_records(cameras: Sequence[Camera], requirements: Requirements) -
 
 @njit(cache=True)
 def clamp(record: CameraRecord, pan: float, tilt: float, focal: float) -> Pose:
+    """`CameraModel.clamp`, for compiled code."""
     from_middle = pan - (record.low[0] + record.high[0]) / 2
     if abs(from_middle) > math.pi + 1e-12:
         pan -= math.tau * round(from_middle / math.tau)
@@ -125,6 +127,7 @@ def _drive(motion: float, speed: float, acceleration: float, seconds: float) -> 
 
 @njit(cache=True)
 def set_poses(rigs: np.ndarray, views: np.ndarray) -> None:
+    """Put each record at its view, within its limits."""
     for camera in range(len(rigs)):
         pose = clamp(rigs[camera], views[camera, 0], views[camera, 1], views[camera, 2])
         for axis in range(3):

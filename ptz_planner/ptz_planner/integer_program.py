@@ -13,6 +13,8 @@ from ptz_planner.progress import Progress
 
 @dataclass(frozen=True, eq=False)
 class Program:
+    """Maximise `gain @ x` subject to the limits, with each x from 0 to 1."""
+
     gain: Floats
     matrix: sparse.csr_matrix  # matrix @ x <= limits
     limits: Floats
@@ -21,6 +23,8 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """The best solution found, and a bound on the objective."""
+
     x: Floats | None  # None if no solution was found in time
     bound: float  # minus infinity if there is none at all
     is_optimal: bool
@@ -29,7 +33,7 @@ class Answer:
 def maximise(
     program: Program, progress: Progress, gap: float, start: Floats | None = None
 ) -> Answer:
-    """`gap` is the least difference in the objective that matters."""
+    """Solve until `progress` runs out. `gap` is the least difference in objective that matters."""
     if not progress.remaining:
         return Answer(None, math.inf, False)
     try:

@@ -1,6 +1,16 @@
 """Simulated walkers, camera motion, rendering and scoring for PTZ camera networks."""
 
+from typing import TYPE_CHECKING
+
+from ptz_core._exports import lazy_exports
 from ptz_core._old_paths import keep_old_paths
 from ptz_sim._moved import MOVED
 
+if TYPE_CHECKING:
+    from ptz_sim.renderer import Renderer
+    from ptz_sim.world import Scenario, Score, World
+else:
+    __getattr__ = lazy_exports(__name__)
+
+__all__ = ["Renderer", "Scenario", "Score", "World"]
 keep_old_paths(__name__, MOVED)

@@ -8,6 +8,8 @@ from ptz_core.cameras.model import Axis, CameraModel, View
 
 
 class SimulatedCamera:
+    """A head that obeys commands as its model allows. `view` is what it would report."""
+
     def __init__(self, model: CameraModel, view: View, time: float = 0.0) -> None:
         self.model = model
         self.view = view
@@ -27,6 +29,7 @@ class SimulatedCamera:
         self._waiting.append((time + self.model.latency, goal, is_velocity))
 
     def advance(self, time: float) -> None:
+        """Run the motors up to that time, in seconds."""
         while self._waiting and self._waiting[0][0] <= time:
             due, goal, is_velocity = self._waiting.popleft()
             self._move_until(due)
@@ -42,7 +45,7 @@ class SimulatedCamera:
         self._move_until(time)
 
     def view_at(self, time: float) -> View:
-        """Without advancing."""
+        """The view at a later time, without advancing."""
         twin = copy.copy(self)
         twin._waiting = self._waiting.copy()
         twin.advance(time)

@@ -9,6 +9,8 @@ from ptz_core.tracking.tracks import Track
 
 @dataclass(frozen=True, eq=False)
 class Sample:
+    """The walkers at one moment at which they are scored, in metres and seconds."""
+
     time: float
     ids: Ints  # of the walkers to score
     positions: Floats
@@ -17,11 +19,14 @@ class Sample:
 
 
 class Crowd(Protocol):
+    """A source of walkers, sampled at times of its own."""
+
     @property
     def next_time(self) -> float:
         """When the next sample is due; infinite after the last."""
 
-    def take_sample(self) -> Sample: ...
+    def take_sample(self) -> Sample:
+        """Move on to the sample that is due at `next_time`."""
 
     def at(self, time: float) -> list[Track]:
         """The true walkers at a time between the last sample and the next, for drawing."""

@@ -21,6 +21,7 @@ __all__ = ["mujoco", "open_context"]
 
 
 def open_context(width: int, height: int) -> Any:
+    """Make an off-screen OpenGL context of that many pixels, and make it current."""
     try:
         context = mujoco.GLContext(width, height)
         context.make_current()

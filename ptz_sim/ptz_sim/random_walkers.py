@@ -43,9 +43,11 @@ class RandomWalkers:
 
     @property
     def next_time(self) -> float:
+        """When the next sample is due, in seconds from the start."""
         return self._steps * self._period
 
     def take_sample(self) -> Sample:
+        """Walk one step, and draw the velocities of the next."""
         if self._steps:
             self._positions = self._positions + self._velocities * self._period
         time = self.next_time
@@ -56,6 +58,7 @@ class RandomWalkers:
         return sample
 
     def at(self, time: float) -> list[Track]:
+        """The walkers at a time between the last sample and the next."""
         walked = time - max(self._steps - 1, 0) * self._period
         states = zip(self._positions + self._velocities * walked, self._velocities, strict=True)
         return [Track(number, time, *state) for number, state in enumerate(states, start=1)]

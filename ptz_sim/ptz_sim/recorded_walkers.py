@@ -15,6 +15,8 @@ _UNKNOWN_VELOCITY = np.diag([0.0, 0.0, 0.7, 0.7]) ** 2
 
 
 class RecordedWalkers:
+    """A crowd with a sample at each time of the recording."""
+
     def __init__(self, trajectories: Trajectories) -> None:
         self._rows = trajectories
         self._next_row = 0
@@ -39,10 +41,12 @@ class RecordedWalkers:
 
     @property
     def next_time(self) -> float:
+        """The recording's next time, in seconds; infinite after the last."""
         times = self._rows.times
         return float(times[self._next_row]) if self._next_row < len(times) else math.inf
 
     def take_sample(self) -> Sample:
+        """The rows of the next time. Tracks have the velocity since each walker's last row."""
         time, first = self.next_time, self._next_row
         self._next_row = int(np.searchsorted(self._rows.times, time, side="right"))
         self._latest |= {int(self._rows.ids[row]): row for row in range(first, self._next_row)}
@@ -60,6 +64,7 @@ class RecordedWalkers:
         return Sample(time, self._rows.ids[rows], self._rows.positions[rows], velocities, tracks)
 
     def at(self, time: float) -> list[Track]:
+        """The walkers at a time between samples, on the line to their next rows."""
         return [
             self._track(row, time, self._velocity_after[row])
             for row in self._latest.values()

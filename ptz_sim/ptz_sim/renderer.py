@@ -38,7 +38,7 @@ def _warp_of(pinhole: Pinhole) -> tuple[float, np.ndarray | None]:
 
 
 class Renderer:
-    """Use as a context manager, from one thread. Images are BGR, as in OpenCV."""
+    """Draws a site through its cameras, as BGR images. A context manager, for one thread."""
 
     def __init__(self, site: Site) -> None:
         sizes = [camera.model.pixels for camera in site.cameras.values()]
@@ -63,6 +63,7 @@ class Renderer:
         self.close()
 
     def close(self) -> None:
+        """Free the OpenGL context."""
         self._gl.make_current()
         self._context.free()
         self._gl.free()
@@ -74,7 +75,10 @@ class Renderer:
         walkers: Sequence[Track] = (),
         balls: Iterable[tuple[Floats, float, Colour]] = (),
     ) -> Image:
-        """`balls` are extra spheres, as centre, radius and RGB, to mark points of interest."""
+        """What a PTZ camera sees in that view.
+
+        `balls` are extra spheres, as centre, radius and RGB, to mark points of interest.
+        """
         lens = (*camera.model.sensor_mm, view.focal_mm)
         self._pose(camera, (view.pan, view.tilt), lens, camera.model.pixels)
         for centre, radius, colour in balls:
@@ -82,6 +86,7 @@ class Renderer:
         return self._draw(camera.model.pixels, walkers)
 
     def render_static(self, camera: StaticCamera, walkers: Sequence[Track] = ()) -> Image:
+        """What a static camera sees, with its lens's distortion."""
         if camera not in self._warps:
             self._warps[camera] = _warp_of(camera.pinhole)
         focal, warp = self._warps[camera]

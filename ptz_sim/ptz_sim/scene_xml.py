@@ -19,6 +19,7 @@ def site_centre(site: Site) -> Floats:
 
 
 def scene_xml(site: Site, width: int, height: int) -> str:
+    """The model's XML, with room for pictures of that many pixels."""
     west, south, east, north = site.floor.bounds
     cameras = [*site.cameras.values(), *site.static_cameras.values()]
     tops = [c.position[2] for c in cameras] + [s.triangles[..., 2].max() for s in site.solids]

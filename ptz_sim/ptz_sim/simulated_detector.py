@@ -30,12 +30,16 @@ _AROUND = np.exp(1j * np.arange(8) * math.tau / 8)
 
 @dataclass(frozen=True)
 class Flaws:
+    """How the simulated detector errs."""
+
     edge_noise: float = 0.02  # of each edge, as a share of the person's height
     misses: float = 0.1  # the chance that a person in plain view gets no box
     false_boxes: float = 0.3  # in each picture, on average
 
 
 class SimulatedDetector:
+    """Makes up each PTZ camera's boxes from the truth, with noise, misses and delay."""
+
     def __init__(
         self,
         world: World,

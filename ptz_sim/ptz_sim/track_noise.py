@@ -7,6 +7,8 @@ from ptz_core.tracking.tracks import Track
 
 
 class TrackNoise:
+    """Adds `sigma` metres of noise on each axis, and drops each track by chance `dropout`."""
+
     def __init__(self, sigma: float, dropout: float, seed: int) -> None:
         self._sigma, self._dropout = sigma, dropout
         self._random = np.random.default_rng([seed, 1])

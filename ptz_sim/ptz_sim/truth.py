@@ -40,6 +40,8 @@ class Knock(NamedTuple):
 
 
 class Truth:
+    """The real site, and the conversions between its cameras and what their drivers count."""
+
     def __init__(self, nominal: Site, real: Site | None = None) -> None:
         """`nominal` is what the planners are told. Without `real`, it is right."""
         self._nominal, self.site = nominal, real or nominal
@@ -73,6 +75,7 @@ class Truth:
         return View(reported.pan + slack[0], reported.tilt + slack[1], focal)
 
     def knock(self, knock: Knock) -> None:
+        """Turn a real mount now."""
         camera = self.site.camera(knock.camera)
         x, y, _ = camera.pinhole(camera.home).rotation[:, 2]
         heading = math.atan2(y, x)
@@ -83,6 +86,7 @@ class Truth:
         self.place(replace(camera, rpy=turned.rpy))
 
     def place(self, camera: Camera) -> None:
+        """Replace a real camera with this one."""
         self.site = self.site.with_posed([camera])
 
 

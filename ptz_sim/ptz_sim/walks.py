@@ -20,6 +20,8 @@ _MOVES = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2))
 
 
 class Walks:
+    """Draws routes through the site's points of interest, or through random places."""
+
     def __init__(self, site: Site, random: np.random.Generator) -> None:
         self._random = random
         self._nodes, graph = _road_map(site)

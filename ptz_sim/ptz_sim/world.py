@@ -24,6 +24,8 @@ from ptz_sim.truth import Knock, Truth
 
 @dataclass(frozen=True)
 class Scenario(Settings):
+    """What happens in a simulation: its walkers, its length and its flaws."""
+
     trajectories: str = setting("", "Trajectory file; empty for the site's random walkers.")
     fps: float = setting(0.0, "Frames per second of that file; 0 if it has times.", (0, 1e9))
     seed: int = setting(0, "Seed of the random walkers.", (0, 2**31))
@@ -40,7 +42,7 @@ class Scenario(Settings):
     )
 
     def world(self, site: Site, whole: Site | None = None) -> "World":
-        """`whole` is the site of which `site` is a part, if it is one."""
+        """A world for the site. `whole` is the site of which it is a part, if it is one."""
         truth = Truth.load(self.truth, site, whole)
         noise = TrackNoise(self.track_noise, self.dropout, self.seed)
         world = World(site, self.crowd(truth.site), self.duration, noise, truth, self.track_delay)
@@ -50,6 +52,7 @@ class Scenario(Settings):
         return world
 
     def crowd(self, site: Site) -> Crowd:
+        """The recorded walkers or, without a file, the site's random ones."""
         if self.trajectories:
             return RecordedWalkers(read_trajectories(self.trajectories, self.fps or None))
         return RandomWalkers(site, self.seed, 1 / self.sample_rate)
@@ -57,6 +60,8 @@ class Scenario(Settings):
 
 @dataclass
 class Score:
+    """Counts of walker samples. `walkers` and `walkers_observed` are of the last moment alone."""
+
     observed: int = 0
     total: int = 0
     walkers: int = 0
@@ -65,11 +70,15 @@ class Score:
 
     @property
     def percent_observed(self) -> float:
+        """The percentage of all samples that some camera observed."""
         return 100 * self.observed / self.total if self.total else 0.0
 
 
 class World:
-    """`site` is what the planners are told; walkers and cameras are scored by `truth` alone."""
+    """Walkers and cameras on one clock, in seconds.
+
+    `site` is what the planners are told; walkers and cameras are scored by `truth` alone.
+    """
 
     def __init__(
         self,
@@ -103,6 +112,7 @@ class World:
 
     @property
     def true_site(self) -> Site:
+        """The site as it really is now, with cameras on platforms where they are."""
         is_right = self.truth.site is self._nominal
         return (self.site if is_right else self.truth.site).with_posed(self.riders)
 
@@ -112,6 +122,7 @@ class World:
         return {name: self.view_of(name) for name in self.cameras}
 
     def view_of(self, name: str) -> View:
+        """Where one camera really looks, in its real mount's frame."""
         return self.truth.view_of(name, self.cameras[name].view, self.cameras[name].slack)
 
     @property
@@ -130,11 +141,13 @@ class World:
         return report
 
     def knock(self, knock: Knock) -> None:
+        """Have a mount turned when the knock's time comes."""
         self.site.camera(knock.camera)  # refuses an unknown name
         self._knocks.put(self.start + knock.time, knock)
 
     @property
     def finished(self) -> bool:
+        """Whether the duration or the recording is over."""
         return math.isinf(self.crowd.next_time) or self.crowd.next_time > self._end + INSTANT
 
     def advance(self, time: float) -> Sample | None:

@@ -11,20 +11,24 @@ from ptz_core.cameras.model import View
 
 
 def report(result: dict[str, Any], text: str, as_json: bool) -> None:
+    """Print the result as one line of JSON, or else the text."""
     print(json.dumps(result, allow_nan=False) if as_json else text)
 
 
 def views_json(views: Mapping[str, View]) -> list[dict[str, Any]]:
+    """Each camera's name and view, in degrees and millimetres."""
     return [{"name": name, **view.in_degrees()} for name, view in views.items()]
 
 
 def views_table(views: Mapping[str, View]) -> list[str]:
+    """A line of text for each camera's view."""
     width = max(map(len, views), default=0)
     row = "{name:{width}}  pan {pan_deg:7.2f}°  tilt {tilt_deg:6.2f}°  {focal_mm:6.2f} mm"
     return [row.format(width=width, **view) for view in views_json(views)]
 
 
 def warn(text: str) -> None:
+    """Print a warning on standard error."""
     print(f"warning: {text}", file=sys.stderr)
 
 
@@ -42,6 +46,7 @@ class StatusLine:
         self._erase()
 
     def show(self, text: str) -> None:
+        """Make this the status, unless the last was shown only a moment ago."""
         if time.monotonic() - self._shown < (0.2 if self._is_terminal else 2.0):
             return
         self._shown = time.monotonic()
@@ -55,6 +60,7 @@ class StatusLine:
         self._text = text
 
     def log(self, text: str) -> None:
+        """Print a line that stays."""
         self._erase()
         print(text, file=sys.stderr, flush=True)
 

@@ -23,6 +23,8 @@ from ptz_planner.planners import planners_for
 
 
 class Controllers:
+    """All that decides in a simulation: give it readings and tracks, and it returns commands."""
+
     def __init__(
         self, site: Site, settings: FollowSettings, calibrator: Calibrator | None = None
     ) -> None:

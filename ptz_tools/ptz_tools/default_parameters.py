@@ -32,6 +32,7 @@ NODES: dict[str, type[Settings]] = {
 
 
 def parameters_text() -> str:
+    """Every node's parameters with their defaults, as commented-out YAML."""
     lines = ["# Every parameter, with its default. Uncomment what you change."]
     for node, settings in sorted(NODES.items()):
         lines += ["", f"# /**/{node}:", "#   ros__parameters:"]

@@ -25,6 +25,7 @@ def running_graph(
     params_file: Path | None = None,
     keep_no_state: bool = False,
 ) -> Iterator[Supervisor]:
+    """Start the nodes, yield their supervisor, and end them all on leaving."""
     namespace = "/" + namespace.strip("/")
     if not re.fullmatch(r"/|(/[A-Za-z_][A-Za-z0-9_]*)+", namespace):
         raise InputError(

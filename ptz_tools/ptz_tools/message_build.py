@@ -69,11 +69,13 @@ def fingerprint(sources: Path) -> str:
 
 
 def is_built(sources: Path, prefix: Path) -> bool:
+    """Whether the prefix holds a finished build of these very definitions."""
     stamp = prefix / _STAMP
     return stamp.exists() and stamp.read_text() == fingerprint(sources)
 
 
 def site_packages_of(prefix: Path) -> Path:
+    """Where a prefix keeps the packages of this version of Python."""
     return prefix / "lib" / f"python{sysconfig.get_python_version()}" / "site-packages"
 
 

@@ -11,12 +11,15 @@ from typing import NamedTuple
 
 
 class Prerequisite(NamedTuple):
+    """Something that a machine needs, and its packages for apt and dnf."""
+
     what: str
     apt: str
     dnf: str
 
 
 def missing_for_building() -> list[Prerequisite]:
+    """What this machine lacks to build the messages."""
     python = f"python{sys.version_info.major}.{sys.version_info.minor}"
     missing = []
     if not all(shutil.which(tool) for tool in ("cc", "c++", "make")):
@@ -27,6 +30,7 @@ def missing_for_building() -> list[Prerequisite]:
 
 
 def missing_for_rendering() -> list[Prerequisite]:
+    """What this machine lacks to draw without a screen."""
     if os.environ.get("MUJOCO_GL", "egl") != "egl":
         return []
     has_driver = any(ctypes.util.find_library(name) for name in ("EGL_mesa", "EGL_nvidia"))
@@ -37,6 +41,7 @@ def missing_for_rendering() -> list[Prerequisite]:
 
 
 def missing_for_setup() -> list[Prerequisite]:
+    """All that this machine lacks for the demo."""
     missing = missing_for_building() + missing_for_rendering()
     if importlib.util.find_spec("ensurepip") is None:
         apt = f"python{sys.version_info.major}.{sys.version_info.minor}-venv"
@@ -45,12 +50,14 @@ def missing_for_setup() -> list[Prerequisite]:
 
 
 def install_line(missing: list[Prerequisite]) -> str:
+    """The command that installs these with this machine's package manager."""
     if shutil.which("dnf") and not shutil.which("apt-get"):
         return "sudo dnf install -y " + " ".join(item.dnf for item in missing)
     return "sudo apt-get install -y " + " ".join(item.apt for item in missing)
 
 
 def advice(missing: list[Prerequisite]) -> str:
+    """A message that names what is missing, and the command that installs it."""
     line = install_line(missing)
     return f"this machine lacks {' and '.join(item.what for item in missing)}. Run:\n  {line}"
 

@@ -15,6 +15,8 @@ _RESTARTS_PER_MINUTE = 3
 
 
 class Supervisor:
+    """Child processes by name. As a context manager, it ends them all on leaving."""
+
     def __init__(self, environment: dict[str, str]) -> None:
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self._environment = environment
@@ -30,6 +32,7 @@ class Supervisor:
         self._selector.close()
 
     def start(self, name: str, command: Sequence[str]) -> None:
+        """Start a child, which the kernel ends should this process be killed."""
         process = subprocess.Popen(
             command,
             env=self._environment,

@@ -30,6 +30,11 @@ def ros_name_of(name: str) -> str:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mounted:
+    """What static and PTZ cameras share: a name, and the pose of the mount.
+
+    `position` is in metres and `rpy` in radians, both in `frame`. The mount has x forward and z up.
+    """
+
     name: str
     position: Floats
     rpy: tuple[float, float, float] = (0.0, 0.0, 0.0)
@@ -38,36 +43,48 @@ class Mounted:
 
     @cached_property
     def ros_name(self) -> str:
+        """The name as it stands in topics and TF frames."""
         return ros_name_of(self.name)
 
     @cached_property
     def mount_rotation(self) -> Floats:
+        """The matrix whose columns are the mount's axes, in the camera's `frame`."""
         return rotation_from_rpy(*self.rpy)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StaticCamera(Mounted):
+    """A camera that never moves, whose pictures the tracker turns into tracks."""
+
     pinhole: Pinhole
     source: SourceSection = field(default_factory=SourceSection)
     detector: DetectorSection = field(default_factory=DetectorSection)
 
     @classmethod
     def from_pinhole(cls, name: str, pinhole: Pinhole, **sections: Any) -> "StaticCamera":
+        """Make one whose mount has the pinhole's pose. `sections` are its other fields."""
         rpy = mat2euler(pinhole.rotation @ OPTICAL_AXES.T, "sxyz")
         return cls(name=name, position=pinhole.position, rpy=rpy, pinhole=pinhole, **sections)
 
     @property
     def pixels(self) -> tuple[int, int]:
+        """The width and height of its pictures."""
         return self.pinhole.pixels
 
     @property
     def fps(self) -> float:
-        """At which the simulator draws it."""
+        """Frames per second at which the simulator draws it."""
         return self.source.fps or 10.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Camera(Mounted):
+    """A pan/tilt/zoom camera of some model, on its mount.
+
+    Methods take points in metres, in the camera's `frame`. For a camera on a platform, call
+    `carried_by` first to work in the site frame.
+    """
+
     model: CameraModel
     home: View
     driver: DriverSection = field(default_factory=DriverSection)
@@ -79,6 +96,7 @@ class Camera(Mounted):
 
     @property
     def is_simulated(self) -> bool:
+        """Whether the simulator moves it, directly or behind an emulated protocol."""
         return self.driver.type == "sim" or self.driver.emulate
 
     @property
@@ -94,6 +112,7 @@ class Camera(Mounted):
         )
 
     def pinhole(self, view: View) -> Pinhole:
+        """The camera's projection while it has that view."""
         # Tilt is positive upward, which is a negative pitch.
         head = rotation_from_rpy(0.0, -view.tilt, view.pan)
         rotation = self.mount_rotation @ head @ OPTICAL_AXES
@@ -101,6 +120,7 @@ class Camera(Mounted):
         return Pinhole(self.position, rotation, self.model.pixels, focal)
 
     def to_mount(self, points: Floats) -> Floats:
+        """Points (..., 3) in the mount's frame: x toward pan 0, y to the left, z up."""
         return (points - self.position) @ self.mount_rotation
 
     def aim(self, points: Floats, pixels_per_metre: float) -> Floats:

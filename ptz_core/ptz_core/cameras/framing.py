@@ -16,10 +16,11 @@ class Outline(NamedTuple):
 
     @property
     def middle(self) -> float:
+        """The height of its centre above the floor, in metres."""
         return (self.bottom + self.top) / 2
 
     def corners(self, eyes: Floats, positions: Floats) -> Floats:
-        """(..., 4, 3), for walkers at positions (..., 2) seen from eyes (..., 3)."""
+        """Its corners (..., 4, 3), for walkers at positions (..., 2) and cameras at `eyes`."""
         away = positions - eyes[..., :2]
         bearing = np.arctan2(away[..., 1], away[..., 0])[..., None]
         sideways = self.half_width * np.array([-1, 1, 1, -1])

@@ -14,6 +14,10 @@ _MAX_ERROR = 0.02
 
 
 def fit_to_ground_points(lens: Pinhole, pixels: Floats, places: Floats, fit_focal: bool) -> Pinhole:
+    """The lens, posed so that floor `places` (n, 2), in metres, fall on `pixels` (n, 2).
+
+    With `fit_focal`, the focal length is found too. Raises `InputError` if no camera fits.
+    """
     from scipy.optimize import least_squares
 
     if len(places) < 4:

@@ -16,12 +16,13 @@ class Distortion:
     is_fisheye: bool = False
 
     def apply(self, plane: Floats) -> Floats:
-        """NaN beyond the radius at which the polynomial folds back on itself."""
+        """Distort points (..., 2). NaN beyond the radius at which the polynomial folds back."""
         radius = np.linalg.norm(plane, axis=-1, keepdims=True)
         radius = np.where(radius <= self._table[0][-1], radius, np.nan)
         return plane * self._scale(radius) + self._tangential(plane)
 
     def remove(self, plane: Floats) -> Floats:
+        """Undo `apply`, for points (..., 2). NaN where no ray lands."""
         straight, bent = self._table
         result = np.zeros_like(plane)
         for _ in range(8):

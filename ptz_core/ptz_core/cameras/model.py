@@ -12,7 +12,7 @@ from ptz_core.arrays import Bools, Floats
 
 
 class View(NamedTuple):
-    """Pan (counter-clockwise) and tilt (upward) in radians, focal length in mm."""
+    """Pan (counter-clockwise) and tilt (upward) from the mount in radians, focal length in mm."""
 
     pan: float
     tilt: float
@@ -20,9 +20,11 @@ class View(NamedTuple):
 
     @classmethod
     def from_degrees(cls, pan_deg: float, tilt_deg: float, focal_mm: float) -> "View":
+        """Make a view from angles in degrees."""
         return cls(math.radians(pan_deg), math.radians(tilt_deg), focal_mm)
 
     def in_degrees(self) -> dict[str, float]:
+        """The view under the site file's keys: `pan_deg`, `tilt_deg` and `focal_mm`."""
         return {
             "pan_deg": math.degrees(self.pan),
             "tilt_deg": math.degrees(self.tilt),
@@ -42,7 +44,10 @@ class Axis:
 
 @dataclass(frozen=True)
 class CameraModel:
-    """Methods that take views accept a `View` or an array (..., 3) of them."""
+    """The optics and motors of one kind of camera, in radians, millimetres and seconds.
+
+    Methods that take views accept a `View` or an array (..., 3) of them.
+    """
 
     name: str
     sensor_mm: tuple[float, float]
@@ -60,14 +65,17 @@ class CameraModel:
 
     @property
     def axes(self) -> tuple[Axis, Axis, Axis]:
+        """Pan, tilt and zoom, in the order of a view."""
         return self.pan, self.tilt, self.zoom
 
     @property
     def is_fixed(self) -> bool:
+        """Whether it can neither pan nor tilt."""
         return self.pan.low == self.pan.high and self.tilt.low == self.tilt.high
 
     @property
     def pan_wraps(self) -> bool:
+        """Whether it pans all the way round, with no stop."""
         return self.pan.high - self.pan.low >= math.tau - 1e-9
 
     @cached_property
@@ -75,13 +83,16 @@ class CameraModel:
         return np.array([[a.low, a.high, a.speed, a.acceleration] for a in self.axes]).T
 
     def focal_pixels(self, focal_mm: float) -> tuple[float, float]:
+        """A focal length in pixels, across and down the picture."""
         (width, height), (width_mm, height_mm) = self.pixels, self.sensor_mm
         return focal_mm * width / width_mm, focal_mm * height / height_mm
 
     def focal_at(self, zoom_position: float) -> float:
+        """The focal length in mm at a zoom position, from 0 (widest) to 1."""
         return float(np.interp(zoom_position, *self._zoom_table))
 
     def zoom_position_for(self, focal_mm: float) -> float:
+        """The zoom position, from 0 (widest) to 1, that gives the focal length."""
         return float(np.interp(focal_mm, *self._zoom_table[::-1]))
 
     @cached_property
@@ -89,7 +100,7 @@ class CameraModel:
         return np.array(self.zoom_curve or ((0, self.zoom.low), (1, self.zoom.high))).T
 
     def reach(self, focal_mm: float, pixels_per_metre: float) -> float:
-        """The greatest distance at which this zoom gives the resolution."""
+        """The greatest distance, in metres, at which this zoom gives the resolution."""
         return self.focal_pixels(focal_mm)[0] / pixels_per_metre
 
     def resolves(self, views: ArrayLike, local: Floats, pixels_per_metre: float) -> Bools:
@@ -113,6 +124,7 @@ class CameraModel:
         return np.asarray(np.clip(result, self._axis_table[0], self._axis_table[1]))
 
     def allows(self, view: View) -> bool:
+        """Whether the view is finite and within the limits. Whole turns of pan do not count."""
         if not all(map(math.isfinite, view)):
             return False
         change = self.clamp(view) - view

@@ -15,13 +15,18 @@ _PAIRS_AT_ONCE = 1_000_000
 
 
 class Observations(NamedTuple):
-    """One row for each pair of a camera and a point that it sees, in the order of the cameras."""
+    """One row for each pair of a camera and a walker that it sees, in the order of the cameras.
+
+    `names` are the cameras' names, `eyes` their positions, and `walkers` indices into the positions
+    that were asked about.
+    """
 
     names: NDArray[np.object_]
     eyes: Floats
     walkers: Ints
 
     def only(self, rows: Bools | Ints) -> "Observations":
+        """The rows that a mask or indices choose."""
         return Observations(self.names[rows], self.eyes[rows], self.walkers[rows])
 
 
@@ -32,7 +37,10 @@ def resolved_pairs(
     pixels_per_metre: float,
     outline: Outline | None = None,
 ) -> Observations:
-    """Ignores occlusion. With an outline, that must be framed in place of the point."""
+    """Which cameras frame and resolve which points (n, 3) of the site. Ignores occlusion.
+
+    With an outline, that must be framed in place of the point.
+    """
     eyes = np.reshape([camera.position for camera in cameras], (-1, 3))
     turns = np.reshape([camera.mount_rotation for camera in cameras], (-1, 3, 3))
     poses = np.reshape([views[camera.name] for camera in cameras], (-1, 3))

@@ -20,7 +20,10 @@ def rotation_from_rpy(roll: float, pitch: float, yaw: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Pinhole:
-    """Pixel (0, 0) is the centre of the top left pixel, as in ROS and OpenCV."""
+    """Projects between points, in metres, and the pixels of one picture.
+
+    Pixel (0, 0) is the centre of the top left pixel, as in ROS and OpenCV.
+    """
 
     position: Floats
     rotation: Floats  # columns are the optical axes in the site frame
@@ -31,10 +34,12 @@ class Pinhole:
 
     @property
     def centre(self) -> Floats:
+        """The principal point, in pixels."""
         return np.array(self.principal_point or (np.array(self.pixels) - 1) / 2)
 
     @property
     def matrix(self) -> Floats:
+        """The intrinsic matrix K, in pixels."""
         (fx, fy), (cx, cy) = self.focal_pixels, self.centre
         return np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]], float)
 
@@ -45,6 +50,7 @@ class Pinhole:
         return 2 * math.atan(width / 2 / fx), 2 * math.atan(height / 2 / fy)
 
     def depth(self, points: Floats) -> Floats:
+        """Metres along the optical axis to points (..., 3); negative behind the camera."""
         return (points - self.position) @ self.rotation[:, 2]
 
     def project(self, points: Floats) -> Floats:
@@ -56,6 +62,7 @@ class Pinhole:
         return np.asarray(plane * self.focal_pixels + self.centre)
 
     def contains(self, points: Floats) -> Bools:
+        """Which points (..., 3) fall inside the picture. Ignores occlusion."""
         offset = np.abs(self.project(points) - (np.array(self.pixels) - 1) / 2)
         return np.asarray((offset <= np.array(self.pixels) / 2).all(axis=-1))
 
@@ -73,6 +80,7 @@ class Pinhole:
         return np.asarray(self.position[:2] + rays[..., :2] * drop / slopes)
 
     def resized(self, pixels: tuple[int, int]) -> "Pinhole":
+        """The same camera, for its picture scaled to that width and height."""
         scale = np.divide(pixels, self.pixels)
         (fx, fy), (cx, cy) = scale * self.focal_pixels, scale * (self.centre + 0.5) - 0.5
         return replace(self, pixels=pixels, focal_pixels=(fx, fy), principal_point=(cx, cy))

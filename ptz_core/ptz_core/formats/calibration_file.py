@@ -40,7 +40,11 @@ class _PosedCalibration(CalibrationSection):
 
 
 def read_calibration(path: str | Path) -> Pinhole:
-    """Tsai XML, or YAML with the keys of a site's `calibration`, a pose, or camera_info's own."""
+    """Read a static camera's lens and pose in the site.
+
+    The file is Tsai XML, or YAML with the keys of a site's `calibration`, a pose, or camera_info's
+    own.
+    """
     path = Path(path)
     if _is_xml(path):
         return _read_tsai(path)
@@ -62,6 +66,7 @@ def build_pinhole(
     rpy_deg: Triple,
     lens: Pinhole | None = None,
 ) -> Pinhole:
+    """The camera that a `calibration` section at `key` describes, with exactly one pose."""
     if spec.file:
         path = document.path.parent / spec.file
         try:

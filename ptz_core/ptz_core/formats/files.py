@@ -22,6 +22,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_bytes(path: Path, max_megabytes: int) -> bytes:
+    """The whole file. Raises `InputError` if it cannot be read or is over the limit."""
     limit = max_megabytes * 2**20
     try:
         with path.open("rb") as stream:

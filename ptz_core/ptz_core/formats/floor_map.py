@@ -23,6 +23,8 @@ MAX_RUNS = 200_000
 
 
 class MapFile(BaseModel):
+    """The keys of a map_server YAML file. `resolution` is metres per cell."""
+
     image: str
     resolution: Positive
     origin: tuple[Number, Number, Number] = (0, 0, 0)
@@ -33,6 +35,7 @@ class MapFile(BaseModel):
 
 
 def read_floor_map(path: Path) -> BaseGeometry:
+    """The free cells of the map that this YAML file describes, as polygons in metres."""
     document = YamlDocument(path)
     spec = validate(document, MapFile)
     if spec.free_thresh > spec.occupied_thresh:

@@ -14,6 +14,7 @@ MAX_MEGABYTES = 32
 
 
 def save_state(path: Path, content: dict[str, Any]) -> None:
+    """Write the content and the format's number atomically, making the folder if need be."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_output(path) as draft:
@@ -23,7 +24,10 @@ def save_state(path: Path, content: dict[str, Any]) -> None:
 
 
 def restore_state(path: Path, restore: Callable[[dict[str, Any]], None]) -> None:
-    """Does nothing if there is no file. An unusable one is set aside, never overwritten."""
+    """Pass the file's content to `restore`, if there is a file.
+
+    An unusable one is set aside, never overwritten, and `InputError` says so.
+    """
     if not path.exists():
         return
     try:

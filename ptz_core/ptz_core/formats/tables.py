@@ -21,6 +21,10 @@ Row = tuple[int, list[str]]
 def table_rows(
     path: Path, is_header: Callable[[list[str]], object] = lambda _: False
 ) -> Iterator[Row]:
+    """The line number and cells of each row that is neither empty nor a comment.
+
+    A comment above the numbers counts as a row if `is_header` accepts it.
+    """
     has_table_begun = False
     for line, text in enumerate(read_text(path, MAX_MEGABYTES).split("\n"), start=1):
         if len(text) > MAX_LINE_LENGTH:
@@ -52,6 +56,7 @@ def _split(text: str) -> list[str]:
 
 
 def as_number(cell: str) -> float | None:
+    """The cell's value, or None if it is no number. A decimal comma is accepted."""
     try:
         return float(
             unicodedata.normalize("NFKC", cell).replace(",", ".").replace("\N{MINUS SIGN}", "-")
@@ -61,6 +66,7 @@ def as_number(cell: str) -> float | None:
 
 
 def read_number(cell: str, path: Path, line: int, column: str) -> float:
+    """The cell's finite value. Otherwise `InputError` names its file, line and column."""
     value = as_number(cell)
     if value is None or not math.isfinite(value):
         raise InputError(f"must be a finite number, not {cell[:40]!r}", path, line, column)

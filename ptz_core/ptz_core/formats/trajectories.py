@@ -27,7 +27,10 @@ _MOTCHALLENGE_COLUMNS = {"frame": 0, "id": 1, "x": 7, "y": 8}
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
-    """One entry per row of the file, sorted by time and then id."""
+    """Recorded walkers: one entry per row of the file, sorted by time and then id.
+
+    `times` are in seconds, and `positions` (n, 2) in metres on the site's floor.
+    """
 
     times: Floats
     ids: Ints
@@ -35,7 +38,7 @@ class Trajectories:
 
 
 def read_trajectories(path: str | Path, fps: float | None = None) -> Trajectories:
-    """`fps` turns frames into seconds. A file with a `time` column does not need it."""
+    """Read recorded walkers. `fps` turns frames into seconds, unless the file has times."""
     path = Path(path)
     if fps is not None and not 0 < fps < math.inf:
         raise InputError(f"fps must be a positive number, not {fps}")

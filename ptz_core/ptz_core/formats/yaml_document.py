@@ -27,6 +27,8 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class YamlDocument:
+    """A YAML file whose top is a mapping. `data` holds it, with every scalar as text."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: dict[Key, int] = {}
@@ -44,6 +46,7 @@ class YamlDocument:
         return self._lines.get(key, 1)
 
     def error(self, key: Key, cause: str, line: int | None = None) -> InputError:
+        """An error, for the caller to raise, that names this file, the key and its line."""
         name = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in key)
         return InputError(cause, self.path, line or self.line_of(key), name.removeprefix("."))
 

@@ -24,21 +24,29 @@ _CYLINDER_SIDES = 64
 
 
 class Shape(Protocol):
-    def triangles(self) -> Floats: ...
+    """A surface in the site frame, in metres."""
 
-    def samples(self, spacing: float) -> Samples: ...
+    def triangles(self) -> Floats:
+        """The surface as triangles (n, 3, 3), counter-clockwise from outside."""
+
+    def samples(self, spacing: float) -> Samples:
+        """Points on the surface, about `spacing` metres apart, with their normals."""
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
+    """An upright box, turned by `yaw` radians about its centre."""
+
     center: Floats
     size: Floats
     yaw: float = 0.0
 
     def triangles(self) -> Floats:
+        """Two for each face."""
         return box_triangles(self.center, self.size, self.yaw)
 
     def samples(self, spacing: float) -> Samples:
+        """A grid on each face, with cells at most `spacing` metres wide."""
         centres = [cell_centres(side, spacing) for side in self.size]
         faces = []
         for axis in range(3):
@@ -55,17 +63,21 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Cylinder:
+    """An upright cylinder, whose `center` is at half its height."""
+
     center: Floats
     radius: float
     height: float
 
     def triangles(self) -> Floats:
+        """A prism of 64 sides."""
         low, high = self._rims()
         next_low, next_high = np.roll(low, -1, axis=0), np.roll(high, -1, axis=0)
         sides = [np.stack([low, next_low, next_high], 1), np.stack([low, next_high, high], 1)]
         return np.concatenate([*sides, _fan(high), _fan(low[::-1])])
 
     def samples(self, spacing: float) -> Samples:
+        """Rings round the side and a grid on each lid, about `spacing` metres apart."""
         around = at_height(_circle(max(cell_count(math.tau * self.radius, spacing), 6)), 0.0)
         heights = cell_centres(self.height, spacing)
         normals = np.tile(around, (len(heights), 1))
@@ -91,10 +103,12 @@ class Pyramid:
     sides: int = 4
 
     def triangles(self) -> Floats:
+        """Those of the base, and one for each slope."""
         base, slopes = self._faces()
         return np.concatenate([_fan(base), slopes])
 
     def samples(self, spacing: float) -> Samples:
+        """A grid on each face, with cells at most `spacing` metres wide."""
         base, slopes = self._faces()
         return joined(face_samples(face, spacing) for face in (base, *slopes))
 
@@ -110,44 +124,55 @@ class Pyramid:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
+    """Any triangles (n, 3, 3), already placed in the site."""
+
     faces: Floats
 
     def triangles(self) -> Floats:
+        """The faces as they were given."""
         return self.faces
 
     def samples(self, spacing: float) -> Samples:
+        """Samples about `spacing` metres apart, however fine the mesh."""
         return mesh_samples(self.faces, spacing)
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
+    """Loose points to be seen. They block nothing."""
+
     given: Samples
 
     def triangles(self) -> Floats:
+        """None, since points have no surface."""
         return np.empty((0, 3, 3))
 
     def samples(self, spacing: float) -> Samples:
+        """The points as they were given, whatever the spacing."""
         return self.given
 
 
 @dataclass(frozen=True, eq=False)
 class SiteObject:
+    """A named thing in the site that a dispatch can be asked to see."""
+
     name: str
     shape: Shape
     priority: float = 1.0  # of each of its samples
 
     @cached_property
     def solid(self) -> Solid:
+        """The object as something that blocks sight."""
         return Solid(self.name, self.shape.triangles())
 
     def samples(self, spacing: float) -> Samples:
-        """A face that lies on the floor is left out."""
+        """Its samples, about `spacing` metres apart, less any face that lies on the floor."""
         points, normals = self.shape.samples(spacing)
         keep = (points[:, 2] > 1e-6) | (normals[:, 2] > -0.999)
         return Samples(points[keep], normals[keep])
 
     def estimated_samples(self, spacing: float) -> float:
-        """Cheap, so that too fine a spacing is refused before any memory is spent."""
+        """A quick count, so that too fine a spacing is refused before any memory is spent."""
         triangles = self.solid.triangles
         if not len(triangles):
             return len(self.samples(spacing).points)

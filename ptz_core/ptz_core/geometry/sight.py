@@ -15,6 +15,8 @@ _WALL_HEIGHT = 20_000.0
 
 
 class LineOfSight:
+    """Casts segments, in metres in the site frame, against the solids and the floor's walls."""
+
     def __init__(self, floor: BaseGeometry, solids: Iterable[Solid]) -> None:
         walls = wall_triangles(floor, -_WALL_HEIGHT, _WALL_HEIGHT)
         self._index = TriangleIndex(np.concatenate([walls, *(s.triangles for s in solids)]))
@@ -34,6 +36,7 @@ class LineOfSight:
         return np.where(on_floor, fraction, 0.0)
 
     def is_clear(self, starts: Floats, ends: Floats) -> Bools:
+        """Which segments meet nothing. Starts and ends (..., 3) broadcast."""
         return self.clear_fraction(starts, ends) == 1
 
     def warm_up(self) -> None:

@@ -17,6 +17,8 @@ HEADROOM = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Solid:
+    """Something that blocks sight and walkers, in metres in the site frame."""
+
     name: str
     triangles: Floats  # (n, 3 corners, xyz), counter-clockwise seen from outside
 
@@ -59,12 +61,14 @@ def wall_triangles(area: BaseGeometry, bottom: float, top: float) -> Floats:
 
 
 def prism_triangles(outline: shapely.Polygon, bottom: float, top: float) -> Floats:
+    """The outline drawn out between two heights, with its lid and its base."""
     lid = _triangulate(shapely.get_coordinates(orient(outline).exterior)[:-1])
     sides = wall_triangles(outline, bottom, top)
     return np.concatenate([sides, at_height(lid, top), at_height(lid[:, ::-1], bottom)])
 
 
 def box_triangles(center: Floats, size: Floats, yaw: float) -> Floats:
+    """An upright box, turned by `yaw` radians about its centre."""
     return np.asarray((_UNIT_CUBE * size) @ rotation_from_rpy(0, 0, yaw).T + center)
 
 

@@ -11,27 +11,31 @@ from ptz_core.arrays import Floats
 
 
 class Samples(NamedTuple):
+    """Points (n, 3) on a surface, in metres, and the way that each faces."""
+
     points: Floats
     normals: Floats  # unit, outward; zero for a point that may be seen from any side
 
 
 def joined(parts: Iterable[Samples]) -> Samples:
+    """All the parts' samples, in order."""
     points, normals = zip(*parts, strict=True)
     return Samples(np.concatenate(points), np.concatenate(normals))
 
 
 def cell_count(length: float, spacing: float) -> int:
+    """The fewest cells, none longer than `spacing`, that fill the length."""
     return max(math.ceil(length / spacing - 1e-9), 1)
 
 
 def cell_centres(length: float, spacing: float) -> Floats:
-    """Along a side centred on zero."""
+    """The middles of the cells along a side that is centred on zero."""
     count = cell_count(length, spacing)
     return ((np.arange(count) + 0.5) / count - 0.5) * length
 
 
 def face_samples(corners: Floats, spacing: float) -> Samples:
-    """A flat convex face, counter-clockwise from outside. The grid follows its first edge."""
+    """Sample a flat convex face, given counter-clockwise. The grid follows its first edge."""
     normal = np.cross(corners[1] - corners[0], corners[2] - corners[0])
     axes = np.array([corners[1] - corners[0], np.cross(normal, corners[1] - corners[0]), normal])
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
@@ -45,6 +49,7 @@ def face_samples(corners: Floats, spacing: float) -> Samples:
 
 
 def area_vectors(triangles: Floats) -> Floats:
+    """Each triangle's normal, as long as its area."""
     return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
 
 

@@ -4,6 +4,8 @@ import math
 
 
 class FrameSchedule:
+    """Says when something that happens `fps` times a second is due."""
+
     def __init__(self, fps: float, phase: float = 0.0) -> None:
         """`phase`, from 0 to 1, keeps several cameras from all being due at once."""
         self._fps, self._phase = fps, phase

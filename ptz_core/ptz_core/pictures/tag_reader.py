@@ -8,6 +8,8 @@ from ptz_core.errors import MissingDependency
 
 
 class TagReader:
+    """OpenCV's tag detector, with corners refined to a fraction of a pixel."""
+
     def __init__(self) -> None:
         if not hasattr(cv2.aruco, "ArucoDetector"):
             raise MissingDependency("finding tags needs OpenCV 4.7 or later")

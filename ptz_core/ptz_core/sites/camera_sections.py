@@ -35,6 +35,7 @@ _DEFAULT_SENSOR_WIDTH_MM = 4.8
 
 
 def build_model(document: YamlDocument, name: str, spec: ModelSection) -> CameraModel:
+    """Check an entry of `models`, and convert it to radians."""
     key = ("models", name)
     for axis in ("pan_deg", "tilt_deg", "focal_mm"):
         low, high = getattr(spec, axis)
@@ -87,6 +88,7 @@ def build_camera(
     models: Mapping[str, CameraModel],
     floor: BaseGeometry,
 ) -> Camera:
+    """Check the entry of `cameras` at `index`, and make its camera."""
     key = ("cameras", index)
     if spec.model not in models:
         known = ", ".join(models) or "none"
@@ -114,6 +116,7 @@ def build_camera(
 def build_static_camera(
     document: YamlDocument, index: int, spec: StaticCameraSection, floor: BaseGeometry
 ) -> StaticCamera:
+    """Check the entry of `static_cameras` at `index`, and read its calibration."""
     key = ("static_cameras", index)
     source, detector = spec.source, spec.detector
     _check_needs(document, (*key, "source"), source)

@@ -21,7 +21,7 @@ from ptz_core.tracking.tracks import Track
 
 @dataclass(frozen=True)
 class Correction:
-    """For one camera. Vectors are in the frame that the camera's `position` is given in."""
+    """How one camera differs from its site file, in the frame that its `position` is given in."""
 
     turn: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the mount: axis times angle, rad
     shift: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the mount, m
@@ -84,7 +84,7 @@ NO_UNCERTAINTY = Uncertainty()
 
 @dataclass(frozen=True)
 class Corrections:
-    """For a whole site, by camera name. A camera that is not listed is as its file says."""
+    """The corrections of a whole site, by camera. One that is not listed is as its file says."""
 
     cameras: Mapping[str, Correction] = field(default_factory=dict)
     uncertainties: Mapping[str, Uncertainty] = field(default_factory=dict)
@@ -100,7 +100,7 @@ class CorrectedSite:
         self.update(corrections or self.corrections)
 
     def update(self, corrections: Corrections) -> list[Camera]:
-        """Returns the cameras that this changes, as they now are."""
+        """Take these corrections. Returns the cameras that this changes, as they now are."""
         old, self.corrections = self.corrections.cameras, corrections
         changed = [
             self._of(name).applied_to(camera)
@@ -111,6 +111,7 @@ class CorrectedSite:
         return changed
 
     def uncertainty(self, name: str) -> Uncertainty:
+        """How far off the camera may still be."""
         return self.corrections.uncertainties.get(name, NO_UNCERTAINTY)
 
     def true_view(self, name: str, reported: View) -> View:
@@ -119,6 +120,7 @@ class CorrectedSite:
         return View(reported[0], reported[1], focal)
 
     def true_views(self, reported: Mapping[str, View]) -> dict[str, View]:
+        """`true_view` of each camera's reported view."""
         return {name: self.true_view(name, view) for name, view in reported.items()}
 
     def command_for(self, name: str, true: View) -> View:
@@ -128,6 +130,7 @@ class CorrectedSite:
         return true._replace(focal_mm=min(max(focal, model.zoom.low), model.zoom.high))
 
     def commands_for(self, true: Mapping[str, View]) -> dict[str, View]:
+        """`command_for` each camera's wanted view."""
         return {name: self.command_for(name, view) for name, view in true.items()}
 
     def reaimed(self, name: str, planned: View) -> View:

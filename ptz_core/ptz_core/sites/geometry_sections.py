@@ -27,6 +27,7 @@ _SHAPES = ("box", "cylinder", "pyramid", "mesh", "points")
 
 
 def build_floor(document: YamlDocument, spec: FloorSection) -> BaseGeometry:
+    """The floor as polygons in metres, from its outline or its map, less its holes."""
     if spec.polygon is not None and spec.map is None:
         floor = valid_polygon(document, ("floor", "polygon"), spec.polygon)
     elif spec.map is not None and spec.polygon is None:
@@ -47,6 +48,7 @@ def build_floor(document: YamlDocument, spec: FloorSection) -> BaseGeometry:
 
 
 def build_obstacle(document: YamlDocument, index: int, spec: ObstacleSection) -> Solid:
+    """Check the entry of `obstacles` at `index`, and make its solid."""
     key = ("obstacles", index)
     if spec.mesh is not None and spec.polygon is None and spec.height is None:
         return _placed_mesh(document, key, spec)
@@ -60,6 +62,7 @@ def build_obstacle(document: YamlDocument, index: int, spec: ObstacleSection) ->
 
 
 def build_object(document: YamlDocument, index: int, spec: ObjectSection) -> SiteObject:
+    """Check the entry of `objects` at `index`, and make its object."""
     key = ("objects", index)
     given = [kind for kind in _SHAPES if getattr(spec, kind)]
     if len(given) != 1:
@@ -108,6 +111,7 @@ def _refuse_mesh_keys(document: YamlDocument, key: tuple[str, int]) -> None:
 
 
 def valid_polygon(document: YamlDocument, key: Key, corners: Sequence[Pair]) -> shapely.Polygon:
+    """The polygon of these corners. One that crosses itself is refused at `key`."""
     if len(set(corners)) < 3:
         raise document.error(key, "needs at least three different corners")
     polygon = shapely.Polygon(corners)

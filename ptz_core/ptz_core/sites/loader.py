@@ -28,6 +28,7 @@ DORI_PIXELS_PER_METRE = {
 
 
 def load_site(path: str | Path) -> Site:
+    """Read and check a site file. Raises `InputError`, which names the line and the key."""
     document = YamlDocument(Path(path))
     _check_format(document)
     spec = validate(document, SiteFile)

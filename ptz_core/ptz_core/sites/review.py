@@ -15,11 +15,14 @@ _GRID_SIDE = 100
 
 @dataclass(frozen=True)
 class Review:
+    """How much of a site its cameras can reach, and what in it looks like a mistake."""
+
     percent_reachable: float  # of the walkable floor, by some view of some camera
     warnings: list[str]
 
 
 def review(site: Site) -> Review:
+    """Test each fixed camera against a grid of places on the walkable floor."""
     west, south, east, north = site.floor.bounds
     steps = (np.arange(_GRID_SIDE) + 0.5) / _GRID_SIDE
     grid = np.stack(np.meshgrid(west + steps * (east - west), south + steps * (north - south)), -1)

@@ -22,6 +22,8 @@ Triple = tuple[Number, Number, Number]
 
 
 class FloorSection(Section):
+    """`floor`: an outline in metres or a ROS map, less any holes."""
+
     polygon: list[Pair] | None = None
     holes: list[list[Pair]] = []
     map: str | None = None
@@ -38,32 +40,44 @@ class PlacedMeshSection(Section):
 
 
 class ObstacleSection(PlacedMeshSection):
+    """An entry of `obstacles`: a prism that stands on the floor, or a mesh."""
+
     polygon: list[Pair] | None = None
     height: Positive | None = None
 
 
 class BoxSection(Section):
+    """An object's `box`, in metres."""
+
     center: Triple
     size: tuple[Positive, Positive, Positive]
     yaw_deg: Number = 0
 
 
 class PyramidSection(BoxSection):
+    """An object's `pyramid`, which fills its box."""
+
     sides: Count = 4
 
 
 class CylinderSection(Section):
+    """An object's upright `cylinder`, in metres."""
+
     center: Triple
     radius: Positive
     height: Positive
 
 
 class PointSection(Section):
+    """One of an object's `points`. Without a normal, it may be seen from any side."""
+
     position: Triple
     normal: Triple | None = None
 
 
 class ObjectSection(PlacedMeshSection):
+    """An entry of `objects`, with exactly one shape."""
+
     priority: Positive = 1
     box: BoxSection | None = None
     cylinder: CylinderSection | None = None
@@ -72,6 +86,8 @@ class ObjectSection(PlacedMeshSection):
 
 
 class ModelSection(Section):
+    """An entry of `models`: a camera's data sheet."""
+
     sensor_mm: tuple[Positive, Positive] | None = None
     pixels: tuple[PixelCount, PixelCount] = (1280, 720)
     focal_mm: tuple[Positive, Positive]
@@ -93,6 +109,8 @@ class ModelSection(Section):
 
 
 class HomeSection(Section):
+    """A camera's `home`: the view that it starts from."""
+
     pan_deg: Number | None = None
     tilt_deg: Number | None = None
     focal_mm: Positive | None = None
@@ -105,6 +123,8 @@ else:
 
 
 class DriverSection(Section):
+    """A camera's `driver`: its protocol, and how to reach it."""
+
     type: _DriverType = "sim"
     host: str | None = None
     port: Count | None = None
@@ -143,6 +163,8 @@ class DetectorSection(Section):
 
 
 class CameraSection(Section):
+    """An entry of `cameras`. Its pose is in `frame`, which is the site's by default."""
+
     name: str
     model: str
     position: Triple
@@ -155,11 +177,15 @@ class CameraSection(Section):
 
 
 class GroundPointSection(Section):
+    """A pixel, and the place on the floor that it shows, in metres."""
+
     pixel: Pair
     position: Pair
 
 
 class CalibrationSection(Section):
+    """A static camera's `calibration`: its lens, and perhaps its pose."""
+
     file: str | None = None
     pixels: tuple[PixelCount, PixelCount] | None = None
     horizontal_fov_deg: Positive | None = None
@@ -179,6 +205,8 @@ class SourceSection(Section):
 
 
 class StaticCameraSection(Section):
+    """An entry of `static_cameras`."""
+
     name: str
     zone: str = ""
     position: Triple | None = None
@@ -189,6 +217,8 @@ class StaticCameraSection(Section):
 
 
 class RequirementsSection(Section):
+    """`requirements`: what counts as observed."""
+
     pixels_per_metre: Positive | None = None
     pixels_per_foot: Positive | None = None
     dori: Literal["detect", "observe", "recognise", "recognize", "identify"] | None = None
@@ -199,6 +229,8 @@ class RequirementsSection(Section):
 
 
 class WalkersSection(Section):
+    """`walkers`: the simulator's crowd, with speeds in m/s."""
+
     count: Count = 8
     speed: NonNegative = 1.2
     speed_sigma: NonNegative = 0.2
@@ -207,17 +239,23 @@ class WalkersSection(Section):
 
 
 class BumpSection(Section):
+    """A Gaussian bump of event density, in metres."""
+
     center: list[Number]
     weight: NonNegative = 1
     sigma: Positive = 1
 
 
 class DensitySection(Section):
+    """`coverage.density`: a level base, and bumps on it."""
+
     base: NonNegative = 1
     bumps: list[BumpSection] = []
 
 
 class SensingSection(Section):
+    """The cover planner's sensing model. `range` and `sigma` are in metres."""
+
     range: Positive | None = None
     kappa: Positive | None = None
     sigma: Positive | None = None
@@ -225,12 +263,16 @@ class SensingSection(Section):
 
 
 class TagSearchSection(Section):
+    """`coverage.tags`: the side of the tags to look for, and the bump that each adds."""
+
     size: Positive = 0.3
     weight: NonNegative = 10
     sigma: Positive = 0.8
 
 
 class CoverageSection(SensingSection):
+    """`coverage`: what the cover planner covers, and how."""
+
     dimensions: Literal["2", "3"] = "3"
     sensing: Literal["unlimited", "limited"] = "unlimited"
     cell: Positive | None = None
@@ -241,6 +283,8 @@ class CoverageSection(SensingSection):
 
 
 class TagSection(Section):
+    """An entry of `tags`: an AprilTag, whose black square is `size` metres wide."""
+
     id: Count
     position: Triple
     rpy_deg: Triple = (0, 0, 0)
@@ -248,6 +292,8 @@ class TagSection(Section):
 
 
 class IncidentSection(Section):
+    """An entry of `incidents`: a dispatch that recurs. `every` and `hold` are in seconds."""
+
     name: str
     objects: list[str]
     every: Positive
@@ -256,16 +302,22 @@ class IncidentSection(Section):
 
 
 class ZoneSection(Section):
+    """An entry of `placement.important`: floor that counts `weight` times."""
+
     polygon: list[Pair]
     weight: NonNegative = 10
 
 
 class PriorityZoneSection(Section):
+    """An entry of `priority_zones`: floor on which a target counts `priority` times."""
+
     polygon: list[Pair]
     priority: NonNegative
 
 
 class ObjectiveWeightsSection(Section):
+    """`placement.weights`: the terms of the `overload` method's objective."""
+
     coverage: NonNegative = 8
     handoff: NonNegative = 0.5
     overlap: NonNegative = 0.1
@@ -275,6 +327,8 @@ class ObjectiveWeightsSection(Section):
 
 
 class PlacementSection(Section):
+    """`placement`: where cameras may go, and the load to plan for, in metres and seconds."""
+
     model: str | None = None
     models: list[str] = []
     heights: list[NonNegative] = [3]
@@ -296,6 +350,8 @@ class PlacementSection(Section):
 
 
 class SiteFile(Section):
+    """The whole file."""
+
     format: Count = FORMAT
     floor: FloorSection
     obstacles: list[ObstacleSection] = []

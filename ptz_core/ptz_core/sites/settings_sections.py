@@ -12,6 +12,7 @@ TAG_IDS = 587  # of the AprilTag family 36h11
 
 
 def check_settings(document: YamlDocument, spec: SiteFile) -> None:
+    """Raise `InputError` for the first setting that is out of range or names nothing."""
     if spec.walkers.count > MAX_WALKERS:
         raise document.error(("walkers", "count"), f"must be at most {MAX_WALKERS}")
     if spec.walkers.cluster_size < 1:

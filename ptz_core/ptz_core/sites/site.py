@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Requirements:
+    """What counts as observed. Lengths are in metres, and the angle in radians."""
+
     pixels_per_metre: float = 125.0
     max_view_angle: float = math.radians(60)
     sample_spacing: float = 1.0
@@ -74,6 +76,11 @@ class Requirements:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Site:
+    """A floor, what stands on it, and its cameras. `load_site` makes one.
+
+    Lengths are metres and angles radians. The site frame has z up, and the floor is at z = 0.
+    """
+
     path: Path
     floor: BaseGeometry
     obstacles: tuple[Solid, ...] = ()
@@ -96,14 +103,17 @@ class Site:
 
     @cached_property
     def object_solids(self) -> tuple[Solid, ...]:
+        """The objects that have a surface, as solids."""
         return tuple(item.solid for item in self.objects.values() if len(item.solid.triangles))
 
     @cached_property
     def solids(self) -> tuple[Solid, ...]:
+        """All that blocks sight, apart from the floor's own walls."""
         return self.obstacles + self.object_solids
 
     @cached_property
     def sight(self) -> "LineOfSight":
+        """Lines of sight through this site. It is built on first use."""
         if self._unposed:
             return self._unposed.sight
         # Imported here so that a driver, which casts no rays, does not load Numba.
@@ -113,6 +123,7 @@ class Site:
 
     @cached_property
     def walkable(self) -> BaseGeometry:
+        """The floor, less what stands in a walker's way."""
         if self._unposed:
             return self._unposed.walkable
         blocked = shapely.union_all([solid.footprint for solid in self.solids])
@@ -138,6 +149,7 @@ class Site:
         )
 
     def camera(self, name: str) -> Camera:
+        """The PTZ camera of that name. Raises `InputError`, with the names, if there is none."""
         if name not in self.cameras:
             known = ", ".join(list(self.cameras)[:12]) or "none"
             raise InputError(f"no camera is called {name[:60]!r}; cameras: {known}", self.path)
@@ -174,7 +186,7 @@ class Site:
         return seen
 
     def watchers(self, views: Mapping[str, View], positions: Floats) -> Observations:
-        """Who observes the walker at each floor position (n, 2), with the site's framing."""
+        """Which cameras observe the walker at each floor position (n, 2), as framing requires."""
         cameras = [camera for name, camera in self.located_cameras.items() if name in views]
         points = at_height(positions, self.requirements.target_height)
         resolution, framing = self.requirements.pixels_per_metre, self.requirements.framing

@@ -15,6 +15,8 @@ _STANDING = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Track:
+    """A target on the floor, in the site frame, in metres and seconds."""
+
     id: int
     time: float  # when the position held
     position: Floats  # x, y
@@ -23,7 +25,7 @@ class Track:
     priority: float = 1.0
 
     def at(self, time: float) -> "Track":
-        """Carried on at its velocity."""
+        """The track at another time, carried on at its velocity."""
         position = self.position + self.velocity * (time - self.time)
         return Track(self.id, time, position, self.velocity, self.covariance, self.priority)
 
@@ -31,7 +33,11 @@ class Track:
 def screen_tracks(
     tracks: Iterable[Track], now: float, max_age: float
 ) -> tuple[list[Track], Counter[str]]:
-    """Return the usable tracks, and how many were dropped for each reason."""
+    """Return the usable tracks, and how many were dropped for each reason.
+
+    A track is dropped if it is not finite, is stamped over `max_age` seconds from `now`, is
+    impossibly fast or far, or repeats an id.
+    """
     tracks = list(tracks)
     usable: dict[int, Track] = {}
     dropped: Counter[str] = Counter()
@@ -48,6 +54,7 @@ def screen_tracks(
 
 
 def describe_dropped(dropped: Counter[str]) -> str:
+    """The counts in words, such as `2 stale, 1 not finite`."""
     return ", ".join(f"{count} {reason}" for reason, count in sorted(dropped.items()))
 
 
@@ -71,7 +78,10 @@ def _faults_of(tracks: list[Track], now: float, max_age: float) -> list[str]:
 
 
 def faces(positions: Floats, velocities: Floats, eyes: Floats, max_angle: float) -> Bools:
-    """Whether each target walks toward the eye. One that stands has no known front, and counts."""
+    """Whether each target walks toward its camera at `eyes`, to within `max_angle` radians.
+
+    One that stands has no known front, and counts.
+    """
     toward, speeds = eyes - positions, np.hypot(velocities[:, 0], velocities[:, 1])
     least = np.cos(max_angle) * speeds * np.hypot(toward[:, 0], toward[:, 1])
     return np.asarray(((toward * velocities).sum(axis=1) >= least) | (speeds < _STANDING))

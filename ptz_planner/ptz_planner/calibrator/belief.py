@@ -40,31 +40,39 @@ _MUST_SHOW = (
 
 
 class Belief(NamedTuple):
+    """A mean and a covariance over the unknowns of `NAMES`, in radians, metres and seconds."""
+
     mean: Floats
     covariance: Floats
 
     @classmethod
     def from_site_file(cls) -> "Belief":
+        """The prior: no correction, and the errors that installers usually make."""
         return cls(np.zeros(SIZE), np.diag(_PRIOR_SIGMAS**2))
 
     @property
     def sigmas(self) -> Floats:
+        """The standard deviation of each unknown."""
         return np.sqrt(np.maximum(np.diag(self.covariance), 0))
 
     def loosened(self, sigmas: Floats) -> "Belief":
+        """The belief with independent noise of these standard deviations added."""
         return Belief(self.mean, self.covariance + np.diag(sigmas**2))
 
     def after(self, seconds: float) -> "Belief":
+        """The belief that many seconds later, in which the camera may have drifted."""
         return self.loosened(_DRIFT * math.sqrt(seconds))
 
     def knocked(self) -> "Belief":
+        """The belief after the mount has been turned by some degrees."""
         return self.loosened(_AFTER_A_KNOCK)
 
     def nudged(self) -> "Belief":
+        """The belief after a turn that is too small to lose anybody."""
         return self.loosened(_AFTER_A_KNOCK / 4)
 
     def given(self, which: list[int], values: Floats | float, sigma: float = 0.0) -> "Belief":
-        """With some of the numbers known, to within `sigma`."""
+        """The belief when some of the unknowns are known, to within `sigma`."""
         spread = self.covariance[np.ix_(which, which)] + np.eye(len(which)) * (sigma**2 + 1e-14)
         gain = np.linalg.solve(spread, self.covariance[which]).T
         mean = self.mean + gain @ (values - self.mean[which])
@@ -73,7 +81,7 @@ class Belief(NamedTuple):
         return Belief(mean, self.covariance - gain @ self.covariance[which])
 
     def evident(self) -> "Belief":
-        """With every correction that the data cannot tell from none held at none."""
+        """The belief with every correction that is not significant held at zero."""
         belief = self
         for which, needed in _MUST_SHOW:
             mean, spread = belief.mean[which], belief.covariance[np.ix_(which, which)]
@@ -83,6 +91,7 @@ class Belief(NamedTuple):
         return belief
 
     def correction(self) -> Correction:
+        """The mean, as a correction to the site file."""
         values = [round(value, 7) + 0.0 for value in self.mean.tolist()]
         long = 1 + values[LONG_SCALE]
         return Correction(

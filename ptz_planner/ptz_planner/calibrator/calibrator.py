@@ -22,7 +22,10 @@ _LEAST_SIGMA = 0.01
 
 
 class Calibrator:
-    """Give it everything as it arrives, with times on one clock, and ask for its `report`."""
+    """Learns each camera's mount, lens and delays from the people in its pictures.
+
+    Give it everything as it arrives, with times in seconds on one clock, and ask for its `report`.
+    """
 
     def __init__(self, site: Site, settings: CalibratorSettings | None = None) -> None:
         self.site, self.settings = site, settings or CalibratorSettings()
@@ -34,7 +37,7 @@ class Calibrator:
         self._track_delay = 0.0, _PRIOR_SIGMA
 
     def note_tracks(self, tracks: Sequence[Track], now: float) -> None:
-        """They must be finite: `screen_tracks` sees to that."""
+        """Take in a report of tracks. They must be finite: `screen_tracks` sees to that."""
         self._tracks.add(tracks, now)
 
     def note_view(
@@ -49,6 +52,7 @@ class Calibrator:
         self.cameras[camera].latency.note_command(goal, time)
 
     def note_boxes(self, picture: Boxes) -> None:
+        """Take in the boxes of one picture, stamped on its arrival."""
         if self.cameras[picture.camera].take(picture):
             self.settle([picture.camera])
 
@@ -59,6 +63,7 @@ class Calibrator:
             self.cameras[name].settle(*self._track_delay)
 
     def report(self, now: float) -> Report:
+        """What has been learned so far, how sure it is, and any faults."""
         delay, sigma = self._track_delay
         cameras = {name: camera.report(now) for name, camera in self.cameras.items()}
         return Report(cameras, delay if self.settings.apply else 0.0, sigma)

@@ -45,6 +45,8 @@ _NO_MATCH = (
 
 
 class CameraCalibrator:
+    """Screens one camera's pictures, feeds them to its estimator, and bounds the result."""
+
     def __init__(
         self, site: Site, camera: Camera, tracks: TrackHistory, settings: CalibratorSettings
     ) -> None:
@@ -62,7 +64,7 @@ class CameraCalibrator:
         self._heard, self._fault = -math.inf, (-math.inf, "")
 
     def take(self, picture: Boxes) -> bool:
-        """Returns whether something was learned, which `settle` then applies."""
+        """Take in a picture. Returns whether something was learned, for `settle` to apply."""
         if 0 <= picture.time - self._heard < _PICTURE_SPACING:
             return False
         if picture.time < self._heard:
@@ -99,6 +101,7 @@ class CameraCalibrator:
         )
 
     def report(self, now: float) -> CameraReport:
+        """The camera's state, correction, uncertainty and fault at that time."""
         estimator, is_heard = self.estimator, abs(now - self._heard) <= _SILENCE
         when, fault = self._fault
         fault = fault if abs(now - when) <= _FAULT_MEMORY else ""

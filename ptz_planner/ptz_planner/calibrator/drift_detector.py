@@ -10,13 +10,17 @@ _SURE = 25.0
 
 
 class DriftDetector:
+    """A chi-squared test on the fading sum of the updates to a mount's rotation."""
+
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
+        """Forget the updates so far."""
         self._pull, self._variance = np.zeros(3), np.zeros((3, 3))
 
     def notices(self, prior: Belief, posterior: Belief) -> bool:
+        """Add one update, and say whether the sum is now too large for chance."""
         before, after = np.linalg.inv(prior.covariance), np.linalg.inv(posterior.covariance)
         self._pull = _MEMORY * self._pull + (before @ (posterior.mean - prior.mean))[TURN]
         self._variance = _MEMORY**2 * self._variance + (after - before)[TURN, TURN]

@@ -31,6 +31,8 @@ _DELAYS_AFTER_SEARCH = np.array([0.04 * name.endswith("_delay") for name in beli
 
 
 class Estimator:
+    """Holds one camera's belief, and whether its pictures still match the tracks."""
+
     def __init__(self, sources: Sources) -> None:
         self.belief = Belief.from_site_file()
         self.agreement = 0.0  # person-seconds for which boxes and tracks have matched
@@ -47,6 +49,7 @@ class Estimator:
 
     @property
     def is_proven(self) -> bool:
+        """Whether boxes and tracks have matched for too long to be a chance likeness."""
         return self.agreement >= _PROVEN
 
     @property

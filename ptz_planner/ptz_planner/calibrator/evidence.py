@@ -46,7 +46,7 @@ class Sources:
 
 
 class Projection(NamedTuple):
-    """For each of several guesses at the unknowns, on the first axis."""
+    """People and boxes on the image plane, for each of several guesses at the unknowns."""
 
     people: Floats  # (guesses, people, 3): the middle, top and bottom
     boxes: Floats  # (guesses, boxes, 3): the same
@@ -55,6 +55,8 @@ class Projection(NamedTuple):
 
 
 class Evidence:
+    """Some pictures' boxes, the tracked people whom they may show, and the possible pairs."""
+
     def __init__(
         self,
         sources: Sources,
@@ -84,7 +86,7 @@ class Evidence:
         self.pair_is_whole = (has_top & has_bottom)[is_usable]
 
     def project(self, guesses: Floats) -> Projection:
-        """`guesses` are rows of the unknowns."""
+        """Put people and boxes on the image plane, for each row of unknowns in `guesses`."""
         views = self._views_for(guesses)
         focal = self.focal_pixels(guesses, views[..., 2])
         boxes = self.box_pixels / focal[:, self.box_picture][..., [0, 1, 1]]
@@ -116,7 +118,7 @@ class Evidence:
         return (feet - eyes) @ turns, self._ups @ turns
 
     def focal_pixels(self, guesses: Floats, reported: Floats) -> Floats:
-        """(guesses, ..., 2), for reported focal lengths (guesses, ...)."""
+        """True focal lengths in pixels (guesses, ..., 2), for reported ones in mm."""
         scale = 1 + guesses[:, belief.LONG_SCALE, None]
         scale = scale + guesses[:, belief.WIDE_SCALE, None] * self.wideness(reported)
         return (reported * np.maximum(scale, 0.1))[..., None] * self.camera.model.focal_pixels(1.0)

@@ -37,6 +37,8 @@ class Match(NamedTuple):
 
 
 class Fit(NamedTuple):
+    """The posterior from one start, and how well it explains the evidence."""
+
     belief: Belief
     match: Match
     odds: float  # the support, less what was paid for it in departing from the prior
@@ -45,13 +47,13 @@ class Fit(NamedTuple):
 
 
 def judge(evidence: Evidence, guess: Floats) -> Match:
-    """With nothing fitted."""
+    """How well a guess explains the evidence, with nothing fitted."""
     projection = evidence.project(guess[None])
     return _match(evidence, projection, _errors(evidence, projection)[0], np.zeros(3))
 
 
 def fit(evidence: Evidence, prior: Belief, start: Floats, leeways: Sequence[float]) -> Fit:
-    """A round for each of `leeways`: the metres by which the guess may still be off in it."""
+    """Improve `start` in one round for each of `leeways`: the metres that it may still be off."""
     guess, covariance = start, np.zeros_like(prior.covariance)
     prior_information = np.linalg.inv(prior.covariance)
     nudges = _NUDGE * np.vstack([np.zeros(belief.SIZE), np.eye(belief.SIZE)])

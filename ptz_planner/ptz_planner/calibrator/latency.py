@@ -27,13 +27,14 @@ class LatencyEstimator:
 
     @property
     def correction(self) -> float:
+        """Seconds to add to the model's latency; 0 until a difference shows."""
         if len(self.found) < 2:
             return 0.0
         change = float(np.median(self.found)) - self._model.latency
         return round(change, 3) if abs(change) >= _NOTICEABLE else 0.0
 
     def note_command(self, goal: View | None, time: float) -> None:
-        """None is a stop, or anything else after which the head's course is not known."""
+        """Take in a goal. None is a stop, or anything after which the course is not known."""
         if goal is None or (self._commands and not 0 <= time - self._commands[-1][0] < 2):
             self._commands = []
         if goal is not None:

@@ -9,6 +9,8 @@ from ptz_core.sites.corrections import Correction, Corrections, Uncertainty
 
 @dataclass(frozen=True)
 class CameraReport:
+    """What is known of one camera. Sigmas are in metres and seconds."""
+
     state: str  # waiting, searching, calibrated or refused
     fault: str
     correction: Correction
@@ -20,18 +22,21 @@ class CameraReport:
 
     @property
     def confirmed_share(self) -> float:
-        """From 0 to 1; NaN while nobody has been meant."""
+        """The share of the people it should frame that its pictures show; NaN for none."""
         return _share(self.confirmed, self.meant)
 
 
 @dataclass(frozen=True)
 class Report:
+    """What is known of every camera, and by how many seconds the tracks are late."""
+
     cameras: Mapping[str, CameraReport]
     track_delay: float
     track_delay_sigma: float
 
     @property
     def corrections(self) -> Corrections:
+        """What the planners need of it."""
         return Corrections(
             {name: camera.correction for name, camera in self.cameras.items()},
             {name: camera.uncertainty for name, camera in self.cameras.items()},
@@ -40,7 +45,7 @@ class Report:
 
     @property
     def confirmed_share(self) -> float:
-        """Over all cameras."""
+        """`CameraReport.confirmed_share`, over all cameras."""
         cameras = self.cameras.values()
         return _share(sum(c.confirmed for c in cameras), sum(c.meant for c in cameras))
 

@@ -15,6 +15,7 @@ _SQUARE = (belief.SIZE, belief.SIZE)
 
 
 def calibration_as_state(calibrator: Calibrator) -> dict[str, Any]:
+    """The beliefs of the cameras that have learned anything, as data for JSON."""
     cameras = {}
     for name, camera in calibrator.cameras.items():
         if (estimator := camera.estimator).agreement:

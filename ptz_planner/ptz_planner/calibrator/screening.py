@@ -17,6 +17,8 @@ _MANY = 8
 
 
 class Screening:
+    """Drops impossible boxes, and notices a frozen picture or a flood of boxes."""
+
     def __init__(self, sources: Sources) -> None:
         self._sources = sources
         self._still: tuple[Floats, Floats] = np.empty((0, 4)), np.zeros(3)  # boxes, and the view

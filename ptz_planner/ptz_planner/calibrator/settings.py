@@ -7,6 +7,8 @@ from ptz_core.settings import Settings, setting
 
 @dataclass(frozen=True)
 class CalibratorSettings(Settings):
+    """The calibrator node's parameters."""
+
     apply: bool = setting(True, "Correct the cameras; false only measures and reports.")
     max_turn: float = setting(0.1745, "The largest turn of a mount to apply, rad.", (0, 1))
     max_shift: float = setting(1.5, "The largest shift of a mount to apply, m.", (0, 100))

@@ -37,24 +37,29 @@ class People(NamedTuple):
     variances: Floats  # of the position, on each axis
 
     def only(self, rows: Ints) -> "People":
+        """Those rows."""
         columns: list[Any] = [column[rows] for column in self]
         return People(*columns)
 
 
 class TrackHistory:
+    """The last 16 seconds of tracks, from which people can be placed at any moment."""
+
     def __init__(self) -> None:
         self._reports: deque[_Report] = deque()
 
     @property
     def latest(self) -> float:
+        """The stamp of the newest report, in seconds."""
         return self._reports[-1].time if self._reports else -np.inf
 
     @property
     def count(self) -> int:
-        """Of the people in the latest report."""
+        """How many people the newest report has."""
         return len(self._reports[-1].ids) if self._reports else 0
 
     def add(self, tracks: Sequence[Track], now: float) -> None:
+        """Keep a report, unless it follows the last one too closely to add anything."""
         time = max((track.time for track in tracks), default=now)
         if time < self.latest - 1:  # the clock was reset
             self._reports.clear()
@@ -75,7 +80,10 @@ class TrackHistory:
             self._reports.popleft()
 
     def at(self, moments: Floats, centre: Floats, radius: float) -> People:
-        """Those within the radius. Smoothed, since noise in a velocity would pass for a delay."""
+        """Where the people within `radius` metres of `centre` were at each of the moments.
+
+        Their walks are smoothed, since noise in a velocity would pass for a delay.
+        """
         reports = [r for r in self._reports if np.abs(moments - r.time).min() <= _MAX_COASTING]
         if not reports:
             nobody, nowhere = np.empty(0, np.int64), np.empty((0, 2))

@@ -29,12 +29,14 @@ def describe_correction(correction: Correction) -> str:
 
 
 def describe_camera(camera: CameraReport) -> str:
+    """A camera's correction or, until it is calibrated, its state."""
     if camera.state != "calibrated":
         return camera.state
     return describe_correction(camera.correction) or "as in the site file"
 
 
 def describe_share(share: float) -> str:
+    """Such as `confirmed 92%`. Empty for NaN."""
     return "" if math.isnan(share) else f"confirmed {100 * share:.0f}%"
 
 
@@ -73,6 +75,7 @@ def camera_values(site: Site, name: str, camera: CameraReport) -> dict[str, Any]
 
 
 def site_values(report: Report) -> dict[str, Any]:
+    """The figures that concern the whole site, under their JSON keys."""
     return {
         "percent_confirmed": percent(report.confirmed_share),
         "track_delay_s": report.track_delay,
@@ -81,6 +84,7 @@ def site_values(report: Report) -> dict[str, Any]:
 
 
 def report_as_json(site: Site, report: Report) -> dict[str, Any]:
+    """The whole report, as `ptz simulate --json` prints it."""
     cameras = [
         {"name": name, **camera_values(site, name, camera), "fault": camera.fault}
         for name, camera in report.cameras.items()
@@ -89,9 +93,10 @@ def report_as_json(site: Site, report: Report) -> dict[str, Any]:
 
 
 def percent(share: float) -> float | None:
+    """A share as a percentage with one decimal; None for NaN."""
     return None if math.isnan(share) else round(100 * share, 1)
 
 
 def kind_of(fault: str) -> str:
-    """A fault's figures change as the calibrator learns, and that is no news."""
+    """A fault up to its first figure, so that a change of figures does not count as news."""
     return re.split(r"\d", fault)[0]

@@ -37,6 +37,8 @@ CLOCK_RESET = 1.0
 
 @dataclass(frozen=True)
 class CoordinatorSettings(Settings):
+    """The coordinator node's parameters."""
+
     max_track_age: float = setting(1.0, "Seconds after which a track is stale.", (0.01, 600))
     max_state_age: float = setting(2.0, "Seconds of silence that mean offline.", (0.01, 600))
     operator_hold: float = setting(10.0, "Seconds a camera stays after a move goal.", (0, 1e9))
@@ -56,12 +58,16 @@ class _CameraStatus:
 
 @dataclass(frozen=True)
 class Assignment:
+    """The claim that holds a camera, and whether the camera can be used."""
+
     claim: Claim
     online: bool  # false too while a faulty camera rests
     fault: str = ""
 
 
 class Coordinator:
+    """Grants cameras by rank, and says what to send to each. Times are seconds on one clock."""
+
     def __init__(self, site: Site, settings: CoordinatorSettings | None = None) -> None:
         self.site = site
         self.corrected = CorrectedSite(site)  # update it as the calibrator learns
@@ -81,6 +87,7 @@ class Coordinator:
         manual: bool = False,
         fault: str = "",
     ) -> None:
+        """Take in a camera's state, measured at `time`. `manual` gives it to the operator."""
         record = self._cameras[name]
         record.measured, record.online = time, online and all(map(math.isfinite, view))
         record.fault = fault if is_disabling(fault) and fault != "offline" else ""
@@ -126,17 +133,19 @@ class Coordinator:
         self.ownership.put(name, Claim(Owner.OPERATOR, _CLICK, view, until, "a clicked point"))
 
     def release(self, owner: Owner, holder: str, cameras: Iterable[str], now: float) -> list[str]:
-        """No cameras means all that the holder has."""
+        """Give up a holder's cameras, or all of them if none is named. Returns those freed."""
         names = [self.site.camera(name).name for name in cameras] or list(self._cameras)
         return self.ownership.release(owner, holder, names, now)
 
     def assignments(self, now: float) -> dict[str, Assignment]:
+        """Who holds each camera now."""
         return {
             name: Assignment(self.ownership.winner(name, now), self._is_online(name, now), r.fault)
             for name, r in self._cameras.items()
         }
 
     def live_views(self, now: float) -> dict[str, View]:
+        """The last reported view of each camera that is online."""
         return {name: r.view for name, r in self._cameras.items() if self._is_online(name, now)}
 
     def commands(self, now: float) -> dict[str, View | None]:
@@ -162,7 +171,7 @@ class Coordinator:
         return self.request_for(usable, now)
 
     def request_for(self, usable: Iterable[Track], now: float) -> FollowRequest:
-        """Bring the tracks and the free cameras up to date."""
+        """The question for follow: the tracks, and the cameras that it may use, as of now."""
         current = [track.at(now) if track.time < now else track for track in usable]
         cameras = {
             name: self._view_when_commanded(name, now)
@@ -172,11 +181,13 @@ class Coordinator:
         return FollowRequest(current, cameras, self._step(now), now)
 
     def apply_follow(self, decision: FollowDecision, now: float) -> None:
+        """Claim the cameras that follow wants, for `follow_hold` seconds."""
         expires = now + self.settings.follow_hold
         for name, view in decision.views.items():
             self.ownership.put(name, Claim(Owner.FOLLOW, "", view, expires, "following targets"))
 
     def apply_cover(self, views: Mapping[str, View], reason: str, now: float) -> None:
+        """Take in cover's goals, which count wherever nobody else holds the camera."""
         for name, view in views.items():
             self.ownership.put(name, Claim(Owner.COVER, "", view, now + _COVER_HOLD, reason))
 

@@ -12,19 +12,23 @@ from ptz_core.tracking.tracks import Track
 
 
 class HandoffEvent(NamedTuple):
+    """A target has left the picture of the camera that had it."""
+
     target: int
     from_camera: str
     to_camera: str  # empty for a failure
 
 
 class HandoffMonitor:
+    """Counts the handoffs that targets need, and those that succeed."""
+
     def __init__(self, site: Site, corrected: CorrectedSite | None = None) -> None:
         self.requests = self.successes = 0
         self._corrected = corrected or CorrectedSite(site)
         self._holders: dict[int, str] = {}
 
     def update(self, tracks: Sequence[Track], views: Mapping[str, View]) -> list[HandoffEvent]:
-        """A target that has left the tracks altogether asks for no handoff."""
+        """The handoffs since the last call. A target that has left the tracks asks for none."""
         corrected = self._corrected
         positions = np.reshape([track.position for track in corrected.caught_up(tracks)], (-1, 2))
         found = corrected.site.watchers(corrected.true_views(views), positions)

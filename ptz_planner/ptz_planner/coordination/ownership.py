@@ -10,6 +10,8 @@ from ptz_planner.planners import PLANNERS
 
 
 class Owner(IntEnum):
+    """The ranks, lowest first, with the values of `ptz_msgs/CameraAssignment`."""
+
     NOBODY = 0
     COVER = 1
     FOLLOW = 2
@@ -19,6 +21,8 @@ class Owner(IntEnum):
 
 @dataclass(frozen=True)
 class Claim:
+    """Somebody's wish to hold a camera until `expires`, in seconds on the coordinator's clock."""
+
     owner: Owner
     holder: str = ""  # which operator, incident or added planner
     view: View | None = None  # None leaves the camera where it is
@@ -37,19 +41,22 @@ class Ownership:
         self._claims: dict[str, dict[_Precedence, Claim]] = {camera: {} for camera in cameras}
 
     def claim_at(self, camera: str, owner: Owner, now: float) -> Claim | None:
+        """The camera's live claim of that rank, if any, whether or not it wins."""
         claim = self._claims[camera].get((owner, 0))
         return claim if claim and claim.expires > now else None
 
     def winner(self, camera: str, now: float) -> Claim:
+        """The camera's highest live claim, or `UNCLAIMED`."""
         claims = self._claims[camera]
         live = [precedence for precedence, claim in claims.items() if claim.expires > now]
         return claims[max(live)] if live else UNCLAIMED
 
     def put(self, camera: str, claim: Claim) -> None:
+        """Record a claim, in place of any of the same rank."""
         self._claims[camera][_precedence(claim.owner, claim.holder)] = claim
 
     def release(self, owner: Owner, holder: str, cameras: Iterable[str], now: float) -> list[str]:
-        """Returns the cameras that the holder did hold."""
+        """End the holder's claims on these cameras. Returns those that it did hold."""
         held, precedence = [], _precedence(owner, holder)
         for camera in cameras:
             claim = self._claims[camera].get(precedence)
@@ -82,4 +89,5 @@ def _precedence(owner: Owner, holder: str) -> _Precedence:
 
 
 def is_dispatchable(online: bool, owner: Owner, holder: str, incident: str) -> bool:
+    """Whether a camera is free for the incident, or is already that incident's own."""
     return online and (owner < Owner.DISPATCH or (owner, holder) == (Owner.DISPATCH, incident))

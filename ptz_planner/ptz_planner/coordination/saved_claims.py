@@ -11,6 +11,7 @@ _KEPT = {"dispatch": Owner.DISPATCH, "operator": Owner.OPERATOR}
 
 
 def claims_as_state(coordinator: Coordinator, now: float) -> dict[str, Any]:
+    """The live claims of dispatches and operators, as data for JSON."""
     claims = [
         {
             "camera": camera,
@@ -28,7 +29,7 @@ def claims_as_state(coordinator: Coordinator, now: float) -> dict[str, Any]:
 
 
 def restore_claims(coordinator: Coordinator, state: dict[str, Any], now: float) -> None:
-    """Skips what the site no longer allows, and everything if the clock has started anew."""
+    """Put saved claims back, if the site still allows them and the clock has not restarted."""
     if now < state["time"] - CLOCK_RESET:
         return
     for saved in state["claims"]:

@@ -71,6 +71,7 @@ class CoverController(Planner):
                 self.network.refit(camera)
 
     def observe(self, tracks: Sequence[Track], now: float) -> None:
+        """Learn from the tracks where events are likely."""
         self.learned.observe(self.corrected.caught_up(tracks), now, self.settings.half_life)
 
     def locate(self, camera: Camera) -> None:
@@ -88,6 +89,7 @@ class CoverController(Planner):
             self._views[index] = self.network.turned(self._views[index], axis, index)
 
     def plan(self, views: Mapping[str, View], busy: Collection[str], now: float) -> dict[str, View]:
+        """One iteration of the law, which gives a goal to every camera that is not busy."""
         network, settings = self.network, self.settings
         elapsed, self._time = now - self._time, now
         elapsed = elapsed if 0 <= elapsed < 10 else 1 / settings.rate

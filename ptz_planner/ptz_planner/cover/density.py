@@ -18,13 +18,15 @@ MAX_POINTS = 100
 
 @dataclass(frozen=True, eq=False)
 class Raster:
+    """A grid of values on the floor, with `cell` and `origin` in metres and `yaw` in radians."""
+
     values: np.ndarray  # rows from the origin upward
     cell: float
     origin: Floats
     yaw: float = 0.0
 
     def at(self, x: Floats, y: Floats) -> Floats:
-        """Zero outside it."""
+        """The values at places in the site; zero outside the grid."""
         local = (
             (x - self.origin[0] + 1j * (y - self.origin[1])) * np.exp(-1j * self.yaw) / self.cell
         )
@@ -35,7 +37,7 @@ class Raster:
 
 
 class EventDensity:
-    """A refused change leaves it as it was."""
+    """The likelihood of events in each cell. A refused change leaves it as it was."""
 
     def __init__(self, site: Site, grid: Grid) -> None:
         self._site, self._grid = site, grid
@@ -55,6 +57,7 @@ class EventDensity:
         self._combine()
 
     def replace_with(self, raster: Raster) -> None:
+        """Use the grid in place of the site's own density. Points and tags stay."""
         values = raster.values
         if values.size > MAX_CELLS:
             raise InputError(f"the grid has {values.size:,} cells, over the limit of {MAX_CELLS:,}")
@@ -69,13 +72,14 @@ class EventDensity:
         self._combine()
 
     def add_point(self, point: Floats, weight: float, sigma: float) -> None:
+        """Add a Gaussian bump at a place, with a spread of `sigma` metres."""
         if not (np.abs(point) < 1e9).all():
             raise InputError("the point is not finite")
         self._points.append((point, weight, sigma))
         self._combine()
 
     def set_tags(self, positions: Iterable[Floats]) -> None:
-        """Equation 33."""
+        """Put a bump at each tag, in place of the earlier tags': equation 33."""
         spec = self._site.coverage.tags or TagSearchSection()
         # On a single layer of cells, a tag stands for the place above or below it.
         axes = 3 if np.ptp(self._grid.centres[:, 2]) else 2

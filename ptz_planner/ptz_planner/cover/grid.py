@@ -22,6 +22,8 @@ ALONG = np.repeat(np.arange(SIDE) - (SIDE - 1) / 2, SIDE).astype(np.float32)
 
 
 class Grid:
+    """Square cells of side `cell` metres over the floor, in one layer or several."""
+
     def __init__(self, site: Site, shortest_range: float) -> None:
         spec = site.coverage
         west, south, east, north = site.floor.bounds
@@ -54,6 +56,7 @@ class Grid:
 
     @property
     def tile_radius(self) -> float:
+        """Metres from a tile's centre to that of its corner cell."""
         return (SIDE - 1) / math.sqrt(2) * self.cell
 
     def coordinates(self, tiles: np.ndarray | slice = slice(None)) -> tuple[Floats, Floats, Floats]:

@@ -28,6 +28,7 @@ class LearnedDensity:
         self._time = math.nan
 
     def observe(self, tracks: Sequence[Track], now: float, half_life: float) -> None:
+        """Add the time since the last call to each target's cell. `half_life` is in seconds."""
         elapsed, self._time = now - self._time, now
         if 0 < elapsed <= _MAX_GAP:
             self.seconds *= 0.5 ** (elapsed / half_life)
@@ -43,6 +44,7 @@ class LearnedDensity:
         return np.ravel_multi_index(tuple(cells), self.seconds.shape, mode="clip").astype(np.int32)
 
     def smoothed(self) -> Floats:
+        """The target-seconds, blurred over a cell or two."""
         values = self.seconds
         for _ in range(6):  # three passes along each axis make nearly a Gaussian
             padded = np.pad(values, ((1, 1), (0, 0)), "edge")
@@ -50,12 +52,13 @@ class LearnedDensity:
         return values
 
     def as_state(self) -> dict[str, Any]:
-        """In site coordinates, so that it outlives changes to the floor."""
+        """The visits as data for JSON, in site coordinates so that they outlive a new floor."""
         cells = np.argwhere(self.seconds > 1e-3)
         places = self._corner + (cells + 0.5) * self._cell
         return {"visits": np.column_stack([places, self.seconds[tuple(cells.T)]]).round(4).tolist()}
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Add the visits that `as_state` saved."""
         visits = np.array(state["visits"], float).reshape(-1, 3)
         if not (np.abs(visits) < 1e12).all() or (visits[:, 2] < 0).any():
             raise InputError("holds a density that is negative or not finite")

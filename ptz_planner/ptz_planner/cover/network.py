@@ -32,6 +32,11 @@ class Partition(NamedTuple):
 
 
 class Network:
+    """The site's cameras over a grid, with the event `mass` of each cell.
+
+    Methods take views (cameras, 3), or the views of only the cameras that `which` names.
+    """
+
     def __init__(self, site: Site) -> None:
         if not site.cameras:
             raise InputError("the site has no cameras", site.path, key="cameras")
@@ -75,13 +80,16 @@ class Network:
         )[0]
 
     def axes(self, views: Floats, which: Which = ALL) -> Floats:
+        """Unit optical axes in the site frame, laid level if the grid is flat."""
         local = _direction(views[:, 0], views[:, 1])
         return self._on_grid((self.rigs["rotation"][which] @ local[..., None])[..., 0])
 
     def half_angles(self, views: Floats, which: Which = ALL) -> Floats:
+        """Each cone's half angle, in radians."""
         return np.arctan(self._half_sensor[which] / views[:, 2])
 
     def zoomed(self, views: Floats, half_angles: Floats, which: Which = ALL) -> Floats:
+        """The views with the focal lengths, within the limits, that give those half angles."""
         rigs, focal = self.rigs[which], self._half_sensor[which] / np.tan(half_angles)
         return np.column_stack(
             [views[:, :2], np.clip(focal, rigs["low"][:, 2], rigs["high"][:, 2])]
@@ -115,6 +123,7 @@ class Network:
         return np.column_stack([self.axes(views, which), cos, *terms])
 
     def partition(self, views: Floats) -> Partition:
+        """Give each cell to the camera that sees it best, and sum over each camera's cells."""
         cones = self.cones(views)
         singles = self._claim(cones, self.is_active)
         sums = np.zeros((len(views), 8))
@@ -131,7 +140,7 @@ class Network:
         return Partition(mass, perspective, aperture, quality)
 
     def quality(self, views: Floats) -> float:
-        """Equation 9."""
+        """The coverage quality of the views: equation 9."""
         self._claim(self.cones(views), self.is_active)
         return float((self.best * self.mass).sum(dtype=float))
 

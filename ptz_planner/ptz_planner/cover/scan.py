@@ -42,6 +42,8 @@ def scan_views(site: Site, camera: Camera, tag_size: float) -> list[View]:
 
 
 class Scan:
+    """One sweep of all fixed cameras, zoomed for tags that are `tag_size` metres wide."""
+
     def __init__(self, site: Site, tag_size: float) -> None:
         self._site = site
         self._waiting = {n: scan_views(site, c, tag_size) for n, c in site.located_cameras.items()}

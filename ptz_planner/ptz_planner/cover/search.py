@@ -20,6 +20,8 @@ _PATIENCE = 15
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
+    """Views (cameras, 3) at which a search ended, and their quality."""
+
     views: Floats
     quality: float
     iterations: int
@@ -28,7 +30,7 @@ class Coverage:
 def solve(
     network: Network, method: str, seed: int = 0, progress: Progress | None = None
 ) -> Coverage:
-    """From the home poses."""
+    """Run a method from the home views until it rests or `progress` runs out of time."""
     progress, free = progress or Progress(), network.is_active
 
     def law(views: Floats) -> Floats:

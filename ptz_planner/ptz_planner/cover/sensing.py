@@ -18,6 +18,8 @@ _USUAL_HALF_VIEW = math.radians(20)
 
 
 class Sensing(NamedTuple):
+    """The paper's R, κ, σ and λ. `range` and `sigma` are in metres."""
+
     range: float
     kappa: float
     sigma: float
@@ -42,6 +44,7 @@ def sensing_of(site: Site, camera: Camera) -> Sensing:
 
 
 def tiles_in_range(site: Site, grid: Grid, camera: Camera, sensing: Sensing) -> np.ndarray:
+    """The tiles that are near enough for the camera to add any quality."""
     furthest = sensing.range + _SIGMAS * sensing.sigma
     if site.coverage.sensing == "limited":
         furthest = sensing.range * (sensing.lambda_ + 1) / max(sensing.lambda_, 1e-9)
@@ -50,6 +53,7 @@ def tiles_in_range(site: Site, grid: Grid, camera: Camera, sensing: Sensing) -> 
 
 
 def survey(site: Site, grid: Grid, camera: Camera, sensing: Sensing) -> Surroundings:
+    """The tiles that the camera has in range and in sight, and each cell's radial factor."""
     tiles = tiles_in_range(site, grid, camera, sensing)
     x, y, z = grid.coordinates(tiles)
     is_visible = grid.on_floor[tiles]

@@ -9,6 +9,8 @@ METHODS = ("auto", "discrete", "continuous")
 
 @dataclass(frozen=True)
 class CoverSettings(Settings):
+    """The cover node's parameters."""
+
     method: str = setting("auto", "The control law.", choices=METHODS)
     rate: float = setting(2.0, "Iterations per second.", (0.1, 50))
     gain: float = setting(1.0, "Gain of the continuous law, 1/s.", (0.001, 100))

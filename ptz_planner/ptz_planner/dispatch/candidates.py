@@ -24,11 +24,14 @@ _MAX_ENTRIES = 3e7  # views × samples in them, over all cameras
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
+    """Views (n, 3) that a plan may use, and the samples that each covers."""
+
     cameras: Ints  # of each view, ascending
     views: Floats
     covers: sparse.csr_matrix  # views × samples
 
     def only(self, keep: Bools) -> "Candidates":
+        """The candidates that the mask keeps."""
         return Candidates(self.cameras[keep], self.views[keep], self.covers[keep])
 
 
@@ -40,6 +43,7 @@ def fit_candidates(
     margin: float,
     progress: Progress,
 ) -> Candidates:
+    """Each camera's best views of its `sighted` samples, with `margin` radians to spare."""
     quota = _MAX_ENTRIES / max(sum(len(samples) > 0 for samples in sighted), 1)
 
     def fit(index: int) -> tuple[Floats, Ints, Ints]:
@@ -63,6 +67,7 @@ def fit_candidates(
 
 
 def optics_of(camera: Camera, margin: float) -> Optics:
+    """A camera's sensor and limits, for compiled code. `margin` is in radians."""
     model = camera.model
     limits = (model.pan.low, model.pan.high, model.tilt.low, model.tilt.high)
     return Optics(model.sensor_mm[0] / 2, model.sensor_mm[1] / 2, *limits, margin)

@@ -18,6 +18,7 @@ class PartialPlan:
         self.clear()
 
     def clear(self) -> None:
+        """Start again with no view."""
         self.views: list[int] = []
         self.value = 0
         self.uncovered: Bools = np.ones(len(self.problem.weights), bool)
@@ -25,12 +26,13 @@ class PartialPlan:
 
     @property
     def is_finished(self) -> bool:
+        """Whether the budget is spent, the goal is met, or no view adds anything."""
         problem = self.problem
         is_enough = len(self.views) >= problem.budget or self.value >= problem.goal
         return is_enough or self.gains.max(initial=0) <= 0
 
     def take(self, view: int) -> Ints:
-        """Returns the samples that it newly covers."""
+        """Add a view. Returns the samples that it newly covers."""
         problem, columns = self.problem, self._views_of_sample
         new = problem.members(view)
         new = new[self.uncovered[new]]
@@ -70,6 +72,7 @@ RULES: dict[str, Callable[[PartialPlan], Floats]] = {
 
 
 def solve_greedily(problem: Problem, rule: str = "cga") -> Ints:
+    """The views that one of `RULES` chooses, in the order taken."""
     plan = PartialPlan(problem)
     while not plan.is_finished:
         scores = np.where(plan.gains > 0, RULES[rule](plan), -np.inf)

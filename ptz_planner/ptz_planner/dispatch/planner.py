@@ -26,6 +26,8 @@ from ptz_planner.progress import Progress
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A view for each camera that is sent, and what becomes of every sample."""
+
     views: Mapping[str, View]  # of the dispatched cameras
     surface: Surface
     status: Ints  # a `Status` for each sample
@@ -35,10 +37,12 @@ class Plan:
 
     @property
     def covered(self) -> int:
+        """How many samples it covers."""
         return int((self.status == Status.COVERED).sum())
 
     @property
     def total(self) -> int:
+        """How many samples the objects have."""
         return len(self.status)
 
     @property
@@ -48,10 +52,12 @@ class Plan:
 
     @property
     def uncovered(self) -> dict[str, int]:
+        """How many samples are left for each reason, such as `occluded`."""
         counts = np.bincount(self.status, minlength=len(Status))
         return {s.name.lower(): int(counts[s]) for s in Status if s is not Status.COVERED}
 
     def describe(self) -> str:
+        """The plan in one line."""
         text = f"{len(self.views)} cameras cover {self.covered:,} of {self.total:,} samples"
         reasons = [f"{n:,} {why.replace('_', ' ')}" for why, n in self.uncovered.items() if n]
         return f"{text}; uncovered: {', '.join(reasons)}" if reasons else text
@@ -104,6 +110,11 @@ class Incident:
 
 
 def dispatch(site: Site, request: DispatchRequest, progress: Progress | None = None) -> Plan:
+    """Choose cameras and views that see the most of the requested objects.
+
+    Of equally good plans it takes the one with the fewest cameras. `progress` reports and can
+    cancel.
+    """
     progress = (progress or Progress()).within(request.seconds)
     incident = Incident(site, request, progress.within(request.seconds * 0.6))
     return incident.plan(solve(incident.problem, request, progress))

@@ -13,6 +13,8 @@ from ptz_core.arrays import Bools, Ints
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """Candidate views and weighted samples. A choice is an array of indices of views."""
+
     cameras: Ints  # of each view, ascending
     covers: sparse.csr_matrix  # views × samples
     weights: Ints
@@ -31,10 +33,12 @@ class Problem:
 
     @property
     def camera_count(self) -> int:
+        """How many cameras have any view."""
         return len(self.first_view) - 1
 
     @cached_property
     def views_of_camera(self) -> sparse.csr_matrix:
+        """Cameras × views: whether the view is that camera's."""
         count = len(self.cameras)
         rows = (np.ones(count, np.int32), np.arange(count), self.first_view)
         return sparse.csr_matrix(rows, (self.camera_count, count))
@@ -51,15 +55,19 @@ class Problem:
 
     @property
     def is_limited(self) -> bool:
+        """Whether a budget or a goal makes the cameras compete."""
         return self.budget < self.camera_count or self.goal < math.inf
 
     def members(self, view: int) -> Ints:
+        """The samples that one view covers."""
         return self.covers.indices[self.covers.indptr[view] : self.covers.indptr[view + 1]]
 
     def covered(self, views: Ints) -> Bools:
+        """Which samples at least one of the views covers."""
         return np.bincount(self.covers[views].indices, minlength=len(self.weights)) > 0
 
     def value(self, views: Ints) -> int:
+        """The summed weight of the samples that the views cover."""
         return int(self.weights[self.covered(views)].sum())
 
     def rank(self, views: Ints) -> tuple[float, int, int]:
@@ -96,6 +104,8 @@ def linked_groups(rows: sparse.csr_matrix) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The indices of the chosen views, and how far from the best they may be."""
+
     views: Ints
     bound: float = math.inf  # on the weight of any choice within the budget
     is_optimal: bool = False

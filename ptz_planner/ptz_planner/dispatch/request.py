@@ -11,6 +11,8 @@ METHODS = ("auto", "exact", *LEARNED, *BASELINES)
 
 @dataclass(frozen=True)
 class DispatchRequest(Settings):
+    """The objects to see, and the method and limits with which to plan for them."""
+
     objects: tuple[str, ...] = setting((), "The objects to see.")
     method: str = setting("auto", "How views are chosen.", choices=METHODS)
     max_cameras: int = setting(0, "The most cameras to use; 0 for any number.", (0, 2**32))
@@ -23,4 +25,5 @@ class DispatchRequest(Settings):
 
     @property
     def seconds(self) -> float:
+        """The time limit, or the method's default."""
         return self.time_limit or (6.0 if self.method == "auto" else 50.0)

@@ -22,6 +22,7 @@ _MAX_EXACT_ENTRIES = 150_000
 
 
 def solve(problem: Problem, request: DispatchRequest, progress: Progress) -> Solution:
+    """The best choice that the request's method finds in the time, with a bound."""
     if not len(problem.cameras):
         return Solution(np.empty(0, np.int64), 0, True)
     if request.method in BASELINES:

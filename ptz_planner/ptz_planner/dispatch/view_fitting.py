@@ -23,6 +23,8 @@ _ONE = np.uint64(1)
 
 
 class Optics(NamedTuple):
+    """A camera's sensor, and its limits and margin in radians."""
+
     half_width_mm: float
     half_height_mm: float
     pan_low: float

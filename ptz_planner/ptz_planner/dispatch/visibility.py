@@ -38,6 +38,7 @@ class Surface:
 
 
 def sample_objects(site: Site, names: Sequence[str]) -> Surface:
+    """Sample the named objects at the site's spacing. Too many samples are refused."""
     if not names:
         raise InputError("name at least one object to see", site.path, key="objects")
     for name in names:

@@ -1,1 +1,14 @@
 """Keeps the most moving targets in view, after Natarajan, Hoang, Low and Kankanhalli."""
+
+from typing import TYPE_CHECKING
+
+from ptz_core._exports import lazy_exports
+
+if TYPE_CHECKING:
+    from ptz_planner.follow.planner import FollowPlanner
+    from ptz_planner.follow.request import FollowDecision, FollowRequest
+    from ptz_planner.follow.settings import FollowSettings
+else:
+    __getattr__ = lazy_exports(__name__)
+
+__all__ = ["FollowDecision", "FollowPlanner", "FollowRequest", "FollowSettings"]

@@ -18,6 +18,8 @@ _MAX_WORK = 3e7  # views tried × cells in sight, for one camera
 
 
 class Cells:
+    """Square cells over the floor's bounds, `size` metres wide; a size of 0 suits the site."""
+
     def __init__(self, site: Site, size: float) -> None:
         self.corner, far_corner = np.reshape(site.floor.bounds, (2, 2))
         extent = far_corner - self.corner
@@ -29,12 +31,13 @@ class Cells:
         self.on_floor = shapely.contains_xy(site.walkable, *self.centres.T)
 
     def index_of(self, positions: Floats) -> Ints:
+        """The cell of each floor position (..., 2), or the nearest at the edge."""
         cells = ((positions - self.corner) // self.size).astype(np.int64)
         return np.asarray(np.ravel_multi_index((cells[..., 0], cells[..., 1]), self.shape, "clip"))
 
 
 class CameraStates:
-    """`fov` has a row for each of `views`: the paper's fov(c)."""
+    """A camera's discrete `views`, and for each a row of `fov`: the paper's fov(c)."""
 
     def __init__(self, site: Site, camera: Camera, cells: Cells, count: int) -> None:
         needs, model = site.requirements, camera.model

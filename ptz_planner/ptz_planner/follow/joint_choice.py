@@ -23,6 +23,7 @@ class Options(NamedTuple):
 
 @njit(cache=True, _nrt=False)
 def net_gain(options: Options, camera: int, option: int, taken: Masks) -> float:
+    """What an option adds to the samples already `taken`, less its cost."""
     gain = -options.cost[camera, option]
     for row in range(options.first[camera], options.first[camera + 1]):
         target = options.target[row]
@@ -34,6 +35,7 @@ def net_gain(options: Options, camera: int, option: int, taken: Masks) -> float:
 
 @njit(cache=True, _nrt=False)
 def take(options: Options, camera: int, option: int, taken: Masks) -> None:
+    """Add what an option sees to `taken`, in place."""
     for row in range(options.first[camera], options.first[camera + 1]):
         for step in range(taken.shape[1]):
             taken[options.target[row], step] |= options.seen[option, row, step]
@@ -41,6 +43,7 @@ def take(options: Options, camera: int, option: int, taken: Masks) -> None:
 
 @njit(cache=True)
 def taken_by_others(options: Options, choice: Ints, group: Ints) -> Masks:
+    """The samples that the cameras outside the group see with their present choice."""
     taken = np.zeros(options.weights.shape, np.uint32)
     for camera in range(len(choice)):
         if camera not in group:

@@ -31,6 +31,8 @@ _NEGLIGIBLE_SHIFT = 0.3
 
 
 class Lookahead:
+    """Searches plans of a few steps over sampled futures, within the motors' limits."""
+
     def __init__(self, site: Site, settings: FollowSettings) -> None:
         self._site, self._settings = site, settings
         self._index = {name: index for index, name in enumerate(site.cameras)}
@@ -46,6 +48,7 @@ class Lookahead:
         self._corrections = Corrections()
 
     def correct(self, corrected: CorrectedSite, changed: Sequence[Camera]) -> None:
+        """Plan in the corrected site from now on, in which those cameras have changed."""
         self._site, self._corrections = corrected.site, corrected.corrections
         for camera in changed:
             if camera.name in self._site.located_cameras:
@@ -60,6 +63,7 @@ class Lookahead:
         return latency + step * np.arange(1, self._settings.horizon + 1)
 
     def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
+        """The first goal of each needed camera's best plan."""
         if request.time is not None:
             targets = self.memory.update(targets, request.time)
         if self._variety:

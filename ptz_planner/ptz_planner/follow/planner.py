@@ -21,6 +21,11 @@ from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
 
 
 class FollowPlanner:
+    """Chooses the views that keep the most targets observed, one decision per call.
+
+    Between requests that have a `time`, it remembers the targets and learns how they move.
+    """
+
     def __init__(self, site: Site, settings: FollowSettings | None = None) -> None:
         settings = settings or FollowSettings()
         if settings.goal != "most" and settings.policy != "lookahead":
@@ -45,7 +50,10 @@ class FollowPlanner:
             self.policy.correct(self.corrected, changed)
 
     def select_views(self, request: FollowRequest) -> FollowDecision:
-        """Tracks must be finite, with different ids: `screen_tracks` sees to that."""
+        """Decide on a view for each camera that is needed.
+
+        Tracks must be finite, with different ids: `screen_tracks` sees to that.
+        """
         targets = Targets.of(request.tracks)
         self._check(request, targets)
         request = self._with_usable_cameras(request)

@@ -51,6 +51,7 @@ class Problem(NamedTuple):
 
 @njit(cache=True)
 def count_bits(mask: int) -> int:
+    """How many samples a mask holds."""
     bits = np.uint64(mask) & np.uint64(0xFFFFFFFF)
     count = 0
     while bits:  # LLVM makes this one instruction
@@ -263,6 +264,7 @@ def _needs_a_fixed_axis(record: CameraRecord, pan: float, tilt: float, zoom: flo
 
 @njit(cache=True)
 def copy_plan(source: Floats, destination: Floats) -> None:
+    """Copy one plan over another, in place."""
     # Numba takes seconds to compile `destination[:] = source`.
     for step in range(len(source)):
         for axis in range(3):

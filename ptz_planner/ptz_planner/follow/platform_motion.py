@@ -11,11 +11,16 @@ _BASELINE = (0.3, 2.0)
 
 
 class PlatformMotion:
+    """Remembers recent poses of cameras on platforms, to extrapolate them."""
+
     def __init__(self) -> None:
         self._poses: dict[str, list[tuple[float, Camera]]] = {}
 
     def ahead(self, camera: Camera, now: float | None, seconds: float) -> Camera:
-        """It is taken to keep its velocity and its rate of turn. Without a time, it stands."""
+        """The camera that many seconds on, at its present velocity and rate of turn.
+
+        Without a time, it stands still.
+        """
         if now is None:
             return camera
         past = [p for p in self._poses.get(camera.name, ()) if 0 < now - p[0] <= _BASELINE[1]]

@@ -12,6 +12,8 @@ from ptz_planner.follow.targets import Targets
 
 @dataclass(frozen=True)
 class FollowRequest:
+    """The targets, in the site frame, and the cameras that may follow them."""
+
     tracks: Sequence[Track]
     cameras: Mapping[str, View]  # the cameras to use, and their views when a command can act
     step: float = 0.0  # seconds until the next decision; 0 for the planner's setting
@@ -21,9 +23,14 @@ class FollowRequest:
 
 @dataclass(frozen=True)
 class FollowDecision:
+    """Goals for the cameras, and the number of targets that they are expected to observe."""
+
     views: Mapping[str, View] = field(default_factory=dict)  # of the cameras that are needed
     expected_observed: float = 0.0
 
 
 class Policy(Protocol):
-    def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision: ...
+    """A way to choose views. Its class is made with the site and the `FollowSettings`."""
+
+    def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
+        """Goals for those of the request's cameras that are needed."""

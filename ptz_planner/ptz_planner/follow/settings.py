@@ -19,6 +19,8 @@ GOALS = ("most", "variety")
 
 @dataclass(frozen=True)
 class FollowSettings(Settings):
+    """The follow node's parameters."""
+
     policy: str = setting("lookahead", "How views are chosen.", choices=POLICIES)
     goal: str = setting("most", "Most targets in view, or one good look at each.", choices=GOALS)
     step: float = setting(0.4, "Seconds between decisions, if a request gives none.", (0.01, 60))

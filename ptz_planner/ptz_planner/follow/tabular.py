@@ -38,6 +38,7 @@ class TransitionTable:
         self._rows: dict[int, Ints] = {}
 
     def landings(self, states: Floats) -> Ints:
+        """For each row of `Targets.states`, the cells in which its samples are after a step."""
         direction = (
             np.round(np.arctan2(states[:, 3], states[:, 2]) / math.tau * DIRECTIONS) % DIRECTIONS
         )
@@ -85,6 +86,7 @@ class TabularPolicy:
         }
 
     def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
+        """A state for every camera of the request, by the policy that the settings name."""
         policy, expected = self._settings.policy, 0.0
         if policy == "fixed":
             choice = self._fixed

@@ -13,11 +13,14 @@ POSITION, VELOCITY, VARIANCES, PRIORITY = slice(0, 2), slice(2, 4), slice(4, 8),
 
 
 class Targets(NamedTuple):
+    """Targets as one array that compiled code can read, in metres and seconds."""
+
     ids: list[int]
     states: Floats  # x, y, vx, vy, the variance of each, and priority
 
     @classmethod
     def of(cls, tracks: Sequence[Track]) -> "Targets":
+        """The tracks, in their order."""
         states = np.empty((len(tracks), 9))
         if tracks:
             states[:, POSITION] = [track.position for track in tracks]

@@ -22,6 +22,8 @@ WALL_CLEARANCE = 0.15
 
 
 class Forecast(NamedTuple):
+    """Sampled floor positions of each target at each step, in metres."""
+
     x: Floats  # (targets, steps, SAMPLES)
     y: Floats
     weights: Floats  # (targets, steps): the worth of seeing one sample
@@ -51,7 +53,7 @@ def forecast(site: Site, states: Floats, times: Floats, settings: FollowSettings
 
 
 def onto_floor(site: Site, states: Floats) -> Floats:
-    """A target that is too far off gets priority 0."""
+    """Move targets that are just off the walkable floor onto it. Those far off get priority 0."""
     strays = np.flatnonzero(~shapely.contains_xy(site.walkable, states[:, 0], states[:, 1]))
     if len(strays) and not site.walkable.is_empty:
         states = states.copy()

@@ -19,6 +19,8 @@ _AFTER_ANY, _AFTER_FRONT = 0.5, 0.01
 
 
 class VarietyGoal:
+    """Counts how long each person has been in view, and lowers the priority of those seen."""
+
     def __init__(self, site: Site, look_time: float) -> None:
         self._site, self._look_time = site, max(look_time, 1e-9)
         self._track_delay = 0.0
@@ -26,11 +28,13 @@ class VarietyGoal:
         self._time = math.nan
 
     def correct(self, corrected: CorrectedSite) -> None:
+        """Judge by the corrected site from now on."""
         self._site, self._track_delay = corrected.site, corrected.corrections.track_delay
 
     def update(
         self, targets: Targets, views: Mapping[str, View], now: float, riders: Sequence[Camera] = ()
     ) -> None:
+        """Credit the time since the last call to everybody whom the views observe."""
         elapsed, self._time = now - self._time, now
         positions = targets.states[:, POSITION] + targets.states[:, VELOCITY] * self._track_delay
         found = self._site.with_posed(riders).watchers(views, positions)
@@ -43,6 +47,7 @@ class VarietyGoal:
         }
 
     def worth(self, ids: list[int]) -> Floats:
+        """The factor on each person's priority, which falls once a good look has been had."""
         had = self._had(ids)
         return np.where(had[:, 1], _AFTER_FRONT, np.where(had[:, 0], _AFTER_ANY, 1.0))
 

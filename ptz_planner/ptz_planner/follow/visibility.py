@@ -66,12 +66,14 @@ class VisibilityGrid:
             self._cells[camera] = _BLOCKED + is_clear + 2 * is_deep
 
     def move(self, camera: int, eye: Floats, negligible: float = CELL / 2) -> None:
+        """Put a camera at `eye`. Its lines are cast again if it moved over `negligible` m."""
         if np.abs(eye - self._eyes[camera]).max() > negligible:
             self._eyes[camera], self._cells[camera] = eye, _UNKNOWN
             nearest = eye[:2] - self._reach[camera]
             self._corner[camera] = np.maximum(nearest, self._site.floor.bounds[:2])
 
     def sightings(self, cameras: Ints, future: Forecast, discs: Floats) -> VisibleSamples:
+        """Which of the forecast's samples each camera has in range and in sight."""
         grid = (self._cells, self._corner, self._cell, self._eyes, self._reach)
         while True:
             first, target, visible, asked = _look_up(cameras, future, discs, *grid)

@@ -35,6 +35,8 @@ _FEW, _TURN = 8, 30.0
 
 
 class CalibratorNode(SiteNode):
+    """Runs a `Calibrator`, publishes `corrections`, and keeps what it learns across restarts."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("calibrator", **node_options)
         settings = self.declare_settings(CalibratorSettings)
@@ -68,6 +70,7 @@ class CalibratorNode(SiteNode):
         self._publish()
 
     def health(self) -> list[Health]:
+        """A line for the site, and one for each camera."""
         report = self._report
         lines = [self.running(**wording.site_values(report), corrections=wording.describe(report))]
         for name, camera in report.cameras.items():
@@ -81,6 +84,7 @@ class CalibratorNode(SiteNode):
         return lines
 
     def close(self) -> None:
+        """Save what has been learned."""
         self._save()
 
     def _save(self) -> None:

@@ -51,6 +51,8 @@ _MAX_UNANSWERED = 8
 
 
 class CoordinatorNode(SiteNode):
+    """Runs a `Coordinator`: asks follow, serves claims, and alone publishes setpoints."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("coordinator", **node_options)
         self._coordinator = Coordinator(self.site, self.declare_settings(CoordinatorSettings))
@@ -83,6 +85,7 @@ class CoordinatorNode(SiteNode):
         self.create_steady_timer(0.2, self._tick)
 
     def health(self) -> list[Health]:
+        """Its counts, with a warning for an absent follow node or a faulty camera."""
         dropped = self._coordinator.dropped
         values = {
             "tracks": self._track_count,

@@ -50,6 +50,7 @@ class CoverNode(PlannerNode):
         self._start_scan(Trigger.Request(), Trigger.Response())
 
     def close(self) -> None:
+        """Save the learned density."""
         self._save()
 
     def _save(self) -> None:

@@ -30,6 +30,8 @@ _COORDINATOR_TIMEOUT = 5.0
 
 
 class DispatcherNode(SiteNode):
+    """Serves `dispatch` as a service and an action, and raises the site's incidents."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("dispatcher", **node_options)
         if self.site.objects:
@@ -71,6 +73,7 @@ class DispatcherNode(SiteNode):
                 self.warn(f"incident {incident.name!r}: {answer.message}")
 
     def close(self) -> None:
+        """Cancel any planning, and wait for it to end."""
         for job in self._jobs:
             job.cancel.set()
         self._worker.shutdown(cancel_futures=True)

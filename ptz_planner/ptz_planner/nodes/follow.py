@@ -17,6 +17,8 @@ from ptz_ros.site_node import OK, Health, SiteNode
 
 
 class FollowNode(SiteNode):
+    """Serves `select_views` and `lock_target` from a `FollowPlanner`."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("follow", **node_options)
         self._planner = FollowPlanner(self.site, self.declare_settings(FollowSettings))
@@ -39,6 +41,7 @@ class FollowNode(SiteNode):
         return response
 
     def health(self) -> list[Health]:
+        """How long the last decision took."""
         return [Health(OK, "ready", {"last_decision_ms": round(1000 * self._decision_seconds, 2)})]
 
     def _select_views(

@@ -25,6 +25,7 @@ _BOOLEANS = ["true", "false", "True", "False"]
 
 
 def arguments() -> list[DeclareLaunchArgument]:
+    """The declarations of the launch arguments that all our launch files take."""
     described = (
         ("site", str(bundled_site()), "The site file.", None),
         ("namespace", "ptz", "Namespace of every node.", None),
@@ -47,6 +48,7 @@ def arguments() -> list[DeclareLaunchArgument]:
 
 
 def describe_group(group: str) -> LaunchDescription:
+    """The launch description of one of `bringup.GROUPS`."""
     return LaunchDescription([*arguments(), OpaqueFunction(function=_actions, args=[group])])
 
 

@@ -20,6 +20,7 @@ _KINDS: dict[int, Any] = {number: kind for kind, number in _TYPES.items()}
 
 
 def to_marker(shape: Shape) -> Marker:
+    """The shape as a marker in the site frame. An empty shape deletes its marker."""
     red, green, blue, alpha = shape.colour
     marker = Marker(
         header=Header(frame_id=SITE_FRAME),
@@ -41,7 +42,7 @@ def to_marker(shape: Shape) -> Marker:
 
 
 def from_marker(marker: Marker) -> Shape:
-    """For markers that `to_marker` made."""
+    """The shape of a marker that `to_marker` made."""
     kind, c = _KINDS[marker.type], marker.color
     points = np.array([(p.x, p.y, p.z) for p in marker.points or [marker.pose.position]])
     size = marker.scale.z if kind == "text" else marker.scale.x

@@ -41,10 +41,14 @@ _LEAST_LIFETIME = 5.0
 
 @dataclass(frozen=True)
 class MarkerSettings(Settings):
+    """The markers node's parameters."""
+
     rate: float = setting(5.0, "Scenes per second.", (0.1, 60))
 
 
 class MarkersNode(SiteNode):
+    """Publishes the whole scene on `markers`, for RViz and the browser."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("markers", **node_options)
         settings = self.declare_settings(MarkerSettings)

@@ -50,6 +50,7 @@ class PlannerNode(SiteNode):
         self._timer = self.create_timer(1 / self.planner.settings.rate, self._step)
 
     def health(self) -> list[Health]:
+        """Any recent warning, and how long the last iteration took."""
         return [self.running(**self._figures(), step_ms=round(1e3 * self._step_seconds, 1))]
 
     def _figures(self) -> dict[str, Any]:

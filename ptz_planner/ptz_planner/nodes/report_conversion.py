@@ -9,6 +9,7 @@ from ptz_ros.correction_feed import from_corrections
 
 
 def to_report(report: Report, header: Header) -> CameraCorrectionArray:
+    """The report as a message for `corrections`."""
     return CameraCorrectionArray(
         header=header,
         cameras=[_to_camera(name, camera) for name, camera in report.cameras.items()],
@@ -18,7 +19,7 @@ def to_report(report: Report, header: Header) -> CameraCorrectionArray:
 
 
 def from_report(message: CameraCorrectionArray) -> Report:
-    """Raises `InputError` if any of it is impossible."""
+    """The report in a message. Raises `InputError` if any of it is impossible."""
     corrections = from_corrections(message)
     cameras = {
         camera.name: CameraReport(

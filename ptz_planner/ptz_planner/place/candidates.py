@@ -28,7 +28,7 @@ _BLOCK = 3.0  # metres; places this close share a list of walls
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """The site's own cameras come first."""
+    """Cameras to choose from, and the floor points that each sees. The site's own come first."""
 
     existing: list[Camera]
     models: list[CameraModel]
@@ -37,6 +37,7 @@ class Candidates:
     sees: sparse.csr_matrix  # candidates × points
 
     def camera(self, index: int, name: str = "") -> Camera:
+        """The candidate at that index, as a camera."""
         if index < len(self.existing):
             return self.existing[index]
         pitch, yaw = self.orientations[index]
@@ -46,6 +47,7 @@ class Candidates:
 def mounted(
     model: CameraModel, position: Floats, pitch: float, yaw: float, name: str = ""
 ) -> Camera:
+    """A camera of the model at a position in metres, with its mount's pitch and yaw in radians."""
     home = View(*model.clamp(View(0, math.radians(-30), 0)).tolist())
     return Camera(name=name, position=position, rpy=(0, pitch, yaw), model=model, home=home)
 
@@ -53,7 +55,11 @@ def mounted(
 def find_candidates(
     site: Site, floor: FloorPoints, reach_time: float, progress: Progress
 ) -> Candidates:
-    """With a finite `reach_time`, a camera counts only Erdem and Sclaroff's reachable region."""
+    """Survey as many mounts as there is time for.
+
+    With a finite `reach_time`, in seconds, a camera counts only Erdem and Sclaroff's reachable
+    region.
+    """
     survey, models = Survey(site, floor, reach_time), offered_models(site)
     trial = mount_positions(site, 60)[:200]
     probe = [
@@ -105,6 +111,7 @@ class Survey:
         self._solids = TriangleIndex(np.concatenate(solids)) if solids else None
 
     def turns_freely(self, model: CameraModel) -> bool:
+        """Whether the model can face every point around and below it, however it is mounted."""
         looks_down = model.tilt.low <= -math.pi / 2 + 1e-9 and model.tilt.high >= 0
         is_quick = self._reachable_half_angle(model) >= math.pi
         return model.pan_wraps and looks_down and is_quick and not model.min_focus_distance
@@ -125,6 +132,7 @@ class Survey:
                     yield model, place, pose, seen
 
     def seen_by(self, camera: Camera) -> np.ndarray:
+        """The indices of the floor points that the camera can observe."""
         near = self._in_sight(camera.position[None], camera.model)[0]
         return near[self._can_face(camera, self._points[near])]
 

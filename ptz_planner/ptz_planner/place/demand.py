@@ -24,6 +24,8 @@ _UNIFORM_SHARE = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Demand:
+    """Walkers arriving per second, the seconds that each stays, and where they go."""
+
     arrival_rate: float
     residence_time: float
     visited: Floats | None = None  # recorded positions; without them, every place is as likely
@@ -41,12 +43,14 @@ class Demand:
 
 
 def stated_demand(site: Site) -> Demand:
+    """The demand that the site's `placement` section gives or implies."""
     spec = site.placement
     usual_stay = _WALK_LENGTH * math.sqrt(site.walkable.area) / spec.walking_speed
     return Demand(spec.arrival_rate, spec.residence_time or usual_stay)
 
 
 def recorded_demand(recording: Trajectories) -> Demand:
+    """The demand that a recording shows, with the places that its walkers visited."""
     walkers, rows = np.unique(recording.ids, return_inverse=True)
     first, last = np.full(len(walkers), np.inf), np.zeros(len(walkers))
     np.minimum.at(first, rows, recording.times)

@@ -55,6 +55,7 @@ class FloorPoints:
 
 
 def scatter_points(site: Site, cell: float, random: np.random.Generator) -> FloorPoints:
+    """One random point in each walkable cell of side `cell` metres, weighted by the zones."""
     if site.walkable.is_empty:
         raise InputError("obstacles leave no floor to cover", site.path)
     corner, far_corner = np.reshape(site.walkable.bounds, (2, 2))

@@ -23,6 +23,8 @@ _BATCHES = 20
 
 @dataclass
 class WalkRecord:
+    """One walker's handoffs, and the steps for which a camera tracked it."""
+
     requests: int = 0
     successes: int = 0
     steps: int = 0
@@ -31,19 +33,23 @@ class WalkRecord:
 
 @dataclass(frozen=True)
 class HandoffResult:
+    """Every walk of a simulation, and the most walkers that were present at once."""
+
     walks: list[WalkRecord]
     most_targets: int
 
     def total(self, name: str) -> int:
+        """The sum of one field of `WalkRecord` over the walks."""
         return sum(getattr(walk, name) for walk in self.walks)
 
     @property
     def success_rate(self) -> float:
-        """1 where no handoff was ever needed."""
+        """The share of handoff requests that succeeded; 1 if none was needed."""
         return self.total("successes") / self.total("requests") if self.total("requests") else 1.0
 
     @property
     def tracked_share(self) -> float:
+        """The share of the walkers' time for which a camera tracked them."""
         return self.total("tracked_steps") / self.total("steps")
 
     @property
@@ -176,7 +182,10 @@ def simulate_handoffs(
     max_targets: float = math.inf,
     progress: Progress | None = None,
 ) -> HandoffResult:
-    """Paths have a position for each `STEP`. An arrival waits while `max_targets` are present."""
+    """Walk people through the site's cameras, each from its arrival time in seconds.
+
+    Paths have a floor position for each `STEP`. An arrival waits while `max_targets` are present.
+    """
     simulation, waiting = _Simulation(site), sorted(arrivals.tolist(), reverse=True)
     present: list[_Walker] = []
     records: list[WalkRecord] = []

@@ -17,6 +17,7 @@ _MAX_GRID = 4_000_000
 
 
 def offered_models(site: Site) -> list[CameraModel]:
+    """The models that `placement` names, or else all of the site's."""
     spec = site.placement
     names = dict.fromkeys(filter(None, [spec.model, *spec.models])) or site.models
     if not names:

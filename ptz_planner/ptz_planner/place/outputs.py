@@ -13,6 +13,7 @@ from ptz_core.sites.writer import rewritten_site
 
 
 def camera_entry(camera: Camera) -> dict[str, Any]:
+    """The camera as an entry of a site file's `cameras`."""
     return {
         "name": camera.name,
         "model": camera.model.name,
@@ -23,6 +24,8 @@ def camera_entry(camera: Camera) -> dict[str, Any]:
 
 
 def placed_site_text(source: Path, cameras: Sequence[Camera], output: Path) -> str:
+    """The text of the source site with the cameras added, to be saved at `output`."""
+
     def add_cameras(site: dict[str, Any]) -> None:
         site["cameras"] = [*(site.get("cameras") or []), *map(camera_entry, cameras)]
 
@@ -30,6 +33,7 @@ def placed_site_text(source: Path, cameras: Sequence[Camera], output: Path) -> s
 
 
 def write_mount_list(path: Path, cameras: Sequence[Camera]) -> None:
+    """Write a CSV row for each camera, in metres and degrees, for whoever mounts them."""
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(

@@ -21,6 +21,7 @@ _TURNING = 0.5  # seconds
 def with_overload(
     problem: Problem, site: Site, candidates: Candidates, floor: FloorPoints, demand: Demand
 ) -> Problem:
+    """The problem with each candidate's handoff margins and its chance of being full."""
     full = erlang_b(
         problem.sees @ demand.cell_loads(floor), [m.capacity for m in candidates.models]
     )
@@ -40,10 +41,13 @@ class Assessment:
     overload: Floats  # the chance that all of them are full
 
     def share(self, chosen: Bools) -> float:
+        """The weighted share of the floor that the chosen points stand for."""
         return float(self.floor.weights[chosen].sum() / self.floor.weights.sum())
 
 
 def assess(site: Site, cameras: list[Camera], floor: FloorPoints, demand: Demand) -> Assessment:
+    """Judge a layout at each floor point, by exact rays."""
+
     def look(camera: Camera) -> tuple[np.ndarray, Floats]:
         measure = observation_measure(site, camera, floor.points)
         return np.flatnonzero(measure >= 0).astype(np.int32), measure[measure >= 0]

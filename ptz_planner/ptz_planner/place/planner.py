@@ -30,6 +30,8 @@ MAX_FITTED_POINTS = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Placement:
+    """The cameras to add to a site, their cost in the models' prices, and how well they do."""
+
     cameras: list[Camera]  # the new ones
     cost: float
     bound: float  # on the cost of doing as well with any of the candidates
@@ -38,6 +40,7 @@ class Placement:
 
     @property
     def coverage(self) -> float:
+        """The weighted share of the floor that is covered, on points it was not fitted to."""
         return self.assessment.share(self.assessment.seen > 0)
 
 
@@ -66,6 +69,7 @@ class Study:
         self._seen_in_check = cache(self._look_at_check)
 
     def fresh_points(self) -> FloorPoints:
+        """Random floor points that nothing has been fitted to."""
         return scatter_points(
             self.site, math.sqrt(self.site.walkable.area / _CHECKED_POINTS), self._random
         )
@@ -98,6 +102,10 @@ def place(
     demand: Demand | None = None,
     progress: Progress | None = None,
 ) -> Placement:
+    """Choose where to mount cameras, beside those that the site has.
+
+    The site's `placement` section gives the goals. Raises `InputError` if they cannot be reached.
+    """
     warm_up_placement(site)
     progress, demand = (
         (progress or Progress()).within(request.time_limit),

@@ -25,6 +25,8 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """Candidates with prices, and weighted points. A layout is an array of candidates' indices."""
+
     sees: sparse.csr_matrix  # candidates × points
     weights: Floats
     prices: Floats
@@ -36,12 +38,15 @@ class Problem:
 
     @cached_property
     def seen_by(self) -> sparse.csc_matrix:
+        """`sees`, stored by column, to find the candidates that see a point."""
         return self.sees.tocsc()
 
     def covered(self, chosen: Ints) -> float:
+        """The summed weight of the points that the layout sees."""
         return float(self.weights[np.unique(self.sees[chosen].indices)].sum())
 
     def cost(self, chosen: Ints) -> float:
+        """The summed price of the layout."""
         return float(self.prices[chosen].sum())
 
     def greedy(self, goal: float, budget: float = np.inf, start: Ints | None = None) -> Ints:

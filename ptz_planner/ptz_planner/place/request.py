@@ -9,6 +9,8 @@ METHODS = ("overload", "erdem", "fewest")
 
 @dataclass(frozen=True)
 class PlaceRequest(Settings):
+    """The method, the budget and the time with which to place."""
+
     method: str = setting("overload", "What to optimise.", choices=METHODS)
     budget: float = setting(0.0, "Spend this much; 0 leaves it to the method.", (0, 1e9))
     time_limit: float = setting(20.0, "Seconds for the whole job.", (0.001, 1e6))

@@ -19,6 +19,8 @@ Check = Callable[[Ints], float]  # how much more weight a layout needs to pass a
 
 
 class Layout(NamedTuple):
+    """The indices of the chosen candidates, and a lower bound on any layout's cost."""
+
     chosen: Ints
     bound: float  # on the cost of reaching the goal
 
@@ -89,6 +91,7 @@ def most_useful(
     progress: Progress,
     warmth: float = 1.0,
 ) -> Ints:
+    """Anneal from `start` to the layout within the budget that scores best on the terms."""
     while problem.cost(start) > budget + 1e-9:
         start = _without_weakest(problem, start)
     worth = (

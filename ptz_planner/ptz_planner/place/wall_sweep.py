@@ -17,6 +17,8 @@ _BINS = 2048
 
 
 class WallSweep:
+    """Finds the floor points that the floor's own walls leave in sight of a place."""
+
     def __init__(self, floor: object, points: FloorPoints) -> None:
         faces = wall_triangles(floor, 0, 1)
         self._walls = np.ascontiguousarray(faces[faces[:, 1, 2] == 0][:, :2, :2].reshape(-1, 4))

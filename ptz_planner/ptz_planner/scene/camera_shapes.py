@@ -24,6 +24,7 @@ _SPOKES, _RINGS = 25, 96
 def camera_shapes(
     site: Site, camera: Camera, view: View, index: int, colour: Colour
 ) -> list[Shape]:
+    """A camera's frustum and footprint in that view. `index` keeps their ids apart."""
     pinhole = camera.pinhole(view)
     reach = camera.model.reach(view.focal_mm, site.requirements.pixels_per_metre)
     lines = frustum_lines(pinhole, reach, site)

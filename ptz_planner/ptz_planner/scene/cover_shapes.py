@@ -12,6 +12,7 @@ _LEVELS = 4
 
 
 def cover_shapes(corner: Floats, cell: float, owners: Floats, density: Floats) -> list[Shape]:
+    """Outlines and density patches, from images whose cells of `cell` metres start at `corner`."""
     shapes = []
     for owner in np.unique(owners[owners >= 0]).astype(int).tolist():
         colour = (*colorsys.hsv_to_rgb(0.5 + owner * 0.618 % 1 * 0.18, 0.7, 1.0), 0.9)

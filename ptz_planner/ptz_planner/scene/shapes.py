@@ -13,7 +13,10 @@ Colour = tuple[float, float, float, float]
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """`points` are pairs for lines, triples for triangles, and one position for text."""
+    """Something to draw, in metres in the site frame.
+
+    `points` are pairs for lines, triples for triangles, and one position for text.
+    """
 
     layer: str
     id: int
@@ -25,6 +28,7 @@ class Shape:
 
 
 def faded(colour: Colour, alpha: float) -> Colour:
+    """The colour with that opacity, from 0 to 1."""
     return *colour[:3], alpha
 
 

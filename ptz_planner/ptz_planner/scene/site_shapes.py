@@ -15,6 +15,7 @@ _STATIC = (0.7, 0.7, 0.75, 1.0)
 
 
 def site_shapes(site: Site) -> list[Shape]:
+    """The floor's edge, the solids, the static cameras and the fixed cameras' names."""
     walls = wall_triangles(site.floor, 0.0, 0.4)
     outline = walls[walls[:, 1, 2] == 0][:, :2]
     shapes = [
@@ -39,6 +40,7 @@ def site_shapes(site: Site) -> list[Shape]:
 
 
 def name_shapes(layer: str, cameras: Iterable[Mounted]) -> list[Shape]:
+    """A label above each camera."""
     above = np.array([0, 0, 0.6])
     return [
         Shape(layer, index, "text", camera.position + above, _LABEL, 0.5, camera.name)

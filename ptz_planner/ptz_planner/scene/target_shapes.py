@@ -16,6 +16,7 @@ _OBSERVED, _MISSED = (0.2, 0.9, 0.3, 1.0), (1.0, 0.3, 0.25, 1.0)
 
 
 def target_shapes(site: Site, tracks: Sequence[Track], views: Mapping[str, View]) -> list[Shape]:
+    """A pin for each track, with a line to where it will be in a second."""
     positions = np.reshape([track.position for track in tracks], (-1, 2))
     velocities = np.reshape([track.velocity for track in tracks], (-1, 2))
     observed = site.observed_walkers(views, positions)
@@ -30,6 +31,7 @@ def target_shapes(site: Site, tracks: Sequence[Track], views: Mapping[str, View]
 
 
 def sample_shapes(site: Site, points: Floats, is_covered: Bools) -> list[Shape]:
+    """A dot for each sample of a dispatch, thinned if there are thousands."""
     size = float(np.clip(site.requirements.sample_spacing / 2.5, 0.03, 0.4))
     stride = len(points) // _MAX_SAMPLES + 1
     return [

@@ -30,25 +30,28 @@ class Head:
 
     @property
     def is_turning(self) -> bool:
-        """By velocity."""
+        """Whether a velocity is in force."""
         return any(self._rates)
 
     @property
     def limits(self) -> list[list[float]]:
-        """Of pan and tilt, as positions count."""
+        """The least and greatest pan and tilt, in degrees, as its positions count."""
         axes = zip(self.model.axes, self._signs, strict=False)
         return [sorted(sign * math.degrees(end) for end in (a.low, a.high)) for a, sign in axes]
 
     def view(self) -> View:
+        """Where the motors are now, in our own units and signs."""
         with self._lock:
             return self._motors.view_at(self._clock())
 
     def position(self) -> tuple[float, float, float]:
+        """The pan, tilt and zoom that the device reports, quirks and all."""
         is_frozen = "frozen-position" in self.quirks
         self._frozen = (self._frozen or self._true_position()) if is_frozen else None
         return self._frozen or self._true_position()
 
     def is_moving(self, axes: slice) -> bool:
+        """Whether any of those axes has yet to reach its goal."""
         pairs = list(zip(self._true_position(), self._goal, strict=True))[axes]
         return any(b is not None and abs((a - b + 180) % 360 - 180) > 1e-3 for a, b in pairs)
 
@@ -60,6 +63,7 @@ class Head:
     def go_to(
         self, pan: float | None = None, tilt: float | None = None, zoom: float | None = None
     ) -> None:
+        """Start an absolute move. An axis that is not given keeps its goal."""
         if "absolute-ignored" in self.quirks or (pan is not None and self.is_barred(pan)):
             return
         if self.is_turning:
@@ -75,12 +79,13 @@ class Head:
     def run(
         self, pan: float | None = None, tilt: float | None = None, zoom: float | None = None
     ) -> None:
-        """At shares of full speed."""
+        """Turn at shares of full speed, from -1 to 1. An axis that is not given goes on."""
         ignored = (None, 0) if {"unstoppable", "zero-ignored"} & self.quirks else (None,)
         wishes = zip(self._rates, (pan, tilt, zoom), strict=True)
         self._turn([old if new in ignored else new or 0.0 for old, new in wishes])
 
     def halt(self) -> None:
+        """End any velocity, unless a quirk says that it cannot be stopped."""
         if "unstoppable" not in self.quirks:
             self._turn([0.0, 0.0, 0.0])
 

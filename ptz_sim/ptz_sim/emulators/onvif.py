@@ -36,6 +36,7 @@ class OnvifEmulator:
         self._timeout, self._spaces = threading.Timer(0, head.halt), EmulatedSpaces(head)
 
     def respond(self, _: str, body: bytes) -> tuple[int, str]:
+        """The HTTP status and the SOAP envelope that answer a request's body."""
         try:
             status, content = 200, self._answer(body)
         except (_Fault, ValueError, LookupError, ElementTree.ParseError) as error:

@@ -34,7 +34,7 @@ class EmulatedSpaces:
         self._head = head
 
     def defaults(self) -> str:
-        """For a PTZ configuration."""
+        """The default spaces, as XML for a PTZ configuration."""
         if not self._is_physical:
             return tags(DefaultAbsolutePantTiltPositionSpace=_ANGLES + _POSITION)
         return tags(
@@ -44,7 +44,7 @@ class EmulatedSpaces:
         )
 
     def nodes(self, tokens: Sequence[str]) -> str:
-        """For `GetNodes`."""
+        """The body of a reply to `GetNodes`."""
         head, full = self._head, (-self._fastest, self._fastest)
         kind = "AbsolutePanTiltPositionSpace"
         spaces = _space(kind, _ANGLES + _POSITION, *self._generic)
@@ -67,7 +67,7 @@ class EmulatedSpaces:
         )
 
     def position(self) -> str:
-        """For a status."""
+        """The position, as XML for a status."""
         head, (pan, tilt, zoom), space = self._head, self._head.position(), ""
         if self._is_physical:
             zoom = head.model.focal_at(zoom)
@@ -82,7 +82,7 @@ class EmulatedSpaces:
     def goal(
         self, angles: Mapping[str, str], lens: Mapping[str, str] | None
     ) -> tuple[float, float, float | None]:
-        """As the head counts."""
+        """An absolute move's vectors, as the head counts pan, tilt and zoom."""
         pan, tilt = float(angles["x"]), float(angles["y"])
         if angles.get("space", _DEGREES * self._is_physical) != _DEGREES:
             pan, tilt = map(float, map(np.interp, (pan, tilt), self._generic, self._head.limits))
@@ -93,7 +93,7 @@ class EmulatedSpaces:
     def shares(
         self, angles: Mapping[str, str], lens: Mapping[str, str] | None
     ) -> tuple[float, float, float | None]:
-        """Of full speed."""
+        """A continuous move's vectors, as shares of full speed."""
         in_degrees = angles.get("space", _DEGREES_A_SECOND * self._is_physical) == _DEGREES_A_SECOND
         pan, tilt = self._speeds if in_degrees else (self._fastest, self._fastest)
         zoom = float(lens["x"]) / self._fastest if lens else None

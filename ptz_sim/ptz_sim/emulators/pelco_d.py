@@ -10,11 +10,14 @@ def _frame(address: int, opcode: int, word: int) -> bytes:
 
 
 class PelcoDEmulator:
+    """Obeys the seven-byte messages that are meant for its address."""
+
     def __init__(self, head: Head, spec: DriverSection) -> None:
         self._head, self._address, self._zoom_steps = head, spec.address, spec.zoom_steps or 65535
         self._zoom_speed = 1.0
 
     def respond(self, pending: bytearray) -> list[bytes]:
+        """Take the whole messages out of `pending`, and return the replies."""
         replies = []
         while len(pending) >= 7:
             sync, address, first, opcode, high, low, check = message = bytes(pending[:7])

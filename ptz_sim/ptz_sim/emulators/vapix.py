@@ -14,6 +14,7 @@ class VapixEmulator:
         self._head, self._channel = head, channel
 
     def respond(self, path: str, _: bytes) -> tuple[int, str]:
+        """The HTTP status and the text that answer a request's path."""
         url = urlsplit(path)
         if url.path != "/axis-cgi/com/ptz.cgi":
             return 404, ""

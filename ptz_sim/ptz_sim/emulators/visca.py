@@ -16,6 +16,8 @@ def _value(digits: bytes) -> int:
 
 
 class ViscaEmulator:
+    """Obeys the packets that are meant for its address, with or without the IP header."""
+
     def __init__(self, head: Head, spec: DriverSection, is_over_ip: bool) -> None:
         self._head, self._spec, self._is_over_ip = head, spec, is_over_ip
         self._zoom_steps = spec.zoom_steps or 0x4000
@@ -23,6 +25,7 @@ class ViscaEmulator:
         self._last_number, self._has_address = -1, False
 
     def respond(self, pending: bytearray) -> list[bytes]:
+        """Take the whole packets out of `pending`, and return the replies."""
         header, quirks = b"", self._head.quirks
         if self._is_over_ip and "no-header" not in quirks:
             header, pending = bytes(pending[:8]), pending[8:]

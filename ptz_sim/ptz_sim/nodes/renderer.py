@@ -26,6 +26,8 @@ from ptz_sim.truth import Truth
 
 @dataclass(frozen=True)
 class RendererSettings(Settings):
+    """The renderer node's parameters."""
+
     fps: float = setting(5.0, "Images per second from each watched PTZ camera.", (0.01, 120))
     jpeg_quality: int = setting(85, "JPEG quality.", (1, 100))
     truth: str = setting("", "As the simulator's.")
@@ -33,6 +35,8 @@ class RendererSettings(Settings):
 
 
 class RendererNode(SiteNode):
+    """Draws the simulated cameras' pictures, but only those that have a subscriber."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("renderer", **node_options)
         # Imported here so that a missing MuJoCo or EGL is reported without a traceback.
@@ -67,9 +71,11 @@ class RendererNode(SiteNode):
         self.subscribe_while(self._is_watched, SimWorld, "sim/world", self._on_world, NEWEST)
 
     def health(self) -> list[Health]:
+        """How many pictures it has drawn."""
         return [Health(OK, "running", {"frames": self._frame_count})]
 
     def close(self) -> None:
+        """Free the OpenGL context."""
         self._renderer.close()
 
     def _is_watched(self) -> bool:

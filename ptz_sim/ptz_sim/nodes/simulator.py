@@ -42,6 +42,8 @@ from ptz_sim.world import Scenario
 
 @dataclass(frozen=True)
 class SimulatorSettings(Scenario):
+    """The simulator node's parameters."""
+
     rate: float = setting(20.0, "Steps per simulated second.", (1, 1000))
     speed: float = setting(1.0, "Simulated seconds per wall second.", (0.01, 100))
     publish_tracks: bool = setting(False, "Publish exact tracks, in place of a tracker.")
@@ -51,6 +53,8 @@ class SimulatorSettings(Scenario):
 
 
 class SimulatorNode(SiteNode):
+    """Runs a `World` in real time, once the nodes that it waits for have reported."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("simulator", **node_options)
         self._settings = settings = self.declare_settings(SimulatorSettings)
@@ -95,6 +99,7 @@ class SimulatorNode(SiteNode):
         self.create_steady_timer(1 / (settings.rate * settings.speed), self._tick)
 
     def health(self) -> list[Health]:
+        """Whom it waits for or, once it runs, the score."""
         if self._started is None:
             return [Health(WARN, f"waiting for {', '.join(sorted(self._awaited))}")]
         return [Health(OK, "running", {"percent_observed": self._world.score.percent_observed})]
@@ -117,6 +122,7 @@ class SimulatorNode(SiteNode):
             self.warn(f"ignored a knock for {turn.name[:60]!r}: unknown or not finite")
 
     def close(self) -> None:
+        """End the protocol emulators."""
         for emulator in self._emulators:
             emulator.close()
 

@@ -60,15 +60,19 @@ class Panel:
 
     @property
     def camera(self) -> str:
+        """The name of the camera that the user has chosen."""
         return str(self._camera.value)
 
     def show_picture(self, rgb: np.ndarray) -> None:
+        """Show the chosen camera's picture, given as RGB."""
         self._picture.image = rgb
 
     def show_status(self, headline: str, cameras: Iterable[CameraRow]) -> None:
+        """Show the headline, and a row for each camera."""
         self._status.content = _table(headline, map(_row, cameras))
 
     def show_calibration(self, report: Report) -> None:
+        """Show each camera's confirmed share, and its correction or fault."""
         share = wording.describe_share(report.confirmed_share) or "nobody confirmed yet"
         late = f"; tracks {report.track_delay:.2f} s late" if report.track_delay else ""
         rows = (_calibration_row(name, camera) for name, camera in report.cameras.items())

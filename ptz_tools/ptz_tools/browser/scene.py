@@ -11,6 +11,8 @@ from ptz_planner.scene.shapes import Shape, overview_of
 
 
 class Scene:
+    """The 3D view, which starts with the whole floor in sight."""
+
     def __init__(self, server: viser.ViserServer, site: Site) -> None:
         self._server = server
         self._drawn: dict[str, tuple[Shape, Any]] = {}
@@ -20,6 +22,7 @@ class Scene:
         server.initial_camera.position = middle + np.array([0, -0.55, 0.8]) * distance
 
     def show(self, shapes: Iterable[Shape]) -> None:
+        """Draw these shapes, and remove all others."""
         wanted = {f"/{shape.layer}/{shape.id}": shape for shape in shapes}
         with self._server.atomic():
             for name in self._drawn.keys() - wanted.keys():

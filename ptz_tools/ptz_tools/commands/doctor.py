@@ -10,6 +10,8 @@ from ptz_tools.console import report
 
 
 class Finding(NamedTuple):
+    """One thing that the machine has or lacks."""
+
     name: str
     needed_for: str
     remedy: str  # empty if all is well

@@ -52,6 +52,7 @@ ParamsFile = Annotated[Optional[Path], typer.Option(help="ROS parameters file fo
 
 
 def require_positive(flag: str, value: float | None) -> None:
+    """Refuse a flag whose value is given and is not a positive, finite number."""
     if value is not None and not 0 < value <= 1e9:
         raise InputError(f"must be a positive number, not {value}", key=flag)
 
@@ -59,6 +60,7 @@ def require_positive(flag: str, value: float | None) -> None:
 def scenario_from(
     trajectories: Path | None, fps: float | None, seed: int, duration: float | None
 ) -> "Scenario":
+    """The scenario that these flags describe, once they are checked."""
     from ptz_sim.world import Scenario
 
     require_positive("--fps", fps)
@@ -72,6 +74,7 @@ def scenario_from(
 def with_truth(
     scenario: "Scenario", truth: Path | None, track_delay: float, knocks: list[str] | None
 ) -> "Scenario":
+    """The scenario with the flags that make the world differ from its site file."""
     if not 0 <= track_delay <= 10:
         raise InputError(f"must be 0 to 10 seconds, not {track_delay}", key="--track-delay")
     path = str(truth.absolute()) if truth else ""
@@ -79,5 +82,6 @@ def with_truth(
 
 
 def refuse_overwriting(output: Path | None, *inputs: Path | None) -> None:
+    """Refuse an output that is the same file as one of the inputs."""
     if output and output.exists() and any(p and p.exists() and output.samefile(p) for p in inputs):
         raise InputError("is also an input; choose another file for the output", output)

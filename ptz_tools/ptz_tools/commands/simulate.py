@@ -24,6 +24,8 @@ DEFAULT_DURATION = 60.0
 
 
 class TrackSource(StrEnum):
+    """The choices of `--tracks`."""
+
     AUTO = "auto"
     EXACT = "exact"
     IMAGES = "images"

@@ -18,6 +18,8 @@ _FORGET_AFTER = 3.0
 
 
 class MonitorNode(EventlessNode):
+    """Prints the namespace's diagnostics, owners and score four times a second."""
+
     def __init__(self) -> None:
         super().__init__("monitor")
         self._score: dict[str, Any] = {}

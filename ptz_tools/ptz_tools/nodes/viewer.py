@@ -39,6 +39,8 @@ _PICTURE_WIDTH = 640
 
 
 class ViewerNode(SiteNode):
+    """Serves the browser view, at `address`."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("viewer", **node_options)
         try:
@@ -71,6 +73,7 @@ class ViewerNode(SiteNode):
         print(f"open {self.address} in a browser", flush=True)
 
     def close(self) -> None:
+        """Stop the web server."""
         self._server.stop()
         if self._client and self._client_lock.acquire(blocking=False):
             self._client.close()

@@ -44,6 +44,7 @@ def figure_file(path: Path | None) -> Iterator["Figure | None"]:
 
 
 def draw_site(axes: "Axes", site: Site) -> None:
+    """Draw the floor's outline and the solids, with axes in metres."""
     fill(axes, site.floor, facecolor="none", edgecolor="0.15", linewidth=0.8, zorder=2)
     for solids, colour in ((site.obstacles, "0.55"), (site.object_solids, "burlywood")):
         fill(axes, shapely.union_all([s.footprint for s in solids]), color=colour, zorder=2)
@@ -54,6 +55,7 @@ def draw_site(axes: "Axes", site: Site) -> None:
 
 
 def fill(axes: "Axes", area: BaseGeometry, **style: Any) -> None:
+    """Draw polygons, with their holes, in a Matplotlib patch's style."""
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path as Outline
 
@@ -64,6 +66,7 @@ def fill(axes: "Axes", area: BaseGeometry, **style: Any) -> None:
 
 
 def draw_cameras(axes: "Axes", site: Site, names: Iterable[str], **style: Any) -> None:
+    """Mark the named cameras, and label them if the site has few."""
     cameras = [site.cameras[name] for name in names]
     x, y, _ = np.reshape([camera.position for camera in cameras], (-1, 3)).T
     is_few = len(site.cameras) <= _MAX_LABELS

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def draw_cover(figure: "Figure", network: Network, coverage: Coverage) -> None:
+    """Draw both panels for the views that a search found."""
     from matplotlib import colormaps
 
     site, grid = network.site, network.grid

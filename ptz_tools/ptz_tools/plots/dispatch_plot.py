@@ -14,6 +14,7 @@ _COLOURS = ("0.35", "darkorange", "purple", "saddlebrown", "crimson", "forestgre
 
 
 def draw_dispatch(figure: "Figure", site: Site, plan: Plan) -> None:
+    """Draw the plan from above, with a legend of the samples' fates."""
     axes = figure.subplots()
     draw_site(axes, site)
     reach = {

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def draw_placement(figure: "Figure", site: Site, layout: Placement) -> None:
+    """Draw the three maps of a layout side by side."""
     from matplotlib import colormaps
 
     checked, floor = layout.assessment, layout.assessment.floor

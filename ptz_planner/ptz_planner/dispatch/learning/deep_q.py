@@ -18,6 +18,8 @@ except ImportError:
 
 
 class DeepQ:
+    """A small Q-network. `double` gives it equation 22, and `imitate` the second memory."""
+
     def __init__(
         self,
         example: Observation,
@@ -48,6 +50,7 @@ class DeepQ:
         self._weights = [(f.weight.detach().numpy().T, f.bias.detach().numpy()) for f in linear]
 
     def values(self, observation: Observation) -> Floats:
+        """The network's estimate for every action."""
         signal = observation.state
         for weight, bias in self._weights[:-1]:
             signal = np.maximum(signal @ weight + bias, 0)
@@ -55,6 +58,7 @@ class DeepQ:
         return (signal @ weight + bias).ravel()
 
     def learn(self, transition: Transition) -> None:
+        """Remember the step, and train on a batch when one is due."""
         settings = self._settings
         self._memory.append(transition)
         del self._memory[: -settings.memory_size]
@@ -67,6 +71,7 @@ class DeepQ:
             self._target.load_state_dict(self._network.state_dict())
 
     def remember_success(self, episode: list[Transition]) -> None:
+        """Add the episode to the second memory, if there is one."""
         if self._imitate:
             self._successes = (self._successes + episode)[-self._settings.success_memory_size :]
 

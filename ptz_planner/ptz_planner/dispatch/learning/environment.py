@@ -15,6 +15,8 @@ FEATURES = 8
 
 
 class Observation(NamedTuple):
+    """What an agent sees before it acts."""
+
     state: NDArray[np.float32]
     allowed: Bools  # one for each action; none once the episode is over
 
@@ -30,10 +32,12 @@ class PaperEnvironment:
         self._total = float(problem.weights.sum())
 
     def reset(self) -> Observation:
+        """Start an episode with no camera chosen."""
         self.plan.clear()
         return self._observe()
 
     def step(self, action: int) -> tuple[float, Observation]:
+        """Take an action. Returns its reward, by equation 19, and the next observation."""
         new = self._take(action)
         covered, selected = self._shares()
         return covered * (1 - selected) + float(self._rarity[new].sum()), self._observe()  # eq. 19
@@ -68,6 +72,7 @@ class LocalEnvironment(PaperEnvironment):
         self._chances_left = problem.chances.copy()
 
     def reset(self) -> Observation:
+        """Start an episode, with the cameras in a new order."""
         draws = self._random.random(self._rivals.nnz) * self._rivals.data
         starts = self._random.permutation(self.problem.camera_count)
         self._turns = _turn_order(self._rivals.indptr, self._rivals.indices, draws, starts).tolist()

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class LearningSettings:
+    """The hyperparameters of all four learners."""
+
     episodes: int = 500
     batch_size: int = 32
     target_update_steps: int = 100

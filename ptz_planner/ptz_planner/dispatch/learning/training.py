@@ -18,6 +18,7 @@ def learn(
     progress: Progress,
     settings: LearningSettings | None = None,
 ) -> Solution:
+    """Train the request's learner on this one problem, and return its best plan."""
     settings, random = settings or LearningSettings(), np.random.default_rng(request.seed)
     is_local = request.learning == "local"
     environment = (LocalEnvironment if is_local else PaperEnvironment)(problem, random)

@@ -1,0 +1,35 @@
+"""Lets a package export its public names without importing them before they are used.
+
+Every node imports its packages, and most need few of those names. Numba alone takes half a second.
+"""
+
+import ast
+import importlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+
+def lazy_exports(package: str) -> Callable[[str], Any]:
+    """A module's `__getattr__`, which serves what it imports under `if TYPE_CHECKING:`."""
+
+    def export(name: str) -> Any:
+        module = (
+            _modules_by_name(package).get(name) if name in sys.modules[package].__all__ else None
+        )
+        if module is None:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        value = getattr(importlib.import_module(module), name)
+        setattr(sys.modules[package], name, value)
+        return value
+
+    return export
+
+
+@cache
+def _modules_by_name(package: str) -> dict[str, str | None]:
+    tree = ast.parse(Path(sys.modules[package].__file__ or "").read_text("utf-8"))
+    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    return {alias.name: node.module for node in imports for alias in node.names}
