@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ptz_core.sites.site import Requirements, Site
     from ptz_core.tracking.tracks import Track, screen_tracks
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "Axis",

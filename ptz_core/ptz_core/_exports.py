@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 
-def lazy_exports(package: str) -> Callable[[str], Any]:
-    """A module's `__getattr__`, which serves what it imports under `if TYPE_CHECKING:`."""
+def lazy_exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A package's `__getattr__` and `__dir__`, for what it imports under `if TYPE_CHECKING:`."""
 
     def export(name: str) -> Any:
         module = (
@@ -25,7 +25,7 @@ def lazy_exports(package: str) -> Callable[[str], Any]:
         setattr(sys.modules[package], name, value)
         return value
 
-    return export
+    return export, lambda: sorted({*vars(sys.modules[package]), *sys.modules[package].__all__})
 
 
 @cache

@@ -9,6 +9,6 @@ if TYPE_CHECKING:
     from ptz_driver.protocols.device import DeviceError
     from ptz_driver.session import Session
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["DeviceError", "DriverSettings", "Session"]

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ptz_planner.planners import PLANNERS, PlannerEntry
     from ptz_planner.progress import Cancelled, Progress
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "PLANNERS",

@@ -77,7 +77,9 @@ def clamp(record: CameraRecord, pan: float, tilt: float, focal: float) -> Pose:
 @njit(cache=True)
 def aim(record: CameraRecord, x: float, y: float) -> Pose:
     """Pan and tilt of the middle of a target's outline, and the distance that sets its zoom."""
-    dx, dy, r = x - record.position[0], y - record.position[1], record.rotation
+    dx = x - record.position[0]
+    dy = y - record.position[1]
+    r = record.rotation
     drop = (record.outline_drops[0] + record.outline_drops[1]) / 2
     ahead = r[0, 0] * dx + r[1, 0] * dy + r[2, 0] * drop
     left = r[0, 1] * dx + r[1, 1] * dy + r[2, 1] * drop

@@ -44,10 +44,13 @@ def maximise(
     model, matrix = highspy.HighsLp(), program.matrix
     model.num_row_, model.num_col_ = matrix.shape
     model.sense_, model.col_cost_ = highspy.ObjSense.kMaximize, program.gain
-    model.col_lower_, model.col_upper_ = np.zeros(model.num_col_), np.ones(model.num_col_)
-    model.row_lower_, model.row_upper_ = np.full(model.num_row_, -math.inf), program.limits
+    model.col_lower_ = np.zeros(model.num_col_)
+    model.col_upper_ = np.ones(model.num_col_)
+    model.row_lower_ = np.full(model.num_row_, -math.inf)
+    model.row_upper_ = program.limits
     model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+    model.a_matrix_.start_ = matrix.indptr
+    model.a_matrix_.index_ = matrix.indices
     model.a_matrix_.value_ = matrix.data
     kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
     model.integrality_ = [kinds[binary] for binary in program.is_binary.tolist()]

@@ -9,7 +9,7 @@ from ptz_ros._moved import MOVED
 if TYPE_CHECKING:
     from ptz_ros.client import NoAnswer, PtzClient, Refused
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["NoAnswer", "PtzClient", "Refused"]
 keep_old_paths(__name__, MOVED)

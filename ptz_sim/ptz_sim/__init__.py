@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ptz_sim.renderer import Renderer
     from ptz_sim.world import Scenario, Score, World
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["Renderer", "Scenario", "Score", "World"]
 keep_old_paths(__name__, MOVED)

@@ -62,7 +62,8 @@ class SimulatedCamera:
                 if self.model.pan_wraps
                 else min(max(pan, self.model.pan.low), self.model.pan.high)
             )
-            before, self.view = self.view, self._within_limits(View(pan, tilt, zoom))
+            before = self.view
+            self.view = self._within_limits(View(pan, tilt, zoom))
             self._note_turn(*self.model.travel(before, self.view)[:2].tolist())
             return
         if seconds <= 0 or (self.view == self._goal and not any(self._velocity)):

@@ -22,7 +22,9 @@ class RecordedWalkers:
         self._next_row = 0
         self._latest: dict[int, int] = {}  # row of each walker seen lately
 
-        times, ids, positions = trajectories.times, trajectories.ids, trajectories.positions
+        times = trajectories.times
+        ids = trajectories.ids
+        positions = trajectories.positions
         by_walker = np.lexsort((times, ids))
         earlier, later = by_walker[:-1], by_walker[1:]
         gaps = times[later] - times[earlier]

@@ -31,7 +31,8 @@ def _warp_of(pinhole: Pinhole) -> tuple[float, np.ndarray | None]:
         return pinhole.focal_pixels[0], None
     pixels = np.indices(pinhole.pixels).T.astype(float)
     rays = pinhole.rays(pixels) @ pinhole.rotation
-    plane, middle = rays[..., :2] / rays[..., 2:], (np.array(pinhole.pixels) - 1) / 2
+    plane = rays[..., :2] / rays[..., 2:]
+    middle = (np.array(pinhole.pixels) - 1) / 2
     focal = float((middle / np.minimum(np.nanmax(np.abs(plane), axis=(0, 1)), 3)).min())
     places = np.nan_to_num(plane * focal + middle, nan=-9)
     return focal, np.ascontiguousarray(np.moveaxis(places, -1, 0), np.float32)
@@ -54,7 +55,8 @@ class Renderer:
         self._warps: dict[StaticCamera, tuple[float, np.ndarray | None]] = {}
         self._options = mujoco.MjvOption()
         self._eye = mujoco.MjvCamera()
-        self._eye.type, self._eye.fixedcamid = mujoco.mjtCamera.mjCAMERA_FIXED, 0
+        self._eye.type = mujoco.mjtCamera.mjCAMERA_FIXED
+        self._eye.fixedcamid = 0
 
     def __enter__(self) -> Self:
         return self
@@ -128,7 +130,8 @@ class Renderer:
     def _add_walker(self, walker: Track) -> None:
         x, y = walker.position
         hue = walker.id * 0.618 % 1
-        capsule, sphere = mujoco.mjtGeom.mjGEOM_CAPSULE, mujoco.mjtGeom.mjGEOM_SPHERE
+        capsule = mujoco.mjtGeom.mjGEOM_CAPSULE
+        sphere = mujoco.mjtGeom.mjGEOM_SPHERE
         self._add(
             capsule, np.array([x, y, 0.5]), 0.16, 0.34, colorsys.hsv_to_rgb(1 - hue, 0.6, 0.3)
         )
@@ -140,6 +143,7 @@ class Renderer:
     ) -> "mujoco.MjvGeom":
         geom = self._scene.geoms[self._scene.ngeom]
         self._scene.ngeom += 1
-        size, rgba = np.array([radius, half_length, 0.0]), np.array([*colour, 1], dtype=np.float32)
+        size = np.array([radius, half_length, 0.0])
+        rgba = np.array([*colour, 1], dtype=np.float32)
         mujoco.mjv_initGeom(geom, shape, size, centre - self._centre, _UPRIGHT, rgba)
         return geom

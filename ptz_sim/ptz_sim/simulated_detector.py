@@ -65,7 +65,8 @@ class SimulatedDetector:
             ids = np.array([walker.id for walker in walkers], np.int64)
             positions = np.reshape([walker.position for walker in walkers], (-1, 2))
             for name in filter(site.located_cameras.__contains__, due):
-                camera, pixels = site.cameras[name], world.site.cameras[name].model.pixels
+                camera = site.cameras[name]
+                pixels = world.site.cameras[name].model.pixels
                 pinhole = camera.pinhole(world.view_of(name)).resized(pixels)
                 rows = self._spoiled(self._outlines(site, pinhole, ids, positions), pixels)
                 delay = camera.model.video_delay + self._random.uniform(-1, 1) * _STAMP_JITTER
@@ -97,7 +98,9 @@ class SimulatedDetector:
         return np.hstack([low, high])[counted.all(axis=(2, 3)).sum(axis=1) >= 3]
 
     def _spoiled(self, exact: Floats, pixels: tuple[int, int]) -> Floats:
-        random, flaws, frame = self._random, self.flaws, np.array([0, 0, *pixels], float)
+        random = self._random
+        flaws = self.flaws
+        frame = np.array([0, 0, *pixels], float)
         areas = _overlap(exact, exact)
         hidden = np.tril(_overlap(exact[:, None], exact), -1).max(axis=1, initial=0)
         is_found = _overlap(exact, frame) - hidden >= _LEAST_SHOWN * areas
@@ -120,7 +123,6 @@ def _height_of(seed: int, walker: int) -> float:
 
 
 def _overlap(boxes: Floats, others: Floats) -> Floats:
-    sides = np.minimum(boxes[..., 2:], others[..., 2:]) - np.maximum(
-        boxes[..., :2], others[..., :2]
-    )
+    top_left = np.maximum(boxes[..., :2], others[..., :2])
+    sides = np.minimum(boxes[..., 2:], others[..., 2:]) - top_left
     return np.asarray(np.maximum(sides, 0).prod(axis=-1))

@@ -28,7 +28,8 @@ class TrackNoise:
             if track.id in self._last:
                 time, before = self._last[track.id]
                 gap = track.time - time
-                velocity, variance = (position - before) / gap, 2 * (self._sigma / gap) ** 2
+                velocity = (position - before) / gap
+                variance = 2 * (self._sigma / gap) ** 2
             self._last[track.id] = track.time, position
             covariance = np.diag([self._sigma**2] * 2 + [variance] * 2)
             spoiled.append(Track(track.id, track.time, position, velocity, covariance))

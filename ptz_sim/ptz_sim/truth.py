@@ -29,7 +29,8 @@ class Knock(NamedTuple):
         camera, _, rest = text.rpartition("@")
         seconds, _, angles = rest.partition(":")
         try:
-            time, degrees = float(seconds), [float(angle) for angle in angles.split(",")]
+            time = float(seconds)
+            degrees = [float(angle) for angle in angles.split(",")]
         except ValueError:
             time, degrees = math.nan, []
         is_sound = 0 <= time <= 1e9 and len(degrees) <= 2 and all(abs(d) <= 180 for d in degrees)
@@ -58,7 +59,8 @@ class Truth:
 
     def motors_of(self, name: str) -> CameraModel:
         """The real speeds and limits, with the zoom counted as the camera's driver counts it."""
-        nominal, real = self._nominal.cameras[name].model, self.site.cameras[name].model
+        nominal = self._nominal.cameras[name].model
+        real = self.site.cameras[name].model
         spans = [model.zoom.high - model.zoom.low for model in (nominal, real)]
         scale = spans[0] / spans[1] if all(spans) else 1.0
         zoom = replace(
@@ -68,7 +70,8 @@ class Truth:
 
     def view_of(self, name: str, reported: View, slack: tuple[float, float]) -> View:
         """Where the camera really looks, in the real mount's frame, and its real focal length."""
-        nominal, real = self._nominal.cameras[name].model, self.site.cameras[name].model
+        nominal = self._nominal.cameras[name].model
+        real = self.site.cameras[name].model
         focal = reported.focal_mm
         if real is not nominal:
             focal = real.focal_at(nominal.zoom_position_for(focal))
@@ -79,9 +82,8 @@ class Truth:
         camera = self.site.camera(knock.camera)
         x, y, _ = camera.pinhole(camera.home).rotation[:, 2]
         heading = math.atan2(y, x)
-        turn = rotation_from_rpy(0, -knock.up, heading + knock.left) @ rotation_from_rpy(
-            0, 0, -heading
-        )
+        to_heading_zero = rotation_from_rpy(0, 0, -heading)
+        turn = rotation_from_rpy(0, -knock.up, heading + knock.left) @ to_heading_zero
         turned = camera.carried_by(np.zeros(3), turn)
         self.place(replace(camera, rpy=turned.rpy))
 

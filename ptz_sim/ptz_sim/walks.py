@@ -73,7 +73,8 @@ def _road_map(site: Site) -> tuple[Floats, sparse.csr_matrix]:
     )
     cells, nodes = np.argwhere(is_free) + 2, grid[is_free]
     ends = np.concatenate([index[tuple((cells + move).T)] for move in _MOVES])
-    starts, ends = np.tile(np.arange(len(nodes)), len(_MOVES))[ends >= 0], ends[ends >= 0]
+    starts = np.tile(np.arange(len(nodes)), len(_MOVES))[ends >= 0]
+    ends = ends[ends >= 0]
     if cell * math.sqrt(5) >= 2 * BODY_RADIUS:  # a step this long could pass through a thin wall
         shins = np.column_stack([nodes, np.full(len(nodes), 0.1)])
         is_open = site.sight.is_clear(shins[starts], shins[ends])

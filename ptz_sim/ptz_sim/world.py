@@ -96,13 +96,12 @@ class World:
         self.start = self.time = crowd.next_time
         self._end = self.start + (duration or math.inf)
         self.score = Score()
-        self.people, self.people_seen, self.people_seen_from_front = (
-            set[int](),
-            set[int](),
-            set[int](),
-        )
+        self.people = set[int]()
+        self.people_seen = set[int]()
+        self.people_seen_from_front = set[int]()
         self._noise = noise or TrackNoise(0, 0, 0)
-        self._knocks, self._reports = DelayLine[Knock](), DelayLine[list[Track]]()
+        self._knocks = DelayLine[Knock]()
+        self._reports = DelayLine[list[Track]]()
         self._report: list[Track] | None = None
         self.cameras: dict[str, SimulatedCamera] = {}  # they count as the cameras' drivers do
         for name, camera in site.cameras.items():

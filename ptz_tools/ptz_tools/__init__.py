@@ -7,6 +7,6 @@ from ptz_core._exports import lazy_exports
 if TYPE_CHECKING:
     from ptz_tools.simulation import run_loop
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["run_loop"]

@@ -45,9 +45,10 @@ class StatusLine:
     def __exit__(self, *_: object) -> None:
         self._erase()
 
-    def show(self, text: str) -> None:
+    def show(self, text: str, at_once: bool = False) -> None:
         """Make this the status, unless the last was shown only a moment ago."""
-        if time.monotonic() - self._shown < (0.2 if self._is_terminal else 2.0):
+        interval = 0.2 if self._is_terminal else 2.0
+        if time.monotonic() - self._shown < interval and not at_once:
             return
         self._shown = time.monotonic()
         self._erase()

@@ -63,7 +63,8 @@ def tracks_from_images(
     from ptz_sim.renderer import Renderer
     from ptz_tracker.tracker import Tracker
 
-    tracker, on_the_way = Tracker(world.site), DelayLine[tuple[str, Image]]()
+    tracker = Tracker(world.site)
+    on_the_way = DelayLine[tuple[str, Image]]()
     schedules = {name: FrameSchedule(camera.fps) for name, camera in tracker.cameras.items()}
     frame_period = 1 / max(camera.fps for camera in tracker.cameras.values())
     with ExitStack() as stack:
@@ -95,7 +96,9 @@ class DrawnPictures:
     def __init__(self, world: World, renderer: "Renderer") -> None:
         from ptz_tracker.picture_detector import PictureDetector
 
-        self._world, self._renderer, self._on_the_way = world, renderer, DelayLine[Boxes]()
+        self._world = world
+        self._renderer = renderer
+        self._on_the_way = DelayLine[Boxes]()
         located = world.site.located_cameras.values()
         cameras = [camera for camera in located if camera.detects_itself or not camera.detector]
         self._detectors = {c.name: PictureDetector(world.site, c) for c in cameras}
@@ -109,7 +112,8 @@ class DrawnPictures:
         world = self._world
         for name, shutter in self._shutters.items():
             if shutter.is_due(world.time):
-                camera, walkers = world.true_site.cameras[name], world.crowd.at(world.time)
+                camera = world.true_site.cameras[name]
+                walkers = world.crowd.at(world.time)
                 image = self._renderer.render(camera, world.view_of(name), walkers)
                 arrival = world.time + camera.model.video_delay
                 self._on_the_way.put(arrival, self._detectors[name].detect(image, arrival))
@@ -128,7 +132,8 @@ class Loop:
     ) -> None:
         self.world, self._look = world, look
         self._controllers = Controllers(world.site, settings, calibrator)
-        self.coordinator, self.follow = self._controllers.coordinator, self._controllers.follow
+        self.coordinator = self._controllers.coordinator
+        self.follow = self._controllers.follow
 
     def run(self, reports: Iterator[list[Track] | None]) -> Iterator[float]:
         """Decide on each report of tracks. Yields the time whenever walkers have been scored."""

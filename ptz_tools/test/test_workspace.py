@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from ptz_core.sites.loader import load_site
+from ptz_core import __version__, load_site
 from ptz_planner.bringup import nodes_for
 from ptz_tools.default_parameters import parameters_text
 
@@ -17,23 +17,64 @@ ROOT = Path(__file__).parents[2]
 PACKAGES = sorted(path.parent.name for path in ROOT.glob("ptz_*/setup.py"))
 
 
-def imports_of(path):
+def sources_of(package):
+    return sorted((ROOT / package / package).rglob("*.py"))
+
+
+def modules_imported_by(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield node.module.split(".")[0]
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def imports_of(path):
+    return {module.split(".")[0] for module in modules_imported_by(path)}
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_a_package_imports_only_what_the_architecture_page_allows(package):
+    page = (ROOT / "docs/architecture.md").read_text()
+    allowed = re.search(rf"(?m)^\| `{package}` \|.*\|(.*)\|$", page)[1]
+    allowed = {f"ptz_{word}" for word in re.findall(r"\w+", allowed)} | {package}
+    for path in sources_of(package):
+        ours = {name for name in imports_of(path) if name.startswith("ptz_")}
+        assert ours <= allowed, path
 
 
 @pytest.mark.parametrize("package", PACKAGES)
 def test_ros_stays_in_nodes_and_every_ros_dependency_is_declared(package):
     manifest = ElementTree.parse(ROOT / package / "package.xml")
     declared = {element.text for element in manifest.iter("exec_depend")} | {package}
-    for path in (ROOT / package / package).rglob("*.py"):
+    for path in sources_of(package):
+        may_use_ros = package == "ptz_ros" or "nodes" in path.relative_to(ROOT).parts
         for name in imports_of(path):
             is_ros = re.fullmatch(r"rclpy|launch\w*|ptz_ros|\w+_(msgs|srvs|interfaces)", name)
-            assert not is_ros or "nodes" in path.parts, f"{path} imports {name}"
+            assert not is_ros or may_use_ros, f"{path} imports {name}"
             assert name in declared or not (is_ros or name in PACKAGES), f"{path} imports {name}"
+        if not may_use_ros:
+            assert not any(".nodes." in module for module in modules_imported_by(path)) or (
+                path.name == "default_parameters.py"
+            ), path
+
+
+def test_no_planner_imports_another():
+    planners = {"calibrator", "cover", "dispatch", "follow", "place"}
+    for planner in planners:
+        for path in (ROOT / "ptz_planner/ptz_planner" / planner).rglob("*.py"):
+            modules = (
+                m.split(".") for m in modules_imported_by(path) if m.startswith("ptz_planner.")
+            )
+            assert {parts[1] for parts in modules} & planners <= {planner}, path
+
+
+def test_every_package_has_the_one_version(ptz):
+    assert ptz("--version").stdout == f"ptz {__version__}\n"
+    manifests = sorted(ROOT.glob("ptz_*/package.xml"))
+    assert {ElementTree.parse(path).findtext("version") for path in manifests} == {__version__}
+    for package in PACKAGES:
+        assert f"\nversion = {__version__}\n" in (ROOT / package / "setup.cfg").read_text()
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -70,12 +111,18 @@ def test_the_parameter_reference_is_current():
     assert (ROOT / "config/params.yaml").read_text() == parameters_text(), advice
 
 
-def test_the_manuals_examples_work(tmp_path, monkeypatch, capsys):
-    def example(page, language):
-        return re.search(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)[1]
-
-    (tmp_path / "site.yaml").write_text(example("site-file.md", "yaml"))
+def test_the_manuals_site_file_loads(tmp_path):
+    page = (ROOT / "docs/site-file.md").read_text()
+    (tmp_path / "site.yaml").write_text(re.search("```yaml\n(.*?)```", page, re.S)[1])
     assert list(load_site(tmp_path / "site.yaml").cameras) == ["door"]
-    monkeypatch.chdir(ROOT)
-    exec(example("architecture.md", "python"))
-    assert "View(pan=" in capsys.readouterr().out
+
+
+def test_every_link_of_the_manual_leads_somewhere():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name} links to {file}"
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+                slugs = {re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings}
+                assert anchor in slugs, f"{page.name} links to {file}#{anchor}"

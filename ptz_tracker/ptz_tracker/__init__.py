@@ -8,6 +8,6 @@ if TYPE_CHECKING:
     from ptz_tracker.settings import TrackerSettings
     from ptz_tracker.tracker import Tracker
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["Tracker", "TrackerSettings"]

@@ -11,7 +11,7 @@ import numpy as np
 from transforms3d.euler import mat2euler
 
 from ptz_core.arrays import Bools, Floats
-from ptz_core.cameras.model import CameraModel, View, wrap_angle
+from ptz_core.cameras.model import CameraModel, View, optical_axes, wrap_angle
 from ptz_core.cameras.pinhole import OPTICAL_AXES, Pinhole, rotation_from_rpy
 from ptz_core.sites.schema import DetectorSection, DriverSection, SourceSection
 
@@ -136,9 +136,8 @@ class Camera(Mounted):
         # A head that tilts past the vertical has a second way to face a point.
         over_tilt = wrap_angle(math.pi - tilt)
         flipped = self.model.clamp(np.stack([pan + math.pi, over_tilt, focal], axis=-1))
-        gain = ((_optical_axis(flipped) - _optical_axis(views)) * self.to_mount(points)).sum(
-            axis=-1
-        )
+        change = optical_axes(flipped) - optical_axes(views)
+        gain = (change * self.to_mount(points)).sum(axis=-1)
         return np.where(gain[..., None] > 1e-9, flipped, views)
 
     def resolves(self, views: View | Floats, points: Floats, pixels_per_metre: float) -> Bools:
@@ -147,8 +146,3 @@ class Camera(Mounted):
         Views (..., 3) and points (..., 3) broadcast.
         """
         return self.model.resolves(views, self.to_mount(points), pixels_per_metre)
-
-
-def _optical_axis(views: Floats) -> Floats:
-    pan, tilt = views[..., 0], views[..., 1]
-    return np.stack([np.cos(pan) * np.cos(tilt), np.sin(pan) * np.cos(tilt), np.sin(tilt)], axis=-1)

@@ -43,9 +43,8 @@ class Distortion:
         if self.is_fisheye:
             angle = np.arctan(radius + 1e-12)
             return np.polyval([k[3], k[2], k[1], k[0], 1], angle**2) * angle / (radius + 1e-12)
-        return np.polyval([k[4], k[1], k[0], 1], radius**2) / np.polyval(
-            [k[7], k[6], k[5], 1], radius**2
-        )
+        numerator = np.polyval([k[4], k[1], k[0], 1], radius**2)
+        return numerator / np.polyval([k[7], k[6], k[5], 1], radius**2)
 
     def _tangential(self, plane: Floats) -> Floats:
         p1, p2 = (0.0, 0.0) if self.is_fisheye else (*self.coefficients, 0.0, 0.0, 0.0, 0.0)[2:4]

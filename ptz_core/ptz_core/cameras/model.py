@@ -165,10 +165,18 @@ def is_framed(views: Floats, local: Floats, sensor_mm: ArrayLike) -> Bools:
     """Whether points (..., 3) in the mount's frame lie in the frustum. Arguments broadcast."""
     pan, tilt, focal = views[..., 0], views[..., 1], views[..., 2]
     x, y, z = local[..., 0], local[..., 1], local[..., 2]
-    level, left = x * np.cos(pan) + y * np.sin(pan), y * np.cos(pan) - x * np.sin(pan)
-    ahead, up = level * np.cos(tilt) + z * np.sin(tilt), z * np.cos(tilt) - level * np.sin(tilt)
+    level = x * np.cos(pan) + y * np.sin(pan)
+    left = y * np.cos(pan) - x * np.sin(pan)
+    ahead = level * np.cos(tilt) + z * np.sin(tilt)
+    up = z * np.cos(tilt) - level * np.sin(tilt)
     width, height = np.moveaxis(np.asarray(sensor_mm), -1, 0)
     return np.asarray(np.maximum(np.abs(left) / width, np.abs(up) / height) * 2 * focal <= ahead)
+
+
+def optical_axes(views: Floats) -> Floats:
+    """The unit direction (..., 3) in which each view looks, in the mount's frame."""
+    pan, tilt = views[..., 0], views[..., 1]
+    return np.stack([np.cos(pan) * np.cos(tilt), np.sin(pan) * np.cos(tilt), np.sin(tilt)], axis=-1)
 
 
 def wrap_angle(angle: ArrayLike) -> Floats:

@@ -82,5 +82,6 @@ class Pinhole:
     def resized(self, pixels: tuple[int, int]) -> "Pinhole":
         """The same camera, for its picture scaled to that width and height."""
         scale = np.divide(pixels, self.pixels)
-        (fx, fy), (cx, cy) = scale * self.focal_pixels, scale * (self.centre + 0.5) - 0.5
+        fx, fy = scale * self.focal_pixels
+        cx, cy = scale * (self.centre + 0.5) - 0.5
         return replace(self, pixels=pixels, focal_pixels=(fx, fy), principal_point=(cx, cy))

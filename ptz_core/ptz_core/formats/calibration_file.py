@@ -107,7 +107,8 @@ def _is_xml(path: Path) -> bool:
 
 def _from_camera_info(document: YamlDocument) -> Pinhole:
     info = validate(document, _CameraInfo)
-    matrix, coefficients = info.camera_matrix.data, info.distortion_coefficients.data
+    matrix = info.camera_matrix.data
+    coefficients = info.distortion_coefficients.data
     if len(matrix) != 9 or min(matrix[0], matrix[4]) <= 0:
         raise document.error(("camera_matrix",), "needs nine values, with positive focal lengths")
     model = info.distortion_model.lower()
@@ -118,7 +119,8 @@ def _from_camera_info(document: YamlDocument) -> Pinhole:
     distortion = (
         Distortion(tuple(coefficients), is_fisheye) if any(coefficients) or is_fisheye else None
     )
-    size, focal = (info.image_width, info.image_height), (matrix[0], matrix[4])
+    size = (info.image_width, info.image_height)
+    focal = (matrix[0], matrix[4])
     return Pinhole(_NOWHERE, np.eye(3), size, focal, (matrix[2], matrix[5]), distortion)
 
 

@@ -30,7 +30,8 @@ class TriangleIndex:
         self._low[used] = np.minimum.reduceat(self._boxes[:, :3], starts)
         self._high[used] = np.maximum.reduceat(self._boxes[:, 3:], starts)
         while leaves > 1:
-            parents, children = slice(leaves // 2, leaves), slice(leaves, 2 * leaves)
+            parents = slice(leaves // 2, leaves)
+            children = slice(leaves, 2 * leaves)
             self._low[parents] = self._low[children].reshape(-1, 2, 3).min(axis=1)
             self._high[parents] = self._high[children].reshape(-1, 2, 3).max(axis=1)
             leaves //= 2
@@ -68,8 +69,10 @@ def _first_hits(
             continue
         nearest, furthest = TOUCH / length, 1 - TOUCH / length
         pace = (1 / span[0], 1 / span[1], 1 / span[2])
-        west, east = min(origin[0], origin[0] + span[0]), max(origin[0], origin[0] + span[0])
-        south, north = min(origin[1], origin[1] + span[1]), max(origin[1], origin[1] + span[1])
+        west = min(origin[0], origin[0] + span[0])
+        east = max(origin[0], origin[0] + span[0])
+        south = min(origin[1], origin[1] + span[1])
+        north = max(origin[1], origin[1] + span[1])
         stack[0], depth = 1, 1
         while depth:
             depth -= 1
@@ -105,7 +108,8 @@ def _meets_box(
         to_low = (low[node, axis] - origin[axis]) * pace[axis]
         to_high = (high[node, axis] - origin[axis]) * pace[axis]
         near, far = (to_low, to_high) if pace[axis] > 0 else (to_high, to_low)
-        enter, leave = near if near > enter else enter, far if far < leave else leave
+        enter = near if near > enter else enter
+        leave = far if far < leave else leave
     return enter <= leave
 
 

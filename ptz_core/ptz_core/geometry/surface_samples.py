@@ -66,7 +66,8 @@ def mesh_samples(triangles: Floats, spacing: float) -> Samples:
     points = origins + np.einsum("nk,nkd->nd", weights, triangles[face, 1:] - origins[:, None])
     normals = vectors[face] / areas[face, None]
 
-    low, size = triangles.min(axis=(0, 1)), np.maximum(np.ptp(triangles, axis=(0, 1)), 1e-9)
+    low = triangles.min(axis=(0, 1))
+    size = np.maximum(np.ptp(triangles, axis=(0, 1)), 1e-9)
     counts = np.array([cell_count(side, spacing) for side in size])
     cubes = np.clip(((points - low) / size * counts).astype(np.int64), 0, counts - 1)
     facing = np.column_stack([normals, -normals]).argmax(axis=1)

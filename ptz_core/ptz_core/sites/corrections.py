@@ -60,7 +60,9 @@ class Correction:
         return (true - offset) / gain
 
     def _focal_line(self, model: CameraModel) -> tuple[float, float]:
-        (wide, long), low, high = self.focal_scale, model.zoom.low, model.zoom.high
+        wide, long = self.focal_scale
+        low = model.zoom.low
+        high = model.zoom.high
         if wide == long or long * high <= wide * low or high == low:
             return 0.0, long
         gain = (long * high - wide * low) / (high - low)

@@ -52,7 +52,8 @@ class Requirements:
 
         Views (..., 3) and floor positions (..., 2) broadcast.
         """
-        views, points = np.asarray(views), at_height(positions, self.target_height)
+        views = np.asarray(views)
+        points = at_height(positions, self.target_height)
         if self.framing == "point":
             return camera.resolves(views, points, self.pixels_per_metre)
         distance = np.linalg.norm(points - camera.position, axis=-1)
@@ -189,7 +190,8 @@ class Site:
         """Which cameras observe the walker at each floor position (n, 2), as framing requires."""
         cameras = [camera for name, camera in self.located_cameras.items() if name in views]
         points = at_height(positions, self.requirements.target_height)
-        resolution, framing = self.requirements.pixels_per_metre, self.requirements.framing
+        resolution = self.requirements.pixels_per_metre
+        framing = self.requirements.framing
         found = resolved_pairs(cameras, views, points, resolution, OUTLINES.get(framing))
         if not len(found.walkers):
             return found

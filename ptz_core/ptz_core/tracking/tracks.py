@@ -61,18 +61,20 @@ def describe_dropped(dropped: Counter[str]) -> str:
 def _faults_of(tracks: list[Track], now: float, max_age: float) -> list[str]:
     if not tracks:
         return []
-    parts = (
-        (t.position, t.velocity, (t.time - now, t.priority), t.covariance.ravel()) for t in tracks
-    )
-    rows = np.concatenate([part for row in parts for part in row]).reshape(len(tracks), -1)
+    positions = np.array([track.position for track in tracks])
+    velocities = np.array([track.velocity for track in tracks])
+    covariances = np.array([track.covariance for track in tracks]).reshape(len(tracks), -1)
+    ages = np.array([now - track.time for track in tracks])
+    priorities = np.array([track.priority for track in tracks])
+    numbers = np.column_stack([positions, velocities, covariances, ages, priorities])
     with np.errstate(all="ignore"):
+        is_huge = np.abs(numbers).max(axis=1) > 1e9
         faults = {
-            "not finite": ~np.isfinite(rows).all(axis=1),
-            "stale": rows[:, 4] < -max_age,
-            "from the future": rows[:, 4] > max_age,
-            "bad priority": rows[:, 5] < 0,
-            "out of range": (np.abs(rows).max(axis=1) > 1e9)
-            | (np.hypot(rows[:, 2], rows[:, 3]) > MAX_SPEED),
+            "not finite": ~np.isfinite(numbers).all(axis=1),
+            "stale": ages > max_age,
+            "from the future": ages < -max_age,
+            "bad priority": priorities < 0,
+            "out of range": is_huge | (np.hypot(*velocities.T) > MAX_SPEED),
         }
     return np.select(list(faults.values()), list(faults), "").tolist()
 
@@ -82,6 +84,7 @@ def faces(positions: Floats, velocities: Floats, eyes: Floats, max_angle: float)
 
     One that stands has no known front, and counts.
     """
-    toward, speeds = eyes - positions, np.hypot(velocities[:, 0], velocities[:, 1])
+    toward = eyes - positions
+    speeds = np.hypot(velocities[:, 0], velocities[:, 1])
     least = np.cos(max_angle) * speeds * np.hypot(toward[:, 0], toward[:, 1])
     return np.asarray(((toward * velocities).sum(axis=1) >= least) | (speeds < _STANDING))

@@ -9,6 +9,6 @@ if TYPE_CHECKING:
     from ptz_planner.calibrator.report import CameraReport, Report
     from ptz_planner.calibrator.settings import CalibratorSettings
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["Calibrator", "CalibratorSettings", "CameraReport", "Report"]

@@ -84,7 +84,8 @@ class Belief(NamedTuple):
         """The belief with every correction that is not significant held at zero."""
         belief = self
         for which, needed in _MUST_SHOW:
-            mean, spread = belief.mean[which], belief.covariance[np.ix_(which, which)]
+            mean = belief.mean[which]
+            spread = belief.covariance[np.ix_(which, which)]
             spread = spread + np.diag(_NEGLIGIBLE[which] ** 2)
             if mean @ np.linalg.solve(spread, mean) < needed:
                 belief = belief.given(which, 0.0)

@@ -83,6 +83,7 @@ class Calibrator:
         agrees = np.abs(means - middle) <= 3 * np.sqrt(variances) + 0.1
         # Each belief holds the prior, which must count once.
         precision = np.maximum(1 / variances[agrees] - _PRIOR_SIGMA**-2, 0).sum() + _PRIOR_SIGMA**-2
-        delay, sigma = (means / variances)[agrees].sum() / precision, precision**-0.5
+        delay = (means / variances)[agrees].sum() / precision
+        sigma = precision**-0.5
         sigma = max(float(sigma), _LEAST_SIGMA)
         return (round(float(delay), 3) if delay > 2 * sigma else 0.0), sigma

@@ -60,7 +60,9 @@ class CameraCalibrator:
         self._confirmation = Confirmation(site.requirements)
         # Pictures that wait for their tracks, and whether each is still to be learned from.
         self._waiting: list[tuple[Boxes, bool]] = []
-        self._correction, self._uncertainty, self._mistake = NO_CORRECTION, NO_UNCERTAINTY, ""
+        self._correction = NO_CORRECTION
+        self._uncertainty = NO_UNCERTAINTY
+        self._mistake = ""
         self._heard, self._fault = -math.inf, (-math.inf, "")
 
     def take(self, picture: Boxes) -> bool:

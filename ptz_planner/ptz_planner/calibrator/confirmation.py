@@ -28,16 +28,17 @@ class Confirmation:
 
     def count(self, evidence: Evidence, applied: Floats, is_wide: bool, now: float) -> None:
         """`applied` are the unknowns as the planners have them. A wide camera needs no close-up."""
-        projection, outline = evidence.project(applied[None]), self._needs.outline
-        (middle, top, bottom), depths = projection.people[0].T, projection.depths[0]
+        projection = evidence.project(applied[None])
+        outline = self._needs.outline
+        middle, top, bottom = projection.people[0].T
+        depths = projection.depths[0]
         wide, tall = projection.halves[0, evidence.person_picture].T
         per_metre = (bottom - top) / (belief.USUAL_HEIGHT + applied[belief.STATURE])
         is_upright = evidence.is_upright
         floor, upward = np.where(is_upright, [bottom, -per_metre], [top, per_metre])
         ends = floor + upward * np.array([[outline.bottom], [outline.top]])
-        is_meant = (np.abs(middle) + outline.half_width / depths <= wide) & (
-            np.abs(ends) <= tall
-        ).all(axis=0)
+        fits_across = np.abs(middle) + outline.half_width / depths <= wide
+        is_meant = fits_across & (np.abs(ends) <= tall).all(axis=0)
         if not is_wide:
             pixels = evidence.camera.model.pixels[0] / (2 * wide * evidence.distances)
             is_meant &= pixels >= self._needs.pixels_per_metre

@@ -21,7 +21,8 @@ class DriftDetector:
 
     def notices(self, prior: Belief, posterior: Belief) -> bool:
         """Add one update, and say whether the sum is now too large for chance."""
-        before, after = np.linalg.inv(prior.covariance), np.linalg.inv(posterior.covariance)
+        before = np.linalg.inv(prior.covariance)
+        after = np.linalg.inv(posterior.covariance)
         self._pull = _MEMORY * self._pull + (before @ (posterior.mean - prior.mean))[TURN]
         self._variance = _MEMORY**2 * self._variance + (after - before)[TURN, TURN]
         if self._pull @ np.linalg.solve(self._variance + np.eye(3), self._pull) < _SURE:

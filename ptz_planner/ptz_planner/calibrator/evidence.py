@@ -13,6 +13,7 @@ import numpy as np
 
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.cameras.camera import SITE_FRAME, Camera
+from ptz_core.cameras.model import optical_axes
 from ptz_core.cameras.pose_history import PoseHistory
 from ptz_core.geometry.solids import at_height
 from ptz_core.pictures.boxes import Boxes
@@ -77,7 +78,8 @@ class Evidence:
         # Every box may be any person of its picture.
         box, person = np.nonzero(self.box_picture[:, None] == self.person_picture)
         # An end of a box says nothing if the picture's edge cuts it, or an obstacle hides the feet.
-        shows_feet, is_upright = self.shows_feet[person], self.is_upright[person]
+        shows_feet = self.shows_feet[person]
+        is_upright = self.is_upright[person]
         has_top = self.has_top[box] & (is_upright | shows_feet)
         has_bottom = self.has_bottom[box] & (~is_upright | shows_feet)
         is_usable = self.has_sides[box] & (has_top | has_bottom)
@@ -97,7 +99,8 @@ class Evidence:
         pan, tilt = np.moveaxis(views[:, self.person_picture, :2], -1, 0)
         feet, up = self.in_mount(guesses)
         x, y, z = np.moveaxis(feet + up * heights[..., None], -1, 0)
-        level, right = x * np.cos(pan) + y * np.sin(pan), x * np.sin(pan) - y * np.cos(pan)
+        level = x * np.cos(pan) + y * np.sin(pan)
+        right = x * np.sin(pan) - y * np.cos(pan)
         down = level * np.sin(tilt) - z * np.cos(tilt)
         depth = np.maximum(level * np.cos(tilt) + z * np.sin(tilt), 0.3)
         radii = np.tile(_RADII[:, None, None], (2, 1, 1, len(self._feet)))
@@ -111,7 +114,8 @@ class Evidence:
     def in_mount(self, guesses: Floats) -> tuple[Floats, Floats]:
         """Each person's feet and upward direction (guesses, people, 3), in the mount's frame."""
         later = (guesses - self._guess)[:, None, None]
-        video, tracks = later[..., belief.VIDEO_DELAY], later[..., belief.TRACK_DELAY]
+        video = later[..., belief.VIDEO_DELAY]
+        tracks = later[..., belief.TRACK_DELAY]
         feet = self._feet + self._walks * (tracks - video) - self._platform_drift * video
         turns = [rotation_by(guess[belief.TURN]) for guess in guesses] @ self.camera.mount_rotation
         eyes = self.camera.position + guesses[:, None, belief.SHIFT]
@@ -176,9 +180,10 @@ class Evidence:
 
         def keep(rows: Ints) -> People:
             kept = people.only(rows)
-            at, self.person_picture = kept.moment, kept.moment
+            at = self.person_picture = kept.moment
             feet = (at_height(kept.positions, 0) - origins[:, at])[..., None, :] @ turns[:, at]
-            self._feet, self._platform_drift = feet[0, :, 0], (feet[1] - feet[0])[:, 0] / 0.1
+            self._feet = feet[0, :, 0]
+            self._platform_drift = (feet[1] - feet[0])[:, 0] / 0.1
             self._walks = (at_height(kept.velocities, 0)[:, None] @ turns[0, at])[:, 0]
             self._ups = turns[0, at, 2]
             return kept
@@ -200,20 +205,17 @@ class Evidence:
         self.people, self.distances = keep(rows), distances[rows]
         ankles = at_height(self.people.positions, 0.1)
         self.shows_feet = sources.site.sight.is_clear(eyes[self.people.moment], ankles)
-        self.is_upright = self._ups @ camera.mount_rotation[:, 2] >= 0
-        self.is_upright ^= (
-            np.cos(self.views[self.person_picture, 1]) < 0
-        )  # tilted past the vertical
+        is_mount_upright = self._ups @ camera.mount_rotation[:, 2] >= 0
+        is_past_vertical = np.cos(self.views[self.person_picture, 1]) < 0
+        self.is_upright = is_mount_upright != is_past_vertical
         self.steepness = np.abs(away[rows, 2]) / self.distances  # the sine of the line of sight
 
     def _angles_outside(self) -> Floats:
         """How far each person is outside the circle around the picture."""
         feet, up = self.in_mount(self._guess[None])
         middles = feet[0] + up[0] * belief.USUAL_HEIGHT / 2
-        pan, tilt, focal = self.views[self.person_picture].T
-        axes = np.column_stack(
-            [np.cos(pan) * np.cos(tilt), np.sin(pan) * np.cos(tilt), np.sin(tilt)]
-        )
+        views = self.views[self.person_picture]
+        axes, focal = optical_axes(views), views[:, 2]
         distances = np.maximum(np.linalg.norm(middles, axis=1), 1e-9)
         angles = np.arccos(np.clip((middles * axes).sum(axis=1) / distances, -1, 1))
         corner = np.arctan(math.hypot(*self.camera.model.sensor_mm) / 2 / focal)

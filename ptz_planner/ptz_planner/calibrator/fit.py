@@ -99,9 +99,11 @@ def _unbiased(
     A tall person has both a tall box and a large error. And a camera that aims by a track that is
     off has that person off-centre, by the same amount. Least squares would blame the lens for both.
     """
-    person, picture = evidence.pair_person, evidence.box_picture[evidence.pair_box]
+    person = evidence.pair_person
+    picture = evidence.box_picture[evidence.pair_box]
     result = slopes.reshape(-1, 3, belief.SIZE).copy()
-    (_, top, bottom), boxes = projection.people[0, person].T, projection.boxes[0, evidence.pair_box]
+    _, top, bottom = projection.people[0, person].T
+    boxes = projection.boxes[0, evidence.pair_box]
     lens = result[..., belief.LONG_SCALE]
     lens[:, 2] *= (bottom - top) / (boxes[:, 2] - boxes[:, 1])
     total = np.bincount(picture, chances)[picture] + 1e-9
@@ -115,7 +117,8 @@ def _unbiased(
 
 def _variances(evidence: Evidence, projection: Projection) -> Floats:
     person, box = evidence.pair_person, evidence.pair_box
-    track, steepness = evidence.people.variances[person], evidence.steepness[person]
+    track = evidence.people.variances[person]
+    steepness = evidence.steepness[person]
     edge = np.where(evidence.pair_has_bottom, _FEET**2, _FEET**2 + _STATURE**2)
     metres = np.column_stack(
         [_ACROSS**2 + track, edge + track * steepness**2, np.full(len(box), _STATURE**2)]
@@ -136,7 +139,8 @@ def _match(
 ) -> Match:
     person, box = evidence.pair_person, evidence.pair_box
     people, depths = projection.people[0], projection.depths[0]
-    variances, picture = _variances(evidence, projection), evidence.box_picture[box]
+    variances = _variances(evidence, projection)
+    picture = evidence.box_picture[box]
     counts = np.ones_like(errors)
     counts[:, 2] = evidence.pair_is_whole
 
@@ -145,7 +149,8 @@ def _match(
         [2 * projection.halves[0, picture], 0.6 * (people[person, 2] - people[person, 1])]
     )
     spread = variances + uncertainty
-    distance, dimensions = (counts * errors**2 / spread).sum(axis=1), counts.sum(axis=1)
+    distance = (counts * errors**2 / spread).sum(axis=1)
+    dimensions = counts.sum(axis=1)
     odds = np.exp((counts * np.log(spans**2 / (math.tau * spread))).sum(axis=1) / 2)
     odds *= (1 + distance / _TAILS) ** -((_TAILS + dimensions) / 2) / evidence.box_counts[picture]
     of_person = np.bincount(person, odds, len(people))

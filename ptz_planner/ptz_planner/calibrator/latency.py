@@ -49,7 +49,8 @@ class LatencyEstimator:
         if oldest > start or newest < end - 0.5:
             return
         times = np.arange(start, min(end, newest), _STEP)
-        prompt, view = np.empty((len(times), 3)), model.clamp(self._poses.views_at(times[:1])[0])
+        prompt = np.empty((len(times), 3))
+        view = model.clamp(self._poses.views_at(times[:1])[0])
         for (sent, goal), (until, _) in zip(self._commands, self._commands[1:], strict=False):
             during = (sent <= times) & (times < until)
             seconds = np.append(times[during], until)[:, None] - sent + model.latency

@@ -58,7 +58,8 @@ def _rewrite(models: dict[str, Any], entry: dict[str, Any], nominal: Camera, tru
         own = f"{true.ros_name}_learned"
         while own in models and own != entry["model"]:
             own += "_"
-        models[own], entry["model"] = deepcopy(models[entry["model"]]) | changes, own
+        models[own] = deepcopy(models[entry["model"]]) | changes
+        entry["model"] = own
 
 
 def _rounded(values: Any, digits: int) -> Any:

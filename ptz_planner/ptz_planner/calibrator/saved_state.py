@@ -47,10 +47,8 @@ def restore_calibration(calibrator: Calibrator, state: dict[str, Any]) -> list[s
         ):
             outdated.append(name)
             continue
-        mean, covariance = (
-            _numbers(saved["mean"], (belief.SIZE,)),
-            _numbers(saved["covariance"], _SQUARE),
-        )
+        mean = _numbers(saved["mean"], (belief.SIZE,))
+        covariance = _numbers(saved["covariance"], _SQUARE)
         if np.linalg.eigvalsh(covariance).min() <= 0:
             raise InputError("is damaged")
         usable[name] = (
@@ -62,7 +60,9 @@ def restore_calibration(calibrator: Calibrator, state: dict[str, Any]) -> list[s
     for name, (found, gradients, (wideness, agreement), latencies) in usable.items():
         estimator = calibrator.cameras[name].estimator
         estimator.belief, estimator.aim_gradients = found, gradients
-        estimator.wideness, estimator.agreement, estimator.is_lost = wideness, agreement, False
+        estimator.wideness = wideness
+        estimator.agreement = agreement
+        estimator.is_lost = False
         calibrator.cameras[name].latency.found.extend(latencies)
     calibrator.settle(list(usable))
     return outdated

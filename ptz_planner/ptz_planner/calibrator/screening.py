@@ -36,7 +36,8 @@ class Screening:
             return None, FLOOD
 
         exposure = picture.time - self._sources.camera.model.video_delay
-        view, (before, then) = self._sources.poses.views_at(np.array(exposure)), self._still
+        view = self._sources.poses.views_at(np.array(exposure))
+        before, then = self._still
         change = _difference(rows[:, :4], before)
         if change > _SAME:
             self._still, self._repeats = (rows[:, :4], view), 0

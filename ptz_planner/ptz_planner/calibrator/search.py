@@ -100,21 +100,27 @@ def _turns(
 
     Also whether their sizes agree, and the pan at which the pictures were mostly taken.
     """
-    box, person = evidence.pair_box[::stride], evidence.pair_person[::stride]
+    box = evidence.pair_box[::stride]
+    person = evidence.pair_person[::stride]
     later = (guesses - centre)[:, belief.VIDEO_DELAY, None]
     views = sources.poses.views_at(evidence.exposures - later)
     pan, tilt, _ = np.moveaxis(views[:, evidence.box_picture[box]], -1, 0)
     focal = evidence.focal_pixels(guesses, views[..., 2])[:, evidence.box_picture[box]]
     right, top, bottom = np.moveaxis(evidence.box_pixels[box] / focal[..., [0, 1, 1]], -1, 0)
-    has_bottom, is_whole = evidence.pair_has_bottom[::stride], evidence.pair_is_whole[::stride]
+    has_bottom = evidence.pair_has_bottom[::stride]
+    is_whole = evidence.pair_is_whole[::stride]
     down = np.where(has_bottom, bottom, top)
-    level, rise = np.cos(tilt) + down * np.sin(tilt), np.sin(tilt) - down * np.cos(tilt)
-    box_pan, box_tilt = pan - np.arctan2(right, level), np.arctan2(rise, np.hypot(level, right))
+    level = np.cos(tilt) + down * np.sin(tilt)
+    rise = np.sin(tilt) - down * np.cos(tilt)
+    box_pan = pan - np.arctan2(right, level)
+    box_tilt = np.arctan2(rise, np.hypot(level, right))
 
     feet, up = evidence.in_mount(guesses)
     x, y, z = np.moveaxis(np.stack([feet, feet + up * belief.USUAL_HEIGHT]), -1, 0)
-    pans, tilts = np.arctan2(y.sum(axis=0), x.sum(axis=0)), np.arctan2(z, np.hypot(x, y))
-    lowest, highest = tilts.min(axis=0)[:, person], tilts.max(axis=0)[:, person]
+    pans = np.arctan2(y.sum(axis=0), x.sum(axis=0))
+    tilts = np.arctan2(z, np.hypot(x, y))
+    lowest = tilts.min(axis=0)[:, person]
+    highest = tilts.max(axis=0)[:, person]
     person_tilt = np.where(has_bottom, lowest, highest)
     size = (bottom - top) / np.maximum(highest - lowest, 1e-6)
     turns = [wrap_angle(pans[:, person] - box_pan), person_tilt - box_tilt]

@@ -17,6 +17,10 @@ _FITTED_REPORTS = 16
 _MAX_COASTING = 1.5
 # How quickly a walker departs from a straight line, m/s.
 _SWERVE = 0.25
+_ENTRY = np.dtype(
+    [("position", float, 2), ("velocity", float, 2), ("variance", float), ("is_reported", bool)],
+    align=True,
+)
 
 
 class _Report(NamedTuple):
@@ -95,16 +99,18 @@ class TrackHistory:
         )
         is_near = ((positions - centre) ** 2).sum(axis=1) <= radius**2
         ids, column = np.unique(ids[is_near], return_inverse=True)
-        table = np.zeros((len(reports), len(ids), 6))
-        table[row[is_near], column] = np.column_stack(
-            [positions, velocities, variances, np.ones(len(row))]
-        )[is_near]
+        table = np.zeros((len(reports), len(ids)), _ENTRY)
+        entries = row[is_near], column
+        table["position"][entries] = positions[is_near]
+        table["velocity"][entries] = velocities[is_near]
+        table["variance"][entries] = variances[is_near]
+        table["is_reported"][entries] = True
         return self._fit(moments, times, ids, table)
 
-    def _fit(self, moments: Floats, times: Floats, ids: Ints, table: Floats) -> People:
-        """`table` is (reports, people, 6): position, velocity, variance, and 1 if reported."""
-        positions, velocities = table[..., :2], table[..., 2:4]
-        variances, is_reported = table[..., 4], table[..., 5] > 0
+    def _fit(self, moments: Floats, times: Floats, ids: Ints, table: np.ndarray) -> People:
+        """`table` has a row for each report, and a column for each person."""
+        positions, velocities = table["position"], table["velocity"]
+        variances, is_reported = table["variance"], table["is_reported"]
         first = np.where(is_reported, times[:, None], np.inf).min(axis=0)
         last = np.where(is_reported, times[:, None], -np.inf).max(axis=0)
         until = last + np.where(last == self.latest, _MAX_COASTING, 0.1)
@@ -113,7 +119,9 @@ class TrackHistory:
         # Rows are now those pairs, and columns the reports nearest to the moment.
         reports = np.argsort(np.abs(times - moments[:, None]))[moment, :_FITTED_REPORTS]
         is_known = is_reported[reports, person[:, None]].any(axis=1)
-        moment, person, reports = moment[is_known], person[is_known], reports[is_known]
+        moment = moment[is_known]
+        person = person[is_known]
+        reports = reports[is_known]
         offsets = times[reports] - moments[moment, None]
         gaps = np.where(is_reported[reports, person[:, None]], np.abs(offsets), np.inf)
         nearest = reports[np.arange(len(reports)), gaps.argmin(axis=1)]
@@ -122,7 +130,8 @@ class TrackHistory:
         weights = np.exp((gap[:, None] ** 2 - gaps**2) / (2 * width[:, None] ** 2))
         weights /= weights.sum(axis=1, keepdims=True)
         paths = positions[reports, person[:, None]]
-        mean_offset, mean = (weights * offsets).sum(axis=1), (weights[:, None] @ paths)[:, 0]
+        mean_offset = (weights * offsets).sum(axis=1)
+        mean = (weights[:, None] @ paths)[:, 0]
         offsets, paths = offsets - mean_offset[:, None], paths - mean[:, None]
         # With a single report, its own velocity is all there is.
         slope = ((weights * offsets)[:, None] @ paths)[:, 0] + 1e-3 * velocities[nearest, person]

@@ -15,13 +15,14 @@ _LISTED = 4
 
 def describe_correction(correction: Correction) -> str:
     """Such as `2.3°, 0.31 m, lens -5.0%, video +0.30 s`. Empty for no correction."""
-    turn, shift = math.degrees(math.hypot(*correction.turn)), math.hypot(*correction.shift)
+    turn = math.degrees(math.hypot(*correction.turn))
+    shift = math.hypot(*correction.shift)
     wide, long = correction.focal_scale
     parts = (
         (turn, "{:.1f}°"),
         (shift, "{:.2f} m"),
         (100 * (long - 1), "lens {:+.1f}%"),
-        (100 * (wide - 1) * (wide != long), "at its widest {:+.1f}%"),
+        (100 * (wide - 1) if wide != long else 0.0, "at its widest {:+.1f}%"),
         (correction.video_delay, "video {:+.2f} s"),
         (correction.latency, "latency {:+.2f} s"),
     )
@@ -50,8 +51,10 @@ def describe(report: Report) -> str:
         for name, camera in report.cameras.items()
         if camera.correction != NO_CORRECTION or camera.state in ("searching", "refused")
     ]
-    more = [f"and {len(news) - _LISTED} more"] * (len(news) > _LISTED)
-    return " | ".join([*parts, *news[:_LISTED], *more])
+    parts += news[:_LISTED]
+    if len(news) > _LISTED:
+        parts.append(f"and {len(news) - _LISTED} more")
+    return " | ".join(parts)
 
 
 def camera_values(site: Site, name: str, camera: CameraReport) -> dict[str, Any]:

@@ -8,6 +8,6 @@ if TYPE_CHECKING:
     from ptz_planner.coordination.coordinator import Assignment, Coordinator, CoordinatorSettings
     from ptz_planner.coordination.ownership import Claim, Owner
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["Assignment", "Claim", "Coordinator", "CoordinatorSettings", "Owner"]

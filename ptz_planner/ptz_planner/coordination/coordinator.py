@@ -89,7 +89,8 @@ class Coordinator:
     ) -> None:
         """Take in a camera's state, measured at `time`. `manual` gives it to the operator."""
         record = self._cameras[name]
-        record.measured, record.online = time, online and all(map(math.isfinite, view))
+        record.measured = time
+        record.online = online and all(map(math.isfinite, view))
         record.fault = fault if is_disabling(fault) and fault != "offline" else ""
         if record.online:
             record.view = view

@@ -29,7 +29,7 @@ class Planner(ABC):
     settings_class: ClassVar[type[Settings]] = PlannerSettings  # it must have a `rate`
 
     def __init__(self, site: Site, settings: Any = None) -> None:
-        self.settings = settings or self.settings_class()
+        self.settings: Any = settings or self.settings_class()
         self.corrected = CorrectedSite(site)
         self.tracks: Sequence[Track] = ()  # the latest
         self._on_platforms: dict[str, Camera] = {}

@@ -8,6 +8,6 @@ if TYPE_CHECKING:
     from ptz_planner.cover.controller import CoverController
     from ptz_planner.cover.settings import CoverSettings
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["CoverController", "CoverSettings"]

@@ -129,7 +129,8 @@ class CoverController(Planner):
         return discrete_step(network, plan, free)
 
     def _goal_of(self, index: int) -> View:
-        name, wanted = self.network.names[index], View(*self._views[index].tolist())
+        name = self.network.names[index]
+        wanted = View(*self._views[index].tolist())
         old = self._goals.get(name)
         if old is None or self.settings.method != "auto":
             return wanted
@@ -137,10 +138,12 @@ class CoverController(Planner):
         return wanted if max(*change[:2], change[2] / old.focal_mm) > _DEAD_BAND else old
 
     def _update_mass(self, elapsed: float) -> None:
-        network, settings, given = self.network, self.settings, self.density.values
+        network = self.network
+        settings = self.settings
+        given = self.density.values
         on_floor, total = network.grid.on_floor, float(given.sum())
         self._unseen_for += elapsed
-        self._unseen_for *= network.owners < 0
+        self._unseen_for[network.owners >= 0] = 0
         np.minimum(self._unseen_for, _NEGLECT, out=self._unseen_for)
         bonus = settings.exploration * total / np.count_nonzero(on_floor) / _NEGLECT
         values = given + np.float32(bonus) * self._unseen_for

@@ -57,10 +57,14 @@ def claim_cells(
 ) -> None:
     """Give the camera every cell that it sees better than those before it: equation 8."""
     tiles, offsets, radial, cell = around
-    shape, label = (cone[0], cone[1], cone[2], cone[3], cone[4], cone[5], cone[6]), np.int32(camera)
+    shape = (cone[0], cone[1], cone[2], cone[3], cone[4], cone[5], cone[6])
+    label = np.int32(camera)
     for row in range(len(tiles)):
         if _may_touch(offsets, row, cone):
-            tile, x, y, z = tiles[row], offsets[row, 0], offsets[row, 1], offsets[row, 2]
+            tile = tiles[row]
+            x = offsets[row, 0]
+            y = offsets[row, 1]
+            z = offsets[row, 2]
             for k in range(TILE):
                 value = radial[row, k] * _quality(
                     x + ACROSS[k] * cell, y + ALONG[k] * cell, z, shape
@@ -81,15 +85,14 @@ def cell_moments(
             tile, z = tiles[row], offsets[row, 2]
             total = toward_x = toward_y = nearness = farness = at_x = at_y = _ZERO
             for k in range(TILE):
-                x, y = offsets[row, 0] + ACROSS[k] * cell, offsets[row, 1] + ALONG[k] * cell
+                x = offsets[row, 0] + ACROSS[k] * cell
+                y = offsets[row, 1] + ALONG[k] * cell
                 distance = np.sqrt(x * x + y * y + z * z) + _TINY
                 weight = radial[row, k] * mass[tile, k] * np.float32(owners[tile, k] == label)
                 per_metre = weight / distance
-                total, farness, nearness = (
-                    total + weight,
-                    farness + weight * distance,
-                    nearness + per_metre,
-                )
+                total = total + weight
+                farness = farness + weight * distance
+                nearness = nearness + per_metre
                 toward_x, toward_y = toward_x + per_metre * x, toward_y + per_metre * y
                 at_x, at_y = at_x + weight * x, at_y + weight * y
             parts = (total, toward_x, toward_y, nearness * z, farness, at_x, at_y, total * z)
@@ -106,7 +109,10 @@ def gains_over(around: Surroundings, cones: Field, others: Field, mass: Field) -
         shape = (cone[0], cone[1], cone[2], cone[3], cone[4], cone[5], cone[6])
         for row in range(len(tiles)):
             if _may_touch(offsets, row, cone):
-                tile, x, y, z = tiles[row], offsets[row, 0], offsets[row, 1], offsets[row, 2]
+                tile = tiles[row]
+                x = offsets[row, 0]
+                y = offsets[row, 1]
+                z = offsets[row, 2]
                 total = _ZERO
                 for k in range(TILE):
                     value = radial[row, k] * _quality(

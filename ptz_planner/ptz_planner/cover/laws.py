@@ -15,7 +15,8 @@ def centroidal_half_angles(network: Network, cells: Partition) -> Floats:
     aperture = np.where(
         has_mass, cells.aperture / np.where(has_mass, cells.mass, 1), _EMPTY_APERTURE
     )
-    aperture, kappa = np.clip(aperture, 1e-12, 1 - 1e-9), network.sensing[:, 1]
+    aperture = np.clip(aperture, 1e-12, 1 - 1e-9)
+    _, kappa, _, _ = network.sensing.T
     if network.is_limited:
         return np.arccos(1 - np.sqrt(aperture))
     spread = (kappa - 1) * aperture
@@ -26,7 +27,8 @@ def gradients(network: Network, views: Floats) -> tuple[Floats, Floats]:
     """Of the quality, by each axis and each half angle: equations 14 and 19."""
     cells, angle = network.partition(views), network.half_angles(views)
     _, kappa, _, power = network.sensing.T
-    gap, scale = 1 - np.cos(angle), network.cones(views)[:, 4]
+    gap = 1 - np.cos(angle)
+    *_, scale, _, _ = network.cones(views).T
     if network.is_limited:  # the paper's 19b lacks the factor λ + 1
         by_angle = -(power + 1) * np.sin(angle) / gap**2 * (gap**2 * cells.mass - cells.aperture)
     else:
@@ -50,7 +52,9 @@ def continuous_step(
     network: Network, views: Floats, free: Bools, seconds: float, gain: float
 ) -> Floats:
     """One Euler step of equation 22, no faster than the motors."""
-    cells, axes, angles = network.partition(views), network.axes(views), network.half_angles(views)
+    cells = network.partition(views)
+    axes = network.axes(views)
+    angles = network.half_angles(views)
     has_mass, share = cells.mass > 0, min(gain * seconds, 1.0)
     pull = cells.perspective / np.where(has_mass, cells.mass, 1)[:, None]
     sideways = pull - axes * (pull * axes).sum(axis=1, keepdims=True)

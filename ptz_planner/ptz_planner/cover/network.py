@@ -9,6 +9,7 @@ import numpy as np
 
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import optical_axes
 from ptz_core.errors import InputError
 from ptz_core.sites.site import Site
 from ptz_planner.camera_records import make_camera_records
@@ -20,6 +21,8 @@ MAX_PAIRS = 150_000_000  # cells in range, summed over the cameras
 
 Which = Ints | slice
 ALL = slice(None)
+# The sums of `cell_moments`: the mass, and the mass times each of the others.
+_MASS, _TIMES_DIRECTION, _TIMES_DISTANCE, _TIMES_OFFSET = 0, slice(1, 4), 4, slice(5, 8)
 
 
 class Partition(NamedTuple):
@@ -67,7 +70,8 @@ class Network:
 
     def locate(self, camera: Camera) -> None:
         """Take in a camera's pose in the site, for the first time or after its platform moved."""
-        index, sensing = self.names.index(camera.name), sensing_of(self.site, camera)
+        index = self.names.index(camera.name)
+        sensing = sensing_of(self.site, camera)
         self.refit(camera)
         self.sensing[index] = sensing
         self.surroundings[index] = survey(self.site, self.grid, camera, sensing)
@@ -81,7 +85,7 @@ class Network:
 
     def axes(self, views: Floats, which: Which = ALL) -> Floats:
         """Unit optical axes in the site frame, laid level if the grid is flat."""
-        local = _direction(views[:, 0], views[:, 1])
+        local = optical_axes(views)
         return self._on_grid((self.rigs["rotation"][which] @ local[..., None])[..., 0])
 
     def half_angles(self, views: Floats, which: Which = ALL) -> Floats:
@@ -90,7 +94,8 @@ class Network:
 
     def zoomed(self, views: Floats, half_angles: Floats, which: Which = ALL) -> Floats:
         """The views with the focal lengths, within the limits, that give those half angles."""
-        rigs, focal = self.rigs[which], self._half_sensor[which] / np.tan(half_angles)
+        rigs = self.rigs[which]
+        focal = self._half_sensor[which] / np.tan(half_angles)
         return np.column_stack(
             [views[:, :2], np.clip(focal, rigs["low"][:, 2], rigs["high"][:, 2])]
         )
@@ -101,7 +106,7 @@ class Network:
         low, high = rigs["low"], rigs["high"]
         if self.grid.is_flat:  # keep looking as far down as at home
             home = self.homes[which]
-            rise = (rigs["rotation"][:, 2] * _direction(home[:, 0], home[:, 1])).sum(axis=1)
+            rise = (rigs["rotation"][:, 2] * optical_axes(home)).sum(axis=1)
             rise = np.clip(rise, -0.99, 0.99)
             directions = self._on_grid(directions) * np.sqrt(1 - rise**2)[:, None]
             directions[:, 2] = rise
@@ -132,8 +137,9 @@ class Network:
             cell_moments(around, singles[index], index, self.owners, self.mass, sums[index])
 
         axes, (cos, scale, near, slope) = cones[:, :3], cones[:, 3:].T
-        mass, toward = sums[:, 0], sums[:, 1:4]
-        far_mass, far_toward = slope * sums[:, 4], slope[:, None] * sums[:, 5:]
+        mass, toward = sums[:, _MASS], sums[:, _TIMES_DIRECTION]
+        far_mass = slope * sums[:, _TIMES_DISTANCE]
+        far_toward = slope[:, None] * sums[:, _TIMES_OFFSET]
         perspective = near[:, None] * toward - far_toward
         aperture = mass - far_mass - ((toward - far_toward) * axes).sum(axis=1)
         quality = scale * ((perspective * axes).sum(axis=1) - cos * (near * mass - far_mass))
@@ -162,7 +168,3 @@ class Network:
     def _on_grid(self, directions: Floats) -> Floats:
         directions = directions * [1, 1, not self.grid.is_flat]
         return directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
-
-
-def _direction(pan: Floats, tilt: Floats) -> Floats:
-    return np.column_stack([np.cos(pan) * np.cos(tilt), np.sin(pan) * np.cos(tilt), np.sin(tilt)])

@@ -42,7 +42,9 @@ def solve(
         return _settle(network, network.homes, law, 1e-6, progress)
     random = np.random.default_rng(seed)
     best = _settle(network, network.homes, law, 1e-3, progress.within(progress.remaining / 4))
-    iterations, failures, search = best.iterations, 0, progress.within(progress.remaining * 0.9)
+    iterations = best.iterations
+    failures = 0
+    search = progress.within(progress.remaining * 0.9)
     cameras = np.flatnonzero(free)
     shaken = random.permutation(cameras)  # at first, every camera in turn
     while failures < _PATIENCE * len(cameras) and search.remaining:

@@ -9,6 +9,6 @@ if TYPE_CHECKING:
     from ptz_planner.dispatch.request import DispatchRequest
     from ptz_planner.dispatch.visibility import Status
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["DispatchRequest", "Plan", "Status", "dispatch"]

@@ -97,7 +97,10 @@ def _wander(
                 fallback, fallback_gain = choice[loser], lost
             score, used, choice[loser] = score - lost, used - 1, -1
 
-        first, last, top, pick = first_view[camera], first_view[camera + 1], fallback_gain, -1
+        first = first_view[camera]
+        last = first_view[camera + 1]
+        top = fallback_gain
+        pick = -1
         for view in range(first, last):
             gain = np.float32(0)
             for entry in range(starts[view], starts[view + 1]):

@@ -13,11 +13,15 @@ def relaxed_bound(problem: Problem, achieved: int, progress: Progress, rounds: i
 
     Subgradient steps toward `achieved` tighten it, for as long as there is time.
     """
-    weights, covers = problem.weights.astype(float), problem.covers.astype(float)
+    weights = problem.weights.astype(float)
+    covers = problem.covers.astype(float)
     budget = int(min(problem.budget, problem.camera_count))
     prices = weights / np.maximum(problem.chances, 1) ** 0.5 * (problem.chances > 0)
     weights = weights * (problem.chances > 0)
-    best, boldness, stalled, direction = weights.sum(), 1.0, 0, np.zeros(len(weights))
+    best = weights.sum()
+    boldness = 1.0
+    stalled = 0
+    direction = np.zeros(len(weights))
     for _ in range(rounds):
         worth = covers @ prices
         tops = np.maximum.reduceat(worth, problem.first_view[:-1])

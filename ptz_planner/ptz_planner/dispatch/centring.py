@@ -31,7 +31,8 @@ def centred(camera: Camera, view: View, points: Floats) -> View:
 
 def _room(camera: Camera, view: Floats, local: Floats) -> tuple[float, Floats]:
     """The least angle from a point to an edge, and the turn that would even the edges out."""
-    (cos_pan, cos_tilt), (sin_pan, sin_tilt) = np.cos(view[:2]), np.sin(view[:2])
+    cos_pan, cos_tilt = np.cos(view[:2])
+    sin_pan, sin_tilt = np.sin(view[:2])
     axes = [
         [-sin_pan, cos_pan, 0],
         [-cos_pan * sin_tilt, -sin_pan * sin_tilt, cos_tilt],

@@ -94,7 +94,8 @@ class Incident:
     def plan(self, solution: Solution) -> Plan:
         """Centre the views, and count what they cover by the camera model itself."""
         views, status = {}, self._status.copy()
-        points, resolution = self.surface.points, self.site.requirements.pixels_per_metre
+        points = self.surface.points
+        resolution = self.site.requirements.pixels_per_metre
         for row in np.sort(solution.views):
             index = self._candidates.cameras[row]
             camera, sighted = self._cameras[index], self._sighted[index]

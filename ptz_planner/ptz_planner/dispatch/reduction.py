@@ -20,9 +20,12 @@ def unbeaten_views(problem: Problem) -> Bools:
 
 def reduce(problem: Problem) -> tuple[Ints, Ints, Problem]:
     """Returns the views that are certain, those still open, and the problem over the open ones."""
-    certain, views = [np.empty(0, np.int64)], np.arange(len(problem.cameras))
+    certain = [np.empty(0, np.int64)]
+    views = np.arange(len(problem.cameras))
     while len(views):
-        keep, covers, is_own = unbeaten_views(problem), problem.covers, problem.chances == 1
+        keep = unbeaten_views(problem)
+        covers = problem.covers
+        is_own = problem.chances == 1
         if not problem.is_limited:
             # A camera's last view is taken if it covers what no other camera can.
             is_last = np.bincount(problem.slots, keep)[problem.slots] == 1
@@ -31,7 +34,8 @@ def reduce(problem: Problem) -> tuple[Ints, Ints, Problem]:
             left = np.flatnonzero(~problem.covered(taken))
             problem = replace(problem, covers=covers[:, left], weights=problem.weights[left])
             keep &= np.diff(problem.covers.indptr) > 0
-        views, problem = views[keep], problem.restricted_to(np.flatnonzero(keep))
+        views = views[keep]
+        problem = problem.restricted_to(np.flatnonzero(keep))
         if keep.mean() > 0.995:
             break
     return np.concatenate(certain), views, problem
@@ -44,11 +48,14 @@ def _unbeaten(first_view: Ints, starts: Ints, members: Ints, weights: Ints, is_o
     own = np.zeros(len(keep), np.int64)
     for view in range(len(keep)):
         for sample in members[starts[view] : starts[view + 1]]:
-            own[view] += weights[sample] * is_own[sample]
+            if is_own[sample]:
+                own[view] += weights[sample]
     holder = np.full(len(weights), -1)
     for camera in range(len(first_view) - 1):
         first, last = first_view[camera], first_view[camera + 1]
-        for rival in range(first, last if last - first <= _MAX_VIEWS else first):
+        if last - first > _MAX_VIEWS:
+            continue
+        for rival in range(first, last):
             if not keep[rival]:
                 continue
             for sample in members[starts[rival] : starts[rival + 1]]:

@@ -41,7 +41,9 @@ def _by_parts(
     problem: Problem, solver: Callable[[Problem, Progress], Solution], progress: Progress
 ) -> Solution:
     certain, open_views, rest = reduce(problem)
-    chosen, bound, is_optimal = [certain], float(problem.value(certain)), True
+    chosen = [certain]
+    bound = float(problem.value(certain))
+    is_optimal = True
     entries_left = rest.covers.nnz
     for views in rest.parts() if len(open_views) else ():
         part = rest.restricted_to(views)
@@ -51,7 +53,8 @@ def _by_parts(
         solution = solver(part, progress.within(progress.remaining * share))
         entries_left -= entries
         chosen.append(open_views[views[solution.views]])
-        bound, is_optimal = bound + solution.bound, is_optimal and solution.is_optimal
+        bound = bound + solution.bound
+        is_optimal = is_optimal and solution.is_optimal
     return Solution(np.concatenate(chosen), bound, is_optimal)
 
 

@@ -49,7 +49,8 @@ def usable_half_angles(optics: Optics, focal: float) -> tuple[float, float]:
     """Half the angles of view, less what keeps even a corner `margin` from every edge."""
     corner = math.hypot(optics.half_width_mm, optics.half_height_mm) / focal
     inset = optics.margin * math.hypot(1, corner) + _SLACK
-    wide, tall = math.atan(optics.half_width_mm / focal), math.atan(optics.half_height_mm / focal)
+    wide = math.atan(optics.half_width_mm / focal)
+    tall = math.atan(optics.half_height_mm / focal)
     return wide - inset, tall - inset
 
 
@@ -60,9 +61,12 @@ def fit_views(
     """Views (n, 3) and their sets. Of one anchor's sets, none lies within another."""
     count = len(samples.focal)
     words = (count + 63) // 64
-    views, sets, found = np.empty((256, 3)), np.empty((256, words), np.uint64), 0
+    views = np.empty((256, 3))
+    sets = np.empty((256, words), np.uint64)
+    found = 0
     near, turn = np.empty(count, np.int64), np.empty(count)
-    ends, whose = np.empty(16 * count + 32), np.empty(16 * count + 32, np.int64)
+    ends = np.empty(16 * count + 32)
+    whose = np.empty(16 * count + 32, np.int64)
     framed, best = np.empty(words, np.uint64), np.empty(words, np.uint64)
     for anchor in anchors:
         focal = samples.focal[anchor]
@@ -85,7 +89,8 @@ def fit_views(
                 # Of peaks very close together, only the highest is kept.
                 if best_size and at > next_emission:
                     if found == len(views):
-                        views, sets = np.concatenate((views, views)), np.concatenate((sets, sets))
+                        views = np.concatenate((views, views))
+                        sets = np.concatenate((sets, sets))
                     kept = _insert_if_maximal(best, views, sets, first, found)
                     if kept >= 0:
                         views[kept] = samples.azimuth[anchor] + best_pan, tilt, focal
@@ -93,7 +98,8 @@ def fit_views(
                     best_size = 0
                 if position == events:
                     break
-                sample, is_start = whose[order[position]] >> 1, whose[order[position]] & 1
+                sample = whose[order[position]] >> 1
+                is_start = whose[order[position]] & 1
                 has_anchor = framed[anchor >> 6] >> np.uint64(anchor & 63) & _ONE
                 if not is_start and is_rising and reachable and has_anchor and size > best_size:
                     if not best_size:
@@ -170,7 +176,8 @@ def _pan_intervals(
 ) -> int:
     """Write where each sample, and the pan range, begins and ends, relative to the anchor."""
     cos_tilt, sin_tilt = math.cos(tilt), math.sin(tilt)
-    lean, stretch = math.atan(wide * cos_tilt), math.hypot(1, wide * cos_tilt)
+    lean = math.atan(wide * cos_tilt)
+    stretch = math.hypot(1, wide * cos_tilt)
     events, window = 0, math.pi
     for index, sample in enumerate(near):
         sine, cosine = samples.sine[sample], max(samples.cosine[sample], 1e-12)
@@ -215,7 +222,8 @@ def _add(
     start: float, end: float, window: float, item: int, ends: Floats, whose: Ints, events: int
 ) -> int:
     for shift in (-math.tau, 0.0, math.tau):
-        low, high = max(start + shift, -window), min(end + shift - 1e-13, window)
+        low = max(start + shift, -window)
+        high = min(end + shift - 1e-13, window)
         if low < high:
             ends[events], ends[events + 1] = low, high
             whose[events], whose[events + 1] = 2 * item + 1, 2 * item

@@ -45,7 +45,8 @@ def sample_objects(site: Site, names: Sequence[str]) -> Surface:
         if name not in site.objects:
             known = ", ".join(list(site.objects)[:12]) or "none"
             raise InputError(f"no object is called {name[:60]!r}; objects: {known}", site.path)
-    objects, spacing = [site.objects[name] for name in names], site.requirements.sample_spacing
+    objects = [site.objects[name] for name in names]
+    spacing = site.requirements.sample_spacing
     parts: list[Samples] = []
     count = 0
     for item in objects:
@@ -71,10 +72,8 @@ def sight_samples(
     any_side = np.abs(surface.normals).sum(axis=1) == 0
     result = []
     for camera in cameras:
-        (x, y, _), reach = (
-            camera.position,
-            camera.model.reach(camera.model.zoom.high, needs.pixels_per_metre),
-        )
+        x, y, _ = camera.position
+        reach = camera.model.reach(camera.model.zoom.high, needs.pixels_per_metre)
         strip = slice(*np.searchsorted(xs, [x - reach, np.nextafter(x + reach, np.inf)]))
         near = np.sort(by_x[strip][np.abs(ys[strip] - y) <= reach])
         toward = camera.position - points[near]
@@ -84,6 +83,7 @@ def sight_samples(
         faces = is_near & ((facing >= math.cos(needs.max_view_angle) * distance) | any_side[near])
         is_clear = faces.copy()
         is_clear[faces] = site.sight.is_clear(camera.position, points[near[faces]])
-        status[near] = np.maximum(status[near], is_near.astype(int) + faces + is_clear)
+        tests_passed = is_near.astype(int) + faces + is_clear  # which is how `Status` counts
+        status[near] = np.maximum(status[near], tests_passed)
         result.append(near[is_clear & (distance >= max(camera.model.min_focus_distance, 1e-6))])
     return result, status

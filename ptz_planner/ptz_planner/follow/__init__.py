@@ -9,6 +9,6 @@ if TYPE_CHECKING:
     from ptz_planner.follow.request import FollowDecision, FollowRequest
     from ptz_planner.follow.settings import FollowSettings
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["FollowDecision", "FollowPlanner", "FollowRequest", "FollowSettings"]

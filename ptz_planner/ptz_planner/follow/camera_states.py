@@ -59,7 +59,8 @@ class CameraStates:
             ]
         ).tocsr()
         rows = (np.ones(framed.nnz, np.float32), usable[framed.indices], framed.indptr)
-        self.views, self.fov = views, sparse.csr_matrix(rows, (len(views), len(points)))
+        self.views = views
+        self.fov = sparse.csr_matrix(rows, (len(views), len(points)))
         if count and not only_pans:
             kept = self.spanning(count)
             self.views, self.fov = self.views[kept], self.fov[kept]

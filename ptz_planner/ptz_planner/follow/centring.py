@@ -56,7 +56,9 @@ def _loses_any(problem: Problem, camera: int, before: Masks, after: Masks) -> bo
 def _wanted_change(
     problem: Problem, camera: int, goal: Floats, seen: Masks
 ) -> tuple[float, float, float]:
-    record, first, last = problem.rigs[camera], problem.first[camera], problem.first[camera + 1]
+    record = problem.rigs[camera]
+    first = problem.first[camera]
+    last = problem.first[camera + 1]
     most = 0.0
     for row in range(first, last):
         most = max(most, problem.weights[problem.target[row], 0] * count_bits(seen[row, 0]))
@@ -81,9 +83,12 @@ def _wanted_change(
             record, axes, problem.discs[target, step, 0], problem.discs[target, step, 1], ahead
         )
 
-    halves, middle, zoom = half_tangents(record, goal[2]), np.zeros(2), np.inf
+    halves = half_tangents(record, goal[2])
+    middle = np.zeros(2)
+    zoom = np.inf
     for axis in range(2):
-        low, high = counted[1, axis] - halves[axis], counted[0, axis] + halves[axis]
+        low = counted[1, axis] - halves[axis]
+        high = counted[0, axis] + halves[axis]
         spare = max(high - low, 0.0) / 4
         middle[axis] = min(max((ahead[0, axis] + ahead[1, axis]) / 2, low + spare), high - spare)
         if abs(middle[axis]) < _DEAD_BAND * min(halves[axis], 4 * spare):

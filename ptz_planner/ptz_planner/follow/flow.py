@@ -4,78 +4,99 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Ints
 from ptz_core.sites.site import Site
+from ptz_planner.follow.targets import POSITION, POSITION_VARIANCE, PRIORITY, STATE_SIZE
 
 _MAX_SIDE = 128
 _HALF_LIFE = 1800.0
 _MAX_ENTRANCES = 12
 # Before any evidence, a target leaves after about this many seconds, wherever it is.
 _USUAL_STAY = 15.0
-# Columns of the table: seconds of presence, exits, entries, their summed position, the count and
-# sum of newcomers' velocities, and the sum of their squares.
-_PRESENCE, _EXITS, _ENTRIES, _ENTRY_XY = 0, 1, 2, slice(3, 5)
-_HEADED, _VELOCITY, _SQUARES = 5, slice(6, 8), slice(8, 10)
+# What is counted in each cell. All of it fades with time.
+_COUNTS = np.dtype(
+    [
+        ("presence", float),  # target-seconds
+        ("exits", float),
+        ("entries", float),
+        ("entry_position_sum", float, 2),
+        ("headings", float),  # newcomers whose next velocity was seen
+        ("velocity_sum", float, 2),
+        ("velocity_square_sum", float, 2),
+    ]
+)
 
 
 class Flow:
+    """Fading counts over a grid of the floor, in metres and seconds."""
+
     def __init__(self, site: Site) -> None:
-        bounds = np.reshape(site.floor.bounds, (2, 2))
-        self._corner, size = bounds[0], bounds[1] - bounds[0]
+        self._corner, far_corner = np.reshape(site.floor.bounds, (2, 2))
+        size = far_corner - self._corner
         self._cell = max(1.0, size.max() / _MAX_SIDE)
         self._shape = (size // self._cell + 1).astype(int)
-        self._table = np.zeros((self._shape.prod(), 10))
-        self._watched = self._unfaded = 0.0
-        self._entrances = np.empty((0, 9))
+        self._counts = np.zeros(self._shape.prod(), _COUNTS)
+        self._seconds_watched = 0.0
+        self._seconds_since_fading = 0.0
+        self._entrances = np.empty((0, STATE_SIZE))  # with entries per second as the priority
 
     def cells(self, positions: Floats) -> Ints:
+        """The cell of each floor position (n, 2), or the nearest at the edge."""
         cells = np.minimum(np.maximum((positions - self._corner) // self._cell, 0), self._shape - 1)
-        return (cells[:, 0] * self._shape[1] + cells[:, 1]).astype(np.int64)
+        column, row = cells.T
+        return (column * self._shape[1] + row).astype(np.int64)
 
     def note_presence(self, cells: Ints, seconds: float) -> None:
-        np.add.at(self._table[:, _PRESENCE], cells, seconds)
-        self._watched, self._unfaded = self._watched + seconds, self._unfaded + seconds
-        if self._unfaded > 10:
-            fade = 0.5 ** (self._unfaded / _HALF_LIFE)
-            self._table *= fade
-            self._watched, self._unfaded = self._watched * fade, 0.0
+        """Count that a target has been in each of the cells for so long."""
+        np.add.at(self._counts["presence"], cells, seconds)
+        self._seconds_watched += seconds
+        self._seconds_since_fading += seconds
+        if self._seconds_since_fading > 10:
+            fade = 0.5 ** (self._seconds_since_fading / _HALF_LIFE)
+            every_count = self._counts.view(float)
+            every_count *= fade
+            self._seconds_watched *= fade
+            self._seconds_since_fading = 0.0
             self._find_entrances()
 
     def note_exits(self, cells: Ints) -> None:
-        np.add.at(self._table[:, _EXITS], cells, 1)
+        """Count that a target was last seen in each of the cells."""
+        np.add.at(self._counts["exits"], cells, 1)
 
     def note_entries(self, positions: Floats) -> None:
+        """Count that a target was first seen at each of the positions."""
         cells = self.cells(positions)
-        np.add.at(self._table[:, _ENTRIES], cells, 1)
-        np.add.at(self._table[:, _ENTRY_XY], cells, positions)
+        np.add.at(self._counts["entries"], cells, 1)
+        np.add.at(self._counts["entry_position_sum"], cells, positions)
 
     def note_headings(self, entries: Floats, velocities: Floats) -> None:
-        """How newcomers went on from where they entered."""
-        rows = np.column_stack([np.ones(len(entries)), velocities, velocities**2])
-        np.add.at(self._table[:, _HEADED:], self.cells(entries), rows)
+        """Count the velocities with which newcomers went on from where they entered."""
+        cells = self.cells(entries)
+        np.add.at(self._counts["headings"], cells, 1)
+        np.add.at(self._counts["velocity_sum"], cells, velocities)
+        np.add.at(self._counts["velocity_square_sum"], cells, velocities**2)
 
     def exit_rates(self, cells: Ints) -> Floats:
-        """Per second of presence."""
-        return (self._table[cells, _EXITS] + 0.1) / (
-            self._table[cells, _PRESENCE] + 0.1 * _USUAL_STAY
-        )
+        """How often a target in each of the cells leaves, per second of its presence."""
+        exits = self._counts["exits"][cells] + 0.1
+        return exits / (self._counts["presence"][cells] + 0.1 * _USUAL_STAY)
 
     def usual_velocities(self, cells: Ints) -> tuple[Floats, Floats]:
         """Mean and variance for a newcomer, starting from "any way at walking pace"."""
-        rows = self._table[cells]
-        count = rows[:, _HEADED, None] + 0.3
-        mean = rows[:, _VELOCITY] / count
-        return mean, np.maximum((rows[:, _SQUARES] + 0.3) / count - mean**2, 0.04)
+        counts = self._counts[cells]
+        headings = counts["headings"][:, None] + 0.3
+        mean = counts["velocity_sum"] / headings
+        mean_square = (counts["velocity_square_sum"] + 0.3) / headings
+        return mean, np.maximum(mean_square - mean**2, 0.04)
 
     def expected_newcomers(self, seconds: float) -> Floats:
         """States at the busiest entrances. Each priority is the chance of one within the time."""
         states = self._entrances.copy()
-        states[:, 8] = np.minimum(states[:, 8] * seconds, 1)
+        states[:, PRIORITY] = np.minimum(states[:, PRIORITY] * seconds, 1)
         return states
 
     def _find_entrances(self) -> None:
-        entries = self._table[:, _ENTRIES]
-        cells = np.argsort(-entries)[:_MAX_ENTRANCES]
-        cells = cells[entries[cells] > 1.5]
-        self._entrances = np.zeros((len(cells), 9))
-        self._entrances[:, :2] = self._table[cells, _ENTRY_XY] / entries[cells, None]
-        self._entrances[:, 4:6] = (0.3 * self._cell) ** 2
-        self._entrances[:, 8] = entries[cells] / self._watched
+        busiest = self._counts[np.argsort(-self._counts["entries"])[:_MAX_ENTRANCES]]
+        busiest = busiest[busiest["entries"] > 1.5]
+        self._entrances = np.zeros((len(busiest), STATE_SIZE))
+        self._entrances[:, POSITION] = busiest["entry_position_sum"] / busiest["entries"][:, None]
+        self._entrances[:, POSITION_VARIANCE] = (0.3 * self._cell) ** 2
+        self._entrances[:, PRIORITY] = busiest["entries"] / self._seconds_watched

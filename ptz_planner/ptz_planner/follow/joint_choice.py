@@ -85,7 +85,8 @@ def choose_for_group(options: Options, choice: Ints, group: Ints) -> None:
         taken[depth + 1] = taken[depth].copy()
         depth += 1
         take(options, camera, path[depth - 1], taken[depth])
-        value[depth], hope[depth] = total, _most_gain(options, group[depth + 1 :], taken[depth])
+        value[depth] = total
+        hope[depth] = _most_gain(options, group[depth + 1 :], taken[depth])
 
 
 @njit(cache=True)
@@ -114,7 +115,8 @@ def release_spare_cameras(options: Options, choice: Ints, least_gain: float) -> 
             net_gain(options, camera, choice[camera], taken) + options.cost[camera, choice[camera]]
         )
         is_needed[camera] = gain > least_gain
-    taken, value = taken_by_others(options, choice, np.flatnonzero(~is_needed)), 0.0
+    taken = taken_by_others(options, choice, np.flatnonzero(~is_needed))
+    value = 0.0
     for target in range(len(taken)):
         value += options.weights[target, 0] * count_bits(taken[target, 0])
     return is_needed, value

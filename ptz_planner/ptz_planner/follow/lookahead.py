@@ -138,9 +138,8 @@ class Lookahead:
         leaving = flow.exit_rates(
             flow.cells(states[:, POSITION] + states[:, VELOCITY] * times[0] / 2)
         )
-        states = np.concatenate(
-            [states, flow.expected_newcomers(times[0]) if len(states) else states]
-        )
+        if len(states):
+            states = np.concatenate([states, flow.expected_newcomers(times[0])])
         future = forecast(self._site, states, times, self._settings)
         future.weights[: len(leaving)] *= np.exp(-np.minimum(leaving[:, None] * times, 1.5) / 2)
         return future

@@ -50,7 +50,8 @@ def allow_for(
     for index in np.flatnonzero(
         [uncertainty.is_searching for uncertainty in uncertainties] & (counts > 0)
     ):
-        record, margin = rigs[index], np.tan(min(_SEARCH_SIGMAS * aim[index], 1.0))
+        record = rigs[index]
+        margin = np.tan(min(_SEARCH_SIGMAS * aim[index], 1.0))
         tall = margin + _WHOLE_PERSON / usual[index]
         longest = np.clip(half_sensor[index] / tall, record["low"][2], record["high"][2])
         # Its pictures are for the calibrator, which needs far fewer pixels than a close-up.

@@ -59,9 +59,8 @@ class FollowPlanner:
         request = self._with_usable_cameras(request)
         priorities = targets.states[:, PRIORITY]
         for zone, priority in self._zones:
-            priorities[shapely.contains_xy(zone, targets.states[:, 0], targets.states[:, 1])] *= (
-                priority
-            )
+            is_inside = shapely.contains_xy(zone, *targets.states[:, POSITION].T)
+            priorities[is_inside] *= priority
         if self.locked in targets.ids:
             priorities[targets.ids.index(self.locked)] = 1000 * (priorities.sum() + 1)
         corrected = self.corrected

@@ -67,7 +67,10 @@ def evaluate(
 ) -> tuple[float, float]:
     """The gain and the cost of a plan. Fills the camera's rows of `seen` with what is new."""
     record = problem.rigs[camera]
-    xs, ys, discs, visible = problem.x, problem.y, problem.discs, problem.visible
+    xs = problem.x
+    ys = problem.y
+    discs = problem.discs
+    visible = problem.visible
     eye_x, eye_y, drop = record.position[0], record.position[1], record.drop
     near = record.min_distance**2 - drop * drop
     pose = (record.pose[0], record.pose[1], record.pose[2])
@@ -104,9 +107,12 @@ def evaluate(
                 continue
             # The samples lie close together, so all their outlines are taken to face one way.
             distance = math.sqrt(square) + 1e-12
-            side_x, side_y = -dy * record.half_width / distance, dx * record.half_width / distance
-            to_left, to_right = _width(left, side_x, side_y), _width(right, side_x, side_y)
-            to_top, to_bottom = _width(top, side_x, side_y), _width(bottom, side_x, side_y)
+            side_x = -dy * record.half_width / distance
+            side_y = dx * record.half_width / distance
+            to_left = _width(left, side_x, side_y)
+            to_right = _width(right, side_x, side_y)
+            to_top = _width(top, side_x, side_y)
+            to_bottom = _width(bottom, side_x, side_y)
             is_wholly_in = (
                 room >= radius + record.half_width
                 and near <= 0
@@ -114,7 +120,8 @@ def evaluate(
             )
             framed = np.int64(wanted) if is_wholly_in else 0
             for sample in range(0 if is_wholly_in else SAMPLES):
-                dx, dy = xs[target, step, sample] - eye_x, ys[target, step, sample] - eye_y
+                dx = xs[target, step, sample] - eye_x
+                dy = ys[target, step, sample] - eye_y
                 square = dx * dx + dy * dy
                 inside = (near <= square) & (square <= far)
                 inside &= (_inside(left, dx, dy) >= to_left) & (_inside(right, dx, dy) >= to_right)
@@ -141,7 +148,8 @@ def _frustum(record: CameraRecord, pose: Pose) -> tuple[Edge, Edge, Edge, Edge]:
     cos_pan, sin_pan = math.cos(pose[0]), math.sin(pose[0])
     cos_tilt, sin_tilt = math.cos(pose[1]), math.sin(pose[1])
     ahead = (cos_pan * cos_tilt, sin_pan * cos_tilt, sin_tilt)
-    left, up = (-sin_pan, cos_pan, 0.0), (-cos_pan * sin_tilt, -sin_pan * sin_tilt, cos_tilt)
+    left = (-sin_pan, cos_pan, 0.0)
+    up = (-cos_pan * sin_tilt, -sin_pan * sin_tilt, cos_tilt)
     wide, tall = half_tangents(record, pose[2])
     return (
         _edge(record, ahead, wide, left, -1.0),
@@ -154,7 +162,9 @@ def _frustum(record: CameraRecord, pose: Pose) -> tuple[Edge, Edge, Edge, Edge]:
 @njit(cache=True, error_model="numpy")
 def half_tangents(record: CameraRecord, focal: float) -> tuple[float, float]:
     """Half the width and height of the picture at distance 1, less the camera's margin."""
-    wide, tall, margin = record.half_sensor[0] / focal, record.half_sensor[1] / focal, record.margin
+    wide = record.half_sensor[0] / focal
+    tall = record.half_sensor[1] / focal
+    margin = record.margin
     return (wide - margin) / (1 + wide * margin), (tall - margin) / (1 + tall * margin)
 
 
@@ -164,7 +174,8 @@ def _edge(record: CameraRecord, ahead: Pose, tangent: float, sideways: Pose, sig
     y = ahead[1] * tangent + sideways[1] * sign
     z = ahead[2] * tangent + sideways[2] * sign
     r = record.rotation
-    east, north = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z, r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
+    east = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z
+    north = r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
     up = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
     scale = 1 / (math.sqrt(east * east + north * north) + 1e-12)
     offset = min(up * record.outline_drops[0], up * record.outline_drops[1])
@@ -174,7 +185,9 @@ def _edge(record: CameraRecord, ahead: Pose, tangent: float, sideways: Pose, sig
 @njit(cache=True)
 def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
     """Plans that each follow one of the targets most worth having, nearest to the aim first."""
-    record, first, steps = problem.rigs[camera], problem.first[camera], len(problem.times)
+    record = problem.rigs[camera]
+    first = problem.first[camera]
+    steps = len(problem.times)
     worth = np.zeros(problem.first[camera + 1] - first)
     anchors = MAX_ANCHORS * (3 if problem.is_thorough else 1)
     framings = len(_ALL_FRAMINGS if problem.is_thorough else _FRAMINGS)

@@ -99,7 +99,8 @@ def _propose_alone(problem: Problem, plans: Floats, options: Options, count: int
 @njit(cache=True)
 def _propose_replies(problem: Problem, plans: Floats, options: Options, rivals: Ints) -> None:
     """Each camera gets a plan for the people whom each plan of its rival would leave out."""
-    scratch, proposed = np.empty_like(options.seen[0]), options.in_use.copy()
+    scratch = np.empty_like(options.seen[0])
+    proposed = options.in_use.copy()
     for camera in range(len(plans)):
         for option in range(1, proposed[rivals[camera]]):
             taken = np.zeros(problem.weights.shape, np.uint32)

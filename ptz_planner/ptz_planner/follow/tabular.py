@@ -14,7 +14,7 @@ from ptz_core.sites.site import Site
 from ptz_planner.follow.camera_states import CameraStates, Cells
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.follow.targets import POSITION, PRIORITY, Targets
+from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
 from ptz_planner.follow.transition import DRAWS, SHIN_HEIGHT, WALL_CLEARANCE, onto_floor
 
 DIRECTIONS = 24
@@ -39,10 +39,9 @@ class TransitionTable:
 
     def landings(self, states: Floats) -> Ints:
         """For each row of `Targets.states`, the cells in which its samples are after a step."""
-        direction = (
-            np.round(np.arctan2(states[:, 3], states[:, 2]) / math.tau * DIRECTIONS) % DIRECTIONS
-        )
-        speed = np.minimum(np.round(np.hypot(states[:, 2], states[:, 3]) / SPEED_STEP), SPEEDS - 1)
+        vx, vy = states[:, VELOCITY].T
+        direction = np.round(np.arctan2(vy, vx) / math.tau * DIRECTIONS) % DIRECTIONS
+        speed = np.minimum(np.round(np.hypot(vx, vy) / SPEED_STEP), SPEEDS - 1)
         cell = self._cells.index_of(states[:, POSITION])
         keys = ((cell * DIRECTIONS + direction) * SPEEDS + speed).astype(int).tolist()
         if len(self._rows) > 500_000:
@@ -55,7 +54,8 @@ class TransitionTable:
         cell, direction, speed = np.unravel_index(
             keys, (len(self._cells.centres), DIRECTIONS, SPEEDS)
         )
-        starts, moves = self._cells.centres[cell][:, None], self._moves[direction, speed]
+        starts = self._cells.centres[cell][:, None]
+        moves = self._moves[direction, speed]
         clear = self._site.sight.first_hit(
             at_height(starts, SHIN_HEIGHT), at_height(starts + moves, SHIN_HEIGHT)
         )

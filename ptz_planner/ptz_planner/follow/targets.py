@@ -8,8 +8,14 @@ import numpy as np
 from ptz_core.arrays import Floats
 from ptz_core.tracking.tracks import Track
 
-# Columns of `Targets.states`.
-POSITION, VELOCITY, VARIANCES, PRIORITY = slice(0, 2), slice(2, 4), slice(4, 8), 8
+# Columns of `Targets.states`. Each pair is along x and y.
+POSITION = slice(0, 2)
+VELOCITY = slice(2, 4)
+POSITION_VARIANCE = slice(4, 6)
+VELOCITY_VARIANCE = slice(6, 8)
+VARIANCES = slice(4, 8)  # both
+PRIORITY = 8
+STATE_SIZE = 9
 
 
 class Targets(NamedTuple):
@@ -21,11 +27,11 @@ class Targets(NamedTuple):
     @classmethod
     def of(cls, tracks: Sequence[Track]) -> "Targets":
         """The tracks, in their order."""
-        states = np.empty((len(tracks), 9))
+        states = np.empty((len(tracks), STATE_SIZE))
         if tracks:
             states[:, POSITION] = [track.position for track in tracks]
             states[:, VELOCITY] = [track.velocity for track in tracks]
             covariances = np.array([track.covariance for track in tracks])
-            states[:, VARIANCES] = np.maximum(covariances.reshape(-1, 16)[:, ::5], 0)
+            states[:, VARIANCES] = np.maximum(covariances.diagonal(axis1=1, axis2=2), 0)
             states[:, PRIORITY] = [track.priority for track in tracks]
         return cls([track.id for track in tracks], states)

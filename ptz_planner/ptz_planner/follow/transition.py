@@ -54,7 +54,7 @@ def forecast(site: Site, states: Floats, times: Floats, settings: FollowSettings
 
 def onto_floor(site: Site, states: Floats) -> Floats:
     """Move targets that are just off the walkable floor onto it. Those far off get priority 0."""
-    strays = np.flatnonzero(~shapely.contains_xy(site.walkable, states[:, 0], states[:, 1]))
+    strays = np.flatnonzero(~shapely.contains_xy(site.walkable, *states[:, POSITION].T))
     if len(strays) and not site.walkable.is_empty:
         states = states.copy()
         ways_back = shapely.shortest_line(site.walkable, shapely.points(states[strays, POSITION]))
@@ -62,7 +62,7 @@ def onto_floor(site: Site, states: Floats) -> Floats:
         distances = np.maximum(shapely.length(ways_back), 1e-12)
         inward = (edge - states[strays, POSITION]) / distances[:, None]
         states[strays, POSITION] = edge + WALL_CLEARANCE * inward
-        states[strays, PRIORITY] *= distances <= SNAP_DISTANCE
+        states[strays[distances > SNAP_DISTANCE], PRIORITY] = 0
     return states
 
 
@@ -76,17 +76,17 @@ def _sample(
     draws: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """Also returns the ray from each target to each of its last samples."""
-    xs, ys = (
-        np.empty((len(states), len(times), SAMPLES)),
-        np.empty((len(states), len(times), SAMPLES)),
-    )
+    xs = np.empty((len(states), len(times), SAMPLES))
+    ys = np.empty((len(states), len(times), SAMPLES))
     rays = np.full((2, len(states), SAMPLES, 3), SHIN_HEIGHT)
-    cosines, sines = np.cos(direction_sigma * draws[1]), np.sin(direction_sigma * draws[1])
+    cosines = np.cos(direction_sigma * draws[1])
+    sines = np.sin(direction_sigma * draws[1])
     for target in range(len(states)):
         x, y, vx, vy, x_var, y_var, vx_var, vy_var, _ = states[target]
         speed = math.hypot(vx, vy)
         east, north = (vx / speed, vy / speed) if speed > 1e-9 else (1.0, 0.0)
-        x_sigma, y_sigma = math.sqrt(x_var + margin**2), math.sqrt(y_var + margin**2)
+        x_sigma = math.sqrt(x_var + margin**2)
+        y_sigma = math.sqrt(y_var + margin**2)
         vx_sigma, vy_sigma = math.sqrt(vx_var), math.sqrt(vy_var)
         for k in range(SAMPLES):
             pace = speed + speed_sigma * draws[0, k]
@@ -110,4 +110,5 @@ def _stop_at_walls(xs: Floats, ys: Floats, rays: Floats, clear: Floats) -> None:
             for step in range(xs.shape[1]):
                 dx, dy = xs[target, step, k] - x, ys[target, step, k] - y
                 share = min(room / (math.sqrt(dx * dx + dy * dy) + 1e-12), 1.0)
-                xs[target, step, k], ys[target, step, k] = x + dx * share, y + dy * share
+                xs[target, step, k] = x + dx * share
+                ys[target, step, k] = y + dy * share

@@ -16,6 +16,8 @@ from ptz_planner.follow.visibility import VisibleSamples
 
 # What a person is still worth after a look from another side, and after one from the front.
 _AFTER_ANY, _AFTER_FRONT = 0.5, 0.01
+# Columns of the seconds for which a person has been in view.
+_ANY_SIDE, _FRONT = 0, 1
 
 
 class VarietyGoal:
@@ -24,12 +26,13 @@ class VarietyGoal:
     def __init__(self, site: Site, look_time: float) -> None:
         self._site, self._look_time = site, max(look_time, 1e-9)
         self._track_delay = 0.0
-        self._seconds: dict[int, Floats] = {}  # in view from any side, and from the front
+        self._seconds: dict[int, Floats] = {}  # by id
         self._time = math.nan
 
     def correct(self, corrected: CorrectedSite) -> None:
         """Judge by the corrected site from now on."""
-        self._site, self._track_delay = corrected.site, corrected.corrections.track_delay
+        self._site = corrected.site
+        self._track_delay = corrected.corrections.track_delay
 
     def update(
         self, targets: Targets, views: Mapping[str, View], now: float, riders: Sequence[Camera] = ()
@@ -40,7 +43,8 @@ class VarietyGoal:
         found = self._site.with_posed(riders).watchers(views, positions)
         in_front = self._faces(targets.states[found.walkers], found.eyes[:, :2])
         seen = np.zeros((len(targets.ids), 2), bool)
-        seen[found.walkers, 0] = seen[found.walkers[in_front], 1] = True
+        seen[found.walkers, _ANY_SIDE] = True
+        seen[found.walkers[in_front], _FRONT] = True
         gained = seen * (elapsed if 0 < elapsed < 5 else 0.0)
         self._seconds = {
             n: self._seconds.get(n, 0) + row for n, row in zip(targets.ids, gained, strict=True)
@@ -49,7 +53,7 @@ class VarietyGoal:
     def worth(self, ids: list[int]) -> Floats:
         """The factor on each person's priority, which falls once a good look has been had."""
         had = self._had(ids)
-        return np.where(had[:, 1], _AFTER_FRONT, np.where(had[:, 0], _AFTER_ANY, 1.0))
+        return np.where(had[:, _FRONT], _AFTER_FRONT, np.where(had[:, _ANY_SIDE], _AFTER_ANY, 1.0))
 
     def prefer_the_front(self, targets: Targets, eyes: Floats, sightings: VisibleSamples) -> None:
         """Hide a person from cameras behind, if one in front could do, or any side has been had."""
@@ -58,7 +62,7 @@ class VarietyGoal:
         camera = np.searchsorted(sightings.first, rows, side="right") - 1
         in_front = self._faces(targets.states[target], eyes[camera])
         only_front = np.bincount(target, in_front, len(targets.ids)) > 0
-        only_front |= self._had(targets.ids)[:, 0]
+        only_front |= self._had(targets.ids)[:, _ANY_SIDE]
         sightings.visible[rows[only_front[target] & ~in_front]] = 0
 
     def _had(self, ids: list[int]) -> Bools:

@@ -56,7 +56,8 @@ class VisibilityGrid:
         """Cast every line now, unless there are too many."""
         from scipy.ndimage import maximum_filter, minimum_filter
 
-        side, height = self._cells.shape[1], self._site.requirements.target_height
+        side = self._cells.shape[1]
+        height = self._site.requirements.target_height
         is_affordable = self._cells.size <= _MAX_FILLED_AT_ONCE
         for camera in np.flatnonzero(~self._rides & is_affordable):
             centres = self._corner[camera] + (np.indices((side, side)).T + 0.5) * self._cell[camera]
@@ -94,7 +95,8 @@ def bounding_discs(future: Forecast) -> Floats:
     for target, step in np.ndindex(future.weights.shape):
         x = y = furthest = 0.0
         for sample in range(SAMPLES):
-            x, y = x + xs[target, step, sample] / SAMPLES, y + ys[target, step, sample] / SAMPLES
+            x = x + xs[target, step, sample] / SAMPLES
+            y = y + ys[target, step, sample] / SAMPLES
         for sample in range(SAMPLES):
             dx, dy = xs[target, step, sample] - x, ys[target, step, sample] - y
             furthest = max(furthest, dx * dx + dy * dy)
@@ -122,7 +124,9 @@ def _look_up(
     rows = questions = 0
     side = cells.shape[1]
     for slot, camera in enumerate(cameras):
-        west, south, per_metre = corner[camera, 0], corner[camera, 1], 1 / cell[camera]
+        west = corner[camera, 0]
+        south = corner[camera, 1]
+        per_metre = 1 / cell[camera]
         for target in range(targets):
             any_visible = False
             for step in range(steps):
@@ -136,7 +140,9 @@ def _look_up(
                     i = min(max(int((discs[target, step, 0] - west) * per_metre), 0), side - 1)
                     j = min(max(int((discs[target, step, 1] - south) * per_metre), 0), side - 1)
                     if cells[camera, i, j] >= _ALL_BLOCKED:
-                        mask, samples = (cells[camera, i, j] == _ALL_CLEAR) * (2**SAMPLES - 1), 0
+                        samples = 0
+                        if cells[camera, i, j] == _ALL_CLEAR:
+                            mask = 2**SAMPLES - 1
                 for sample in range(samples):
                     i = int((xs[target, step, sample] - west) * per_metre)
                     j = int((ys[target, step, sample] - south) * per_metre)
@@ -151,6 +157,7 @@ def _look_up(
                 visible[rows, step] = mask
                 any_visible |= mask != 0
             target_of[rows] = target
-            rows += any_visible
+            if any_visible:
+                rows += 1
         first[slot + 1] = rows
     return first, target_of[:rows], visible[:rows], asked[:questions]

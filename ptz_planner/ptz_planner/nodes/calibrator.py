@@ -49,7 +49,8 @@ class CalibratorNode(SiteNode):
             restore_state(self._state_file, self._restore)
         except InputError as error:
             self.warn(str(error))
-        self._report, self._published = self._calibrator.report(self.seconds()), 0.0
+        self._report = self._calibrator.report(self.seconds())
+        self._published = 0.0
         self._faults: dict[str, str] = {}
 
         self._platforms = Platforms(self, self.site.cameras.values())
@@ -58,9 +59,11 @@ class CalibratorNode(SiteNode):
         self._tracks.subscribe()
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
         for name, camera in self.site.cameras.items():
-            topic, on_boxes = f"{camera.ros_name}/detections", partial(self._on_boxes, name)
+            topic = f"{camera.ros_name}/detections"
+            on_boxes = partial(self._on_boxes, name)
             self.create_subscription(BoxDetectionArray, topic, on_boxes, MERGED)
-        self._turns, self._commands_in = itertools.cycle(self.site.cameras), list[Any]()
+        self._turns = itertools.cycle(self.site.cameras)
+        self._commands_in = list[Any]()
         self._hear_other_commands()
         if len(self.site.cameras) > _FEW:
             self.create_steady_timer(_TURN, self._hear_other_commands)

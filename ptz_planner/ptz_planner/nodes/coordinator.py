@@ -220,7 +220,8 @@ class CoordinatorNode(SiteNode):
             self.warn(f"dropped tracks: {describe_dropped(dropped)}")
         now = self.seconds()
         request = self._coordinator.request_for(tracks, now)
-        self._track_count, self._unchecked_tracks = len(request.tracks), request.tracks
+        self._track_count = len(request.tracks)
+        self._unchecked_tracks = request.tracks
         if not (request.cameras and self._select_views.service_is_ready()):
             return
         called = self._called = time.monotonic()

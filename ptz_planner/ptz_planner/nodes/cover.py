@@ -82,7 +82,8 @@ class CoverNode(PlannerNode):
 
     def _on_point(self, message: PointStamped) -> None:
         conversions.require_site_frame(message.header)
-        point, settings = np.array([message.point.x, message.point.y]), self._cover.settings
+        point = np.array([message.point.x, message.point.y])
+        settings = self._cover.settings
         self._cover.density.add_point(point, settings.point_weight, settings.point_sigma)
 
     def _on_grid(self, grid: OccupancyGrid) -> None:
@@ -115,9 +116,11 @@ class CoverNode(PlannerNode):
         if not self._map_out.get_subscription_count():
             return
         network, grid = self._cover.network, self._cover.network.grid
-        owners, density = grid.as_image(network.owners, -1), grid.as_image(network.mass, 0)
+        owners = grid.as_image(network.owners, -1)
+        density = grid.as_image(network.mass, 0)
         stride = math.ceil(max(owners.shape) / _MAP_SIDE)
-        owners, density = owners[::stride, ::stride], density[::stride, ::stride] / grid.volume
+        owners = owners[::stride, ::stride]
+        density = density[::stride, ::stride] / grid.volume
         message = msg.CoverMap(
             header=conversions.to_header(self.seconds()),
             x=float(grid.corner[0]),

@@ -129,7 +129,8 @@ class DispatcherNode(SiteNode):
         )
 
     async def _plan(self, request: DispatchRequest, goal: Any) -> Plan:
-        feedback, started = PlanDispatch.Feedback(stage="waiting"), time.monotonic()
+        feedback = PlanDispatch.Feedback(stage="waiting")
+        started = time.monotonic()
         progress = Progress(lambda stage: setattr(feedback, "stage", stage))
         self._jobs.append(progress)
         corrected = copy.copy(self._corrected)  # corrections may come while it plans
@@ -156,7 +157,8 @@ class DispatcherNode(SiteNode):
             duration=request.hold,
             reason=f"watching {', '.join(request.objects)}"[:200],
         )
-        call, deadline = self._claim.call_async(claim), time.monotonic() + _COORDINATOR_TIMEOUT
+        call = self._claim.call_async(claim)
+        deadline = time.monotonic() + _COORDINATOR_TIMEOUT
         while not call.done() and time.monotonic() < deadline:
             await self.pause(0.01)
         if not call.done():

@@ -37,7 +37,8 @@ def to_marker(shape: Shape) -> Marker:
     elif shape.kind == "lines":
         marker.points, marker.scale.x = points, shape.size
     else:
-        marker.points, marker.scale = points, Vector3(x=shape.size, y=shape.size, z=shape.size)
+        marker.points = points
+        marker.scale = Vector3(x=shape.size, y=shape.size, z=shape.size)
     return marker
 
 

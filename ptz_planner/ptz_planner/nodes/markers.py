@@ -96,8 +96,10 @@ class MarkersNode(SiteNode):
     def _draw(self) -> None:
         if not self._markers_out.get_subscription_count():
             return
-        corrected, riders = self._corrected, self._platforms.riders(self.seconds())
-        site, views = corrected.site.with_posed(riders), corrected.true_views(self._live_views())
+        corrected = self._corrected
+        riders = self._platforms.riders(self.seconds())
+        site = corrected.site.with_posed(riders)
+        views = corrected.true_views(self._live_views())
         shapes = target_shapes(site, corrected.caught_up(self._tracks.read()[0]), views)
         shapes += name_shapes("platforms", riders)
         for index, (name, camera) in enumerate(site.cameras.items()):

@@ -9,6 +9,6 @@ if TYPE_CHECKING:
     from ptz_planner.place.planner import Placement, place
     from ptz_planner.place.request import PlaceRequest
 else:
-    __getattr__ = lazy_exports(__name__)
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["Demand", "PlaceRequest", "Placement", "place", "recorded_demand", "stated_demand"]

@@ -13,6 +13,8 @@ from ptz_planner.progress import Progress
 
 # Each unit of weight short of the goal costs this many times what covering it is worth.
 _SHORTFALL = 5.0
+# Entries of `_Tally.totals`, an array so that compiled code can change it in place.
+_UTILITY, _COVERED, _COST = 0, 1, 2
 
 
 class _Graph(NamedTuple):
@@ -31,7 +33,7 @@ class _Tally(NamedTuple):
     seen: Ints  # by how many chosen cameras
     margins: Ints
     relief: Floats
-    totals: Floats  # utility, covered weight, cost
+    totals: Floats
 
 
 def anneal(
@@ -45,7 +47,9 @@ def anneal(
     progress: Progress,
 ) -> Ints:
     """The best layout met while cooling. With coverage as the only term, it stops at the goal."""
-    sees, seen_by, points = problem.sees, problem.seen_by, len(problem.weights)
+    sees = problem.sees
+    seen_by = problem.seen_by
+    points = len(problem.weights)
     graph = _Graph(
         *(sees.indptr, sees.indices, problem.in_margin, problem.relief, problem.prices),
         *(problem.weights, seen_by.indptr, seen_by.indices, problem.neighbours),
@@ -57,15 +61,15 @@ def anneal(
     chosen[: len(start)] = best[: len(start)] = start
     for camera in start.tolist():
         _apply(graph, tally, terms, camera, 1)
-    record, steps, seconds = _score(tally.totals, terms, goal), 200, progress.remaining
+    record = _score(tally.totals, terms, goal)
+    steps = 200
+    seconds = progress.remaining
     stop_at = goal - 1e-9 if terms == Terms() else math.inf
     while record < stop_at and (left := progress.remaining):
         heat = heats[1] * (heats[0] / heats[1]) ** (left / seconds)
-        limits, draws, began = (
-            (problem.existing, budget, goal),
-            random.random((steps, 5)),
-            time.monotonic(),
-        )
+        limits = (problem.existing, budget, goal)
+        draws = random.random((steps, 5))
+        began = time.monotonic()
         record = _wander(graph, tally, terms, *limits, heat, draws, chosen, best, record)
         steps = int(np.clip(steps * min(0.02, seconds / 50) / (time.monotonic() - began), 20, 1e5))
     return best[: best.argmin()].copy()
@@ -75,8 +79,8 @@ def anneal(
 def _score(totals: Floats, terms: Terms, goal: float) -> float:
     has_more_terms = terms.handoff or terms.overlap or terms.overload or terms.core or terms.spare
     worth = terms.coverage + terms.handoff + terms.overload + terms.partial + terms.core
-    shortfall = max(goal - totals[1], 0.0) * _SHORTFALL * worth if has_more_terms else 0.0
-    return totals[0] - terms.price * totals[2] - shortfall
+    shortfall = max(goal - totals[_COVERED], 0.0) * _SHORTFALL * worth if has_more_terms else 0.0
+    return totals[_UTILITY] - terms.price * totals[_COST] - shortfall
 
 
 @njit(cache=True, inline="always")
@@ -107,9 +111,9 @@ def _apply(graph: _Graph, tally: _Tally, terms: Terms, camera: int, sign: int) -
             # A camera that is about to lose a target cannot take it over.
             relief[point] += own_relief * (not in_margin)
             gained += weights[point] * utility(terms, before + sign, margins[point], relief[point])
-    totals[0] += sign * covered if is_plain else gained
-    totals[1] += sign * covered
-    totals[2] += sign * graph.prices[camera]
+    totals[_UTILITY] += sign * covered if is_plain else gained
+    totals[_COVERED] += sign * covered
+    totals[_COST] += sign * graph.prices[camera]
 
 
 @njit(cache=True)
@@ -155,7 +159,7 @@ def _wander(
         old = chosen[slot] if slot < count else -1
         new = -1 if old >= 0 and kind > 0.95 else _propose(graph, tally, old, kind, where, which)
         extra = (graph.prices[new] if new >= 0 else 0.0) - (graph.prices[old] if old >= 0 else 0.0)
-        if old == new or (extra > 0 and totals[2] + extra > budget + 1e-9):
+        if old == new or (extra > 0 and totals[_COST] + extra > budget + 1e-9):
             continue
         if new >= 0 and new in chosen[:count]:
             continue
@@ -170,7 +174,11 @@ def _wander(
             if old >= 0:
                 _apply(graph, tally, terms, old, 1)
             continue
-        score, count = trial, count + (old < 0) - (new < 0)
+        score = trial
+        if old < 0:
+            count += 1
+        if new < 0:
+            count -= 1
         chosen[slot] = new if new >= 0 else chosen[count]
         chosen[count] = -1
         if score > record + 1e-9:

@@ -25,10 +25,8 @@ def solve_exactly(
     ]
     free = problem.covered(np.arange(problem.existing))
     limits = np.append(np.zeros(points), min(1e-7 - goal, -free + 1e-7))
-    gain, is_binary = (
-        np.append(-problem.prices, np.zeros(points)),
-        np.arange(candidates + points) < candidates,
-    )
+    gain = np.append(-problem.prices, np.zeros(points))
+    is_binary = np.arange(candidates + points) < candidates
     program = Program(gain, sparse.bmat(blocks, format="csr", dtype=float), limits, is_binary)
     hint = np.zeros(candidates + points)
     hint[start] = hint[candidates + problem.sees[start].indices] = 1
@@ -52,7 +50,8 @@ def cost_bound(
     need, weights = np.maximum(1 - given, 0), problem.weights
     sees = problem.sees.astype(np.float32)
     per_price = np.divide(shares, problem.prices, np.zeros(len(shares)), where=problem.prices > 0)
-    values, best = 1 / np.maximum(sees.T @ np.ones(len(shares), np.float32), 1), 0.0
+    values = 1 / np.maximum(sees.T @ np.ones(len(shares), np.float32), 1)
+    best = 0.0
     for iteration in range(300):
         loads = (sees @ values.astype(np.float32)) * per_price
         if not loads.max(initial=0) or not progress.remaining:

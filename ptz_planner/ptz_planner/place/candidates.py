@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,8 +23,14 @@ from ptz_planner.progress import Progress
 
 MAX_CANDIDATES = 40_000
 _MAX_ENTRIES = 25e6  # candidates × the points that each sees
-_Row = tuple[CameraModel, Floats, tuple[float, ...], np.ndarray]  # with pose, and points seen
 _BLOCK = 3.0  # metres; places this close share a list of walls
+
+
+class _Candidate(NamedTuple):
+    model: CameraModel
+    position: Floats
+    orientation: tuple[float, ...]  # pitch, yaw
+    seen: np.ndarray  # indices of floor points
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +70,13 @@ def find_candidates(
     survey, models = Survey(site, floor, reach_time), offered_models(site)
     trial = mount_positions(site, 60)[:200]
     probe = [
-        len(row[3]) for place in trial for model in models for row in survey.at(place[None], model)
+        len(row.seen)
+        for place in trial
+        for model in models
+        for row in survey.at(place[None], model)
     ]
-    variants, entries = max(len(probe) / len(trial), 1), max(sum(probe) / len(trial), 1)
+    variants = max(len(probe) / len(trial), 1)
+    entries = max(sum(probe) / len(trial), 1)
     # Anything but a free-turning head among bare walls costs more for each point.
     is_plain = not site.solids and all(survey.turns_freely(model) for model in models)
     affordable = _MAX_ENTRIES * (1 if is_plain else 0.3) * min(progress.remaining / 20, 1) / entries
@@ -75,15 +86,10 @@ def find_candidates(
     blocks = np.split(positions[order], np.flatnonzero(np.diff(keys[order])) + 1)
 
     existing = list(site.located_cameras.values())
-    rows: list[_Row] = [
-        (
-            c.model,
-            c.position,
-            c.rpy[1:],
-            np.flatnonzero(observation_measure(site, c, floor.points) >= 0),
-        )
-        for c in existing
-    ]
+    rows = []
+    for camera in existing:
+        seen = np.flatnonzero(observation_measure(site, camera, floor.points) >= 0)
+        rows.append(_Candidate(camera.model, camera.position, camera.rpy[1:], seen))
     pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)))
     try:
         for found in pool.map(lambda b: [row for m in models for row in survey.at(b, m)], blocks):
@@ -91,13 +97,13 @@ def find_candidates(
             rows += found
     finally:
         pool.shutdown(cancel_futures=True)
-    members = np.concatenate([np.empty(0, np.int32), *(row[3] for row in rows)], dtype=np.int32)
-    starts = np.cumsum([0, *(len(row[3]) for row in rows)])
+    members = np.concatenate([np.empty(0, np.int32), *(row.seen for row in rows)], dtype=np.int32)
+    starts = np.cumsum([0, *(len(row.seen) for row in rows)])
     sees = sparse.csr_matrix(
         (np.ones(len(members), np.int8), members, starts), (len(rows), len(floor.points))
     )
-    poses = np.reshape([[*row[1], *row[2]] for row in rows], (-1, 5))
-    return Candidates(existing, [row[0] for row in rows], poses[:, :3], poses[:, 3:], sees)
+    poses = np.reshape([[*row.position, *row.orientation] for row in rows], (-1, 5))
+    return Candidates(existing, [row.model for row in rows], poses[:, :3], poses[:, 3:], sees)
 
 
 class Survey:
@@ -116,20 +122,21 @@ class Survey:
         is_quick = self._reachable_half_angle(model) >= math.pi
         return model.pan_wraps and looks_down and is_quick and not model.min_focus_distance
 
-    def at(self, places: Floats, model: CameraModel) -> Iterator[_Row]:
+    def at(self, places: Floats, model: CameraModel) -> Iterator[_Candidate]:
         """The candidates at places of one height."""
         is_free = self.turns_freely(model)
         poses = [(0.0, 0.0)] if is_free else self._orientations(model)
         for place, near in zip(places, self._in_sight(places, model), strict=True):
             if is_free:
-                yield from [(model, place, poses[0], near)] if len(near) else []
+                if len(near):
+                    yield _Candidate(model, place, poses[0], near)
                 continue
             if len(poses) == 1 and not model.pan_wraps:
                 poses = [(poses[0][0], _away_from_gap(self._points[near] - place, model))]
             for pose in poses:
                 seen = near[self._can_face(mounted(model, place, *pose), self._points[near])]
                 if len(seen):
-                    yield model, place, pose, seen
+                    yield _Candidate(model, place, pose, seen)
 
     def seen_by(self, camera: Camera) -> np.ndarray:
         """The indices of the floor points that the camera can observe."""
@@ -143,7 +150,8 @@ class Survey:
 
     def _in_sight(self, places: Floats, model: CameraModel) -> list[np.ndarray]:
         radius = math.sqrt(max(observation_range(self._site, model) ** 2 - places[0, 2] ** 2, 0))
-        past_walls, solids = self._walls.visible(places[:, :2], radius), self._solids
+        past_walls = self._walls.visible(places[:, :2], radius)
+        solids = self._solids
         return [
             near[solids.first_hit(place, self._points[near]) == 1] if solids else near
             for place, near in zip(places, past_walls, strict=True)

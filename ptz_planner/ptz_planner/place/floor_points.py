@@ -83,7 +83,8 @@ def observation_range(site: Site, model: CameraModel) -> float:
 
 def observation_measure(site: Site, camera: Camera, places: Floats) -> Floats:
     """Equation 1; negative where the camera cannot see, whatever the reason."""
-    reach, (x, y, z) = observation_range(site, camera.model), camera.position
+    reach = observation_range(site, camera.model)
+    x, y, z = camera.position
     measure = 1 - ((places[:, 0] - x) ** 2 + (places[:, 1] - y) ** 2 + z**2) / reach**2
     near = np.flatnonzero(measure >= 0)
     points = at_height(places[near], 0.0)
@@ -95,7 +96,8 @@ def observation_measure(site: Site, camera: Camera, places: Floats) -> Floats:
 
 def trigger_threshold(site: Site, camera: Camera) -> float:
     """The measure at which a walker heading away has just the time of a handoff left."""
-    reach, height = observation_range(site, camera.model), float(camera.position[2])
+    reach = observation_range(site, camera.model)
+    height = float(camera.position[2])
     margin = site.placement.walking_speed * site.placement.handoff_time
     inner = max(math.sqrt(max(reach**2 - height**2, 0)) - margin, 0)
     return 1 - (inner**2 + height**2) / reach**2

@@ -69,9 +69,9 @@ class HandoffResult:
         size = min(size, rate * (1 - rate) / variance) if variance else size
         pull = 1.96**2 / size
         spread = math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
-        return max((rate + pull / 2 - spread) / (1 + pull), 0), min(
-            (rate + pull / 2 + spread) / (1 + pull), 1
-        )
+        low = (rate + pull / 2 - spread) / (1 + pull)
+        high = (rate + pull / 2 + spread) / (1 + pull)
+        return max(low, 0), min(high, 1)
 
 
 @dataclass(eq=False)
@@ -116,7 +116,8 @@ class _Simulation:
         """Cameras judge a walker from where it is and its last second, never its future."""
         sees = np.column_stack([observation_measure(self.site, c, path) >= 0 for c in self.cameras])
         velocity = path - path[np.maximum(np.arange(len(path)) - round(1 / STEP), 0)]
-        here, ahead = self._floor.nearest(path), self._floor.nearest(path + velocity)
+        here = self._floor.nearest(path)
+        ahead = self._floor.nearest(path + velocity)
         here = here[np.maximum.accumulate(np.where(here >= 0, np.arange(len(path)), 0))]
         depths = self._depths[here] * sees / 2 + self._depths[np.where(ahead >= 0, ahead, here)] / 2
         clearance = depths * self._stride
@@ -135,16 +136,14 @@ class _Simulation:
             if old is not new:
                 start = self._aim(old, camera) if old else self.cameras[camera].home
                 needed = float(self.cameras[camera].model.move_time(start, self._aim(new, camera)))
-                self._watching[camera], self._turning[camera] = (
-                    new,
-                    max(needed, self._turning[camera]),
-                )
+                self._watching[camera] = new
+                self._turning[camera] = max(needed, self._turning[camera])
 
     def advance(self, walker: _Walker) -> None:
         step, record, holder = walker.record.steps, walker.record, walker.holder
         # A camera that tracks several targets is taken to have them all in its picture.
         is_aimed = ((self._watching == walker) & (self._turning <= 0)) | (self._capacity > 1)
-        walker.overlap = (walker.overlap + 1) * (walker.sees[step] & is_aimed)
+        walker.overlap = np.where(walker.sees[step] & is_aimed, walker.overlap + 1, 0)
         is_ready = (self.room > 0) & (walker.overlap > self.site.placement.handoff_time / STEP)
         offers = np.where(is_ready, walker.clearance[step], -1)
         is_held = holder >= 0 and walker.sees[step, holder]
@@ -155,7 +154,9 @@ class _Simulation:
                 record.requests += 1
                 record.successes += successor >= 0
             self.hand_over(walker, successor)
-        record.steps, record.tracked_steps = step + 1, record.tracked_steps + (walker.holder >= 0)
+        record.steps += 1
+        if walker.holder >= 0:
+            record.tracked_steps += 1
 
     def hand_over(self, walker: _Walker, camera: int) -> None:
         """To camera -1, lets the walker go."""
@@ -167,7 +168,8 @@ class _Simulation:
 
     def _would_lose(self, walker: _Walker, step: int) -> bool:
         """For the score alone: a handoff that turns out needless is no success."""
-        lost, recovered = ~walker.sees[step:, walker.holder], walker.safe[step:, walker.holder]
+        lost = ~walker.sees[step:, walker.holder]
+        recovered = walker.safe[step:, walker.holder]
         return bool(lost.any() and not recovered[: lost.argmax()].any())
 
     def _aim(self, walker: _Walker, camera: int) -> View:
@@ -186,7 +188,8 @@ def simulate_handoffs(
 
     Paths have a floor position for each `STEP`. An arrival waits while `max_targets` are present.
     """
-    simulation, waiting = _Simulation(site), sorted(arrivals.tolist(), reverse=True)
+    simulation = _Simulation(site)
+    waiting = sorted(arrivals.tolist(), reverse=True)
     present: list[_Walker] = []
     records: list[WalkRecord] = []
     now, most = 0.0, 0

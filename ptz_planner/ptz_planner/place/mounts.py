@@ -31,9 +31,8 @@ def mount_positions(site: Site, most: int) -> Floats:
     if isinstance(spec.mount, list):
         given = [[float(value) for value in position] for position in spec.mount]
         positions = np.array([[*p[:2], z] for p in given for z in p[2:] or spec.heights])
-        for position in positions[
-            ~shapely.intersects_xy(site.floor.buffer(0.02), *positions.T[:2])
-        ]:
+        is_on_floor = shapely.intersects_xy(site.floor.buffer(0.02), *positions.T[:2])
+        for position in positions[~is_on_floor]:
             cause = f"({position[0]:g}, {position[1]:g}) is outside the floor"
             raise InputError(cause, site.path, key="placement.mount")
         positions[:, :2] = _off_the_walls(site, positions[:, :2])
@@ -52,10 +51,8 @@ def mount_positions(site: Site, most: int) -> Floats:
 def orientations(model: CameraModel) -> list[tuple[float, float]]:
     """Pitch and yaw of the mount, in radians. A head that sees most of the way round gets many."""
     wide, tall = (2 * math.atan(side / 2 / model.zoom.low) for side in model.sensor_mm)
-    pan_span, tilt_span = (
-        model.pan.high - model.pan.low + wide,
-        model.tilt.high - model.tilt.low + tall,
-    )
+    pan_span = model.pan.high - model.pan.low + wide
+    tilt_span = model.tilt.high - model.tilt.low + tall
     yaws = [0.0] if pan_span >= math.tau else np.radians(np.arange(0, 360, 30)).tolist()
     pitches = [0.0]
     if tilt_span < math.radians(70):

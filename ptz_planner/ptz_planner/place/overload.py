@@ -53,11 +53,9 @@ def assess(site: Site, cameras: list[Camera], floor: FloorPoints, demand: Demand
         return np.flatnonzero(measure >= 0).astype(np.int32), measure[measure >= 0]
 
     seen, margins = np.zeros((2, len(floor.points)), np.int64)
-    overload, loads, around = (
-        np.ones(len(seen)),
-        demand.cell_loads(floor),
-        _surroundings(site, floor),
-    )
+    overload = np.ones(len(seen))
+    loads = demand.cell_loads(floor)
+    around = _surroundings(site, floor)
     with ThreadPoolExecutor(2) as pool:
         sightings = list(pool.map(look, cameras))
     for camera, (members, measure) in zip(cameras, sightings, strict=True):
@@ -79,7 +77,8 @@ def _surroundings(site: Site, floor: FloorPoints) -> Ints:
 @njit(cache=True, nogil=True)
 def _near_an_edge(starts: Ints, members: Ints, around: Ints) -> Bools:
     """The paper's margin is at the edge of the range. This is at the edge of a shadow too."""
-    result, seen_by = np.zeros(len(members), np.bool_), np.full(len(around), -1)
+    result = np.zeros(len(members), np.bool_)
+    seen_by = np.full(len(around), -1)
     for camera in range(len(starts) - 1):
         for entry in range(starts[camera], starts[camera + 1]):
             seen_by[members[entry]] = camera

@@ -107,12 +107,11 @@ def place(
     The site's `placement` section gives the goals. Raises `InputError` if they cannot be reached.
     """
     warm_up_placement(site)
-    progress, demand = (
-        (progress or Progress()).within(request.time_limit),
-        demand or stated_demand(site),
-    )
+    progress = (progress or Progress()).within(request.time_limit)
+    demand = demand or stated_demand(site)
     study = Study(site, request, progress)
-    problem, budget = study.problem, float(request.budget or site.placement.budget or math.inf)
+    problem = study.problem
+    budget = float(request.budget or site.placement.budget or math.inf)
     reachable = problem.covered(np.arange(len(problem.prices)))
     if reachable < study.goal - 1e-9:
         raise _impossible(study, reachable, "every candidate camera at once")
@@ -157,8 +156,14 @@ def _for_overload(
         float(np.median(problem.prices[problem.existing :])) if problem.prices.any() else 1.0
     )
     price = weights.camera / study.floor.cell**2 / usual_price
-    equation_2 = (weights.coverage, weights.handoff, weights.overlap, weights.overload)
-    terms = Terms._make(map(float, (*equation_2, weights.core, 0, price, 0)))
+    terms = Terms(
+        coverage=float(weights.coverage),
+        handoff=float(weights.handoff),
+        overlap=float(weights.overlap),
+        overload=float(weights.overload),
+        core=float(weights.core),
+        price=float(price),
+    )
     chosen, goal = search.checked_greedy(problem, study.goal, study.shortfall)
     # The threshold alone gives the search nothing to climb, so it first gets partial credit.
     gentle = terms._replace(overload=0.3 * terms.overload, partial=0.7 * terms.overload)
@@ -182,7 +187,8 @@ def _for_overload(
 def _problem_of(candidates: Candidates, floor: FloorPoints) -> Problem:
     from scipy.spatial import KDTree
 
-    existing, prices = len(candidates.existing), np.array([m.price for m in candidates.models])
+    existing = len(candidates.existing)
+    prices = np.array([m.price for m in candidates.models])
     prices[:existing] = 0
     problem = Problem(candidates.sees, floor.weights, prices, existing)
     if len(prices) < 2:
@@ -194,10 +200,8 @@ def _problem_of(candidates: Candidates, floor: FloorPoints) -> Problem:
 
 
 def _impossible(study: Study, covered: float, means: str) -> InputError:
-    wanted, best = (
-        study.site.placement.min_coverage,
-        math.floor(1000 * covered / study.total) / 1000,
-    )
+    wanted = study.site.placement.min_coverage
+    best = math.floor(1000 * covered / study.total) / 1000
     cause = f"{wanted:.1%} cannot be reached: with {means}, the most found is {best:.1%}"
     return InputError(cause, study.site.path, key="placement.min_coverage")
 

@@ -68,14 +68,16 @@ def shrink(
     layout = _without_weakest(problem, best)
     while len(best) > problem.existing and progress.remaining:
         scale, budget = target / len(best), problem.cost(best) - 1e-6
-        heats, attempt = (heat * scale, _COLD * scale), progress.within(patience)
+        heats = (heat * scale, _COLD * scale)
+        attempt = progress.within(patience)
         layout = anneal(problem, layout, Terms(), budget, target, heats, random, attempt)
         if problem.covered(layout) < target - 1e-9:
             patience, heat = min(patience * 2.5, 60), _HOT
         elif is_checked and (missing := shortfall(layout)) > 0:
             if target >= reachable:
                 layout = _without_weakest(problem, best)
-            target, heat = min(problem.covered(layout) + missing, reachable), _WARM / 2
+            target = min(problem.covered(layout) + missing, reachable)
+            heat = _WARM / 2
         else:
             best, layout, heat = layout, _without_weakest(problem, layout), _WARM
         yield best

@@ -59,12 +59,10 @@ def _sweep(
 ) -> NDArray[np.int32]:
     depth = np.full(_BINS, np.inf)  # in steps of |x| + |y|
     for wall in range(len(walls)):
-        ax, ay, bx, by = (
-            walls[wall, 0] - x,
-            walls[wall, 1] - y,
-            walls[wall, 2] - x,
-            walls[wall, 3] - y,
-        )
+        ax = walls[wall, 0] - x
+        ay = walls[wall, 1] - y
+        bx = walls[wall, 2] - x
+        by = walls[wall, 3] - y
         facing = ax * by - ay * bx
         if facing > 0:  # the floor is on a wall's left, and so is the eye
             first, last = int(_bin_of(ax, ay) + 0.5), int(_bin_of(bx, by) + 0.5)
@@ -74,7 +72,8 @@ def _sweep(
                 if closing > 0:
                     depth[ray] = min(depth[ray], facing / closing)
 
-    found, count = np.empty(min((int(2 * radius / cell) + 3) ** 2, len(points)), np.int32), 0
+    found = np.empty(min((int(2 * radius / cell) + 3) ** 2, len(points)), np.int32)
+    count = 0
     west = max(int((x - radius - corner[0]) / cell), 0)
     for column in range(west, min(int((x + radius - corner[0]) / cell) + 1, index.shape[0])):
         gap = max(abs(corner[0] + (column + 0.5) * cell - x) - cell / 2, 0.0)

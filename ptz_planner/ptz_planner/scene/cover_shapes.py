@@ -34,7 +34,8 @@ def _runs(mask: Bools) -> tuple[Floats, Floats, Floats]:
 
 def _filled(mask: Bools) -> Floats:
     y, left, right = _runs(mask)
-    xs, ys = [left, right, right, left, right, left], [y, y, y + 1, y, y + 1, y + 1]
+    xs = [left, right, right, left, right, left]
+    ys = [y, y, y + 1, y, y + 1, y + 1]
     return np.stack([np.stack(xs, axis=1), np.stack(ys, axis=1)], axis=-1)
 
 

@@ -20,7 +20,8 @@ def target_shapes(site: Site, tracks: Sequence[Track], views: Mapping[str, View]
     positions = np.reshape([track.position for track in tracks], (-1, 2))
     velocities = np.reshape([track.velocity for track in tracks], (-1, 2))
     observed = site.observed_walkers(views, positions)
-    feet, heads = at_height(positions, 0.05), at_height(positions, site.requirements.target_height)
+    feet = at_height(positions, 0.05)
+    heads = at_height(positions, site.requirements.target_height)
     in_a_second = at_height(positions + velocities, 0.05)
     shapes = []
     for index, (chosen, colour) in enumerate(((observed, _OBSERVED), (~observed, _MISSED))):

@@ -27,9 +27,13 @@ class ByteServer:
         host: str = "127.0.0.1",
         quirks: set[str] | None = None,
     ) -> None:
-        self.responders, self._device = [respond], device if transport == "serial" else None
-        self.users, self._port, self._quirks = 1, port, set() if quirks is None else quirks
-        self._selector, self._closed = selectors.DefaultSelector(), threading.Event()
+        self.responders = [respond]
+        self._device = device if transport == "serial" else None
+        self.users = 1
+        self._port = port
+        self._quirks = set() if quirks is None else quirks
+        self._selector = selectors.DefaultSelector()
+        self._closed = threading.Event()
         self._descriptors: list[int] = []
         if self._device:
             self._descriptors = list(os.openpty())

@@ -23,7 +23,10 @@ class Head:
         self.failed_logins = 0
         self.jpeg: bytes | None = None  # the latest picture, if anything draws one
         self.viewers = 0
-        self.model, self._motors, self._clock, self._lock = motors.model, motors, clock, lock
+        self.model = motors.model
+        self._motors = motors
+        self._clock = clock
+        self._lock = lock
         self._rates = [0.0, 0.0, 0.0]
         self._goal: list[float | None] = [None] * 3
         self._frozen: tuple[float, float, float] | None = None
@@ -96,7 +99,8 @@ class Head:
     @property
     def _signs(self) -> tuple[int, int]:
         """From the angles of a view to those of a position."""
-        left, down = ("pan-counts-left" in self.quirks), ("tilt-counts-down" in self.quirks)
+        left = "pan-counts-left" in self.quirks
+        down = "tilt-counts-down" in self.quirks
         return 1 if left else -1, -self._up if down else self._up
 
     def _true_position(self) -> tuple[float, float, float]:

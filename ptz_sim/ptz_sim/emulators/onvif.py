@@ -33,7 +33,8 @@ class OnvifEmulator:
     ) -> None:
         self._head, self._port, self._login = head, port, login
         self._channel, self._channels = channel, channels
-        self._timeout, self._spaces = threading.Timer(0, head.halt), EmulatedSpaces(head)
+        self._timeout = threading.Timer(0, head.halt)
+        self._spaces = EmulatedSpaces(head)
 
     def respond(self, _: str, body: bytes) -> tuple[int, str]:
         """The HTTP status and the SOAP envelope that answer a request's body."""

@@ -13,7 +13,9 @@ class PelcoDEmulator:
     """Obeys the seven-byte messages that are meant for its address."""
 
     def __init__(self, head: Head, spec: DriverSection) -> None:
-        self._head, self._address, self._zoom_steps = head, spec.address, spec.zoom_steps or 65535
+        self._head = head
+        self._address = spec.address
+        self._zoom_steps = spec.zoom_steps or 65535
         self._zoom_speed = 1.0
 
     def respond(self, pending: bytearray) -> list[bytes]:

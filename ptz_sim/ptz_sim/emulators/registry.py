@@ -49,8 +49,11 @@ def start_emulator(camera: Camera, head: Head) -> ByteServer | WebServer:
 
 
 def _on_web(spec: DriverSection, head: Head, running: _Server | None, numbers: set[int]) -> _Server:
-    host, port, channel = spec.host or "127.0.0.1", spec.port or 0, spec.channel or 1
-    login, is_axis = (spec.username or "", password_from(spec.password_env)), spec.type == "vapix"
+    host = spec.host or "127.0.0.1"
+    port = spec.port or 0
+    channel = spec.channel or 1
+    login = (spec.username or "", password_from(spec.password_env))
+    is_axis = spec.type == "vapix"
     emulator = (
         VapixEmulator(head, channel)
         if is_axis
@@ -71,7 +74,8 @@ def _on_line(spec: DriverSection, head: Head, running: _Server | None, _: set[in
     if isinstance(running, ByteServer):
         running.responders.append(emulator.respond)
         return running
-    device, host = Path(spec.device) if spec.device else None, spec.host or "127.0.0.1"
+    device = Path(spec.device) if spec.device else None
+    host = spec.host or "127.0.0.1"
     return ByteServer(transport, spec.port or 0, device, emulator.respond, host, head.quirks)
 
 

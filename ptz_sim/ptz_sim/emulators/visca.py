@@ -91,11 +91,9 @@ class ViscaEmulator:
             return [*replies, b"\x61\x41"]
         if len(self._sockets) == 2:
             return [*replies, b"\x60\x03"]
-        number, data, moves = (
-            min({1, 2} - self._sockets.keys()),
-            body[3:],
-            "no-absolute" not in head.quirks,
-        )
+        number = min({1, 2} - self._sockets.keys())
+        data = body[3:]
+        moves = "no-absolute" not in head.quirks
         if body[:3] == b"\x01\x06\x02" and len(data) == 2 + pan_digits + tilt_digits and moves:
             pan, tilt = (_value(d) / steps for d in (data[2:-tilt_digits], data[-tilt_digits:]))
             if head.is_barred(pan) or (tilt_digits == 5 and data[1]):
@@ -114,6 +112,7 @@ class ViscaEmulator:
             head.run(zoom={2: 1, 3: -1}.get(data[0] >> 4, 0) * ((data[0] & 7) + 1) / 8)
         else:
             return [*replies, b"\x60\x02"]
-        return [*replies, bytes([0x40 + number])] + [bytes([0x50 + number])] * (
-            number not in self._sockets
-        )
+        replies.append(bytes([0x40 + number]))  # acknowledged
+        if number not in self._sockets:
+            replies.append(bytes([0x50 + number]))  # and already complete
+        return replies

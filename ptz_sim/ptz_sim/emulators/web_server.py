@@ -40,7 +40,10 @@ class WebServer(ThreadingHTTPServer):
         host: str = "127.0.0.1",
     ) -> None:
         super().__init__((host, port), _Handler)
-        self.head, self.login, self.guards_all, self.respond = head, login, guards_all, respond
+        self.head = head
+        self.login = login
+        self.guards_all = guards_all
+        self.respond = respond
         self.channels: dict[int, tuple[Head, Responder]] = {}
         self.nonce, self.is_closed, self.users = secrets.token_hex(8), False, 1
         self.logins = itertools.count(1)
@@ -118,7 +121,8 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _signed_nonce(self) -> str | None:
         """The nonce of a right digest, nothing for a right Basic login, and otherwise None."""
-        (username, password), given = self.server.login, self.headers.get("Authorization", "")
+        username, password = self.server.login
+        given = self.headers.get("Authorization", "")
         if given == f"Basic {b64encode(f'{username}:{password}'.encode()).decode()}":
             return ""
 
@@ -127,7 +131,8 @@ class _Handler(BaseHTTPRequestHandler):
 
         with suppress(KeyError, ValueError, IndexError):
             fields = parse_keqv_list(parse_http_list(given.removeprefix("Digest ")))
-            secret, request = md5(username, "camera", password), md5(self.command, fields["uri"])
+            secret = md5(username, "camera", password)
+            request = md5(self.command, fields["uri"])
             middle = fields["nonce"], fields["nc"], fields["cnonce"], "auth"
             if fields["response"] == md5(secret, *middle, request):
                 return fields["nonce"]

@@ -117,7 +117,8 @@ class RendererNode(SiteNode):
         self._frame_count += 1
 
     def _draw(self, name: str, world: SimWorld, time: float) -> Image | None:
-        true, walkers = self._truth.site, [from_track(walker, time) for walker in world.walkers]
+        true = self._truth.site
+        walkers = [from_track(walker, time) for walker in world.walkers]
         if name in true.static_cameras:
             return self._renderer.render_static(true.static_cameras[name], walkers)
         camera = true.with_posed(self._platforms.riders(time)).located_cameras.get(name)

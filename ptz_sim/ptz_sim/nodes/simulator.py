@@ -108,7 +108,8 @@ class SimulatorNode(SiteNode):
         self._awaited -= {status.name.split(":")[0] for status in report.status}
 
     def _on_command(self, command: SimCommand) -> None:
-        camera, view = self._world.cameras.get(command.view.name), from_view(command.view)
+        camera = self._world.cameras.get(command.view.name)
+        view = from_view(command.view)
         if camera is None or not all(map(math.isfinite, view)):
             self.warn(f"ignored a command for {command.view.name[:60]!r}: unknown or not finite")
         else:

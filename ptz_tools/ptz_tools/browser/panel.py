@@ -37,7 +37,10 @@ class Panel:
         client: Callable[[], Any],
         view_of: Callable[[str], View],
     ) -> None:
-        self._gui, self._site, self._client, self._view_of = server.gui, site, client, view_of
+        self._gui = server.gui
+        self._site = site
+        self._client = client
+        self._view_of = view_of
         self._status, self._calibration, self._answer = (self._gui.add_html("") for _ in range(3))
         self._camera = self._gui.add_dropdown("Camera", [*site.cameras, *site.static_cameras])
         self._picture = self._gui.add_image(_NO_PICTURE, format="jpeg")

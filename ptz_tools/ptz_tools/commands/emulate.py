@@ -20,7 +20,9 @@ def emulate(site_file: SiteFile) -> None:
     from ptz_sim.emulators.registry import start_emulator
     from ptz_sim.renderer import Renderer
 
-    site, lock, ended = load_site(site_file), threading.Lock(), threading.Event()
+    site = load_site(site_file)
+    lock = threading.Lock()
+    ended = threading.Event()
     cameras = [camera for camera in site.cameras.values() if camera.driver.emulate]
     if not cameras:
         raise InputError("no camera's driver has `emulate: true`", site.path)
@@ -40,6 +42,5 @@ def emulate(site_file: SiteFile) -> None:
                 with lock:
                     each.advance(time.monotonic())
                 if head.viewers:
-                    head.jpeg = cv2.imencode(".jpg", renderer.render(camera, head.view()))[
-                        1
-                    ].tobytes()
+                    _, jpeg = cv2.imencode(".jpg", renderer.render(camera, head.view()))
+                    head.jpeg = jpeg.tobytes()

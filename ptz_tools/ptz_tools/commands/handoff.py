@@ -30,7 +30,8 @@ def handoff(
     site, random = load_site(site_file), np.random.default_rng(seed)
     if site.placement.walking_speed < 0.05:
         raise InputError("must be at least 0.05", site.path, key="placement.walking_speed")
-    routes, rate = Walks(site, random), arrival_rate or site.placement.arrival_rate
+    routes = Walks(site, random)
+    rate = arrival_rate or site.placement.arrival_rate
     arrivals = np.cumsum(random.exponential(1 / rate, walks))
     paths = (routes.draw(site.placement.walking_speed * STEP) for _ in arrivals)
     with StatusLine() as status:

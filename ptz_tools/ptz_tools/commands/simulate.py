@@ -86,7 +86,9 @@ def simulate(
         tracks = (
             TrackSource.IMAGES if site.static_cameras and not trajectories else TrackSource.EXACT
         )
-    score, calibrator, faults = world.score, Calibrator(site), set[tuple[str, str]]()
+    score = world.score
+    calibrator = Calibrator(site)
+    faults = set[tuple[str, str]]()
     steps = run_loop(
         world, settings, calibrator if calibrate else None, tracks is TrackSource.IMAGES, seed
     )

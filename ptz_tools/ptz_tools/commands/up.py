@@ -105,7 +105,8 @@ def up(
         StatusLine() as status,
     ):
         if viewer and "view" in chosen and shutil.which("rviz2") and os.environ.get("DISPLAY"):
-            layout, prefix = str(layout_file(site, namespace)), f"__ns:=/{namespace.strip('/')}"
+            layout = str(layout_file(site, namespace))
+            prefix = f"__ns:=/{namespace.strip('/')}"
             graph.start(_RVIZ, ["rviz2", "-d", layout, "--ros-args", "-r", prefix])
         status.log(f"running {site.path.name} with ROS_DOMAIN_ID={discovery['ROS_DOMAIN_ID']}")
         status.log("Ctrl-C stops it")
@@ -136,8 +137,9 @@ def _watch(graph: Supervisor, status: StatusLine, seconds: float) -> dict[str, A
         for name, line in graph.lines(timeout=0.1):
             if name == "monitor" and line.startswith("{"):
                 news = json.loads(line)
+                is_first_score = news["score"] and "total" not in score
                 score = news["score"] | {"percent_confirmed": news["percent_confirmed"]}
-                status.show(_describe(news))
+                status.show(_describe(news, "simulator" in graph.processes), is_first_score)
             elif not line.startswith(_TIMERS_REMARK):
                 status.log(f"[{name}] {line}")
         for name, code in graph.ended().items():
@@ -154,11 +156,13 @@ def _watch(graph: Supervisor, status: StatusLine, seconds: float) -> dict[str, A
     return score
 
 
-def _describe(news: dict[str, Any]) -> str:
+def _describe(news: dict[str, Any], is_simulated: bool) -> str:
     # Until simulated time starts, every camera is offline and that is no news.
     for fault in news["faults"]:
         if fault.startswith("simulator: waiting"):
-            return f"{fault.removeprefix('simulator: ')}; a first start compiles the planners"
+            return f"starting; {fault.removeprefix('simulator: ')}"
+    if is_simulated and not news["has_simulator"]:
+        return "starting"
     parts = []
     if news["score"]:
         template = (

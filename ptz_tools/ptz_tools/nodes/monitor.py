@@ -57,6 +57,7 @@ class MonitorNode(EventlessNode):
         news = {
             "score": self._score,
             "faults": faults,
+            "has_simulator": "simulator" in self._reports,
             "coordinator": values["coordinator"],
             "owners": self._owners,
             "corrections": values["calibrator"].get("corrections", ""),

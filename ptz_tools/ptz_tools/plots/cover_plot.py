@@ -19,8 +19,10 @@ def draw_cover(figure: "Figure", network: Network, coverage: Coverage) -> None:
     site, grid = network.site, network.grid
     network.quality(coverage.views)
     density = grid.as_image(network.mass, 0) / grid.volume
-    owners, best = grid.as_image(network.owners, -1), grid.as_image(network.best, 0)
-    (west, south), (height, width) = grid.corner, np.multiply(owners.shape, grid.cell)
+    owners = grid.as_image(network.owners, -1)
+    best = grid.as_image(network.best, 0)
+    west, south = grid.corner
+    height, width = np.multiply(owners.shape, grid.cell)
     extent = (west, west + width, south, south + height)
     cells = colormaps["tab10"](owners % 10)
     cells[..., 3] = (owners >= 0) * (0.15 + 0.85 * best / max(best.max(), 1e-30))

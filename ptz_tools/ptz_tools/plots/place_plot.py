@@ -17,7 +17,8 @@ def draw_placement(figure: "Figure", site: Site, layout: Placement) -> None:
     from matplotlib import colormaps
 
     checked, floor = layout.assessment, layout.assessment.floor
-    (west, south), (width, height) = floor.corner, np.multiply(floor.index.shape, floor.cell)
+    west, south = floor.corner
+    width, height = np.multiply(floor.index.shape, floor.cell)
     counts = colormaps["Blues"].with_extremes(under="red")
     panels = (
         (

@@ -12,6 +12,14 @@ from ptz_planner.dispatch.problem import Problem
 
 SHORTLIST = 16
 FEATURES = 8
+# Columns of the local state. The first five sum the weight that a view would newly cover.
+_GAIN = 0
+_GAIN_SHARED = 1  # each sample's weight divided among all cameras that can see it
+_GAIN_SHARED_NOW = 2  # divided among those that have not yet chosen
+_GAIN_LAST_CHANCE = 3  # of the samples that no other camera is left to cover
+_GAIN_FROM_NEXT = 4  # of the samples that the next camera's best view wants
+_NEXT_REWARD = 5
+_SHARES = slice(6, 8)  # of the samples covered, and of the cameras used
 
 
 class Observation(NamedTuple):
@@ -40,7 +48,8 @@ class PaperEnvironment:
         """Take an action. Returns its reward, by equation 19, and the next observation."""
         new = self._take(action)
         covered, selected = self._shares()
-        return covered * (1 - selected) + float(self._rarity[new].sum()), self._observe()  # eq. 19
+        reward = covered * (1 - selected) + float(self._rarity[new].sum())
+        return reward, self._observe()
 
     def _shares(self) -> tuple[float, float]:
         return self.plan.value / self._total, len(self.plan.views) / self.problem.camera_count
@@ -82,16 +91,16 @@ class LocalEnvironment(PaperEnvironment):
     def _take(self, action: int) -> Ints:
         view, reaches = int(self._offered[action]), self.problem.reaches
         camera = self.problem.slots[view]
-        self._chances_left[
-            reaches.indices[reaches.indptr[camera] : reaches.indptr[camera + 1]]
-        ] -= 1
+        in_reach = reaches.indices[reaches.indptr[camera] : reaches.indptr[camera + 1]]
+        self._chances_left[in_reach] -= 1
         return self.plan.take(view)
 
     def _observe(self) -> Observation:
         gains, covers = self.plan.gains, self.problem.covers
-        first, last, next_view = 0, len(gains), -1
+        next_view = -1
         if self._is_limited:
-            last *= not self.plan.is_finished
+            first = 0
+            last = 0 if self.plan.is_finished else len(gains)
         else:
             first, last = self._next_camera()
             self._turns = self._turns[:-1]
@@ -104,7 +113,7 @@ class LocalEnvironment(PaperEnvironment):
         state = np.zeros((SHORTLIST, FEATURES), np.float32)
         samples = (self._weights * self.plan.uncovered, self.problem.chances, self._chances_left)
         _describe(self._offered, next_view, covers.indptr, covers.indices, *samples, state)
-        state[:, 6:] = self._shares()
+        state[:, _SHARES] = self._shares()
         return Observation(state, np.arange(SHORTLIST) < len(self._offered))
 
     def _next_camera(self) -> tuple[int, int]:
@@ -120,15 +129,15 @@ class LocalEnvironment(PaperEnvironment):
 @njit(cache=True)
 def _turn_order(starts: Ints, rivals: Ints, affinity: Floats, fresh_starts: Ints) -> Ints:
     """Walks from each camera to its closest waiting rival. The first turn is last in the result."""
-    waiting, order, left = (
-        np.ones(len(fresh_starts), np.bool_),
-        fresh_starts.copy(),
-        len(fresh_starts),
-    )
+    waiting = np.ones(len(fresh_starts), np.bool_)
+    order = fresh_starts.copy()
+    left = len(fresh_starts)
     for camera in fresh_starts:
         while waiting[camera]:
             left -= 1
-            waiting[camera], order[left], closest = False, camera, 0.0
+            waiting[camera] = False
+            order[left] = camera
+            closest = 0.0
             for entry in range(starts[order[left]], starts[order[left] + 1]):
                 if waiting[rivals[entry]] and affinity[entry] > closest:
                     camera, closest = rivals[entry], affinity[entry]
@@ -157,9 +166,11 @@ def _describe(
     for row, view in enumerate(views):
         for sample in members[starts[view] : starts[view + 1]]:
             weight = open_weight[sample]
-            state[row, 0] += weight
-            state[row, 1] += weight / chances[sample]
-            state[row, 2] += weight / chances_left[sample]
-            state[row, 3] += weight * (chances_left[sample] == 1)
-            state[row, 4] += weight / chances[sample] * is_wanted_next[sample]
-        state[row, 5] = next_reward
+            state[row, _GAIN] += weight
+            state[row, _GAIN_SHARED] += weight / chances[sample]
+            state[row, _GAIN_SHARED_NOW] += weight / chances_left[sample]
+            if chances_left[sample] == 1:
+                state[row, _GAIN_LAST_CHANCE] += weight
+            if is_wanted_next[sample]:
+                state[row, _GAIN_FROM_NEXT] += weight / chances[sample]
+        state[row, _NEXT_REWARD] = next_reward

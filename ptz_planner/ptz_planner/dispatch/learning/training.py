@@ -19,7 +19,8 @@ def learn(
     settings: LearningSettings | None = None,
 ) -> Solution:
     """Train the request's learner on this one problem, and return its best plan."""
-    settings, random = settings or LearningSettings(), np.random.default_rng(request.seed)
+    settings = settings or LearningSettings()
+    random = np.random.default_rng(request.seed)
     is_local = request.learning == "local"
     environment = (LocalEnvironment if is_local else PaperEnvironment)(problem, random)
     agent: Agent = QTable(settings)
@@ -32,7 +33,8 @@ def learn(
     best, curve = np.empty(0, np.int64), list[int]()
     while len(curve) < settings.episodes and (progress.remaining or not curve):
         episode = _play(environment, agent, settings.exploration, random)
-        views, value = np.array(environment.plan.views, np.int64), environment.plan.value
+        views = np.array(environment.plan.views, np.int64)
+        value = environment.plan.value
         # The paper does not give its threshold of success; this is the best episode so far.
         if value >= max(curve, default=0):
             agent.remember_success(episode)
