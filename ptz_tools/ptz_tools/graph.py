@@ -16,6 +16,8 @@ from ptz_core.formats.yaml_document import MAX_MEGABYTES, YamlDocument
 from ptz_planner.bringup import NodeSpec
 from ptz_tools.supervisor import Supervisor
 
+_VIEWS = ("markers", "viewer")
+
 
 @contextmanager
 def running_graph(
@@ -44,7 +46,8 @@ def running_graph(
                 command += ["-r", f"__node:={node.name}"]
             for file in (own, *overrides):
                 command += ["--params-file", str(file)]
-            supervisor.start(node.name, command)
+            # The views can wait until the nodes that steer have started.
+            supervisor.start(node.name, command, 10 if node.name in _VIEWS else 0)
         yield supervisor
 
 

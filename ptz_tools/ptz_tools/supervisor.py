@@ -31,8 +31,13 @@ class Supervisor:
         self.stop()
         self._selector.close()
 
-    def start(self, name: str, command: Sequence[str]) -> None:
+    def start(self, name: str, command: Sequence[str], niceness: int = 0) -> None:
         """Start a child, which the kernel ends should this process be killed."""
+
+        def prepare() -> None:
+            self._prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+            os.nice(niceness)
+
         process = subprocess.Popen(
             command,
             env=self._environment,
@@ -41,7 +46,7 @@ class Supervisor:
             stderr=subprocess.STDOUT,
             # Ctrl-C reaches only us, and the kernel tells the child if we are killed.
             process_group=0,
-            preexec_fn=lambda: self._prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+            preexec_fn=prepare,
         )
         assert process.stdout
         self.processes[name] = process

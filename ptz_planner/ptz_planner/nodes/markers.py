@@ -133,7 +133,7 @@ class MarkersNode(SiteNode):
 
 
 def main() -> None:
-    os.nice(10)  # control comes before pictures
+    os.nice(max(10 - os.nice(0), 0))  # control comes before pictures
     run(MarkersNode)
 
 

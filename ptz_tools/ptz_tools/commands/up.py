@@ -158,10 +158,11 @@ def _watch(graph: Supervisor, status: StatusLine, seconds: float) -> dict[str, A
 
 def _describe(news: dict[str, Any], is_simulated: bool) -> str:
     # Until simulated time starts, every camera is offline and that is no news.
-    for fault in news["faults"]:
-        if fault.startswith("simulator: waiting"):
-            return f"starting; {fault.removeprefix('simulator: ')}"
-    if is_simulated and not news["has_simulator"]:
+    waiting = [fault for fault in news["faults"] if fault.startswith("simulator: waiting")]
+    faults = [fault for fault in news["faults"] if fault not in waiting]
+    if waiting and not news["score"]:
+        return f"starting; {waiting[0].removeprefix('simulator: ')}"
+    if is_simulated and not (news["has_simulator"] or news["score"]):
         return "starting"
     parts = []
     if news["score"]:
@@ -175,6 +176,4 @@ def _describe(news: dict[str, Any], is_simulated: bool) -> str:
         parts.append("{tracks} tracks".format(**news["coordinator"]))
     if news["owners"]:
         parts.append(", ".join(f"{count} {owner}" for owner, count in news["owners"].items()))
-    return (
-        " | ".join(filter(None, [*parts, *news["faults"][:2], news["corrections"]])) or "starting"
-    )
+    return " | ".join(filter(None, [*parts, *faults[:2], news["corrections"]])) or "starting"

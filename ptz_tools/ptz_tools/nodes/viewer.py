@@ -147,7 +147,7 @@ class ViewerNode(SiteNode):
 
 
 def main() -> None:
-    os.nice(10)  # control comes before pictures
+    os.nice(max(10 - os.nice(0), 0))  # control comes before pictures
     run(ViewerNode)
 
 
