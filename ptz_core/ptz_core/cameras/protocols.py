@@ -1,12 +1,28 @@
 """The table of camera protocols, and how a camera's fault is to be read."""
 
-# A site's `driver.type`, and the class that speaks it. Only the driver imports the class.
-PROTOCOLS = {
-    "onvif": "ptz_driver.protocols.onvif:Onvif",
-    "vapix": "ptz_driver.protocols.vapix:Vapix",
-    "visca": "ptz_driver.protocols.visca:Visca",
-    "pelco-d": "ptz_driver.protocols.pelco_d:PelcoD",
+from typing import NamedTuple
+
+
+class Protocol(NamedTuple):
+    """What must be known of a protocol without importing it, as when a site file is loaded."""
+
+    device_class: str  # as `module:Class`; only the driver imports it
+    head_key: str = "channel"  # the key of `driver` that chooses among heads at one host or line
+    max_address: int = 255
+    angle_unit_key: str = ""  # the key of `driver` that gives its unit of angle, if one does
+    counts_degrees: bool = False  # its positions are always in degrees
+
+
+_PACKAGE = "ptz_driver.protocols"
+# By a site's `driver.type`. A bare `module:Class` takes the defaults above.
+PROTOCOLS: dict[str, Protocol | str] = {
+    "onvif": f"{_PACKAGE}.onvif:Onvif",
+    "vapix": f"{_PACKAGE}.vapix:Vapix",
+    "visca": Protocol(f"{_PACKAGE}.visca:Visca", "address", 7, angle_unit_key="steps_per_degree"),
+    "pelco-d": Protocol(f"{_PACKAGE}.pelco_d:PelcoD", "address", counts_degrees=True),
 }
+# The other values of `driver.type`. These cameras are reached over ROS topics, not by a protocol.
+TOPIC_DRIVERS = ("sim", "joints")
 
 # A `fault` that starts so is worth a look, but the camera can still be used.
 NOTE = "note: "
@@ -15,3 +31,9 @@ NOTE = "note: "
 def is_disabling(fault: str) -> bool:
     """Whether a camera with this fault should be planned around."""
     return bool(fault) and not fault.startswith(NOTE)
+
+
+def protocol_of(driver_type: str) -> Protocol:
+    """The row of `PROTOCOLS` for a `driver.type`. A type that has none gets the defaults."""
+    row = PROTOCOLS.get(driver_type, "")
+    return Protocol(row) if isinstance(row, str) else row

@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
 from ptz_core.cameras.model import Axis, CameraModel, View
+from ptz_core.cameras.protocols import PROTOCOLS, protocol_of
 from ptz_core.formats.calibration_file import build_pinhole
 from ptz_core.formats.yaml_document import Key, YamlDocument
 from ptz_core.sites.schema import (
@@ -193,7 +194,7 @@ def _check_secrets(
 def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None:
     _check_secrets(document, key, spec.password_env, host=spec.host, video=spec.video)
     link = "device" if spec.transport == "serial" or (spec.device and not spec.host) else "host"
-    if spec.type not in ("sim", "joints") and not getattr(spec, link):
+    if spec.type in PROTOCOLS and not getattr(spec, link):
         raise document.error(key, f"type {spec.type} needs `{link}`")
     if spec.host and not re.fullmatch(r"[\w.-]+|[0-9a-fA-F:]+", spec.host, re.ASCII):
         raise document.error(
@@ -201,14 +202,15 @@ def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None
         )
     if spec.video and not re.match(r"(rtsps?|https?)://[^/]", spec.video):
         raise document.error((*key, "video"), "must start with rtsp://, rtsps:// or http(s)://")
-    if not 1 <= spec.address <= (7 if spec.type == "visca" else 255):
-        raise document.error(
-            (*key, "address"), "must be 1 to 7 for VISCA, and 1 to 255 for Pelco-D"
-        )
+    protocol = protocol_of(spec.type)
+    if not 1 <= spec.address <= protocol.max_address:
+        cause = f"must be 1 to {protocol.max_address} for type {spec.type}"
+        raise document.error((*key, "address"), cause)
     if spec.channel == 0:
         raise document.error((*key, "channel"), "counts from 1")
-    if (spec.channel or 1) > 1 and spec.type in ("visca", "pelco-d"):
-        raise document.error((*key, "channel"), f"type {spec.type} chooses a head by `address`")
+    if (spec.channel or 1) > 1 and protocol.head_key != "channel":
+        cause = f"type {spec.type} chooses a head by `{protocol.head_key}`"
+        raise document.error((*key, "channel"), cause)
     if spec.zoom_steps > 0xFFFF or not 0.5 <= spec.rate <= 100:
         raise document.error(key, "`zoom_steps` must be at most 65535, and `rate` 0.5 to 100")
     if len(spec.joints) not in (2, 3):
@@ -216,7 +218,7 @@ def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None
             (*key, "joints"), "must name the pan and tilt joints, and zoom's if any"
         )
     is_loopback = re.fullmatch(r"127\.0\.0\.\d+", spec.host or "127.0.0.1")
-    if spec.emulate and (spec.type in ("sim", "joints") or spec.https or not is_loopback):
+    if spec.emulate and (spec.type not in PROTOCOLS or spec.https or not is_loopback):
         raise document.error(
             (*key, "emulate"), "needs a camera protocol on 127.0.0.1 or a `device`"
         )

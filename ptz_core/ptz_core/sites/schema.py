@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
-from ptz_core.cameras.protocols import PROTOCOLS
+from ptz_core.cameras.protocols import PROTOCOLS, TOPIC_DRIVERS
 from ptz_core.formats.validation import (
     Count,
     Fraction,
@@ -119,7 +119,7 @@ class HomeSection(Section):
 if TYPE_CHECKING:
     _DriverType = str
 else:
-    _DriverType = Literal[("sim", *PROTOCOLS, "joints")]
+    _DriverType = Literal[(*TOPIC_DRIVERS, *PROTOCOLS)]
 
 
 class DriverSection(Section):

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ptz_core.cameras.camera import Camera
-from ptz_core.cameras.protocols import PROTOCOLS
+from ptz_core.cameras.protocols import PROTOCOLS, protocol_of
 from ptz_core.errors import InputError
 from ptz_core.formats.validation import Section
 from ptz_core.formats.yaml_document import YamlDocument
@@ -16,7 +16,7 @@ from ptz_driver.protocols.device import Device
 
 
 def make_device(camera: Camera, folder: Path) -> Device:
-    """`folder` is the site's. Nothing is sent yet."""
+    """The device for a camera's `driver`. `folder` is the site file's. Nothing is sent yet."""
     if camera.driver.type not in PROTOCOLS:
         raise InputError(
             f"camera {camera.name!r} is of type {camera.driver.type}, "
@@ -25,7 +25,7 @@ def make_device(camera: Camera, folder: Path) -> Device:
     try:
         if problem := _wrong_option(camera):
             raise InputError(problem[1], key=f"driver.options.{problem[0]}")
-        return _protocol_of(camera).for_camera(camera, folder)
+        return _device_class(camera).for_camera(camera, folder)
     except InputError as error:
         raise InputError(f"camera {camera.name!r}: {error}") from None
 
@@ -38,8 +38,8 @@ def check_options(site: Site) -> None:
             raise YamlDocument(site.path).error(key, problem[1])
 
 
-def _protocol_of(camera: Camera) -> Any:
-    name = PROTOCOLS.get(camera.driver.type)
+def _device_class(camera: Camera) -> Any:
+    name = protocol_of(camera.driver.type).device_class
     return pkgutil.resolve_name(name) if name else None
 
 
@@ -47,7 +47,7 @@ def _wrong_option(camera: Camera) -> tuple[str, str] | None:
     """The key, and what is wrong with it."""
     if not camera.driver.options:
         return None
-    schema: Any = getattr(_protocol_of(camera), "Options", Section)
+    schema: Any = getattr(_device_class(camera), "Options", Section)
     known = list(schema.model_fields if hasattr(schema, "model_fields") else schema.__fields__)
     for key in camera.driver.options:
         if key not in known:
