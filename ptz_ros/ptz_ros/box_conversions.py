@@ -8,6 +8,7 @@ from ptz_msgs.msg import BoxDetection, BoxDetectionArray
 
 
 def to_boxes(rows: Floats, header: Header) -> BoxDetectionArray:
+    """The message for rows (n, 5) of left, top, right and bottom in pixels, and score."""
     detections = [
         BoxDetection(left=left, top=top, width=right - left, height=bottom - top, score=score)
         for left, top, right, bottom, score in rows.astype(float).tolist()
@@ -16,6 +17,7 @@ def to_boxes(rows: Floats, header: Header) -> BoxDetectionArray:
 
 
 def from_boxes(message: BoxDetectionArray) -> Floats:
+    """Rows (n, 5) of left, top, right and bottom in pixels, and score."""
     rows = [
         [d.left, d.top, d.left + d.width, d.top + d.height, d.score] for d in message.detections
     ]

@@ -49,6 +49,7 @@ class PtzClient:
         self.close()
 
     def close(self) -> None:
+        """End the client's node and its ROS context. Cameras that it holds stay held."""
         self._executor.shutdown()
         self._node.destroy_node()
         self._context.try_shutdown()
@@ -81,6 +82,7 @@ class PtzClient:
         return result.plan
 
     def release_dispatch(self, incident: str = "") -> list[str]:
+        """End one incident's dispatch, or every one. Returns the cameras that are freed."""
         request = srv.ReleaseCameras.Request(owner=msg.CameraAssignment.DISPATCH, holder=incident)
         return self._call(srv.ReleaseCameras, "release_cameras", request).released
 
@@ -92,11 +94,12 @@ class PtzClient:
         self._call(srv.ClaimCameras, "claim_cameras", request)
 
     def release(self, *cameras: str) -> list[str]:
-        """Without names, every camera that this holder has."""
+        """Give cameras back; without names, all that this holder has. Returns their names."""
         request = srv.ReleaseCameras.Request(holder=self.holder, cameras=list(cameras))
         return self._call(srv.ReleaseCameras, "release_cameras", request).released
 
     def move(self, camera: str, view: View) -> msg.CameraState:
+        """Move a camera to a view in rad and mm, and return its state on arrival."""
         goal = MoveCamera.Goal(**view_fields(view))
         result = self._act(MoveCamera, f"{ros_name_of(camera)}/move", goal, lambda _: None)
         if not result.arrived:
@@ -109,7 +112,7 @@ class PtzClient:
         self._call(srv.LockTarget, "lock_target", request)
 
     def expect_events_at(self, x: float, y: float) -> None:
-        """Draw the covering cameras toward a place."""
+        """Draw the covering cameras toward a place, in metres in the site's frame."""
         point = PointStamped()
         point.point.x, point.point.y = float(x), float(y)
         self._wait(self._points_out.get_subscription_count, "the cover node")

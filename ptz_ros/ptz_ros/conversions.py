@@ -20,23 +20,28 @@ from ptz_msgs.msg import CameraView, TargetTrack, TargetTrackArray
 
 
 def to_stamp(seconds: float) -> Time:
+    """Seconds as a ROS time."""
     whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
     return Time(sec=whole, nanosec=nanoseconds)
 
 
 def from_stamp(stamp: Time) -> float:
+    """A ROS time in seconds."""
     return stamp.sec + stamp.nanosec / 1e9
 
 
 def to_header(seconds: float, frame: str = SITE_FRAME) -> Header:
+    """A header for a time in seconds, and a TF frame."""
     return Header(stamp=to_stamp(seconds), frame_id=frame)
 
 
 def view_fields(view: View) -> dict[str, float]:
+    """`pan` and `tilt` in rad and `focal_mm`, as keywords for a message."""
     return {name: float(value) for name, value in view._asdict().items()}
 
 
 def to_view(name: str, view: View) -> CameraView:
+    """The message for a camera's view, in rad and mm."""
     return CameraView(name=name, **view_fields(view))
 
 
@@ -46,6 +51,7 @@ def from_view(message: Any) -> View:
 
 
 def to_track(track: Track) -> TargetTrack:
+    """The message for one track, in m and m/s."""
     # Filled in place: the constructor makes a point and a vector even when it is given them.
     message = TargetTrack(
         id=int(track.id), covariance=track.covariance.ravel(), priority=float(track.priority)
@@ -57,6 +63,7 @@ def to_track(track: Track) -> TargetTrack:
 
 
 def from_track(message: TargetTrack, time: float) -> Track:
+    """The track in a message, valid at `time` seconds. Heights are dropped."""
     return Track(
         id=message.id,
         time=time,
@@ -68,31 +75,40 @@ def from_track(message: TargetTrack, time: float) -> Track:
 
 
 def to_tracks(tracks: Iterable[Track], time: float, source: str = "") -> TargetTrackArray:
+    """The message for tracks in the site's frame, stamped `time` seconds."""
     messages = [to_track(track) for track in tracks]
     return TargetTrackArray(header=to_header(time), tracks=messages, source=source)
 
 
 def from_tracks(message: TargetTrackArray, time: float) -> list[Track]:
+    """The tracks of a message, valid at `time`. Raises as `require_site_frame` does."""
     require_site_frame(message.header)
     return [from_track(track, time) for track in message.tracks]
 
 
 def require_site_frame(header: Header) -> None:
+    """Raise `InputError` unless the header names the site's frame, or none."""
     if header.frame_id.lstrip("/") not in ("", SITE_FRAME):
         raise InputError(f"unknown frame {header.frame_id[:60]!r}; use {SITE_FRAME!r}")
 
 
 def to_camera_info(pinhole: Pinhole, header: Header) -> CameraInfo:
+    """The intrinsics and distortion of a pinhole camera, in pixels."""
     matrix, lens = pinhole.matrix, pinhole.distortion
     coefficients = [float(value) for value in lens.coefficients] if lens else []
-    model = "rational_polynomial" if len(coefficients) > 5 else "plumb_bob"
-    model = "equidistant" if lens and lens.is_fisheye else model
+    if lens and lens.is_fisheye:
+        model = "equidistant"
+    elif len(coefficients) > 5:
+        model = "rational_polynomial"
+    else:
+        model = "plumb_bob"
+        coefficients += [0.0] * (5 - len(coefficients))
     return CameraInfo(
         header=header,
         width=pinhole.pixels[0],
         height=pinhole.pixels[1],
         distortion_model=model,
-        d=coefficients + [0.0] * ((model == "plumb_bob") * (5 - len(coefficients))),
+        d=coefficients,
         k=matrix.ravel(),
         r=np.eye(3).ravel(),
         p=np.column_stack([matrix, np.zeros(3)]).ravel(),
@@ -102,6 +118,7 @@ def to_camera_info(pinhole: Pinhole, header: Header) -> CameraInfo:
 def to_transform(
     header: Header, child: str, rpy: tuple[float, float, float], position: Floats | None = None
 ) -> TransformStamped:
+    """The pose of `child` in the header's frame: roll, pitch and yaw in rad, and metres."""
     message = TransformStamped(header=header, child_frame_id=child)
     w, x, y, z = euler2quat(*rpy, "sxyz").tolist()
     message.transform.rotation = Quaternion(x=x, y=y, z=z, w=w)

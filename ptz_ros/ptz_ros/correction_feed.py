@@ -16,6 +16,8 @@ _SILENCE = 15.0
 
 
 class CorrectionFeed:
+    """Subscribes to `corrections`, and calls `on_change` with each new valid set."""
+
     def __init__(self, node: SiteNode, on_change: Callable[[Corrections], object]) -> None:
         self._node, self._on_change = node, on_change
         self._corrections, self._heard = Corrections(), math.inf
@@ -45,7 +47,7 @@ class CorrectionFeed:
 
 
 def from_corrections(message: CameraCorrectionArray) -> Corrections:
-    """Raises `InputError` if any of it is impossible."""
+    """The corrections in a message. Raises `InputError` if any of it is impossible."""
     if not 0 <= message.track_delay <= 60:
         raise InputError(f"the tracks cannot be {message.track_delay} s late")
     cameras = {camera.name: _from_correction(camera) for camera in message.cameras}
@@ -58,10 +60,8 @@ def from_corrections(message: CameraCorrectionArray) -> Corrections:
 def _from_correction(message: CameraCorrection) -> Correction:
     turn, shift = ((vector.x, vector.y, vector.z) for vector in (message.turn, message.shift))
     scales = message.wide_focal_scale, message.long_focal_scale
-    delays, sigmas = (
-        (message.video_delay, message.latency),
-        (message.aim_sigma, message.focal_sigma),
-    )
+    delays = message.video_delay, message.latency
+    sigmas = message.aim_sigma, message.focal_sigma
     if not (
         all(abs(value) < 1e3 for value in (*turn, *shift, *delays))
         and all(0.1 <= scale <= 10 for scale in scales)

@@ -11,11 +11,15 @@ from rclpy.node import Node
 
 
 class EventlessNode(Node):
+    """A `Node` that leaves out rclpy's default QoS event handlers."""
+
     def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """As `Node.create_publisher`, without the default event handlers."""
         options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
         return super().create_publisher(*arguments, **options)
 
     def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        """As `Node.create_subscription`, without the default event handlers."""
         none = SubscriptionEventCallbacks(use_default_callbacks=False)
         options.setdefault("event_callbacks", none)
         return super().create_subscription(*arguments, **options)

@@ -12,14 +12,17 @@ _OPTICAL_RPY = (-math.pi / 2, 0.0, -math.pi / 2)
 
 
 def mount_frame(camera: Mounted) -> str:
+    """The name of the frame in which the camera's pan and tilt count: x ahead, z up."""
     return f"{camera.ros_name}_mount"
 
 
 def optical_frame(camera: Mounted) -> str:
+    """The name of the camera's optical frame: z ahead, x right and y down, as in REP 103."""
     return f"{camera.ros_name}_optical_frame"
 
 
 def fixed_transforms(camera: Mounted) -> list[TransformStamped]:
+    """The mount in its parent frame and the optical frame in the head, for /tf_static."""
     head = f"{camera.ros_name}_tilt" if isinstance(camera, Camera) else mount_frame(camera)
     return [
         to_transform(to_header(0, camera.frame), mount_frame(camera), camera.rpy, camera.position),
@@ -28,6 +31,7 @@ def fixed_transforms(camera: Mounted) -> list[TransformStamped]:
 
 
 def moving_transforms(camera: Camera, view: View, time: float) -> list[TransformStamped]:
+    """The pan and tilt frames for a view in rad, stamped `time` seconds, for /tf."""
     pan, tilt = f"{camera.ros_name}_pan", f"{camera.ros_name}_tilt"
     return [
         to_transform(to_header(time, mount_frame(camera)), pan, (0.0, 0.0, view.pan)),

@@ -20,6 +20,8 @@ _MAX_DEPTH = 64
 
 
 class Platforms:
+    """Places cameras on moving platforms in the site's frame, by TF."""
+
     def __init__(self, node: Node, cameras: Iterable[Camera]) -> None:
         """It listens only if one of the cameras rides on a platform."""
         self._links: dict[str, tuple[TransformStamped, float]] = {}

@@ -37,6 +37,8 @@ class Health:
 
 
 class SiteNode(EventlessNode):
+    """A node with the parameters `site` and `site_cameras`, which reports on /diagnostics."""
+
     def __init__(self, name: str, **node_options: Any) -> None:
         super().__init__(name, **node_options)
         path = self._declare("site", "", "Path of the site file.")
@@ -119,6 +121,7 @@ class SiteNode(EventlessNode):
         self.destroy_timer(timer)
 
     def seconds(self) -> float:
+        """The node's time in seconds, simulated or not."""
         return self.get_clock().now().nanoseconds / 1e9
 
     def warn(self, text: str) -> None:
@@ -133,6 +136,7 @@ class SiteNode(EventlessNode):
         return Health(WARN, text, values) if is_recent else Health(OK, "running", values)
 
     def health(self) -> Iterable[Health]:
+        """The node's lines on /diagnostics, asked for twice a second."""
         return [self.running()]
 
     def close(self) -> None:

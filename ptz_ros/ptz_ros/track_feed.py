@@ -19,6 +19,8 @@ MAX_SOURCES = 256
 
 
 class TrackFeed:
+    """Keeps each source's newest report for `max_age` seconds, and merges them on reading."""
+
     def __init__(
         self, node: SiteNode, max_age: float, on_report: Callable[[], None] = lambda: None
     ) -> None:
@@ -29,9 +31,11 @@ class TrackFeed:
 
     @property
     def has_news(self) -> bool:
+        """Whether a report has arrived since the last `read`."""
         return bool(self._unread)
 
     def subscribe(self) -> Any:
+        """Start listening to `tracks`. Returns the subscription."""
         return self._node.create_subscription(
             TargetTrackArray, "tracks", self._store, MERGED, raw=True
         )

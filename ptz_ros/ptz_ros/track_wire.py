@@ -58,6 +58,7 @@ class TrackReport:
         return len(self._message.tracks if self._message else self._records)
 
     def tracks(self, time: float) -> list[Track]:
+        """The tracks, in m and m/s in the header's frame, valid at `time` seconds."""
         if self._message:
             return [from_track(track, time) for track in self._message.tracks]
         records = self._records
