@@ -8,12 +8,18 @@ from ptz_core.cameras.model import View
 
 @dataclass(frozen=True)
 class Reading:
+    """A measured view, in rad and mm, in the frame of the camera's mount."""
+
     time: float  # of the measurement, on the node's clock
     view: View
 
 
 class Backend(Protocol):
-    """No method may block: one process serves many cameras. Views follow our conventions."""
+    """What the driver needs of a camera. No method may block: one process serves many.
+
+    Views are in the mount's frame: pan counter-clockwise and tilt upward in rad, and focal length
+    in mm.
+    """
 
     @property
     def fault(self) -> str:
@@ -23,9 +29,10 @@ class Backend(Protocol):
         """Head for a view within the limits, abandoning any earlier one."""
 
     def drive(self, rates: View) -> None:
-        """Move at these rates per second until told otherwise."""
+        """Move at these rates, in rad/s and mm/s, until told otherwise."""
 
-    def stop(self) -> None: ...
+    def stop(self) -> None:
+        """Stop every axis, and abandon any goal or rates."""
 
     def close(self) -> None:
         """The one method that may wait: for a last stop to go out."""

@@ -17,12 +17,14 @@ from ptz_driver.backend import Backend, Reading
 
 # Seconds short of its goal, without moving, after which a camera is at fault. It is long enough
 # for a back end to try what else it can, and to find the cause.
-_PATIENCE = 4.0
+_STALL_TIMEOUT = 4.0
 _STOPS_AT_START = 20
 
 
 @dataclass(frozen=True)
 class DriverSettings(Settings):
+    """The driver node's parameters."""
+
     cameras: tuple[str, ...] = setting((), "The cameras that this process drives; unset for all.")
     angle_tolerance: float = setting(0.007, "Pan and tilt error at arrival, rad.", (1e-6, 1))
     zoom_tolerance: float = setting(0.02, "Relative focal length error at arrival.", (1e-6, 1))
@@ -44,6 +46,11 @@ class Move:
 
 
 class CameraDriver:
+    """Commands one camera through its back end, and judges arrival and faults.
+
+    Views are in the mount's frame, in rad and mm. Call `poll` often.
+    """
+
     def __init__(
         self,
         camera: Camera,
@@ -59,7 +66,7 @@ class CameraDriver:
         self._backend = backend
         self._settings = settings
         self._wall_clock = wall_clock
-        self._heard = -math.inf
+        self._last_reading = -math.inf
         self.aim_point: Floats | None = None  # in the site; held however the platform moves
         self._goal: View | None = None
         self._progressed = 0.0
@@ -70,10 +77,12 @@ class CameraDriver:
 
     @property
     def is_manual(self) -> bool:
+        """Whether a move, a velocity or a `look_at` overrides the planners' setpoints."""
         return bool(self.move or self._driving_until or self.aim_point is not None)
 
     @property
     def fault(self) -> str:
+        """What is wrong with the camera; empty if all is well."""
         told = self._backend.fault
         if is_disabling(told):
             return told
@@ -92,6 +101,7 @@ class CameraDriver:
             self._head_for(goal)
 
     def drive(self, rates: View) -> None:
+        """Turn at rates in rad/s and mm/s. Unless repeated, they end after `velocity_timeout`."""
         if not all(map(math.isfinite, rates)):
             raise InputError("pan, tilt and focal_mm must be finite")
         self._end_move("replaced by a velocity")
@@ -100,20 +110,26 @@ class CameraDriver:
         self._backend.drive(View(*np.clip(rates, np.negative(speeds), speeds).tolist()))
 
     def look_at(self, point: Floats) -> None:
-        """Then call `hold_aim` whenever the platform may have moved."""
+        """Aim at a point of the site, in metres. Call `hold_aim` whenever the platform moves."""
         if not (np.abs(point) < 1e9).all():
             raise InputError("the point is not finite")
         self._end_move("replaced by look_at")
         self.aim_point = point
 
     def hold_aim(self, posed: Camera, pixels_per_metre: float) -> None:
+        """Aim anew at the `look_at` point, if any. `posed` is this camera in the site's frame."""
         if self.aim_point is not None:
             self._head_for(View(*posed.aim(self.aim_point, pixels_per_metre).tolist()))
 
     def close(self) -> None:
+        """End the back end. It may wait for a last stop to go out."""
         self._backend.close()
 
     def start_move(self, view: View) -> Move:
+        """Begin a move whose end can be awaited. A focal length of 0 keeps the zoom.
+
+        Raises `InputError` if the view is beyond the limits or the camera is offline.
+        """
         view = self._completed(view)
         goal = self._clamped(view)
         if not self.camera.model.allows(view):
@@ -128,10 +144,12 @@ class CameraDriver:
         return self.move
 
     def stop(self, reason: str = "stopped") -> None:
+        """Stop the camera, and fail any move with this reason."""
         self._backend.stop()
         self._end_move(reason)
 
     def time_to(self, goal: View) -> float:
+        """The seconds that a move from the latest reading to `goal` takes at the rated speeds."""
         return float(self.camera.model.move_time(self.reading.view, goal))
 
     def poll(self) -> bool:
@@ -145,7 +163,10 @@ class CameraDriver:
             self.stop()
         reading = self._backend.read()
         if reading is None:
-            if self.online and self._wall_clock() - self._heard > self._settings.offline_after:
+            if (
+                self.online
+                and self._wall_clock() - self._last_reading > self._settings.offline_after
+            ):
                 self.online = self.moving = False
                 self.stop(self._with_cause("the camera went offline"))
                 return True
@@ -157,12 +178,15 @@ class CameraDriver:
         elif self.moving and self._stops_left:
             self._stops_left -= 1
             self._backend.stop()
-        self.reading, self.online, self._heard = reading, True, self._wall_clock()
+        self.reading, self.online, self._last_reading = reading, True, self._wall_clock()
         if self.moving or (self._goal and self._is_at(self._goal)):
             self._progressed, self._is_stuck = reading.time, False
-        elif self._goal and reading.time - self._progressed > _PATIENCE + self.camera.model.latency:
+        elif (
+            self._goal
+            and reading.time - self._progressed > _STALL_TIMEOUT + self.camera.model.latency
+        ):
             self._is_stuck = True
-        if self.move and self._is_stuck and reading.time - self._progressed > _PATIENCE:
+        if self.move and self._is_stuck and reading.time - self._progressed > _STALL_TIMEOUT:
             self.stop(self.fault)
         elif self.move and self._is_at(self.move.goal) and not self.moving:
             self._end_move("")

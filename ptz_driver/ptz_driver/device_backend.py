@@ -20,15 +20,16 @@ CONNECTING = "connecting"
 GIVEN_UP = "not trying again until restarted"
 # A command older than this is dropped, not played to a camera that has just come back.
 _STALE_AFTER = 3.0
-# Seconds that a stop, and a turning head, may wait for the worker.
-_STOP_WAITS, _TURN_WAITS = 0.03, 0.3
+# Seconds that the guard waits for the worker to send a stop, or to read a turning head.
+_STOP_TIMEOUT = 0.03
+_READING_TIMEOUT = 0.3
 # Seconds without a reading after which an error is no longer taken for a passing one.
 _SILENCE_SHOWN = 1.0
 _CLOSING_TIME = 3.0
 
 
 @dataclass(frozen=True)
-class _Wish:
+class _Command:
     """The newest thing that the caller wants: a view, rates, or neither."""
 
     goal: View | None = None
@@ -43,56 +44,67 @@ class DeviceBackend:
         self._camera, self._device, self._clock = camera, device, clock
         self._period = 1 / camera.driver.rate
         self._controller = MotionController(camera, device, time.monotonic, time.sleep)
-        self._retries, self._link_fault = Retries(), CONNECTING
+        self._retries = Retries()
+        self._link_fault = CONNECTING
         self._lock = threading.Lock()
         self._reading: Reading | None = None
-        self._wish = self._obeyed = _Wish()
-        self._next_reading = self._next_command = self._looked = 0.0
-        self._stop_time, self._closing_by, self._has_ended = 0.0, math.inf, False
-        self._stop_asked, self._has_news, self._needs_guard = (threading.Event() for _ in range(3))
+        self._requested = self._active = _Command()
+        self._next_reading = self._next_command = self._last_read = 0.0
+        self._stop_time = 0.0
+        self._closing_by = math.inf
+        self._has_ended = False
+        self._stop_asked = threading.Event()
+        self._has_news = threading.Event()
+        self._needs_guard = threading.Event()
         self._worker = threading.Thread(target=self._work, daemon=True)
         self._worker.start()
         threading.Thread(target=self._guard, daemon=True).start()
 
     @property
     def fault(self) -> str:
-        """In the camera's own words, where it gave any."""
+        """What is wrong, in the camera's own words where it gave any. Empty if all is well."""
         if self._link_fault and self._controller.head.may_be_turning:
             return f"{self._link_fault}; it may still be turning"
         return self._link_fault or self._controller.fault
 
     @property
-    def owes_stop(self) -> bool:
+    def is_stop_unconfirmed(self) -> bool:
         """Whether a stop has yet to be seen to work."""
         with self._lock:
             return self._stop_asked.is_set() or self._controller.head.is_stopping
 
     @property
     def video_url(self) -> str:
+        """The address of the camera's stream; empty while none is known."""
         abilities = self._controller.abilities
         return self._camera.driver.video or abilities.video_url or abilities.late_video_url()
 
     def move_to(self, view: View) -> None:
-        self._want(_Wish(view, None, time.monotonic()))
+        """Head for a view, in rad and mm, abandoning any earlier command."""
+        self._request(_Command(view, None, time.monotonic()))
 
     def drive(self, rates: View) -> None:
-        self._want(_Wish(None, rates, time.monotonic()))
+        """Move at these rates, in rad/s and mm/s, until told otherwise."""
+        self._request(_Command(None, rates, time.monotonic()))
 
     def stop(self) -> None:
+        """Stop the head. This overtakes every other command."""
         with self._lock:
-            self._wish, self._stop_time = _Wish(), time.monotonic()
+            self._requested = _Command()
+            self._stop_time = time.monotonic()
             self._stop_asked.set()
         self._has_news.set()
         self._needs_guard.set()
 
     def read(self) -> Reading | None:
+        """The measurement that arrived since the last call, if any."""
         with self._lock:
             reading, self._reading = self._reading, None
         return reading
 
     def close(self) -> None:
         """Stops a head that may be turning, and waits a little to see it stand."""
-        self._want(_Wish())
+        self._request(_Command())
         if self._controller.head.may_be_turning:
             self.stop()
         self._closing_by = min(self._closing_by, time.monotonic() + _CLOSING_TIME)
@@ -103,9 +115,9 @@ class DeviceBackend:
                 "camera %r was not seen to stop: %s", self._camera.name, self.fault or "no time"
             )
 
-    def _want(self, wish: _Wish) -> None:
+    def _request(self, command: _Command) -> None:
         with self._lock:
-            self._wish = wish
+            self._requested = command
         self._has_news.set()
 
     def _work(self) -> None:
@@ -116,7 +128,10 @@ class DeviceBackend:
             except Exception as error:  # even a bug must not end the thread that stops the motor
                 self._wait_after(error, time.monotonic() - started)
             else:
-                is_waiting = self._wish is not self._obeyed and self._is_prompt(self._wish)
+                is_waiting = (
+                    self._requested is not self._active
+                    and self._can_send_between_readings(self._requested)
+                )
                 due = min(self._next_reading, self._next_command if is_waiting else math.inf)
                 self._has_news.wait(max(due - time.monotonic(), 0))
                 self._has_news.clear()
@@ -132,21 +147,22 @@ class DeviceBackend:
             return False
         if retries.failures:
             return not head.may_be_turning
-        return not (head.is_stop_pending or head.state is State.TURNING)
+        return not (head.is_stop_pending or head.state is State.VELOCITY_MOVE)
 
     def _cycle(self) -> None:
         with self._lock:
             if self._stop_asked.is_set():
                 self._controller.stop()
                 self._stop_asked.clear()
-                self._obeyed, self._next_reading, self._next_command = _Wish(), 0.0, 0.0
+                self._active = _Command()
+                self._next_reading = self._next_command = 0.0
         if not self._retries.is_connected:
             self._connect()
         if is_fresh := time.monotonic() >= self._next_reading:
-            self._look()
+            self._read_position()
         with self._lock:
-            wish = _Wish() if self._stop_asked.is_set() else self._wish
-        self._obey(wish, is_fresh)
+            command = _Command() if self._stop_asked.is_set() else self._requested
+        self._execute(command, is_fresh)
         if is_fresh:
             self._link_fault = ""
             self._retries.succeeded()
@@ -161,47 +177,50 @@ class DeviceBackend:
         self._controller.connect()
         self._retries.connected()
         with self._lock:
-            if time.monotonic() - self._wish.time > _STALE_AFTER:
-                self._wish = self._obeyed = _Wish()
+            if time.monotonic() - self._requested.time > _STALE_AFTER:
+                self._requested = self._active = _Command()
 
-    def _look(self) -> None:
+    def _read_position(self) -> None:
         self._controller.head.send_stop()
-        self._next_reading, measured = time.monotonic() + self._period, self._clock()
+        self._next_reading = time.monotonic() + self._period
+        measured = self._clock()
         pose = self._controller.look()
-        self._looked = time.monotonic()
-        if not self._retries.failures or not (self._wish.goal or self._wish.rates):
+        self._last_read = time.monotonic()
+        if not self._retries.failures or not (self._requested.goal or self._requested.rates):
             self._link_fault = ""
         if pose:
             with self._lock:
                 self._reading = Reading(measured, self._controller.units.to_view(pose))
 
-    def _is_prompt(self, wish: _Wish) -> bool:
+    def _can_send_between_readings(self, command: _Command) -> bool:
         """Whether it can go out between readings: velocities follow the position, and wait."""
-        return bool(wish.goal) and not self._controller.is_steering
+        return bool(command.goal) and not self._controller.is_steering
 
-    def _obey(self, wish: _Wish, is_fresh: bool) -> None:
+    def _execute(self, command: _Command, is_fresh: bool) -> None:
         """A new goal goes out at once, unless another has done so within the period."""
         now, is_new = time.monotonic(), False
-        if not self._is_prompt(wish) or wish.goal == self._obeyed.goal:
-            self._obeyed = wish
-        elif now >= self._next_command or not self._obeyed.goal:
-            self._obeyed, self._next_command, is_new = wish, now + self._period, True
-        wish = self._obeyed
-        if wish.goal and (is_fresh or is_new):
-            self._controller.follow(wish.goal, may_steer=is_fresh)
-        elif wish.rates and is_fresh:
-            self._controller.jog(wish.rates)
-        elif not (wish.goal or wish.rates):
+        if not self._can_send_between_readings(command) or command.goal == self._active.goal:
+            self._active = command
+        elif now >= self._next_command or not self._active.goal:
+            self._active = command
+            self._next_command = now + self._period
+            is_new = True
+        command = self._active
+        if command.goal and (is_fresh or is_new):
+            self._controller.follow(command.goal, may_steer=is_fresh)
+        elif command.rates and is_fresh:
+            self._controller.jog(command.rates)
+        elif not (command.goal or command.rates):
             self._controller.idle()
 
     def _wait_after(self, error: Exception, took: float) -> None:
         retries, now = self._retries, time.monotonic()
-        self._controller.lost_touch()
+        self._controller.link_failed()
         self._next_reading = 0.0
         until = now + retries.failed(error, self._controller.head.may_be_turning, took)
         words = str(error) if isinstance(error, DeviceError) else f"the driver failed: {error!r}"
-        is_passing = isinstance(error, DeviceError) and now - self._looked < _SILENCE_SHOWN
-        if retries.refused_logins or not (is_passing and retries.is_connected):
+        is_transient = isinstance(error, DeviceError) and now - self._last_read < _SILENCE_SHOWN
+        if retries.refused_logins or not (is_transient and retries.is_connected):
             self._link_fault = f"{words}; {GIVEN_UP}" if retries.has_given_up else words
         # Only the shutdown is worth an early try of a refused password.
         was_closing = self._closing_by < math.inf
@@ -214,16 +233,20 @@ class DeviceBackend:
 
     def _guard(self) -> None:
         """The worker may be waiting for a lost reply. It stops the camera again in its turn."""
-        head, retries, rushed = self._controller.head, self._retries, 0.0
+        head, retries = self._controller.head, self._retries
+        last_stop = 0.0
         while not self._has_ended:
             if not (head.may_be_turning or self._stop_asked.is_set()):
-                self._needs_guard.wait(_TURN_WAITS)
+                self._needs_guard.wait(_READING_TIMEOUT)
             self._needs_guard.clear()
-            time.sleep(_STOP_WAITS)
-            now, usual = time.monotonic(), 2 * self._controller.gap + _TURN_WAITS
-            is_blind = head.may_be_turning and now - max(self._looked, rushed) > usual
-            is_late = self._stop_asked.is_set() and (self._stop_time > rushed or now > rushed + 1)
+            time.sleep(_STOP_TIMEOUT)
+            now = time.monotonic()
+            usual = 2 * self._controller.reading_interval + _READING_TIMEOUT
+            is_blind = head.may_be_turning and now - max(self._last_read, last_stop) > usual
+            is_late = self._stop_asked.is_set() and (
+                self._stop_time > last_stop or now > last_stop + 1
+            )
             if (is_blind or is_late) and retries.has_connected and not retries.refused_logins:
-                rushed = now
+                last_stop = now
                 with suppress(DeviceError):  # the worker meets the same error, and shows it
                     self._device.stop()

@@ -28,7 +28,7 @@ class DeviceUnits:
         )
 
     def to_pose(self, view: View, abilities: Abilities) -> Pose:
-        """Within the device's own limits, where it has told them."""
+        """A view as the device's pose, within the device's own limits where it has told them."""
         pan, tilt, _ = self._per_unit * view
         if abilities.pan_deg:
             pan -= 360 * round((pan - sum(abilities.pan_deg) / 2) / 360.001)
@@ -37,6 +37,7 @@ class DeviceUnits:
         return Pose(float(pan), float(tilt), self._model.zoom_position_for(view.focal_mm))
 
     def to_view(self, pose: Pose) -> View:
+        """A device's pose as a view in rad and mm, with its pan in the model's range."""
         pan, tilt, _ = np.divide(pose, self._per_unit).tolist()
         middle = (self._model.pan.low + self._model.pan.high) / 2
         return View(
@@ -46,7 +47,7 @@ class DeviceUnits:
         )
 
     def to_rates(self, rates: View) -> Floats:
-        """As shares of full speed."""
+        """Rates in rad/s and mm/s as signed shares of the device's full speeds."""
         return np.asarray(self._per_unit * rates / self.speeds)
 
     def error(self, pose: Pose, goal: Pose) -> Floats:
@@ -68,11 +69,11 @@ class DeviceUnits:
         return np.maximum(-down, 0), np.maximum(up, 0)
 
     def disagreement(self, abilities: Abilities) -> str:
-        """Whether the model promises the planners more than the device can do."""
-        for name, axis, scale in zip(
-            ("pan_deg", "tilt_deg"), self._model.axes, self._per_unit, strict=False
-        ):
-            own, wanted = getattr(abilities, name), np.sort(scale * np.array([axis.low, axis.high]))
+        """A note if the model promises the planners more than the device can do; else empty."""
+        names = ("pan_deg", "tilt_deg")
+        for name, axis, scale in zip(names, self._model.axes, self._per_unit, strict=False):
+            own = getattr(abilities, name)
+            wanted = np.sort(scale * np.array([axis.low, axis.high]))
             if own and own[1] - own[0] < 359 and (wanted[0] < own[0] - 1 or wanted[1] > own[1] + 1):
                 low, high = np.sort(np.sign(scale) * np.array(own))
                 return f"{NOTE}the camera's {name} is [{low:g}, {high:g}], less than its model says"
@@ -82,6 +83,6 @@ class DeviceUnits:
 
 
 def change_between(before: Pose, after: Pose) -> Floats:
-    """Of two readings close in time, so that pan went the shorter way round."""
+    """The motion between two readings so close in time that pan went the shorter way round."""
     pan, tilt, zoom = (new - old for old, new in zip(before, after, strict=True))
     return np.array([(pan + 180) % 360 - 180, tilt, zoom])

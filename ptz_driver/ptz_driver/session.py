@@ -39,6 +39,7 @@ class Session:
         self.driver.close()
 
     def wait(self, is_done: Callable[[], object], seconds: float = float("inf")) -> bool:
+        """Poll the camera until `is_done`, for at most `seconds`. Returns whether it is done."""
         deadline = time.monotonic() + seconds
         while not is_done() and time.monotonic() < deadline:
             time.sleep(0.005)
@@ -46,7 +47,7 @@ class Session:
         return bool(is_done())
 
     def view(self) -> View:
-        """Measured after this call began."""
+        """The view in rad and mm, measured after this call began. Raises `DeviceError`."""
         driver, asked = self.driver, time.monotonic()
         self.wait(lambda: self.backend.fault != CONNECTING, _CONNECT_TIMEOUT)
         self.wait(lambda: driver.reading.time > asked or GIVEN_UP in driver.fault, _READING_TIMEOUT)
@@ -62,10 +63,12 @@ class Session:
         backend = self.backend
 
         def is_decided() -> bool:  # not waiting for it to stand, as it would at its end stop
-            return not backend.owes_stop or backend.fault.startswith(DOES_NOT_STOP)
+            return not backend.is_stop_unconfirmed or backend.fault.startswith(DOES_NOT_STOP)
 
-        while self.wait(is_decided, deadline - time.monotonic()) and not backend.owes_stop:
-            is_moving_again = self.wait(lambda: backend.owes_stop, _WATCH_A_STOP)
+        while (
+            self.wait(is_decided, deadline - time.monotonic()) and not backend.is_stop_unconfirmed
+        ):
+            is_moving_again = self.wait(lambda: backend.is_stop_unconfirmed, _WATCH_A_STOP)
             if not is_moving_again:
                 return self.view()
             if time.monotonic() > deadline:
@@ -74,6 +77,7 @@ class Session:
         raise DeviceError(f"camera {self.camera.name!r}: {cause}")
 
     def move(self, view: View, on_reading: Callable[[], None] = lambda: None) -> View:
+        """Move to a view in rad and mm, and return the view reached. Raises `DeviceError`."""
         self.view()
         move = self.driver.start_move(view)
 

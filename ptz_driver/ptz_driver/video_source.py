@@ -10,7 +10,7 @@ from ptz_core.pictures.video import password_from, stream_frames, with_credentia
 
 
 def camera_frames(camera: Camera, url: str) -> Iterator[Image]:
-    """The password goes only to the camera's own host."""
+    """The BGR frames of a stream. The password goes only to the camera's own host."""
     spec, parts = camera.driver, urlsplit(url)
     if parts.hostname != (spec.host or "").lower():
         return stream_frames(url)

@@ -122,7 +122,7 @@ class SteppedRig(Rig):
                 else:
                     self.controller.idle()
             except DeviceError:
-                self.controller.lost_touch()
+                self.controller.link_failed()
             if self.controller.fault not in ("", *self.faults):
                 self.faults.append(self.controller.fault)
             self.sleep(1 / 15)

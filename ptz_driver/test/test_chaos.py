@@ -101,7 +101,11 @@ def survive(rig, seed):
         goal = View.from_degrees(3, -3, 5)
         rig.until(lambda: driver.command(goal) or np.allclose(rig.head.view(), goal, 0.03, 0.01))
     rig.until(
-        lambda: not (driver.is_manual or backend.owes_stop) and driver.online and rig.is_still()
+        lambda: (
+            not (driver.is_manual or backend.is_stop_unconfirmed)
+            and driver.online
+            and rig.is_still()
+        )
     )
     rig.until(lambda: not rig.head.is_turning)
     pan, tilt, _ = np.degrees(rig.head.view())

@@ -13,11 +13,11 @@ every_protocol = pytest.mark.parametrize("kind", PROTOCOLS)
 
 
 def test_after_a_velocity_nothing_but_a_standing_position_ends_the_debt():
-    for events in itertools.product(set(Event) - {Event.STANDS}, repeat=4):
+    for events in itertools.product(set(Event) - {Event.STANDSTILL}, repeat=4):
         for state in State:
             for event in (Event.VELOCITY, *events):
                 state = TRANSITIONS[state].get(event, state)
-            assert state in (State.TURNING, State.OWING)
+            assert state in (State.VELOCITY_MOVE, State.STOP_REQUIRED)
 
 
 @every_protocol
@@ -174,7 +174,9 @@ def test_a_stop_stays_owed_and_shown_until_the_head_obeys_it(stepped, kind):
     rig = stepped(kind, "unstoppable")
     rig.run(0.4, rates=(5, 0, 0))
     rig.run(2.5, goal=(-50, 0, 3.8))
-    assert "does not stop" in rig.controller.fault and rig.controller.head.state is State.OWING
+    assert (
+        "does not stop" in rig.controller.fault and rig.controller.head.state is State.STOP_REQUIRED
+    )
     rig.head.quirks.remove("unstoppable")
     rig.run(2.5)
     assert rig.is_still() and not rig.controller.fault

@@ -22,6 +22,8 @@ _COLUMNS = ("x", "y", "z", "pan_deg", "tilt_deg")
 
 @dataclass(frozen=True, eq=False)
 class MountFit:
+    """A mount's fitted pose in the site: metres, and roll, pitch and yaw in degrees."""
+
     position: Floats
     rpy_deg: Floats
     residual_deg: float  # root mean square
@@ -29,7 +31,10 @@ class MountFit:
 
 
 def fit_mount(points: Floats, directions: Floats, guess: Floats) -> MountFit:
-    """`directions` are unit vectors in the mount's frame. The guessed position may be far off."""
+    """Fit a mount's pose to site points (n, 3), in metres, and their `directions`.
+
+    The directions are unit vectors in the mount's frame. The guessed position may be far off.
+    """
     if len(points) < 4:
         raise InputError(f"the mount's pose needs at least four points, not {len(points)}")
     spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
@@ -72,9 +77,8 @@ def read_aimed_points(path: Path) -> tuple[Floats, Floats]:
         raise InputError(f"holds no rows of {', '.join(_COLUMNS)}", path)
     table = np.array(rows)
     pan, tilt = np.radians(table[:, 3:]).T
-    return table[:, :3], np.column_stack(
-        [np.cos(pan) * np.cos(tilt), np.sin(pan) * np.cos(tilt), np.sin(tilt)]
-    )
+    directions = [np.cos(pan) * np.cos(tilt), np.sin(pan) * np.cos(tilt), np.sin(tilt)]
+    return table[:, :3], np.column_stack(directions)
 
 
 def sight_tags(
@@ -88,7 +92,8 @@ def sight_tags(
 
     `measured` is the session's camera with its zoom curve as just measured.
     """
-    reader, start, model = TagReader(), session.view(), measured.model
+    reader, model = TagReader(), measured.model
+    start = session.view()
     at_origin = replace(measured, position=np.zeros(3), rpy=(0.0, 0.0, 0.0))
     position = model.zoom_position_for(focal_mm)
     commanded, focal_mm = session.camera.model.focal_at(position), model.focal_at(position)
@@ -114,9 +119,8 @@ def sight_tags(
 
     directions: dict[int, Floats] = {}
     wide, tall = (1.4 * math.atan(side / 2 / focal_mm) for side in model.sensor_mm)
-    for row, tilt in enumerate(
-        np.arange(model.tilt.high - tall / 2, model.tilt.low - tall / 2, -tall)
-    ):
+    tilts = np.arange(model.tilt.high - tall / 2, model.tilt.low - tall / 2, -tall)
+    for row, tilt in enumerate(tilts):
         count = math.ceil((model.pan.high - model.pan.low) * max(math.cos(tilt), 0.4) / wide) + 1
         for pan in np.linspace(model.pan.low, model.pan.high, count)[:: (-1) ** row]:
             if len(directions) < len(tags):
@@ -124,6 +128,5 @@ def sight_tags(
     for tag, direction in directions.items():
         directions[tag] = look(*at_origin.aim(direction, 1.0)[:2]).get(tag, direction)
     session.move(start)
-    return np.reshape([tags[tag] for tag in directions], (-1, 3)), np.reshape(
-        list(directions.values()), (-1, 3)
-    )
+    points = np.reshape([tags[tag] for tag in directions], (-1, 3))
+    return points, np.reshape(list(directions.values()), (-1, 3))

@@ -26,6 +26,8 @@ _VIDEO_TIMEOUT = 15.0
 
 @dataclass
 class Findings:
+    """A calibration's results, as keys of the site file's model, camera and driver."""
+
     model: dict[str, Any] = field(default_factory=dict)
     camera: dict[str, Any] = field(default_factory=dict)
     driver: dict[str, Any] = field(default_factory=dict)
@@ -33,6 +35,7 @@ class Findings:
     view: View | None = None
 
     def add_mount(self, mount: MountFit) -> None:
+        """Record a fitted pose, rounded to millimetres and thousandths of a degree."""
         self.camera |= {
             "position": mount.position.round(3).tolist(),
             "rpy_deg": mount.rpy_deg.round(3).tolist(),
@@ -40,7 +43,10 @@ class Findings:
         self.fit = {"residual_deg": round(mount.residual_deg, 4), "points": mount.points}
 
     def apply(self, site: dict[str, Any], name: str) -> None:
-        """The camera gets a model of its own, since others may share the old one."""
+        """Write the findings into a site file's data, for the camera called `name`.
+
+        The camera gets a model of its own, since others may share the old one.
+        """
         camera = next(entry for entry in site["cameras"] if entry["name"] == name)
         camera |= self.camera | ({"driver": camera["driver"] | self.driver} if self.driver else {})
         if self.model:
@@ -53,6 +59,7 @@ class Findings:
 
 
 def from_aimed_points(camera: Camera, path: Path) -> Findings:
+    """The mount's pose, from a table of points that were centred by hand. Moves nothing."""
     findings = Findings()
     findings.add_mount(fit_mount(*read_aimed_points(path), camera.position))
     return findings
@@ -61,6 +68,11 @@ def from_aimed_points(camera: Camera, path: Path) -> Findings:
 def by_moving(
     site: Site, session: Session, scan_focal: float, say: Callable[[str], None]
 ) -> Findings:
+    """Move the camera to measure its speeds and, with video, its zoom curve and pose.
+
+    Tags are scanned for at `scan_focal` mm, or at the widest zoom for 0. `say` is told the
+    progress.
+    """
     findings = Findings()
     say("measuring speeds")
     keys = {
@@ -120,11 +132,11 @@ def _by_looking(
         say("the site has no `tags`, so the pose is not measured; --aimed does without them")
 
 
-def settled_frame(stream: NewestFrame, patience: float = _VIDEO_TIMEOUT) -> Image:
+def settled_frame(stream: NewestFrame, timeout: float = _VIDEO_TIMEOUT) -> Image:
     """Video lags behind the motors, so wait a little, and then until the picture stands still."""
     started, previous = time.monotonic(), None
     time.sleep(0.35)
-    while time.monotonic() - started < patience:
+    while time.monotonic() - started < timeout:
         time.sleep(0.02)
         if frame := stream.take():
             small = frame[1][::8, ::8].astype(float)

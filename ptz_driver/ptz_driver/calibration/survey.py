@@ -11,22 +11,24 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.protocols import protocol_of
 from ptz_core.errors import PtzError
 from ptz_core.pictures.video import NewestFrame
 from ptz_driver.calibration.procedure import settled_frame
 from ptz_driver.calibration.small_moves import SmallMoves, Trace
 from ptz_driver.calibration.zoom_curve import signs_of_turn
 from ptz_driver.control.motion_controller import MotionController
-from ptz_driver.control.safety import STILL
+from ptz_driver.control.safety import READING_NOISE
 from ptz_driver.device_units import AXES, DeviceUnits, change_between
 from ptz_driver.protocols.device import Abilities, Device, DeviceError, Pose, Unsupported
 from ptz_driver.video_source import camera_frames
 
 _ZOOM_STEP = 0.15
-# Degrees and zoom range: a first turn, and as near as the head must come back.
-_FIRST_TURN, _BACK = np.array([2.5, 2.5, 0.04]), np.array([0.4, 0.4, 0.01])
-_SLOW_SHARE, _BRISK_SHARE = 0.15, 0.5
-_VIDEO_PATIENCE, _STEERING_PATIENCE = 5.0, 20.0
+# For pan and tilt in degrees, and for zoom as a share of its range.
+_FIRST_TURN = np.array([2.5, 2.5, 0.04])
+_RETURN_TOLERANCE = np.array([0.4, 0.4, 0.01])
+_SLOW_SHARE, _FAST_SHARE = 0.15, 0.5
+_VIDEO_TIMEOUT, _STEERING_TIMEOUT = 5.0, 20.0
 _SPEED_KEYS = ("pan_speed_deg_s", "tilt_speed_deg_s", "zoom_speed_mm_s")
 
 
@@ -66,7 +68,7 @@ class _Surveyor:
         self._units, self._moves = DeviceUnits(camera), SmallMoves(camera, device)
         self._steps = np.array([degrees, degrees, _ZOOM_STEP])  # each gets a sign and a limit
         self._abilities, self._start = Abilities(), Pose(0, 0, 0)
-        self._is_contrary = np.zeros(3, bool)  # a velocity goes against the position
+        self._is_velocity_reversed = np.zeros(3, bool)  # a velocity goes against the position
         self._lines: dict[int, list[tuple[float, float]]] = {}
 
     def run(self, use_video: bool) -> None:
@@ -85,7 +87,7 @@ class _Surveyor:
             self._say("returning")
             self._go_to(self._start)
             off = np.abs(change_between(self._start, self._moves.read()))
-            self.found.returned = bool((off <= _BACK).all())
+            self.found.returned = bool((off <= _RETURN_TOLERANCE).all())
         if not (self.found.returned or self.found.error):
             self.found.error = "the camera did not come back to where it was"
 
@@ -103,7 +105,7 @@ class _Surveyor:
             raise DeviceError(f"{error}, so it cannot be planned for") from None
         self.found.can |= {"position": True, "zoom": self._abilities.has_zoom}
         time.sleep(0.3)
-        if (np.abs(change_between(self._start, self._moves.read())) > STILL).any():
+        if (np.abs(change_between(self._start, self._moves.read())) > READING_NOISE).any():
             raise DeviceError("the camera is moving; stop it, and whatever steers it, first")
         down, up = self._units.room(self._start, self._abilities)
         self._steps = np.where(up >= down, 1, -1) * np.minimum(self._steps, np.maximum(down, up))
@@ -111,7 +113,7 @@ class _Surveyor:
         self._steps[2] *= self._abilities.has_zoom
 
     def _try_velocities(self) -> None:
-        """They come first: a position that does not answer would make a goal a leap in the dark."""
+        """They come first: a position that does not answer would leave a goal unchecked."""
         self._say("trying velocities")
         try:
             answers = {axis: self._answers_a_velocity(axis) for axis in self._axes}
@@ -131,12 +133,12 @@ class _Surveyor:
 
     def _answers_a_velocity(self, axis: int) -> bool:
         """Slowly one way. If nothing comes of it, as at an end stop, briskly as far back."""
-        for share in np.sign(self._steps[axis]) * np.array([_SLOW_SHARE, -_BRISK_SHARE]):
+        for share in np.sign(self._steps[axis]) * np.array([_SLOW_SHARE, -_FAST_SHARE]):
             share = math.copysign(max(abs(share), self._abilities.slowest[axis]), share)
             seconds = _FIRST_TURN[axis] / abs(share) / self._units.speeds[axis]
             trace = self._turn(axis, share, seconds, _FIRST_TURN)
-            if abs(trace.moved[axis]) > STILL[axis]:
-                self._is_contrary[axis] = trace.moved[axis] * share < 0
+            if abs(trace.moved[axis]) > READING_NOISE[axis]:
+                self._is_velocity_reversed[axis] = trace.moved[axis] * share < 0
                 return True
         return False
 
@@ -164,17 +166,17 @@ class _Surveyor:
             trace = self._moves.go(goal)
             self._note(f"go to {AXES[axis]} {goal[axis]:.3f}", trace)
             off = np.abs(change_between(goal, self._moves.read()))[axis]
-            if off > max(_BACK[axis], abs(self._steps[axis]) / 5):
-                if abs(trace.moved[axis]) > STILL[axis]:
+            if off > max(_RETURN_TOLERANCE[axis], abs(self._steps[axis]) / 5):
+                if abs(trace.moved[axis]) > READING_NOISE[axis]:
                     self.found.notes.append(f"its {AXES[axis]} moved, but not to the goal")
                 return False
             self._measure(axis, trace)
         return True
 
     def _time_full_speed(self, axis: int) -> None:
-        step, way = self._steps[axis], -1 if self._is_contrary[axis] else 1
+        step, direction = self._steps[axis], -1 if self._is_velocity_reversed[axis] else 1
         left = abs(step - change_between(self._start, self._moves.read())[axis])
-        for share in (way * np.sign(step), -way * np.sign(step)):
+        for share in (direction * np.sign(step), -direction * np.sign(step)):
             reach = np.full(3, min(left, abs(step)))
             self._measure(axis, self._turn(axis, share, reach[0] / self._units.speeds[axis], reach))
 
@@ -194,7 +196,7 @@ class _Surveyor:
         try:
             for change in ([0, 0], turn):
                 self._go_to(Pose(*np.add(self._start, [*change, 0]).tolist()))
-                pictures.append(settled_frame(stream, _VIDEO_PATIENCE))
+                pictures.append(settled_frame(stream, _VIDEO_TIMEOUT))
                 views.append(self._units.to_view(self._moves.read()))
         except DeviceError:
             raise
@@ -211,10 +213,12 @@ class _Surveyor:
         for axis, name in enumerate(AXES[:2]):
             was_contrary = getattr(spec, f"reverse_{name}_velocity")
             # A velocity is called left or right in every protocol, so the position is the suspect.
-            is_mirrored = signs[axis] < 0 if signs else self._is_contrary[axis]
+            is_mirrored = signs[axis] < 0 if signs else self._is_velocity_reversed[axis]
             is_reversed = bool(getattr(spec, f"reverse_{name}") ^ is_mirrored)
             found.driver[f"reverse_{name}"] = is_reversed
-            found.driver[f"reverse_{name}_velocity"] = bool(was_contrary ^ self._is_contrary[axis])
+            found.driver[f"reverse_{name}_velocity"] = bool(
+                was_contrary ^ self._is_velocity_reversed[axis]
+            )
             if own := (self._abilities.pan_deg, self._abilities.tilt_deg)[axis]:
                 sign = (-1, 1)[axis] * (-1 if is_reversed else 1)
                 ends = sorted(round(sign * end, 1) + 0.0 for end in own)
@@ -224,8 +228,10 @@ class _Surveyor:
                 "no picture showed the turns, so check by eye that a larger `--pan` turns it left "
                 "and a larger `--tilt` up; if not, change `reverse_pan` or `reverse_tilt`"
             )
-        if not (self._abilities.pan_deg or spec.type == "pelco-d"):
-            keys = "`steps_per_degree`" if spec.type == "visca" else "`pan_deg` and `tilt_deg`"
+        protocol = protocol_of(spec.type)
+        if not (self._abilities.pan_deg or protocol.counts_degrees):
+            key = protocol.angle_unit_key
+            keys = f"`{key}`" if key else "`pan_deg` and `tilt_deg`"
             found.notes.append(f"its degrees, and so its speeds, are only as true as {keys}")
         if not self._abilities.has_zoom:
             found.model["focal_mm"] = [model.zoom.low] * 2
@@ -273,7 +279,7 @@ class _Surveyor:
         spec = self._camera.driver
         keys: dict[str, Any] = {
             f"reverse_{name}_velocity": bool(getattr(spec, f"reverse_{name}_velocity") ^ contrary)
-            for name, contrary in zip(AXES[:2], self._is_contrary, strict=False)
+            for name, contrary in zip(AXES[:2], self._is_velocity_reversed, strict=False)
         }
         camera = replace(self._camera, driver=type(spec)(**vars(spec) | keys))
         controller = MotionController(
@@ -281,11 +287,11 @@ class _Surveyor:
         )
         delays = [delay for lines in self._lines.values() for _, delay in lines]
         controller.head.delay = max([controller.head.delay, *delays])
-        deadline = time.monotonic() + _STEERING_PATIENCE
+        deadline = time.monotonic() + _STEERING_TIMEOUT
         try:
             controller.connect()
             while time.monotonic() < deadline and (pose := controller.look()):
-                is_there = (np.abs(change_between(pose, goal)) <= 0.8 * _BACK).all()
+                is_there = (np.abs(change_between(pose, goal)) <= 0.8 * _RETURN_TOLERANCE).all()
                 if is_there and not controller.head.may_be_turning:
                     break
                 controller.follow(self._units.to_view(goal))

@@ -16,36 +16,45 @@ from ptz_driver.session import Session
 
 _POSITIONS = np.linspace(0, 1, 9)
 _WIDTH = 320
-_LEAST_LIKENESS = 0.9
+_MIN_CORRELATION = 0.9
 
 
 @dataclass(frozen=True)
 class ZoomCurve:
+    """Measured focal lengths in mm, and whether the picture moved as the site file says."""
+
     rows: list[tuple[float, float]]  # zoom position and focal length
     is_pan_reversed: bool  # against what the site says
     is_tilt_reversed: bool
 
 
 def measure_zoom_curve(session: Session, grab: Callable[[], Image]) -> ZoomCurve:
-    """The camera should start out facing something still, with detail at every zoom."""
-    camera, start, rows = session.camera, session.view(), list[tuple[float, float]]()
-    model, signs = camera.model, list(itertools.product((1, -1), repeat=2))
+    """Measure the focal length at several zoom positions, by small turns.
+
+    The camera should start out facing something still, with detail at every zoom.
+    """
+    camera, model = session.camera, session.camera.model
+    start = session.view()
+    rows: list[tuple[float, float]] = []
+    signs = list(itertools.product((1, -1), repeat=2))
     guess = model.zoom.low
     for position in _POSITIONS if model.zoom.high > model.zoom.low else _POSITIONS[:1]:
-        before, first = session.move(start._replace(focal_mm=model.focal_at(position))), grab()
+        before = session.move(start._replace(focal_mm=model.focal_at(position)))
+        first = grab()
         # Turn toward the middle of each range, by about a tenth of the picture.
         step = [0.1 * side / guess for side in model.sensor_mm]
         turn = [
             math.copysign(s, a.low + a.high - 2 * v)
             for s, a, v in zip(step, model.axes, before, strict=False)
         ]
-        after, second = session.move(View(*model.clamp(np.add(before, [*turn, 0])))), grab()
+        after = session.move(View(*model.clamp(np.add(before, [*turn, 0]))))
+        second = grab()
         pictures = [_small_grey(picture) for picture in (first, second)]
         fits = [
             (*_best_focal(camera, before, after, pictures, guess, sign), sign) for sign in signs
         ]
-        likeness, focal, sign = max(fits)
-        if likeness >= _LEAST_LIKENESS and (not rows or focal > rows[-1][1]):
+        correlation, focal, sign = max(fits)
+        if correlation >= _MIN_CORRELATION and (not rows or focal > rows[-1][1]):
             rows.append((model.zoom_position_for(before.focal_mm), focal))
             guess, signs = focal, [sign]
     session.move(start)
@@ -66,7 +75,7 @@ def signs_of_turn(
         (_best_focal(camera, before, after, small, before.focal_mm, s)[0], s) for s in signs
     )
     (second, _), (best, sign) = fits[-2:]
-    return sign if best >= _LEAST_LIKENESS and 1 - best < (1 - second) / 2 else None
+    return sign if best >= _MIN_CORRELATION and 1 - best < (1 - second) / 2 else None
 
 
 def _small_grey(image: Image) -> np.ndarray:
@@ -83,10 +92,10 @@ def _best_focal(
     guess: float,
     sign: tuple[int, ...],
 ) -> tuple[float, float]:
-    """The likeness, and the focal length, at which one picture is best warped onto the other."""
+    """The correlation, and the focal length, at which one picture is best warped onto the other."""
     size = pictures[0].shape[::-1]
 
-    def likeness(focal: float) -> float:
+    def correlation(focal: float) -> float:
         old, new = (
             camera.pinhole(View(sign[0] * v.pan, sign[1] * v.tilt, focal)).resized(size)
             for v in (before, after)
@@ -100,5 +109,7 @@ def _best_focal(
 
     best = (-1.0, guess)
     for spread in (2.6, 1.08, 1.01):
-        best = max((likeness(f), float(f)) for f in best[1] * np.geomspace(1 / spread, spread, 33))
+        best = max(
+            (correlation(f), float(f)) for f in best[1] * np.geomspace(1 / spread, spread, 33)
+        )
     return best

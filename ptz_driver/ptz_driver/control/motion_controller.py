@@ -9,19 +9,23 @@ import numpy as np
 from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
-from ptz_driver.control.safety import STILL, GuardedHead, State
-from ptz_driver.control.steering import CLOSE, Steering
-from ptz_driver.control.watchdog import FAR, Watchdog
+from ptz_driver.control.safety import READING_NOISE, GuardedHead, State
+from ptz_driver.control.steering import GOAL_TOLERANCE, Steering
+from ptz_driver.control.watchdog import SIGNIFICANT_ERROR, Watchdog
 from ptz_driver.device_units import DeviceUnits, change_between
 from ptz_driver.protocols.device import Abilities, Device, DeviceError, Pose, Unsupported
 
-# Seconds without motion after which a goal is sent again, and after which it counts as ignored.
-_RESEND_AFTER, _IGNORED_AFTER = 0.5, 1.5
-# Seconds before a refused command, absolute moves as such, and a head at fault get another try.
-_RETRY_COMMAND, _RETRY_GOALS, _RETRY_HEAD = 1.0, 15.0, 30.0
+# Seconds without motion after which a goal is sent again, or counts as ignored.
+_RESEND_AFTER = 0.5
+_IGNORED_AFTER = 1.5
+# Seconds before another try.
+_RETRY_COMMAND = 1.0  # of a refused command
+_RETRY_GOALS = 15.0  # of absolute moves as such
+_RETRY_HEAD = 30.0  # of a head at fault
 # Seconds of a velocity that one absolute move may stand for, however late it is.
-_LONGEST_STRIDE = 0.5
-_LONGEST_PULSE, _LONGEST_GUESSED_DELAY = 0.25, 0.6
+_LONGEST_JOG_STEP = 0.5
+_LONGEST_PULSE = 0.25
+_LONGEST_GUESSED_DELAY = 0.6
 _NONE = np.zeros(3)
 
 
@@ -33,7 +37,10 @@ class _Pulse(NamedTuple):
 
 
 class MotionController:
-    """In each cycle, call `look` and then one of `follow`, `jog` and `idle`. Any may wait."""
+    """Commands one head.
+
+    In each cycle, call `look` and then one of `follow`, `jog` and `idle`. Any of them may block.
+    """
 
     def __init__(
         self,
@@ -43,18 +50,21 @@ class MotionController:
         sleep: Callable[[float], object],
         may_send_goals: bool = True,
     ) -> None:
-        self.head, self.units = GuardedHead(camera, device, clock), DeviceUnits(camera)
+        self.head = GuardedHead(camera, device, clock)
+        self.units = DeviceUnits(camera)
         self.abilities = Abilities()
-        self._model, self._device, self._clock, self._sleep = camera.model, device, clock, sleep
+        self._model, self._device = camera.model, device
+        self._clock, self._sleep = clock, sleep
         self._watchdog = Watchdog(camera, self.head)
         self._steering = Steering(self.units.speeds, np.array(self.abilities.slowest))
-        self._blindness = self._refusal = self._verdict = ""
+        self._feedback_fault = self._refusal = self._axis_fault = ""
         self._seen: tuple[float, Pose] | None = None  # the latest position, and when
         self._velocity = _NONE  # between the last two readings
         self._moved = -math.inf  # when it last moved, or set out
-        self._held_until = -math.inf  # after a verdict; a stop ends it
+        self._held_until = -math.inf  # after an axis fault; a stop ends it
         self._sent: Pose | None = None
-        self._resend_at, self._is_driven = math.inf, False
+        self._resend_at = math.inf
+        self._is_driven = False
         self._refused: tuple[Pose | None, float] = (None, 0.0)  # a goal, and until when
         self._no_velocity_until = -math.inf
         self._steered: tuple[Pose, float] | None = None  # instead of goals: since which, until when
@@ -62,43 +72,45 @@ class MotionController:
             self._steered = Pose(0, 0, 0), math.inf
         self._times_steered = self._failed_commands = 0
         self._pulse: _Pulse | None = None
-        self._pushed = np.full(3, -math.inf)  # when each axis was last given more speed
-        self._stride: tuple[float, View] | None = None  # a moving goal in place of a velocity
+        self._speed_raised = np.full(3, -math.inf)  # when each axis was last given more speed
+        self._jog_goal: tuple[float, View] | None = None  # a moving goal in place of a velocity
 
     @property
     def fault(self) -> str:
         """The worst of what is wrong. It stays until the camera is seen to do better."""
-        verdict = self._verdict if self._watchdog.blamed is not None else ""
-        worst = self.head.fault or self._blindness or self._refusal or verdict
+        fault = self._axis_fault if self._watchdog.faulty_axis is not None else ""
+        worst = self.head.fault or self._feedback_fault or self._refusal or fault
         return worst or self.units.disagreement(self.abilities)
 
     @property
-    def gap(self) -> float:
+    def reading_interval(self) -> float:
         """The usual seconds between readings."""
-        return self._watchdog.gap
+        return self._watchdog.reading_interval
 
     @property
     def is_steering(self) -> bool:
-        """Goals are reached by velocity, for now."""
+        """Whether goals are for now reached by velocity commands, not by absolute moves."""
         return self._steered is not None
 
     def connect(self) -> None:
-        """Moves nothing."""
+        """Connect, and learn the camera's abilities. Moves nothing."""
         self.abilities = self._device.connect()
         self._steering = Steering(self.units.speeds, np.array(self.abilities.slowest))
         self.head.reconnected()
 
     def stop(self) -> None:
-        """Sends nothing yet: `look` does."""
+        """Make a stop due, which the next `look` sends."""
         self._halt()
-        self._held_until, self._stride, self._refused = -math.inf, None, (None, 0.0)
+        self._held_until = -math.inf
+        self._jog_goal = None
+        self._refused = None, 0.0
 
-    def lost_touch(self) -> None:
-        """Call it after any error."""
-        self.head.lost_touch()
+    def link_failed(self) -> None:
+        """Forget what was sent. Call it after any error."""
+        self.head.link_failed()
         self._sent = self._pulse = None
         self._watchdog.expect_velocity(self._clock(), _NONE)
-        self._watchdog.excuse(self._clock())
+        self._watchdog.allow_any_motion(self._clock())
 
     def look(self) -> Pose | None:
         """Send a stop that is due, read the position, and stop a head that misbehaves."""
@@ -109,41 +121,42 @@ class MotionController:
         now, before = self._clock(), self.head.state
         try:
             pose = self.head.read()
-            self._blindness = "" if pose else "the camera is starting"
+            self._feedback_fault = "" if pose else "the camera is starting"
         except Unsupported as error:
-            pose, self._blindness = None, f"{error}, so it cannot be planned for"
+            pose, self._feedback_fault = None, f"{error}, so it cannot be planned for"
         if pose:
-            self._judge(now, pose)
-        if self.head.state is State.WATCHING and before is not State.WATCHING:
-            self._watchdog.stands()
+            self._check_motion(now, pose)
+        if self.head.state is State.STOPPED and before is not State.STOPPED:
+            self._watchdog.came_to_rest()
         return pose
 
     def idle(self) -> None:
-        """Nothing is wanted."""
-        if self.head.state is State.TURNING:
+        """End any velocity, since nothing is commanded."""
+        if self.head.state is State.VELOCITY_MOVE:
             self._halt_now()
 
     def jog(self, rates: View) -> None:
-        """Turn at these rates, slowing down before the limits."""
+        """Turn at these rates, in rad/s and mm/s, slowing down before the limits."""
         pose, now = self.head.pose, self._clock()
         shares = self.units.to_rates(rates) * [1, 1, self.abilities.has_zoom]
         if self._is_held(now) or (pose is None and self._seen):
             self.idle()
-        elif self._stride and pose:
-            self._stride_on(pose, rates, self._stride)
+        elif self._jog_goal and pose:
+            self._jog_by_goals(pose, rates, self._jog_goal)
         else:
             if pose:
                 room = np.where(shares < 0, *self.units.room(pose, self.abilities))
                 stopping = self.units.speeds * (self._lag + self.head.braking)
                 shares = np.sign(shares) * np.minimum(np.abs(shares), room / stopping)
-                crawl = self.units.speeds * self.abilities.slowest
-                shares *= room > np.maximum(CLOSE, crawl * self._lag / 2)
+                min_speeds = self.units.speeds * self.abilities.slowest
+                shares *= room > np.maximum(GOAL_TOLERANCE, min_speeds * self._lag / 2)
             if not self._drive(shares) and pose and not self.head.has_taken_velocity:
-                self._stride = now, self.units.to_view(pose)
+                self._jog_goal = now, self.units.to_view(pose)
 
     def follow(self, view: View, may_steer: bool = True) -> None:
         """Head for a view. Steering needs a fresh reading for each command."""
-        pose, now, self._stride = self.head.pose, self._clock(), None
+        pose, now = self.head.pose, self._clock()
+        self._jog_goal = None
         if pose is None or self._is_held(now):
             self.idle()
             return
@@ -157,31 +170,35 @@ class MotionController:
 
     @property
     def _lag(self) -> float:
-        return 2 * self.gap + 2 * self.head.delay
+        return 2 * self.reading_interval + 2 * self.head.delay
 
     @property
-    def _answer_time(self) -> float:
+    def _response_time(self) -> float:
         """Silence for longer than this is not the head's delay."""
-        return max(self.head.delay, _LONGEST_GUESSED_DELAY) + 2 * self.gap
+        return max(self.head.delay, _LONGEST_GUESSED_DELAY) + 2 * self.reading_interval
 
     @property
     def _is_velocity_refused(self) -> bool:
         return self._clock() < self._no_velocity_until
 
-    def _judge(self, now: float, pose: Pose) -> None:
-        (then, before), self._seen = self._seen or (now, pose), (now, pose)
+    def _check_motion(self, now: float, pose: Pose) -> None:
+        then, before = self._seen or (now, pose)
+        self._seen = now, pose
         step = change_between(before, pose)
         if now > then:
             self._velocity = step / (now - then)
-            self._watchdog.gap += 0.2 * (min(now - then, 2 * self.gap) - self.gap)
-        if (np.abs(step) > STILL / 2).any():
+            self._watchdog.reading_interval += 0.2 * (
+                min(now - then, 2 * self.reading_interval) - self.reading_interval
+            )
+        if (np.abs(step) > READING_NOISE / 2).any():
             self._moved = now
         error = None
-        if self._sent and self.head.state is State.GOING:
-            error = self._sure_error(pose, self._sent)
-        if verdict := self._watchdog.judge(now, step, error):
-            self._verdict, self._held_until = verdict, now + _RETRY_HEAD
-            self._steering.push(np.arange(3) == self._watchdog.blamed)
+        if self._sent and self.head.state is State.POSITION_MOVE:
+            error = self._directed_error(pose, self._sent)
+        if fault := self._watchdog.check(now, step, error):
+            self._axis_fault = fault
+            self._held_until = now + _RETRY_HEAD
+            self._steering.raise_min_speed(np.arange(3) == self._watchdog.faulty_axis)
             self._halt_now()
         elif self._watchdog.is_waiting:
             self.idle()
@@ -192,45 +209,57 @@ class MotionController:
             self.idle()
         elif goal == self._refused[0] and now < self._refused[1]:
             return
-        elif goal != self._sent or (self.head.state is not State.GOING and (error > FAR).any()):
+        elif goal != self._sent or (
+            self.head.state is not State.POSITION_MOVE and (error > SIGNIFICANT_ERROR).any()
+        ):
             self._send_goal(pose, goal)
-        if self.head.state is not State.GOING or not self._sent:
+        if self.head.state is not State.POSITION_MOVE or not self._sent:
             return
-        standing = now - self._moved - self.head.delay - self.gap
-        if standing > 0 and (error <= (FAR if standing > _IGNORED_AFTER else 2 * CLOSE)).all():
+        standing = now - self._moved - self.head.delay - self.reading_interval
+        if (
+            standing > 0
+            and (
+                error <= (SIGNIFICANT_ERROR if standing > _IGNORED_AFTER else 2 * GOAL_TOLERANCE)
+            ).all()
+        ):
             self.head.arrived()
             self._watchdog.expect_goal(now, _NONE)
-            self._watchdog.stands()
-            self._watchdog.blamed = None
+            self._watchdog.came_to_rest()
+            self._watchdog.faulty_axis = None
         elif standing > _IGNORED_AFTER:
-            self._on_ignored(goal, error > FAR)
+            self._on_ignored(goal, error > SIGNIFICANT_ERROR)
         elif standing > _RESEND_AFTER and now > self._resend_at:  # it may have been lost
             self._resend_at = now + _RESEND_AFTER
-            self._is_taken(goal)
+            self._try_goal(goal)
 
     def _send_goal(self, pose: Pose, goal: Pose) -> None:
         now = self._clock()
-        is_under_way = self._sent and (np.abs(self._error(pose, self._sent)) > FAR).any()
-        if self.head.state is not State.GOING or (self._sent and not is_under_way):
+        is_under_way = (
+            self._sent and (np.abs(self._error(pose, self._sent)) > SIGNIFICANT_ERROR).any()
+        )
+        if self.head.state is not State.POSITION_MOVE or (self._sent and not is_under_way):
             self._moved = now
-        is_change = self.head.state is State.GOING
-        self._watchdog.expect_goal(now, self._sure_error(pose, goal), is_change)
+        is_change = self.head.state is State.POSITION_MOVE
+        self._watchdog.expect_goal(now, self._directed_error(pose, goal), is_change)
         self._pulse = None
-        self._sent, self._resend_at = goal, now + _RESEND_AFTER
-        if self._is_taken(goal):
+        self._sent = goal
+        self._resend_at = now + _RESEND_AFTER
+        if self._try_goal(goal):
             return
         # A goal where the head already is tells a bad goal from a head that takes none.
-        refusal, self._sent = self._refusal, None
-        if not (self._is_taken(pose) or self._watchdog.obeys_goals.any()):
+        refusal = self._refusal
+        self._sent = None
+        if not (self._try_goal(pose) or self._watchdog.obeys_goals.any()):
             self._refusal = refusal if self._no_velocity_until > -math.inf else ""
             self._steer_instead(goal)
-        elif self._is_taken(goal):
+        elif self._try_goal(goal):
             self._sent = goal
         else:
-            self._refusal, self._refused = refusal, (goal, now + _RETRY_COMMAND)
+            self._refusal = refusal
+            self._refused = goal, now + _RETRY_COMMAND
             self._halt()
 
-    def _is_taken(self, goal: Pose) -> bool:
+    def _try_goal(self, goal: Pose) -> bool:
         return self._is_accepted(lambda: self.head.move_to(goal))
 
     def _is_accepted(self, command: Callable[[], None]) -> bool:
@@ -249,7 +278,7 @@ class MotionController:
     def _on_ignored(self, goal: Pose, is_short: np.ndarray) -> None:
         """An axis that has obeyed goals before has met a limit, and is not forced past it."""
         if (is_blocked := is_short & self._watchdog.obeys_goals).any():
-            self._verdict = self._watchdog.stalled(int(np.argmax(is_blocked)))
+            self._axis_fault = self._watchdog.stalled(int(np.argmax(is_blocked)))
             self._refused = goal, self._clock() + _RETRY_GOALS
             self._halt()
         else:
@@ -257,18 +286,19 @@ class MotionController:
 
     def _steer_instead(self, goal: Pose) -> None:
         pause = _RETRY_GOALS * (2 ** min(self._times_steered, 6) - 1)
-        self._steered, self._sent = (goal, self._clock() + pause), None
+        self._steered = goal, self._clock() + pause
+        self._sent = None
         self._times_steered += 1
         self.head.arrived()
         self._watchdog.expect_goal(self._clock(), _NONE)
-        self._watchdog.stands()
+        self._watchdog.came_to_rest()
 
     def _steer(self, pose: Pose, goal: Pose) -> None:
         now = self._clock()
         if self._pulse:
             shares, seconds, start, ended = self._pulse
             moved = change_between(start, pose)
-            is_awaited = not moved[shares != 0].any() and now < ended + self._answer_time
+            is_awaited = not moved[shares != 0].any() and now < ended + self._response_time
             if self.head.may_be_turning or is_awaited:
                 return
             self._pulse = None
@@ -277,13 +307,13 @@ class MotionController:
             self.idle()
             return
         self._steering.aim_at(np.array(goal))
-        is_stalled = self._watchdog.stalls(now, self._answer_time)
-        is_stalled &= now > self._pushed + self._answer_time
-        self._steering.push(is_stalled)
-        self._pushed[is_stalled] = now
+        is_stalled = self._watchdog.stalls(now, self._response_time)
+        is_stalled &= now > self._speed_raised + self._response_time
+        self._steering.raise_min_speed(is_stalled)
+        self._speed_raised[is_stalled] = now
         shares, seconds = self._steering.plan(self._error(pose, goal), self._velocity, self._lag)
         if self._steering.is_late and self.head.delay < _LONGEST_GUESSED_DELAY:
-            self.head.delay = 1.5 * self.head.delay + self.gap
+            self.head.delay = 1.5 * self.head.delay + self.reading_interval
         if math.isinf(seconds):
             self._drive(shares)
         elif self.head.may_be_turning:
@@ -294,46 +324,55 @@ class MotionController:
     def _pulse_from(self, pose: Pose, shares: Floats, seconds: float) -> None:
         started = self._clock()
         self._drive(shares)
-        if self.head.state is State.TURNING:
+        if self.head.state is State.VELOCITY_MOVE:
             self._sleep(max(started + min(seconds, _LONGEST_PULSE) - self._clock(), 0))
             self._pulse = _Pulse(shares, self._clock() - started, pose, self._clock())
             self._halt_now()
 
     def _drive(self, shares: Floats) -> bool:
         """Returns False if the camera refuses."""
-        head, watchdog, steps = self.head, self._watchdog, np.array(self.abilities.slowest)
-        shares = watchdog.gentle(shares) if head.pose else shares  # else only a person can judge
+        head, watchdog = self.head, self._watchdog
+        steps = np.array(self.abilities.slowest)
+        shares = (
+            watchdog.limit_speed(shares) if head.pose else shares
+        )  # else only a person can judge
         counts = np.maximum(np.round(np.abs(shares) / steps), 1)
         shares = np.sign(shares) * np.minimum(counts * steps, 1)
         is_new = ((shares != 0) & ~watchdog.obeys_velocities).any()
-        must_stand_first = head.state is State.OWING and (head.fault or (is_new and head.pose))
+        must_stand_first = head.state is State.STOP_REQUIRED and (
+            head.fault or (is_new and head.pose)
+        )
         if not shares.any() or must_stand_first:
             self.idle()
             return True
         if self._is_velocity_refused:
             return False
-        self._sent, self._pulse, self._is_driven = None, None, True
+        self._sent = self._pulse = None
+        self._is_driven = True
         watchdog.expect_velocity(self._clock(), shares * (head.pose is not None))
         if self._is_accepted(lambda: head.drive(shares)):
             self._no_velocity_until = -math.inf
             return True
         self._no_velocity_until = self._clock() + _RETRY_COMMAND
         if self._steered and self._steered[1] < math.inf:  # goals may do better after all
-            self._refused, self._steered = (self._steered[0], self._no_velocity_until), None
+            self._refused = self._steered[0], self._no_velocity_until
+            self._steered = None
         self._halt_now()
         return False
 
-    def _stride_on(self, pose: Pose, rates: View, stride: tuple[float, View]) -> None:
-        (then, view), now = stride, self._clock()
+    def _jog_by_goals(self, pose: Pose, rates: View, jog_goal: tuple[float, View]) -> None:
+        then, view = jog_goal
+        now = self._clock()
         if self.head.may_be_turning:
-            self._stride = now, self.units.to_view(pose)
+            self._jog_goal = now, self.units.to_view(pose)
             return
-        ahead = np.add(view, np.multiply(rates, min(now - then, _LONGEST_STRIDE)))
+        ahead = np.add(view, np.multiply(rates, min(now - then, _LONGEST_JOG_STEP)))
         view = View(*self._model.clamp(ahead).tolist())
-        self._stride, self._sent = (now, view), self.units.to_pose(view, self.abilities)
-        self._watchdog.expect_goal(now, self._sure_error(pose, self._sent))
-        if not self._is_taken(self._sent):
-            self._stride = None
+        self._jog_goal = now, view
+        self._sent = self.units.to_pose(view, self.abilities)
+        self._watchdog.expect_goal(now, self._directed_error(pose, self._sent))
+        if not self._try_goal(self._sent):
+            self._jog_goal = None
 
     def _halt(self) -> None:
         self.head.halt()
@@ -350,12 +389,12 @@ class MotionController:
     def _error(self, pose: Pose, goal: Pose) -> Floats:
         return self.units.error(pose, goal) * [1, 1, self.abilities.has_zoom]
 
-    def _sure_error(self, pose: Pose, goal: Pose) -> Floats:
-        """With no way for pan if the head may fairly choose either."""
+    def _directed_error(self, pose: Pose, goal: Pose) -> Floats:
+        """The error, with NaN for pan if the head may fairly turn either way round."""
         error = self._error(pose, goal)
         if max(abs(goal.pan_deg - pose.pan_deg), abs(error[0])) > 175:
             error[0] = math.nan
         return error
 
     def _differ(self, one: Pose, other: Pose) -> bool:
-        return bool((np.abs(self._error(one, other)) > FAR).any())
+        return bool((np.abs(self._error(one, other)) > SIGNIFICANT_ERROR).any())

@@ -3,7 +3,8 @@
 from ptz_driver.protocols.device import Forbidden, WrongPassword
 
 _FAILURES_TO_RECONNECT = 3
-_LONGEST_PAUSE, _LONGEST_URGENT_PAUSE = 3.0, 0.5
+_LONGEST_PAUSE = 3.0
+_LONGEST_URGENT_PAUSE = 0.5
 # Seconds after each refusal in a row of a password that has worked before.
 _LOGIN_PAUSES = (0.5, 5.0, 60.0, 600.0)
 
@@ -16,15 +17,18 @@ class Retries:
         self.failures = self.refused_logins = 0
 
     def connected(self) -> None:
-        """The password, if there is one, is then known to have worked."""
+        """Note a connection. The password, if there is one, is then known to have worked."""
         self.is_connected = self.has_connected = True
 
     def succeeded(self) -> None:
-        """A whole cycle went well."""
+        """Note that a whole cycle went well."""
         self.failures = self.refused_logins = 0
 
     def failed(self, error: Exception, is_urgent: bool, took: float = 0.0) -> float:
-        """Returns the seconds to wait. It `is_urgent` while the head may be turning."""
+        """Note an error after `took` seconds, and return the seconds to wait.
+
+        It `is_urgent` while the head may be turning.
+        """
         self.failures += 1
         if isinstance(error, WrongPassword):
             self.refused_logins += 1

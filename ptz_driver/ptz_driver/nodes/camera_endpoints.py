@@ -28,6 +28,8 @@ from ptz_ros.site_node import ERROR, OK, Health, SiteNode
 
 
 class CameraEndpoints:
+    """Connects one `CameraDriver` to the topics and the action under its ROS name."""
+
     def __init__(
         self, node: SiteNode, driver: CameraDriver, corrected: CorrectedSite | None = None
     ) -> None:
@@ -75,12 +77,14 @@ class CameraEndpoints:
         return has_news
 
     def health(self) -> Health:
+        """The camera's line on /diagnostics, with its view in degrees and mm."""
         driver = self.driver
         values = driver.reading.view.in_degrees() | {"refused_commands": self._refused}
         level, message = (ERROR, driver.fault) if driver.fault else (OK, "online")
         return Health(level, message, values, driver.camera.name)
 
     def state(self) -> CameraState:
+        """The latest reading as a message: rad and mm, in the mount's frame."""
         driver = self.driver
         return CameraState(
             header=to_header(driver.reading.time, mount_frame(driver.camera)),

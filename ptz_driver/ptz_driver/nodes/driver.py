@@ -27,6 +27,8 @@ from ptz_ros.site_node import Health, SiteNode
 
 
 class DriverNode(SiteNode):
+    """Drives the site's cameras, and publishes their states, joints and TF frames."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("driver", **node_options)
         settings = self.declare_settings(DriverSettings)
@@ -54,9 +56,11 @@ class DriverNode(SiteNode):
         self.create_steady_timer(0.2 if is_all_simulated else 0.02, self._poll)
 
     def health(self) -> list[Health]:
+        """One line of /diagnostics for each camera."""
         return [camera.health() for camera in self._cameras]
 
     def close(self) -> None:
+        """Stop every camera, and wait a little for the stops to go out."""
         for camera in self._cameras:
             camera.driver.stop("the driver is shutting down")
         for relay in self._relays:

@@ -37,12 +37,15 @@ class JointsBackend:
             ) from None
 
     def move_to(self, view: View) -> None:
+        """Head for a view, in rad and mm, abandoning any earlier command."""
         self._goal, self._rates = view, None
 
     def drive(self, rates: View) -> None:
+        """Move at these rates, in rad/s and mm/s, until told otherwise."""
         self._goal, self._rates = None, rates
 
     def stop(self) -> None:
+        """Hold the joints where they are."""
         self._goal = self._rates = None
         if self._measured is not None:
             self._send(self._measured)
@@ -51,6 +54,7 @@ class JointsBackend:
         """The topics belong to the node."""
 
     def read(self) -> Reading | None:
+        """The measurement that arrived since the last call, if any."""
         reading, self._reading = self._reading, None
         return reading
 

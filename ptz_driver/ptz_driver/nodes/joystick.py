@@ -17,6 +17,8 @@ _DEAD_ZONE = 0.08
 
 @dataclass(frozen=True)
 class JoystickSettings(Settings):
+    """Which axes and buttons of `sensor_msgs/Joy` do what."""
+
     pan_axis: int = setting(0, "Axis of the pan; left is positive.", (0, 63))
     tilt_axis: int = setting(1, "Axis of the tilt; up is positive.", (0, 63))
     zoom_axis: int = setting(4, "Axis of the zoom; up zooms in.", (0, 63))
@@ -25,12 +27,12 @@ class JoystickSettings(Settings):
 
 
 class JoystickNode(SiteNode):
+    """Turns `joy` messages into `<camera>/velocity` for the selected camera."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("joystick", **node_options)
-        self._settings, self._cameras = (
-            self.declare_settings(JoystickSettings),
-            list(self.site.cameras.values()),
-        )
+        self._settings = self.declare_settings(JoystickSettings)
+        self._cameras = list(self.site.cameras.values())
         if not self._cameras:
             raise InputError("the site has no cameras to steer", self.site.path, key="cameras")
         self._out = [
@@ -38,25 +40,23 @@ class JoystickNode(SiteNode):
             for c in self._cameras
         ]
         self._focals = {camera.name: camera.home.focal_mm for camera in self._cameras}
-        self._selected, self._was_enabled, self._was_next = 0, False, False
+        self._selected = 0
+        self._was_enabled = self._was_next = False
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
         self.create_subscription(Joy, "joy", self._on_joy, SENSOR)
 
     def health(self) -> list[Health]:
+        """The node's line on /diagnostics, which names the selected camera."""
         return [self.running(camera=self._cameras[self._selected].name)]
 
     def _on_states(self, states: CameraStateArray) -> None:
         self._focals |= {state.name: state.focal_mm for state in states.cameras}
 
     def _on_joy(self, joy: Joy) -> None:
-        settings, axes, buttons = (
-            self._settings,
-            dict(enumerate(joy.axes)),
-            dict(enumerate(joy.buttons)),
-        )
-        is_enabled, is_next = (
-            bool(buttons.get(n)) for n in (settings.enable_button, settings.next_button)
-        )
+        settings = self._settings
+        axes, buttons = dict(enumerate(joy.axes)), dict(enumerate(joy.buttons))
+        is_enabled = bool(buttons.get(settings.enable_button))
+        is_next = bool(buttons.get(settings.next_button))
         if self._was_enabled and (is_next or not is_enabled):
             self._out[self._selected].publish(CameraVelocity())
         if is_next and not self._was_next:
@@ -64,10 +64,8 @@ class JoystickNode(SiteNode):
         self._was_enabled, self._was_next = is_enabled, is_next
         if not is_enabled or is_next:
             return
-        camera, sticks = (
-            self._cameras[self._selected],
-            (settings.pan_axis, settings.tilt_axis, settings.zoom_axis),
-        )
+        camera = self._cameras[self._selected]
+        sticks = settings.pan_axis, settings.tilt_axis, settings.zoom_axis
         pan, tilt, zoom = (
             _shaped(axes.get(n, 0.0)) * axis.speed
             for n, axis in zip(sticks, camera.model.axes, strict=True)

@@ -12,6 +12,8 @@ from ptz_ros.qos import NEWEST
 
 
 class SimLink:
+    """The two topics to the simulator, which all simulated cameras of a node share."""
+
     def __init__(self, node: Node, on_readings: Callable[[], None]) -> None:
         self.readings: dict[str, Reading] = {}
         self.commands = node.create_publisher(SimCommand, "sim/commands", 1000)
@@ -25,6 +27,8 @@ class SimLink:
 
 
 class SimBackend:
+    """One simulated camera. It is a `Backend` that never has a fault of its own."""
+
     fault = ""
 
     def __init__(self, link: SimLink, name: str) -> None:
@@ -32,16 +36,20 @@ class SimBackend:
         self._name = name
 
     def move_to(self, view: View) -> None:
+        """Head for a view, in rad and mm, abandoning any earlier command."""
         self._link.commands.publish(SimCommand(view=to_view(self._name, view)))
 
     def stop(self) -> None:
+        """Stop every axis."""
         self._link.commands.publish(SimCommand(view=CameraView(name=self._name), stop=True))
 
     def drive(self, rates: View) -> None:
+        """Move at these rates, in rad/s and mm/s, until told otherwise."""
         self._link.commands.publish(SimCommand(view=to_view(self._name, rates), is_velocity=True))
 
     def close(self) -> None:
         """The link belongs to the node."""
 
     def read(self) -> Reading | None:
+        """The measurement that arrived since the last call, if any."""
         return self._link.readings.pop(self._name, None)

@@ -16,6 +16,8 @@ from ptz_ros.site_node import SiteNode
 
 
 class VideoRelay:
+    """Relays one camera's stream as JPEG images in its optical frame."""
+
     def __init__(self, node: SiteNode, camera: Camera, url: Callable[[], str]) -> None:
         self._node, self._camera, self._url = node, camera, url
         self._stream: NewestFrame | None = None
@@ -25,6 +27,7 @@ class VideoRelay:
         node.create_steady_timer(0.04, self._poll)
 
     def close(self) -> None:
+        """End the stream, without waiting for its thread."""
         if self._stream:
             self._stream.close(wait=False)
         self._stream = None

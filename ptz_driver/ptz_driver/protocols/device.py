@@ -28,6 +28,8 @@ class Forbidden(WrongPassword):
 
 
 class Pose(NamedTuple):
+    """A head's position as vendors count it, or its rates as shares of full speed."""
+
     pan_deg: float  # clockwise
     tilt_deg: float  # upward
     zoom: float  # 0 to 1
@@ -38,6 +40,8 @@ _USUAL_STEP = Pose(0.02, 0.02, 0.02)
 
 @dataclass(frozen=True)
 class Abilities:
+    """What a camera tells about itself on connecting. Angles are the device's degrees."""
+
     pan_deg: tuple[float, float] | None = None  # limits, where the camera tells them
     tilt_deg: tuple[float, float] | None = None
     slowest: Pose = _USUAL_STEP  # the step between speeds, as a share of the fastest
@@ -50,17 +54,22 @@ class Device(Protocol):
     """One camera. Any call may wait for it, and raise `DeviceError`."""
 
     def connect(self) -> Abilities:
-        """Moves nothing."""
+        """Connect, or connect anew, and find out what the camera can do. Moves nothing."""
 
     def position(self) -> Pose | None:
-        """None while the camera does not know it all. Raises `Unsupported` if it never will."""
+        """The pose, or None while the camera does not know all of it.
 
-    def move_to(self, pose: Pose) -> None: ...
+        Raises `Unsupported` if it never will.
+        """
+
+    def move_to(self, pose: Pose) -> None:
+        """Start an absolute move, and return without waiting for its end."""
 
     def drive(self, rates: Pose) -> None:
-        """Each from -1 to 1."""
+        """Turn until told otherwise, each axis at -1 to 1 of its full speed."""
 
     def stop(self) -> None:
-        """May be called from a second thread, while another call waits for its reply."""
+        """Stop every axis. A second thread may call it while another call awaits its reply."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Give up the connection. It sends no stop."""

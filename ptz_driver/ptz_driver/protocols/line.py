@@ -36,14 +36,14 @@ class Line:
         self._queue: deque[object] = deque()
 
     @contextmanager
-    def turn(self, patience: float | None = None) -> Iterator[None]:
-        """Wait until the line is free, but no longer than `patience`."""
+    def turn(self, timeout: float | None = None) -> Iterator[None]:
+        """Hold the line, after waiting for it no longer than `timeout` seconds."""
         ticket = object()
         with self._turn_changed:
             self._queue.append(ticket)
         try:
             with self._turn_changed:
-                self._turn_changed.wait_for(lambda: self._queue[0] is ticket, patience)
+                self._turn_changed.wait_for(lambda: self._queue[0] is ticket, timeout)
             yield
         finally:
             with self._turn_changed:
@@ -51,7 +51,7 @@ class Line:
                 self._turn_changed.notify_all()
 
     def open(self) -> None:
-        """Anew, if it was open."""
+        """Open the line, or close and reopen it. Raises `DeviceError`."""
         self.close()
         try:
             channel = self._new_channel()
@@ -84,7 +84,7 @@ class Line:
         listener.close()
 
     def send(self, data: bytes) -> None:
-        """In one piece, even when it is sent out of turn."""
+        """Write the bytes in one piece, even out of turn."""
         with self._writing, self._using("send") as channel:
             if self.transport == "serial":
                 channel.write(data)
@@ -94,7 +94,7 @@ class Line:
                 channel.sendto(data, self._peer)
 
     def receive(self, seconds: float) -> bytes | None:
-        """None if nothing arrives within the time."""
+        """The next bytes, or None if nothing arrives within the seconds."""
         with self._using("receive") as channel:
             # Not `select`, which fails in a process with over a thousand open files.
             channels = {each.fileno(): each for each in (channel, self._own_port) if each}
@@ -117,7 +117,7 @@ class Line:
         return chunk
 
     def close(self) -> None:
-        """It can be opened again."""
+        """Close the line. It can be opened again."""
         with self._writing:
             for channel in filter(None, (self._channel, self._own_port)):
                 with suppress(OSError):

@@ -15,7 +15,7 @@ from ptz_driver.protocols.line import Line
 
 REPLY_TIMEOUT = 0.4
 # Seconds that a stop waits for its turn on the line, before it goes out of turn.
-STOP_PATIENCE = 0.1
+STOP_TIMEOUT = 0.1
 # Seconds without a byte from anybody after which a shared connection is made anew.
 _DEAD_AFTER = 5.0
 _HANG_UP_SHOWS_IN = 0.03
@@ -38,16 +38,16 @@ class Link:
         self._line: Line | None = None
 
     def open(self) -> None:
-        """A line that works for another camera is left as it is."""
+        """Open the line. One that works for another camera is left as it is."""
         line = self._line = self._line or self._join()
         with line.turn():
             is_dead = line.users == 1 or time.monotonic() - line.heard > _DEAD_AFTER
             if line.is_broken or (is_dead and self.transport != "serial"):
                 line.open()
 
-    def turn(self, patience: float | None = None) -> AbstractContextManager[None]:
+    def turn(self, timeout: float | None = None) -> AbstractContextManager[None]:
         """Hold the line from a message to its reply."""
-        return self._joined().turn(patience)
+        return self._joined().turn(timeout)
 
     def listen_on_own_port(self) -> None:
         """For a camera that sends its datagrams to its own port number, not to the asker's."""
@@ -55,6 +55,7 @@ class Link:
             self._joined().listen_on_own_port()
 
     def send(self, data: bytes) -> None:
+        """Write the bytes in one piece. Raises `Unreachable` if the line is broken."""
         self._joined().send(data)
 
     def tell(self, data: bytes) -> None:
@@ -87,7 +88,7 @@ class Link:
                 self._joined().open()
 
     def close(self) -> None:
-        """The last user closes the line."""
+        """Leave the line. Its last user closes it."""
         with _LINES_LOCK:
             line, self._line = self._line, None
             if line:

@@ -49,10 +49,11 @@ class Onvif:
 
     @classmethod
     def for_camera(cls, camera: Camera, folder: Path) -> Self:
-        """`folder` is the site's."""
+        """The device for a camera. `folder` is the site file's. Nothing is sent yet."""
         return cls(Http(camera.driver, folder), camera.model, camera.driver)
 
     def connect(self) -> Abilities:
+        """Read the camera's clock, profile, coordinate spaces and video address."""
         self._soap.set_clock()
         profile = find_profile(self._soap, self._spec.channel)
         self._path, self._profile = profile.ptz_path, profile.token
@@ -72,6 +73,7 @@ class Onvif:
         )
 
     def position(self) -> Pose | None:
+        """The pose from GetStatus, or None while that leaves out an axis."""
         # MoveStatus is ignored: cameras get it wrong both ways.
         status = self._ptz("GetStatus")
         if (position := status.find(".//{*}Position")) is None:
@@ -87,6 +89,8 @@ class Onvif:
         return Pose(*self._spaces.angles_in(angles), self._spaces.zoom_in(lens))
 
     def move_to(self, pose: Pose) -> None:
+        """Send AbsoluteMove."""
+
         def send(variant: tuple[bool, bool]) -> None:
             position = self._spaces.position(pose, *variant)
             self._ptz("AbsoluteMove", f"<m:Position>{position}</m:Position>")
@@ -95,6 +99,7 @@ class Onvif:
         self._moves.send(itertools.product((self._has_zoom, False), namings.values()), send)
 
     def drive(self, rates: Pose) -> None:
+        """Send ContinuousMove, at -1 to 1 of each axis's full speed."""
         # Some cameras take a zero for "no change", and would go on turning that axis.
         if any(rates) and any(old and not new for old, new in zip(self._rates, rates, strict=True)):
             with suppress(Unsupported):
@@ -102,6 +107,7 @@ class Onvif:
         self._send_velocity(rates)
 
     def stop(self) -> None:
+        """Send Stop or, if that fails, a zero velocity."""
         try:
             self._send_stop()
         except WrongPassword:
@@ -110,6 +116,7 @@ class Onvif:
             self._send_velocity(_STILL)
 
     def close(self) -> None:
+        """End the HTTP connections."""
         self._http.close()
 
     def _send_stop(self) -> None:

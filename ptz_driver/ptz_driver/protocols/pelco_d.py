@@ -10,7 +10,7 @@ from pydantic import Field
 from ptz_core.cameras.camera import Camera
 from ptz_core.sites.schema import DriverSection
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unreachable
-from ptz_driver.protocols.links import STOP_PATIENCE, Link, LinkOptions, answers_about_zoom
+from ptz_driver.protocols.links import STOP_TIMEOUT, Link, LinkOptions, answers_about_zoom
 
 _FASTEST = 0x3F
 _TURN = 36000
@@ -21,6 +21,7 @@ _RIGHT, _LEFT, _UP, _DOWN, _IN, _OUT = 0x02, 0x04, 0x08, 0x10, 0x20, 0x40
 
 
 def frame(address: int, command: int, data: int) -> bytes:
+    """The seven bytes of a command with 16 bits of data."""
     body = bytes([address, 0, command, data >> 8, data & 0xFF])
     return b"\xff" + body + bytes([sum(body) % 256])
 
@@ -57,10 +58,11 @@ class PelcoD:
 
     @classmethod
     def for_camera(cls, camera: Camera, folder: Path) -> Self:
-        """`folder` is the site's."""
+        """The device for a camera. `folder` is the site file's. Nothing is sent yet."""
         return cls(camera.driver, camera.model.zoom.low < camera.model.zoom.high)
 
     def connect(self) -> Abilities:
+        """Open the line, and find out whether the head reports a zoom."""
         self._link.open()
         self._has_zoom = self._wants_zoom and answers_about_zoom(
             lambda: self._ask(*_ZOOM), lambda: self._ask(*_PAN)
@@ -69,6 +71,7 @@ class PelcoD:
         return Abilities(slowest=slowest, has_zoom=self._has_zoom)
 
     def position(self) -> Pose:
+        """The pose: degrees clockwise and upward, and zoom from 0 to 1."""
         pan, tilt = self._ask(*_PAN), self._ask(*_TILT)
         zoom = self._ask(*_ZOOM) if self._has_zoom else 0
         if max(pan, tilt) > _TURN:
@@ -78,28 +81,32 @@ class PelcoD:
         )
 
     def move_to(self, pose: Pose) -> None:
+        """Send the extended commands that set pan, tilt and zoom."""
         self._command(_SET_PAN, round(pose.pan_deg * 100) % _TURN)
         self._command(_SET_TILT, round(-pose.tilt_deg * 100) % _TURN)
         if self._has_zoom:
             self._command(_SET_ZOOM, min(round(pose.zoom * self._zoom_steps), 0xFFFF))
 
     def drive(self, rates: Pose) -> None:
+        """Turn at -1 to 1 of each axis's full speed."""
         rates = rates._replace(zoom=rates.zoom * self._has_zoom)
-        ways = zip(rates, (_RIGHT, _UP, _IN), (_LEFT, _DOWN, _OUT), strict=True)
-        command = sum(forward if rate > 0 else back for rate, forward, back in ways if rate)
+        directions = zip(rates, (_RIGHT, _UP, _IN), (_LEFT, _DOWN, _OUT), strict=True)
+        command = sum(forward if rate > 0 else back for rate, forward, back in directions if rate)
         if rates.zoom:
             self._command(_SET_ZOOM_SPEED, max(round(abs(rates.zoom) * 4) - 1, 0))
         pan, tilt = (round(abs(rate) * self._fastest) for rate in rates[:2])
         self._command(command, pan << 8 | tilt)
 
     def stop(self) -> None:
-        self._command(0, 0, STOP_PATIENCE)
+        """Send the stop command, out of turn if the line is busy."""
+        self._command(0, 0, STOP_TIMEOUT)
 
     def close(self) -> None:
+        """Leave the line."""
         self._link.close()
 
-    def _command(self, command: int, data: int, patience: float | None = None) -> None:
-        with self._link.turn(patience):
+    def _command(self, command: int, data: int, timeout: float | None = None) -> None:
+        with self._link.turn(timeout):
             self._link.tell(frame(self._address, command, data))
             if self._link.transport == "serial":
                 time.sleep(self._gap)

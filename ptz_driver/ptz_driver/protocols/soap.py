@@ -40,10 +40,12 @@ _SAME_TIME = timedelta(seconds=2)
 
 
 def password_digest(nonce: bytes, created: str, password: str) -> str:
+    """The PasswordDigest of a WS-Security UsernameToken, in Base64."""
     return b64encode(hashlib.sha1(nonce + created.encode() + password.encode()).digest()).decode()
 
 
 def parse(content: bytes) -> Element:
+    """A reply's XML. Raises `DeviceError` if it is malformed or declares entities."""
     try:
         return ElementTree.fromstring(content, forbid_dtd=True)
     except (ElementTree.ParseError, ValueError, LookupError):
@@ -63,7 +65,7 @@ class Soap:
         self._clock_offset: timedelta | None = timedelta()  # that we sign by; None: we do not sign
 
     def set_clock(self) -> bool:
-        """Returns whether the camera's clock has jumped."""
+        """Read the camera's clock, to sign by it. Returns whether it has jumped."""
         try:
             reply = self._post(DEVICE_PATH, "tds", "GetSystemDateAndTime", "", None, is_slow=True)
             names = ("Year", "Month", "Day", "Hour", "Minute", "Second")

@@ -13,6 +13,7 @@ from ptz_driver.protocols.http import START_UP_TIMEOUT, Http, quoted, raise_if_a
 
 
 def values_in(text: str) -> dict[str, float]:
+    """The numbers in a reply's `name=value` lines."""
     values = {}
     for line in text.splitlines():
         name, _, value = line.partition("=")
@@ -36,11 +37,12 @@ class Vapix:
 
     @classmethod
     def for_camera(cls, camera: Camera, folder: Path) -> Self:
-        """`folder` is the site's."""
+        """The device for a camera. `folder` is the site file's. Nothing is sent yet."""
         lens = camera.model.zoom
         return cls(Http(camera.driver, folder), camera.driver.channel, lens.low < lens.high)
 
     def connect(self) -> Abilities:
+        """Ask for the camera's limits, and whether it has a zoom."""
         limits: dict[str, float] = {}
         with suppress(Unsupported):
             limits = values_in(self._get({"query": "limits"}, timeout=START_UP_TIMEOUT))
@@ -62,6 +64,7 @@ class Vapix:
         return Abilities(span("Pan"), span("Tilt"), Pose(0.01, 0.01, 0.01), video, self._has_zoom)
 
     def position(self) -> Pose | None:
+        """The pose, or None while the reply leaves out an axis."""
         values, (low, high) = values_in(self._get({"query": "position"})), self._zoom
         if not self._has_zoom:
             values["zoom"] = low
@@ -70,6 +73,7 @@ class Vapix:
         return Pose(values["pan"], values["tilt"], (values["zoom"] - low) / (high - low))
 
     def move_to(self, pose: Pose) -> None:
+        """Start an absolute move at full speed."""
         zoom = round(self._zoom[0] + pose.zoom * (self._zoom[1] - self._zoom[0]))
 
         def send(variant: tuple[bool, bool]) -> None:
@@ -81,6 +85,7 @@ class Vapix:
         self._moves.send(itertools.product((self._has_zoom, False), (True, False)), send)
 
     def drive(self, rates: Pose) -> None:
+        """Start a continuous move, at -1 to 1 of each axis's full speed."""
         pan, tilt, zoom = (round(100 * rate) for rate in rates)
 
         def send(with_zoom: bool) -> None:
@@ -104,6 +109,7 @@ class Vapix:
                 self.drive(Pose(0, 0, 0))
 
     def close(self) -> None:
+        """End the HTTP connections."""
         self._http.close()
 
     def _get(self, query: dict[str, str], **settings: Any) -> str:

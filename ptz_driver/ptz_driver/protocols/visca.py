@@ -12,7 +12,7 @@ from ptz_core.cameras.camera import Camera
 from ptz_core.sites.schema import DriverSection
 from ptz_driver.protocols.command_variants import CommandVariants
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose, Unreachable, Unsupported
-from ptz_driver.protocols.links import STOP_PATIENCE, Link, LinkOptions, answers_about_zoom
+from ptz_driver.protocols.links import STOP_TIMEOUT, Link, LinkOptions, answers_about_zoom
 from ptz_driver.protocols.visca_framing import Framing, Numbering
 
 _ZOOM_SPEEDS = 8
@@ -31,10 +31,12 @@ _SHORT_WAIT = 0.1
 
 
 def nibbles(value: int, count: int) -> bytes:
+    """A number as `count` bytes of four bits each, the most significant first."""
     return bytes(value >> shift & 0xF for shift in range(4 * count - 4, -1, -4))
 
 
 def from_nibbles(data: bytes, signed: bool = True) -> int:
+    """The inverse of `nibbles`. Raises `DeviceError` for a byte above 15."""
     if any(byte > 0xF for byte in data):
         raise DeviceError("a VISCA reply is garbled")
     value = sum(byte << 4 * place for place, byte in enumerate(reversed(data)))
@@ -81,16 +83,18 @@ class Visca:
 
     @classmethod
     def for_camera(cls, camera: Camera, folder: Path) -> Self:
-        """`folder` is the site's."""
+        """The device for a camera. `folder` is the site file's. Nothing is sent yet."""
         return cls(camera.driver, camera.model.zoom.low < camera.model.zoom.high)
 
     def connect(self) -> Abilities:
+        """Open the line, and find the framing that the camera answers."""
         self._link.open()
         self._framing = self._find_framing()
         slowest = Pose(1 / self._fastest[0], 1 / self._fastest[1], 1 / _ZOOM_SPEEDS)
         return Abilities(slowest=slowest, has_zoom=self._has_zoom)
 
     def position(self) -> Pose:
+        """The pose: degrees clockwise and upward, and zoom from 0 to 1."""
         angles = self._ask(self._connected(), _ASK_PAN_TILT)
         zoom = self._ask(self._connected(), _ASK_ZOOM) if self._has_zoom else b"\0"
         self._digits = _DIGITS[len(angles)]
@@ -103,6 +107,7 @@ class Visca:
         return Pose(pan, tilt, from_nibbles(zoom, signed=False) / self._zoom_steps)
 
     def move_to(self, pose: Pose) -> None:
+        """Start an absolute move at full speed."""
         angles = b""
         for angle, digits in zip(pose, self._digits, strict=False):
             steps = round(angle * self._spec.steps_per_degree)
@@ -119,16 +124,18 @@ class Visca:
         self._moves.send((self._fastest[1], 0), send)
 
     def drive(self, rates: Pose) -> None:
+        """Turn at -1 to 1 of each axis's full speed."""
         self._command(*self._drive_commands(rates))
 
     def stop(self) -> None:
         """Waits for no reply. A camera that has never answered gets it in every framing."""
-        with self._link.turn(STOP_PATIENCE):
+        with self._link.turn(STOP_TIMEOUT):
             for framing in [self._framing] if self._framing else self._framings:
                 for command in (*_CANCELS, *self._drive_commands(Pose(0, 0, 0))):
                     self._link.tell(framing.wrap(self._packet(command)))
 
     def close(self) -> None:
+        """Leave the line."""
         self._link.close()
 
     def _connected(self) -> Framing:
@@ -232,7 +239,7 @@ class Visca:
     def _drive_commands(self, rates: Pose) -> list[bytes]:
         pan, tilt, zoom = rates
         speeds = (max(round(abs(r) * top), 1) for r, top in zip(rates, self._fastest, strict=False))
-        ways = 2 if pan > 0 else 1 if pan else 3, 1 if tilt > 0 else 2 if tilt else 3
+        directions = 2 if pan > 0 else 1 if pan else 3, 1 if tilt > 0 else 2 if tilt else 3
         lens = (0x20 if zoom > 0 else 0x30) | max(round(abs(zoom) * _ZOOM_SPEEDS) - 1, 0)
-        turn = bytes([1, 6, 1, *speeds, *ways])
+        turn = bytes([1, 6, 1, *speeds, *directions])
         return [turn, bytes([1, 4, 7, lens if zoom else 0])] if self._has_zoom else [turn]
