@@ -1,18 +1,13 @@
 """Boxes from the pictures of one PTZ camera, by the detector that the site file gives it."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ptz_core.arrays import Floats, Image
+from ptz_core.arrays import Image
 from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
 from ptz_core.pictures.boxes import Boxes
-from ptz_core.sites.schema import DetectorSection
 from ptz_core.sites.site import Site
-from ptz_tracker.detectors.camshift import CamShiftDetector
-from ptz_tracker.detectors.scenery_colours import SceneryColourDetector
-from ptz_tracker.detectors.yolo import YoloDetector
+from ptz_tracker.detectors.registry import make_detector
 from ptz_tracker.freeze_watch import FreezeWatch
 from ptz_tracker.settings import TrackerSettings
 
@@ -23,7 +18,11 @@ _BLANK = 2.0
 class PictureDetector:
     def __init__(self, site: Site, camera: Camera) -> None:
         self.fault = ""  # of the latest picture
-        self._camera, self._find = camera, _finder_for(site, camera)
+        detector = make_detector(site, camera, TrackerSettings())
+        if detector is None:
+            raise InputError(f"camera {camera.name!r} takes outside detections, not images")
+        self._camera = camera
+        self._detector = detector
         self._freeze = FreezeWatch()
 
     def detect(self, image: Image, time: float) -> Boxes:
@@ -32,8 +31,9 @@ class PictureDetector:
         if abs(scale[0] / scale[1] - 1) > 0.02:
             given, (width, height) = f"{image.shape[1]}×{image.shape[0]}", self._camera.model.pixels
             raise InputError(f"the picture is {given}, which is not the shape of {width}×{height}")
-        self.fault = self._fault_of(image, time)
-        return Boxes(self._camera.name, time, self._find(image, time) * [*scale, *scale, 1])
+        rows = self._detector.boxes(image, time) * [*scale, *scale, 1]
+        self.fault = self._fault_of(image, time) or self._detector.fault
+        return Boxes(self._camera.name, time, rows)
 
     def _fault_of(self, image: Image, time: float) -> str:
         if self._camera.is_simulated:  # drawn pictures have no noise
@@ -41,16 +41,3 @@ class PictureDetector:
         if image[::4, ::4].std(axis=(0, 1)).max() < _BLANK:
             return "the picture is blank; is the lens covered?"
         return "the picture is frozen" if self._freeze.is_frozen(image, time) else ""
-
-
-def _finder_for(site: Site, camera: Camera) -> Callable[[Image, float], Floats]:
-    spec, pinhole = camera.detector or DetectorSection(), camera.pinhole(camera.home)
-    if spec.type == "background":
-        return SceneryColourDetector().boxes
-    if spec.type == "camshift":
-        colours = CamShiftDetector(pinhole, spec.hues_deg, TrackerSettings())
-        return lambda image, _: colours.boxes(image)
-    if spec.type == "onnx":
-        network = YoloDetector(site.path.parent / str(spec.model), spec, pinhole, TrackerSettings())
-        return lambda image, _: network.boxes(image)
-    raise InputError(f"camera {camera.name!r} takes outside detections, not images")

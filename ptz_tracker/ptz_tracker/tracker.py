@@ -6,16 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
-from ptz_core.cameras.camera import StaticCamera
 from ptz_core.errors import InputError
 from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
-from ptz_tracker.detection import Detection, Detector
-from ptz_tracker.detectors.background import BackgroundDetector
+from ptz_tracker.detection import Detection
 from ptz_tracker.detectors.boxes import boxes_to_detections
-from ptz_tracker.detectors.camshift import CamShiftDetector
-from ptz_tracker.detectors.yolo import YoloDetector
+from ptz_tracker.detectors.registry import make_detector
 from ptz_tracker.freeze_watch import FreezeWatch
 from ptz_tracker.ground_tracker import GroundTracker, Target
 from ptz_tracker.settings import TrackerSettings
@@ -35,7 +32,7 @@ class Tracker:
             raise InputError("tracking needs a static camera", site.path, key="static_cameras")
         self.faults = dict.fromkeys(self.cameras, "")  # of each camera's latest frame
         self._detectors = {
-            name: _detector_for(site, c, settings) for name, c in self.cameras.items()
+            name: make_detector(site, camera, settings) for name, camera in self.cameras.items()
         }
         self._ground = GroundTracker(settings)
         self._since_report: set[str] = set()
@@ -111,14 +108,3 @@ class Tracker:
     def _is_frozen(self, camera: str, image: Image, time: float) -> bool:
         is_drawn = self.cameras[camera].source.type == "sim"
         return not is_drawn and self._freezes[camera].is_frozen(image, time)
-
-
-def _detector_for(site: Site, camera: StaticCamera, settings: TrackerSettings) -> Detector | None:
-    spec, pinhole = camera.detector, camera.pinhole
-    if spec.type == "background":
-        return BackgroundDetector(site, pinhole, settings)
-    if spec.type == "camshift":
-        return CamShiftDetector(pinhole, spec.hues_deg, settings)
-    if spec.type == "onnx":
-        return YoloDetector(site.path.parent / str(spec.model), spec, pinhole, settings)
-    return None

@@ -56,6 +56,22 @@ def validate(document: YamlDocument, schema: type[Schema]) -> Schema:
             raise _wrong_value(document, problem["loc"], problem["type"], problem["msg"])
 
 
+def wrong_option(schema: Any, options: dict[str, Any], owner: str) -> tuple[str, str] | None:
+    """The first key of `options` that the schema of type `owner` refuses, and the cause."""
+    known = list(schema.model_fields if hasattr(schema, "model_fields") else schema.__fields__)
+    for key in options:
+        if key not in known:
+            return key, f"unknown key; type {owner} has {', '.join(known) or 'none'}"
+    try:
+        schema(**options)
+    except ValidationError as error:
+        first = error.errors()[0]
+        if first["type"] in _MISSING:
+            return str(first["loc"][0]), "this key is required"
+        return str(first["loc"][0]), first["msg"].replace("Input should", "must")
+    return None
+
+
 def _drop_if_blank(data: Any, key: Key) -> bool:
     parent = _value_at(data, key[:-1])
     if isinstance(parent, dict) and parent.get(key[-1], "") is None:

@@ -14,6 +14,7 @@ from ptz_core.formats.validation import (
     Positive,
     Section,
 )
+from ptz_core.pictures.detectors import DETECTORS
 
 FORMAT = 1
 
@@ -118,8 +119,10 @@ class HomeSection(Section):
 
 if TYPE_CHECKING:
     _DriverType = str
+    _DetectorType = str
 else:
     _DriverType = Literal[(*TOPIC_DRIVERS, *PROTOCOLS)]
+    _DetectorType = Literal[(*DETECTORS, "external")]
 
 
 class DriverSection(Section):
@@ -154,12 +157,13 @@ class DriverSection(Section):
 
 
 class DetectorSection(Section):
-    type: Literal["background", "camshift", "onnx", "external"] = "background"
+    type: _DetectorType = "background"
     hues_deg: list[Number] = []
     model: str | None = None
     input_size: PixelCount = 640
     class_id: Count = 0
     min_score: Fraction = 0.5
+    options: dict[str, Any] = {}  # checked by the detector that they belong to
 
 
 class CameraSection(Section):

@@ -4,12 +4,10 @@ import pkgutil
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.protocols import PROTOCOLS, protocol_of
 from ptz_core.errors import InputError
-from ptz_core.formats.validation import Section
+from ptz_core.formats.validation import Section, wrong_option
 from ptz_core.formats.yaml_document import YamlDocument
 from ptz_core.sites.site import Site
 from ptz_driver.protocols.device import Device
@@ -48,13 +46,4 @@ def _wrong_option(camera: Camera) -> tuple[str, str] | None:
     if not camera.driver.options:
         return None
     schema: Any = getattr(_device_class(camera), "Options", Section)
-    known = list(schema.model_fields if hasattr(schema, "model_fields") else schema.__fields__)
-    for key in camera.driver.options:
-        if key not in known:
-            return key, f"unknown key; type {camera.driver.type} has {', '.join(known) or 'none'}"
-    try:
-        schema(**camera.driver.options)
-    except ValidationError as error:
-        first = error.errors()[0]
-        return str(first["loc"][0]), first["msg"].replace("Input should", "must")
-    return None
+    return wrong_option(schema, camera.driver.options, camera.driver.type)

@@ -9,9 +9,11 @@ def check(site_file: SiteFile, as_json: Json = False) -> None:
     from ptz_core.sites.loader import load_site
     from ptz_core.sites.review import review
     from ptz_driver.protocols.registry import check_options
+    from ptz_tracker.detectors.registry import check_detector_options
 
     site = load_site(site_file)
     check_options(site)
+    check_detector_options(site)
     findings = review(site)
     counts = {
         "cameras": len(site.cameras),

@@ -8,8 +8,10 @@ from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 from ptz_tracker.detection import Detection, colours_in, floor_covariance, size_of
+from ptz_tracker.detectors.base import BoxDetector, DetectorSetup
 from ptz_tracker.detectors.foreground import Foreground
 from ptz_tracker.detectors.person_finder import PersonFinder, person_boxes
+from ptz_tracker.detectors.scenery_colours import SceneryColourDetector
 from ptz_tracker.settings import TrackerSettings
 
 # Images are shrunk by a whole factor to about this width.
@@ -19,15 +21,27 @@ _SURE_FIT = 0.35
 _BOX_WIDENING = 0.2
 
 
-class BackgroundDetector:
+class BackgroundDetector(BoxDetector):
     def __init__(self, site: Site, pinhole: Pinhole, settings: TrackerSettings) -> None:
-        self.fault = ""
-        self._settings, self._shrink = settings, max(round(pinhole.pixels[0] / _WORKING_WIDTH), 1)
+        super().__init__(pinhole, settings)
+        self._shrink = max(round(pinhole.pixels[0] / _WORKING_WIDTH), 1)
         self._small = pinhole.resized(
             (pinhole.pixels[0] // self._shrink, pinhole.pixels[1] // self._shrink)
         )
         self._foreground = Foreground(settings.stand_for)
         self._finder = PersonFinder(site, self._small, settings)
+
+    @classmethod
+    def for_camera(cls, setup: DetectorSetup) -> BoxDetector:
+        if setup.is_ptz:  # a camera that moves has no empty scene to subtract
+            return SceneryColourDetector(setup.pinhole, setup.settings)
+        return cls(setup.site, setup.pinhole, setup.settings)
+
+    def boxes(self, image: Image, time: float) -> Floats:
+        detections = self.detect(image, time, tracked=np.empty((0, 2)))
+        places = np.reshape([detection.position for detection in detections], (-1, 2))
+        boxes = person_boxes(self.pinhole, places, self.settings)
+        return np.column_stack([boxes, np.ones(len(boxes))])
 
     def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
         image = np.asarray(
@@ -37,7 +51,7 @@ class BackgroundDetector:
         self.fault = self._foreground.fault
         found = self._finder.find(mask)
         places = np.concatenate([np.reshape([place for place, _, _ in found], (-1, 2)), tracked])
-        boxes = person_boxes(self._small, places, self._settings)
+        boxes = person_boxes(self._small, places, self.settings)
         boxes += _BOX_WIDENING * (boxes[:, 2:3] - boxes[:, :1]) * [-1, 0, 1, 0]
         self._foreground.learn(mask, list(boxes[np.isfinite(boxes).all(axis=1)]), time)
 
@@ -47,7 +61,7 @@ class BackgroundDetector:
             across = (0.03 + 0.5 * distance / self._small.focal_pixels[0]) / max(fit * shown, 0.3)
             covariance = floor_covariance(self._small, place, across)
             if np.isfinite(box).all():
-                size = size_of(self._small, box, place, self._settings.person_height)
+                size = size_of(self._small, box, place, self.settings.person_height)
                 colours = colours_in(image, box, mask)
                 detections.append(Detection(place, covariance, size, colours, fit >= _SURE_FIT))
         return detections

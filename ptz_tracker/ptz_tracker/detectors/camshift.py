@@ -7,8 +7,7 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.pinhole import Pinhole
-from ptz_tracker.detection import Detection
-from ptz_tracker.detectors.boxes import boxes_to_detections
+from ptz_tracker.detectors.base import BoxDetector, DetectorSetup
 from ptz_tracker.settings import TrackerSettings
 
 _HUE_TOLERANCE_DEG = 20
@@ -17,13 +16,11 @@ _MIN_PIXELS = 12
 _CONVERGED = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 10, 1)
 
 
-class CamShiftDetector:
-    fault = ""
-
+class CamShiftDetector(BoxDetector):
     def __init__(
         self, pinhole: Pinhole, hues_deg: Sequence[float], settings: TrackerSettings
     ) -> None:
-        self._pinhole, self._settings = pinhole, settings
+        super().__init__(pinhole, settings)
         # OpenCV stores a hue as half its degrees.
         offsets = [(2 * np.arange(256) - hue + 180) % 360 - 180 for hue in hues_deg]
         self._tables = [
@@ -32,11 +29,11 @@ class CamShiftDetector:
         ]
         self._windows: list[list[Sequence[int]]] = [[] for _ in hues_deg]
 
-    def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
-        return boxes_to_detections(self._pinhole, self.boxes(image), self._settings, image)[0]
+    @classmethod
+    def for_camera(cls, setup: DetectorSetup) -> BoxDetector:
+        return cls(setup.pinhole, setup.section.hues_deg, setup.settings)
 
-    def boxes(self, image: Image) -> Floats:
-        """Rows of left, top, right, bottom and score."""
+    def boxes(self, image: Image, time: float = 0.0) -> Floats:
         hsv = cv2.cvtColor(image, cv2.COLOR_BGR2HSV)
         vivid = cv2.inRange(hsv, (0, _MIN_SATURATION, _MIN_BRIGHTNESS), (255, 255, 255))
         for table, windows in zip(self._tables, self._windows, strict=True):

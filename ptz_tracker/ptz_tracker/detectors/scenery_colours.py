@@ -12,6 +12,9 @@ import cv2
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
+from ptz_core.cameras.pinhole import Pinhole
+from ptz_tracker.detectors.base import BoxDetector
+from ptz_tracker.settings import TrackerSettings
 
 _WORKING_WIDTH = 640
 _LEVELS = 32  # of the share of red in a colour, and of green
@@ -24,13 +27,13 @@ _THINNEST, _ALONE, _WIDEST = 0.12, 0.45, 1.6
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
-class SceneryColourDetector:
-    def __init__(self) -> None:
+class SceneryColourDetector(BoxDetector):
+    def __init__(self, pinhole: Pinhole, settings: TrackerSettings) -> None:
+        super().__init__(pinhole, settings)
         self._rim_shares = np.zeros((_LEVELS, _LEVELS), np.float32)
         self._time = math.nan
 
     def boxes(self, image: Image, time: float) -> Floats:
-        """Rows of left, top, right, bottom and score."""
         step = max(round(image.shape[1] / _WORKING_WIDTH), 1)
         small = np.ascontiguousarray(image[step // 2 :: step, step // 2 :: step])
         blue, green, red = (channel.astype(np.float32) for channel in cv2.split(small))

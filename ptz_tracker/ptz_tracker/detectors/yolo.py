@@ -11,6 +11,7 @@ from ptz_core.errors import InputError
 from ptz_core.formats.files import read_bytes
 from ptz_core.sites.schema import DetectorSection
 from ptz_tracker.detection import Detection
+from ptz_tracker.detectors.base import BoxDetector, DetectorSetup
 from ptz_tracker.detectors.boxes import boxes_to_detections
 from ptz_tracker.settings import TrackerSettings
 
@@ -18,13 +19,13 @@ _PADDING = 114
 _MAX_OVERLAP = 0.45
 
 
-class YoloDetector:
-    fault = ""
-
+class YoloDetector(BoxDetector):
     def __init__(
         self, path: Path, spec: DetectorSection, pinhole: Pinhole, settings: TrackerSettings
     ) -> None:
-        self._path, self._spec, self._pinhole, self._settings = path, spec, pinhole, settings
+        super().__init__(pinhole, settings)
+        self._path = path
+        self._spec = spec
         weights = np.frombuffer(read_bytes(path, max_megabytes=1000), np.uint8)
         try:
             self._network = cv2.dnn.readNetFromONNX(weights)
@@ -35,12 +36,17 @@ class YoloDetector:
                 f"is not an ONNX model that runs on {size}×{size} images", path
             ) from None
 
-    def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
-        return boxes_to_detections(
-            self._pinhole, self.boxes(image), self._settings, image, sure=0.0
-        )[0]
+    @classmethod
+    def for_camera(cls, setup: DetectorSetup) -> BoxDetector:
+        path = setup.site.path.parent / str(setup.section.model)
+        return cls(path, setup.section, setup.pinhole, setup.settings)
 
-    def boxes(self, image: Image) -> Floats:
+    def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
+        return boxes_to_detections(self.pinhole, self.boxes(image), self.settings, image, sure=0.0)[
+            0
+        ]
+
+    def boxes(self, image: Image, time: float = 0.0) -> Floats:
         size, scale = self._spec.input_size, self._spec.input_size / max(image.shape[:2])
         height, width = (max(round(side * scale), 1) for side in image.shape[:2])
         padded = np.full((size, size, 3), _PADDING, np.uint8)
