@@ -14,7 +14,7 @@ _COLUMNS = ("frame", "id", "left", "top", "width", "height", "score")
 
 
 def read_detections(path: Path) -> dict[int, Floats]:
-    """For each frame, from 1, rows of left, top, right, bottom and score."""
+    """For each frame, from 1, rows of left, top, right and bottom in pixels, and score."""
     frames: defaultdict[int, list[list[float]]] = defaultdict(list)
     for line, cells in table_rows(path):
         if not frames and not is_data(cells):
@@ -33,9 +33,9 @@ def read_detections(path: Path) -> dict[int, Floats]:
             )
         if min(width, height) <= 0:
             raise InputError("the width and the height must be positive", path, line)
-        frames[int(frame)].append(
-            [left, top, left + width, top + height, 1.0 if score == -1 else score]
-        )
+        if score == -1:  # MOTChallenge's mark for an unused column
+            score = 1.0
+        frames[int(frame)].append([left, top, left + width, top + height, score])
     if not frames:
         raise InputError("holds no detections", path)
     return {frame: np.array(rows) for frame, rows in frames.items()}

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -22,14 +23,28 @@ from ptz_core.sites.site import Site
 from ptz_tracker.detection_file import read_detections
 from ptz_tracker.tracker import Tracker
 
-Seen = tuple[int, Floats, Floats]  # id, box and floor position
-
 _CAMERA = "camera"
 _HORIZON = 500.0  # metres
 _CODECS = {".mp4": "mp4v", ".avi": "MJPG"}
 
 
+class TrackedBox(NamedTuple):
+    """One track in one frame."""
+
+    id: int
+    box: Floats  # left, top, right and bottom, in pixels
+    position: Floats  # x and y on the floor, in metres in the calibration's frame
+
+
+Seen = TrackedBox  # its released name
+
+
 class Footage:
+    """A video, a file of detections or both, from one calibrated camera.
+
+    `fps` is in frames a second; None takes the video's. `faults` lists the frames of each fault.
+    """
+
     def __init__(
         self,
         calibration: Path,
@@ -38,7 +53,8 @@ class Footage:
         detections: Path | None,
         fps: float | None,
     ) -> None:
-        self._calibration, self.pinhole = calibration, read_calibration(calibration)
+        self._calibration = calibration
+        self.pinhole = read_calibration(calibration)
         grid = np.indices((9, 9)).T / 8 * self.pinhole.pixels
         if self.pinhole.position[2] <= 0 or np.isnan(self.pinhole.on_plane(grid)).all():
             raise InputError(
@@ -60,8 +76,11 @@ class Footage:
             Site(path=calibration, floor=floor, static_cameras={_CAMERA: camera})
         )
 
-    def track(self) -> Iterator[tuple[int, Image | None, list[Seen]]]:
-        """Online: each frame's answer uses no later frame. Frames count from 1."""
+    def track(self) -> Iterator[tuple[int, Image | None, list[TrackedBox]]]:
+        """Yield each frame's number, from 1, its BGR image if there is a video, and its tracks.
+
+        It is online: no frame's answer uses a later frame.
+        """
         tracker, frame = self._tracker, 0
         images = self._video.frames() if self._video else itertools.repeat(None, self.frame_count)
         for frame, image in enumerate(images, start=1):
@@ -76,13 +95,17 @@ class Footage:
                 raise InputError(str(error), self._calibration) from None
             if fault := tracker.faults[_CAMERA]:
                 self.faults[fault].append(frame)
-            yield frame, image, [(t.id, box, t.state[:2]) for t, box in tracker.boxes(_CAMERA)]
+            boxes = tracker.boxes(_CAMERA)
+            yield frame, image, [TrackedBox(t.id, box, t.position) for t, box in boxes]
         if self._video and max(self._boxes or [0]) > frame:
             raise InputError(f"ends at frame {frame}, but the detections go on", self._video.path)
 
 
 @contextmanager
-def annotated_video(path: Path, footage: Footage) -> Iterator[Callable[[Image, list[Seen]], None]]:
+def annotated_video(
+    path: Path, footage: Footage
+) -> Iterator[Callable[[Image, list[TrackedBox]], None]]:
+    """Yield a function that draws tracks on an image and adds it to an MP4 or AVI file."""
     codec = _CODECS.get(path.suffix.lower())
     if codec is None:
         raise InputError("an annotated video's name must end in .mp4 or .avi", path)
@@ -93,7 +116,7 @@ def annotated_video(path: Path, footage: Footage) -> Iterator[Callable[[Image, l
         if not writer.isOpened():
             raise InputError("cannot be written as a video", path)
 
-        def draw(image: Image, targets: list[Seen]) -> None:
+        def draw(image: Image, targets: list[TrackedBox]) -> None:
             for number, box, _ in targets:
                 left, top, right, bottom = box.round().astype(int).tolist()
                 colour = [255 * part for part in colorsys.hsv_to_rgb(number * 0.618 % 1, 0.9, 1)]

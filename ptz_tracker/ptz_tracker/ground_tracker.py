@@ -14,9 +14,10 @@ from ptz_tracker.settings import TrackerSettings
 
 # 99.9% of true matches have a squared Mahalanobis distance below this.
 _GATE = 13.8
-_NEWCOMER_SPEED_SIGMA = 1.2
-_UNCONFIRMED_PATIENCE = 0.25
-_PERSONAL_SPACE = 0.3
+_INITIAL_SPEED_SIGMA = 1.2  # m/s
+# Seconds for which a tentative track outlives its last detection.
+_TENTATIVE_TIMEOUT = 0.25
+_DUPLICATE_DISTANCE = 0.3  # metres
 # An unseen walker may have stopped or turned, so its velocity fades in about this many seconds.
 _PERSISTENCE = 1.5
 # Seconds for which a track that is no longer published still takes detections as its own.
@@ -29,34 +30,49 @@ _MAX_COST = 16.0
 
 @dataclass(eq=False)
 class Target:
-    state: Floats  # x, y, vx, vy
-    covariance: Floats
-    seen: float
+    """The filter of one track, with what its target looks like."""
+
+    state: Floats  # x and y in metres, vx and vy in m/s, in the site frame
+    covariance: Floats  # of the state
+    seen: float  # time of its latest detection, in seconds
     id: int = 0  # given when it is confirmed
     hits: int = 0
     colours: Floats | None = None
     sizes: dict[str, Floats] = field(default_factory=dict)  # usual width and height, by camera
 
+    @property
+    def position(self) -> Floats:
+        """x and y on the floor, in metres in the site frame."""
+        return self.state[:2]
+
+    @property
+    def velocity(self) -> Floats:
+        """In metres a second, in the site frame."""
+        return self.state[2:]
+
     def correct(self, detection: Detection) -> None:
-        gain = self.covariance[:, :2] @ np.linalg.inv(
-            self.covariance[:2, :2] + detection.covariance
-        )
+        """The Kalman update with a detection's position."""
+        innovation_covariance = self.covariance[:2, :2] + detection.covariance
+        gain = self.covariance[:, :2] @ np.linalg.inv(innovation_covariance)
         self.state = self.state + gain @ (detection.position - self.state[:2])
         self.covariance = self.covariance - gain @ self.covariance[:2]
 
     def note(self, detection: Detection, camera: str, time: float) -> None:
-        self.seen, self.hits = time, self.hits + 1
+        """Count a detection by `camera` at `time`, in seconds, and learn its size and colours."""
+        self.seen = time
+        self.hits += 1
         usual = self.sizes.get(camera, detection.size)
         self.sizes[camera] = usual + max(1 / self.hits, _SIZE_RATE) * (detection.size - usual)
-        if detection.colours is not None and (detection.can_start or self.colours is None):
-            share = 1.0 if self.colours is None else max(1 / self.hits, 0.05)
-            blend = share * detection.colours + (
-                0 if self.colours is None else (1 - share) * self.colours
-            )
+        if self.colours is None:
+            self.colours = detection.colours
+        elif detection.colours is not None and detection.can_start:
+            blend = self.colours + max(1 / self.hits, 0.05) * (detection.colours - self.colours)
             self.colours = blend / np.linalg.norm(blend)
 
 
 class GroundTracker:
+    """Tracks on the floor, in the site frame. `time` is that of their state, in seconds."""
+
     def __init__(self, settings: TrackerSettings) -> None:
         self.time = -np.inf
         self.targets: list[Target] = []
@@ -64,7 +80,10 @@ class GroundTracker:
         self._ids = itertools.count(1)
 
     def update(self, detections: Sequence[Detection], time: float, camera: str = "") -> None:
-        """Take one camera's detections. A slightly late frame counts as current."""
+        """Take one camera's detections, exposed at `time` in seconds.
+
+        A slightly late frame counts as current.
+        """
         if time < self.time - 1.0:  # the clock was reset
             self.targets, self.time = [], time
         self._predict(max(time, self.time))
@@ -74,16 +93,17 @@ class GroundTracker:
         left = self._match([target for target in self.targets if not target.id], left, camera)
         for detection in left:
             if detection.can_start:
-                covariance = np.eye(4) * _NEWCOMER_SPEED_SIGMA**2
+                covariance = np.eye(4) * _INITIAL_SPEED_SIGMA**2
                 covariance[:2, :2] = detection.covariance
                 self.targets.append(
                     Target(np.append(detection.position, [0.0, 0.0]), covariance, self.time)
                 )
                 self.targets[-1].note(detection, camera, self.time)
         self._confirm()
-        self._drop_twins()
+        self._drop_duplicates()
 
     def published(self) -> list[Target]:
+        """The confirmed targets that were detected in the last `coast_for` seconds."""
         return self._seen_within(self._settings.coast_for)
 
     def _seen_within(self, seconds: float) -> list[Target]:
@@ -92,8 +112,9 @@ class GroundTracker:
         ]
 
     def tracks(self) -> list[Track]:
+        """The published targets as tracks, in metres and seconds in the site frame."""
         return [
-            Track(t.id, self.time, t.state[:2], t.state[2:], t.covariance) for t in self.published()
+            Track(t.id, self.time, t.position, t.velocity, t.covariance) for t in self.published()
         ]
 
     def _predict(self, time: float) -> None:
@@ -103,20 +124,17 @@ class GroundTracker:
             t
             for t in self.targets
             if time - t.seen <= memory + 1
-            and self.time - t.seen <= (memory if t.id else _UNCONFIRMED_PATIENCE)
+            and self.time - t.seen <= (memory if t.id else _TENTATIVE_TIMEOUT)
         ]
         step, self.time = min(time - self.time, 10.0), time
-        wander = settings.acceleration_sigma**2 * np.kron(
-            [[step**3 / 3, step**2 / 2], [step**2 / 2, step]], np.eye(2)
-        )
-        keeping, fading = (
-            np.kron([[1, step], [0, share]], np.eye(2))
-            for share in (1, np.exp(-step / _PERSISTENCE))
-        )
+        white_noise = [[step**3 / 3, step**2 / 2], [step**2 / 2, step]]
+        process_noise = settings.acceleration_sigma**2 * np.kron(white_noise, np.eye(2))
+        keeping = np.kron([[1, step], [0, 1]], np.eye(2))
+        fading = np.kron([[1, step], [0, np.exp(-step / _PERSISTENCE)]], np.eye(2))
         for target in self.targets:
             motion = keeping if time - target.seen <= settings.coast_for + _GRACE else fading
             target.state = motion @ target.state
-            target.covariance = motion @ target.covariance @ motion.T + wander
+            target.covariance = motion @ target.covariance @ motion.T + process_noise
 
     def _pairs(self, targets: list[Target], detections: list[Detection]) -> list[tuple[int, int]]:
         """The likeliest matching, by position and colour."""
@@ -156,24 +174,24 @@ class GroundTracker:
         return [d for column, d in enumerate(detections) if column not in matched]
 
     def _confirm(self) -> None:
-        """A newcomer takes over the id of a missing target that it resembles."""
-        ripe = [t for t in self.targets if not t.id and t.hits >= self._settings.confirm_after]
-        missing = [t for t in self.targets if t.id and self.time - t.seen > _UNCONFIRMED_PATIENCE]
-        as_seen = [
+        """A newly confirmed track takes over the id of a lost one that it resembles."""
+        confirmed = [t for t in self.targets if not t.id and t.hits >= self._settings.confirm_after]
+        lost = [t for t in self.targets if t.id and self.time - t.seen > _TENTATIVE_TIMEOUT]
+        as_detections = [
             Detection(t.state[:2], t.covariance[:2, :2], np.zeros(2), colours=t.colours)
-            for t in ripe
+            for t in confirmed
         ]
-        for row, column in self._pairs(missing, as_seen):
-            old, heir = missing[row], ripe[column]
-            heir.id, heir.hits, heir.colours = old.id, old.hits, old.colours
+        for row, column in self._pairs(lost, as_detections):
+            old, new = lost[row], confirmed[column]
+            new.id, new.hits, new.colours = old.id, old.hits, old.colours
             self.targets.remove(old)
-        for target in ripe:
+        for target in confirmed:
             target.id = target.id or next(self._ids)
 
-    def _drop_twins(self) -> None:
+    def _drop_duplicates(self) -> None:
         """Two live tracks that share a place and a velocity are one person. The older stays."""
         live = sorted(self.published(), key=lambda target: -target.hits)
         states = np.reshape([target.state for target in live], (-1, 4)) * [1, 1, 0.5, 0.5]
-        is_twin = np.linalg.norm(states[:, None] - states, axis=2) < _PERSONAL_SPACE
-        for twin in itertools.compress(live, np.tril(is_twin, -1).any(axis=1)):
-            self.targets.remove(twin)
+        is_duplicate = np.linalg.norm(states[:, None] - states, axis=2) < _DUPLICATE_DISTANCE
+        for duplicate in itertools.compress(live, np.tril(is_duplicate, -1).any(axis=1)):
+            self.targets.remove(duplicate)

@@ -16,6 +16,8 @@ _BLANK = 2.0
 
 
 class PictureDetector:
+    """Runs a PTZ camera's detector. `fault` says why its latest picture cannot be used."""
+
     def __init__(self, site: Site, camera: Camera) -> None:
         self.fault = ""  # of the latest picture
         detector = make_detector(site, camera, TrackerSettings())
@@ -26,10 +28,14 @@ class PictureDetector:
         self._freeze = FreezeWatch()
 
     def detect(self, image: Image, time: float) -> Boxes:
-        """A picture may be smaller or larger than the model's `pixels`, but has their shape."""
+        """The boxes in a BGR picture stamped at `time`, in seconds, in the model's `pixels`.
+
+        The picture may be smaller or larger than those, but must have their shape.
+        """
         scale = np.divide(self._camera.model.pixels, image.shape[1::-1])
         if abs(scale[0] / scale[1] - 1) > 0.02:
-            given, (width, height) = f"{image.shape[1]}×{image.shape[0]}", self._camera.model.pixels
+            given = f"{image.shape[1]}×{image.shape[0]}"
+            width, height = self._camera.model.pixels
             raise InputError(f"the picture is {given}, which is not the shape of {width}×{height}")
         rows = self._detector.boxes(image, time) * [*scale, *scale, 1]
         self.fault = self._fault_of(image, time) or self._detector.fault

@@ -7,6 +7,8 @@ from ptz_core.settings import Settings, setting
 
 @dataclass(frozen=True)
 class TrackerSettings(Settings):
+    """The tracker node's parameters. Each field's description gives its unit."""
+
     cameras: tuple[str, ...] = setting((), "The static cameras to use; unset for all.")
     person_height: float = setting(1.75, "Height of a target, m.", (0.05, 10))
     person_width: float = setting(0.45, "Width of a target, m.", (0.02, 10))
@@ -20,6 +22,8 @@ class TrackerSettings(Settings):
 
 @dataclass(frozen=True)
 class DetectorSettings(Settings):
+    """The parameters of the node that looks at the PTZ cameras' pictures."""
+
     rate: float = setting(
         5.0, "The most pictures a second to look at, per PTZ camera.", (0.01, 120)
     )

@@ -18,11 +18,16 @@ from ptz_tracker.ground_tracker import GroundTracker, Target
 from ptz_tracker.settings import TrackerSettings
 
 # A detector's boxes vary more than people do, so each is drawn towards the usual size.
-_TRUST_IN_USUAL_SIZE = 0.35
+_SIZE_SHRINKAGE = 0.35
 _BOX_PER_BODY_WIDTH = 1.55
 
 
 class Tracker:
+    """Tracks people on the floor from a site's static cameras.
+
+    `cameras` holds those in use, and `faults` what was wrong with each one's latest frame.
+    """
+
     def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
         self._settings = settings = settings or TrackerSettings()
         for name in set(settings.cameras) - site.static_cameras.keys():
@@ -40,12 +45,14 @@ class Tracker:
 
     @property
     def time(self) -> float:
+        """The time of the latest tracks, in seconds."""
         return self._ground.time
 
     def process(self, camera: str, image: Image, time: float) -> list[Track] | None:
-        """Returns the tracks once every camera has had its turn, or one has had a second.
+        """Take a camera's BGR image, which arrived at `time`, in seconds.
 
-        `time` is when the image arrived. The tracks' time is earlier by the source's `delay_s`.
+        Returns the tracks, in the site frame, once every camera has had its turn or one has had a
+        second; otherwise None. The tracks' time is earlier by the source's `delay_s`.
         """
         detector = self._detectors[camera]
         if detector is None:
@@ -54,7 +61,7 @@ class Tracker:
         if self._is_frozen(camera, image, time):
             self.faults[camera] = "the picture is frozen"
             return self._update(camera, [], time)
-        known = np.reshape([target.state[:2] for target in self._ground.published()], (-1, 2))
+        known = np.reshape([target.position for target in self._ground.published()], (-1, 2))
         detections = detector.detect(image, time, known)
         self.faults[camera] = detector.fault
         return self._update(camera, detections, time)
@@ -62,7 +69,10 @@ class Tracker:
     def process_boxes(
         self, camera: str, boxes: Floats, time: float, image: Image | None = None
     ) -> list[Track] | None:
-        """Outside detections: rows of left, top, right, bottom and score. An image adds colour."""
+        """As `process`, for boxes from an outside detector. An image adds colour.
+
+        The rows are left, top, right and bottom in pixels, and a score from 0 to 1.
+        """
         if image is not None:
             self._check_size(camera, image)
         mounted = self.cameras[camera]
@@ -72,19 +82,19 @@ class Tracker:
         return self._update(camera, detections, time)
 
     def boxes(self, camera: str) -> Iterator[tuple[Target, Floats]]:
-        """Each published target that the camera has seen and still frames, with its box there."""
+        """Each published target that the camera has seen and still frames, with its box there.
+
+        A box is left, top, right and bottom, in pixels.
+        """
         pinhole = self.cameras[camera].pinhole
         targets = [target for target in self._ground.published() if camera in target.sizes]
-        middles = at_height(
-            np.reshape([t.state[:2] for t in targets], (-1, 2)), self._settings.person_height / 2
-        )
+        places = np.reshape([target.position for target in targets], (-1, 2))
+        middles = at_height(places, self._settings.person_height / 2)
         sizes = np.reshape([target.sizes[camera] for target in targets], (-1, 2))
         usual = [_BOX_PER_BODY_WIDTH * self._settings.person_width, self._settings.person_height]
-        sizes = sizes + _TRUST_IN_USUAL_SIZE * (usual - sizes)
-        centres, halves = (
-            pinhole.project(middles),
-            sizes * pinhole.focal_pixels / pinhole.depth(middles)[:, None] / 2,
-        )
+        sizes = sizes + _SIZE_SHRINKAGE * (usual - sizes)
+        centres = pinhole.project(middles)
+        halves = sizes * pinhole.focal_pixels / pinhole.depth(middles)[:, None] / 2
         framed = ((centres >= 0) & (centres <= pinhole.pixels)).all(axis=1)
         boxes = np.hstack([centres - halves, centres + halves])
         return itertools.compress(zip(targets, boxes, strict=True), np.ravel(framed))

@@ -16,18 +16,20 @@ from ptz_tracker.settings import TrackerSettings
 
 # Images are shrunk by a whole factor to about this width.
 _WORKING_WIDTH = 400
-_SURE_FIT = 0.35
+# An outline that fits worse may continue a track, but not start one.
+_CONFIDENT_FIT = 0.35
 # Arms and legs swing beyond the outline that is fitted.
 _BOX_WIDENING = 0.2
 
 
 class BackgroundDetector(BoxDetector):
+    """Background subtraction for a static camera, posed in the site frame as `pinhole`."""
+
     def __init__(self, site: Site, pinhole: Pinhole, settings: TrackerSettings) -> None:
         super().__init__(pinhole, settings)
-        self._shrink = max(round(pinhole.pixels[0] / _WORKING_WIDTH), 1)
-        self._small = pinhole.resized(
-            (pinhole.pixels[0] // self._shrink, pinhole.pixels[1] // self._shrink)
-        )
+        width, height = pinhole.pixels
+        shrink = max(round(width / _WORKING_WIDTH), 1)
+        self._small = pinhole.resized((width // shrink, height // shrink))
         self._foreground = Foreground(settings.stand_for)
         self._finder = PersonFinder(site, self._small, settings)
 
@@ -50,18 +52,23 @@ class BackgroundDetector(BoxDetector):
         mask = self._foreground.mask(image)
         self.fault = self._foreground.fault
         found = self._finder.find(mask)
-        places = np.concatenate([np.reshape([place for place, _, _ in found], (-1, 2)), tracked])
+        places = np.concatenate(
+            [np.reshape([person.position for person in found], (-1, 2)), tracked]
+        )
         boxes = person_boxes(self._small, places, self.settings)
         boxes += _BOX_WIDENING * (boxes[:, 2:3] - boxes[:, :1]) * [-1, 0, 1, 0]
         self._foreground.learn(mask, list(boxes[np.isfinite(boxes).all(axis=1)]), time)
 
         detections = []
-        for (place, fit, shown), box in zip(found, boxes, strict=False):
+        for (place, fit, visible_share), box in zip(found, boxes, strict=False):
             distance = float(np.linalg.norm(at_height(place, 0) - self._small.position))
-            across = (0.03 + 0.5 * distance / self._small.focal_pixels[0]) / max(fit * shown, 0.3)
+            half_pixel = 0.5 * distance / self._small.focal_pixels[0]  # in metres
+            across = (0.03 + half_pixel) / max(fit * visible_share, 0.3)
             covariance = floor_covariance(self._small, place, across)
             if np.isfinite(box).all():
                 size = size_of(self._small, box, place, self.settings.person_height)
                 colours = colours_in(image, box, mask)
-                detections.append(Detection(place, covariance, size, colours, fit >= _SURE_FIT))
+                detections.append(
+                    Detection(place, covariance, size, colours, fit >= _CONFIDENT_FIT)
+                )
         return detections

@@ -10,7 +10,8 @@ from ptz_tracker.settings import TrackerSettings
 
 MAX_BOXES = 500
 _ERROR = 0.1  # metres
-_ODD = 3.0
+# The error grows by this factor times the relative error of a box's height.
+_HEIGHT_PENALTY = 3.0
 
 
 def boxes_to_detections(
@@ -20,21 +21,25 @@ def boxes_to_detections(
     image: Image | None = None,
     sure: float = 0.8,
 ) -> tuple[list[Detection], int]:
-    """Rows are left, top, right, bottom and score. Also counts those with no place on the floor."""
+    """The boxes as detections in the site frame, and the count of those with no place there.
+
+    The rows are left, top, right and bottom in pixels, and a score. A box scoring under `sure` can
+    continue a track but not start one. A BGR image adds the colours.
+    """
     usable = boxes[(np.abs(boxes) < 1e6).all(axis=1)]
     usable = usable[(usable[:, 2:4] > usable[:, :2]).all(axis=1)]
     usable = usable[np.argsort(-usable[:, 4], kind="stable")[:MAX_BOXES]]
-    height, detections = settings.person_height, []
+    height = settings.person_height
+    detections = []
     for box, place in zip(usable, _places_of(pinhole, usable, height), strict=True):
         if not (np.abs(place) < 1e7).all():
             continue
         size = size_of(pinhole, box, place, height)
         distance = float(np.linalg.norm(at_height(place, 0) - pinhole.position))
         # A box of the wrong height holds part of a target, or parts of two.
-        doubt = 1 + _ODD * min(abs(size[1] / height - 1), 0.5)
-        covariance = floor_covariance(
-            pinhole, place, (_ERROR + distance / pinhole.focal_pixels[0]) * doubt
-        )
+        inflation = 1 + _HEIGHT_PENALTY * min(abs(size[1] / height - 1), 0.5)
+        across = (_ERROR + distance / pinhole.focal_pixels[0]) * inflation
+        covariance = floor_covariance(pinhole, place, across)
         colours = None if image is None else colours_in(image, box[:4])
         detections.append(Detection(place, covariance, size, colours, box[4] >= sure))
     return detections, len(boxes) - len(detections)

@@ -17,6 +17,8 @@ _CONVERGED = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 10, 1)
 
 
 class CamShiftDetector(BoxDetector):
+    """Finds vivid patches of the given hues, in degrees: 0 is red, 120 green and 240 blue."""
+
     def __init__(
         self, pinhole: Pinhole, hues_deg: Sequence[float], settings: TrackerSettings
     ) -> None:
@@ -37,22 +39,23 @@ class CamShiftDetector(BoxDetector):
         hsv = cv2.cvtColor(image, cv2.COLOR_BGR2HSV)
         vivid = cv2.inRange(hsv, (0, _MIN_SATURATION, _MIN_BRIGHTNESS), (255, 255, 255))
         for table, windows in zip(self._tables, self._windows, strict=True):
-            likeness = table[hsv[..., 0]] & vivid
-            windows[:] = _settle(likeness, windows)
-            blobs = cv2.connectedComponentsWithStats(likeness)[2][1:]
-            windows += _settle(likeness, blobs[blobs[:, 4] >= _MIN_PIXELS, :4].tolist()[:100])
+            back_projection = table[hsv[..., 0]] & vivid
+            windows[:] = _converge(back_projection, windows)
+            blobs = cv2.connectedComponentsWithStats(back_projection)[2][1:]
+            large = blobs[blobs[:, cv2.CC_STAT_AREA] >= _MIN_PIXELS]
+            windows += _converge(back_projection, large[:100, :4].tolist())
         rows = [[x, y, x + w, y + h, 1.0] for windows in self._windows for x, y, w, h in windows]
         return np.reshape(rows, (-1, 5))
 
 
-def _settle(likeness: np.ndarray, windows: Sequence[Sequence[int]]) -> list[Sequence[int]]:
+def _converge(back_projection: np.ndarray, windows: Sequence[Sequence[int]]) -> list[Sequence[int]]:
     """Move each window onto its target, and erase that, so that no two windows share one."""
-    settled: list[Sequence[int]] = []
+    converged: list[Sequence[int]] = []
     for window in windows:
-        x, y, width, height = cv2.CamShift(likeness, tuple(window), _CONVERGED)[1]
-        target = likeness[y : y + height, x : x + width]
+        x, y, width, height = cv2.CamShift(back_projection, tuple(window), _CONVERGED)[1]
+        target = back_projection[y : y + height, x : x + width]
         if np.count_nonzero(target) >= _MIN_PIXELS:
             left, top, width, height = cv2.boundingRect(target)
-            settled.append((x + left, y + top, width, height))
+            converged.append((x + left, y + top, width, height))
             target[:] = 0
-    return settled
+    return converged

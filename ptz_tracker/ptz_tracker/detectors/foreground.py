@@ -12,11 +12,14 @@ _SCENERY_TIME, _CLUTTER_TIME = 8.0, 15.0
 _LEAST_DIFFERENCE = 20.0
 _NOISE_MARGIN = 4.0
 _DARKEST_SHADOW = 0.6
-_UPHEAVAL = 0.35
+# When more than this share of the picture differs, the light or the view has changed.
+_GLOBAL_CHANGE = 0.35
 _RING = np.ones((3, 3), np.uint8)
 
 
 class Foreground:
+    """A running model of the background. Somebody still joins it in about `stand_for` seconds."""
+
     def __init__(self, stand_for: float) -> None:
         self.fault = ""
         self._stand_for = stand_for
@@ -24,8 +27,9 @@ class Foreground:
         self._time = math.nan
 
     def mask(self, image: Image) -> Image:
-        """255 where something has come into the scene. Call `learn` afterwards."""
-        self._pixels, self.fault = image.astype(np.float32), ""
+        """255 where something has come into the BGR image, and else 0. Call `learn` afterwards."""
+        self._pixels = image.astype(np.float32)
+        self.fault = ""
         if not self._scene.size:
             self._start_afresh()
         gains = np.median(
@@ -36,7 +40,7 @@ class Foreground:
         blue, green, red = cv2.split(cv2.absdiff(self._pixels, self._scene))
         self._difference = np.maximum(np.maximum(blue, green), red)
         changed = self._difference > np.maximum(_NOISE_MARGIN * self._noise, _LEAST_DIFFERENCE)
-        if np.count_nonzero(changed) > _UPHEAVAL * changed.size:
+        if np.count_nonzero(changed) > _GLOBAL_CHANGE * changed.size:
             self.fault = "the light or the view changed suddenly; learning the scene again"
             self._start_afresh()
             return np.zeros(changed.shape, np.uint8)
@@ -44,8 +48,13 @@ class Foreground:
         return self._without_ghosts(changed.view(np.uint8) * np.uint8(255))
 
     def learn(self, mask: Image, people: list[Floats], time: float) -> None:
-        """Boxes with people are learned far more slowly, so that those who stand stay visible."""
-        elapsed, self._time = time - self._time, time
+        """Blend the latest image, stamped at `time` in seconds, into the background.
+
+        `people` are boxes of left, top, right and bottom in pixels. They are learned far more
+        slowly, so that those who stand stay visible.
+        """
+        elapsed = time - self._time
+        self._time = time
         elapsed = elapsed if 0 < elapsed < 2 else 0.1
         occupied = np.zeros_like(mask)
         for box in people:
@@ -59,17 +68,21 @@ class Foreground:
         )
         for region, seconds in regions:
             cv2.accumulateWeighted(self._pixels, self._scene, min(elapsed / seconds, 1), region)
-        wobble = np.minimum(self._difference, 2 * _LEAST_DIFFERENCE)
-        cv2.accumulateWeighted(wobble, self._noise, elapsed / _SCENERY_TIME, ~(moving & occupied))
+        deviation = np.minimum(self._difference, 2 * _LEAST_DIFFERENCE)
+        cv2.accumulateWeighted(
+            deviation, self._noise, elapsed / _SCENERY_TIME, ~(moving & occupied)
+        )
 
     def _start_afresh(self) -> None:
-        self._scene, self._noise = self._pixels.copy(), np.zeros(self._pixels.shape[:2], np.float32)
+        self._scene = self._pixels.copy()
+        self._noise = np.zeros(self._pixels.shape[:2], np.float32)
         self._difference = self._noise.copy()
 
     def _drop_shadows(self, changed: np.ndarray) -> None:
         """A shadow is the scene's own colour, a little darker."""
         where = np.flatnonzero(changed)
-        seen, scene = self._pixels.reshape(-1, 3)[where], self._scene.reshape(-1, 3)[where]
+        seen = self._pixels.reshape(-1, 3)[where]
+        scene = self._scene.reshape(-1, 3)[where]
         shade = (seen * scene).sum(axis=1) / ((scene * scene).sum(axis=1) + 1)
         tint = np.abs(seen - shade[:, None] * scene).max(axis=1)
         is_shadow = (shade > _DARKEST_SHADOW) & (shade < 1) & (tint < 0.04 * scene.max(axis=1) + 2)
@@ -78,16 +91,19 @@ class Foreground:
     def _without_ghosts(self, mask: Image) -> Image:
         """A blob outlined in the remembered scene, and not in the picture, is a place left."""
         count, labels = cv2.connectedComponents(mask)
-        width, labels = mask.shape[1], np.asarray(labels, np.int32)
+        labels = np.asarray(labels, np.int32).ravel()
+        width = mask.shape[1]
         rim = np.flatnonzero((mask > cv2.erode(mask, _RING))[1:-1]) + width
-        strengths = []
-        for picture in (self._pixels.reshape(-1, 3), self._scene.reshape(-1, 3)):
-            edges = np.abs(picture[rim - 1] - picture[rim + 1]) + np.abs(
-                picture[rim - width] - picture[rim + width]
-            )
-            strengths.append(np.bincount(labels.ravel()[rim], edges.sum(axis=1), count))
+
+        def edge_strengths(picture: np.ndarray) -> np.ndarray:
+            pixels = picture.reshape(-1, 3)
+            across = np.abs(pixels[rim - 1] - pixels[rim + 1])
+            down = np.abs(pixels[rim - width] - pixels[rim + width])
+            return np.bincount(labels[rim], (across + down).sum(axis=1), count)
+
+        is_ghost = edge_strengths(self._scene) > 2 * edge_strengths(self._pixels)
         inside = np.flatnonzero(mask > 0)  # NumPy searches booleans far quicker than bytes
-        ghosts = inside[(strengths[1] > 2 * strengths[0])[labels.ravel()[inside]]]
+        ghosts = inside[is_ghost[labels[inside]]]
         self._scene.reshape(-1, 3)[ghosts] = self._pixels.reshape(-1, 3)[ghosts]
         mask.ravel()[ghosts] = 0
         return mask

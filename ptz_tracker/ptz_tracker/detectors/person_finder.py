@@ -4,6 +4,8 @@ The calibration gives the outline that a person would have at each place. Taking
 first, and then the next, separates people whose blobs touch, and places those with hidden feet.
 """
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 import shapely
@@ -21,10 +23,22 @@ _MIN_PIXELS = 12
 _MIN_FIT = 0.1
 
 
+class Silhouette(NamedTuple):
+    """A person's outline, fitted to the foreground."""
+
+    position: Floats  # x and y on the floor, in metres in the site frame
+    fit: float  # the share of foreground in the outline less that of background; up to 1
+    visible_share: float  # of the outline, inside the picture and not behind an obstacle
+
+
 def person_parts(
     pinhole: Pinhole, places: Floats, settings: TrackerSettings
 ) -> tuple[Floats, Floats]:
-    """The centre (places, parts, 3) of each part in the site, and its box (places, parts, 4)."""
+    """The stack of parts of a person at each of the places (n, 2), in the site frame.
+
+    Returns their centres (n, parts, 3) in metres, and their boxes (n, parts, 4) as left, top, right
+    and bottom in pixels.
+    """
     heights = (np.arange(len(_WIDTHS)) + 0.5) / len(_WIDTHS) * settings.person_height
     parts = np.stack([at_height(places, z) for z in heights], axis=1)
     centres = pinhole.project(parts)
@@ -36,11 +50,14 @@ def person_parts(
 
 
 def person_boxes(pinhole: Pinhole, places: Floats, settings: TrackerSettings) -> Floats:
+    """Left, top, right and bottom, in pixels, of a person at each place in the site frame."""
     boxes = person_parts(pinhole, places, settings)[1]
     return np.concatenate([boxes[..., :2].min(axis=1), boxes[..., 2:].max(axis=1)], axis=1)
 
 
 class PersonFinder:
+    """Holds a person's outline at each walkable place that a static camera sees."""
+
     def __init__(self, site: Site, pinhole: Pinhole, settings: TrackerSettings) -> None:
         places = _floor_places(site, pinhole, settings)
         parts, corners = person_parts(pinhole, places, settings)
@@ -49,39 +66,40 @@ class PersonFinder:
             boxes *= site.sight.is_clear(pinhole.position, parts)[..., None]
         areas = (boxes[..., 2:] - boxes[..., :2]).prod(axis=2)
         usable = (areas.sum(axis=1) >= _MIN_PIXELS) & ((areas > 0).sum(axis=1) >= 2)
-        self._places, self._boxes, areas = places[usable], boxes[usable], areas[usable]
-        self._areas, self._shown = areas.sum(axis=1), (areas > 0).mean(axis=1)
-        core = self._boxes[np.arange(len(areas)), areas.argmax(axis=1)].astype(np.int64)
-        self._core = (core[:, 1] + core[:, 3]) // 2 * pinhole.pixels[0] + (
-            core[:, 0] + core[:, 2]
-        ) // 2
+        self._places = places[usable]
+        self._boxes = boxes[usable]
+        areas = areas[usable]
+        self._areas = areas.sum(axis=1)
+        self._visible_shares = (areas > 0).mean(axis=1)
+        largest_parts = self._boxes[np.arange(len(areas)), areas.argmax(axis=1)].astype(np.int64)
+        left, top, right, bottom = largest_parts.T
+        # Only an outline whose largest part has foreground at its middle is worth scoring.
+        self._middles = (top + bottom) // 2 * pinhole.pixels[0] + (left + right) // 2
 
-    def find(self, mask: Image) -> list[tuple[Floats, float, float]]:
-        """Each person's place, how well the outline fits (up to 1), and the share of it in view."""
+    def find(self, mask: Image) -> list[Silhouette]:
+        """The people who explain a foreground mask of the camera's size, the best fit first."""
         # Foreground votes for an outline, background against, and explained pixels abstain.
         votes = mask & np.uint8(2)
-        likely = np.flatnonzero(cv2.dilate(mask, np.ones((3, 3), np.uint8)).take(self._core) > 0)
+        likely = np.flatnonzero(cv2.dilate(mask, np.ones((3, 3), np.uint8)).take(self._middles) > 0)
         boxes, areas = self._boxes[likely].astype(np.int64), self._areas[likely]
         scores = _box_sums(votes, boxes).sum(axis=1) - areas
-        found: list[tuple[Floats, float, float]] = []
+        found: list[Silhouette] = []
         while len(found) < MAX_PEOPLE and (fits := scores >= _MIN_FIT * areas).any():
             likely, boxes, areas, scores = likely[fits], boxes[fits], areas[fits], scores[fits]
             merits = scores / np.sqrt(areas)
             best = merits.argmax()
             # Places that do nearly as well, close by, refine the grid.
             offsets = self._places[likely] - self._places[likely[best]]
-            peers = (merits > 0.9 * merits[best]) & (
-                np.abs(boxes - boxes[best]).max(axis=(1, 2)) <= 3
-            )
+            is_close = np.abs(boxes - boxes[best]).max(axis=(1, 2)) <= 3
+            peers = is_close & (merits > 0.9 * merits[best])
             place = self._places[likely[best]] + offsets[peers].mean(axis=0)
-            found.append(
-                (place, float(scores[best] / areas[best]), float(self._shown[likely[best]]))
-            )
+            fit = float(scores[best] / areas[best])
+            found.append(Silhouette(place, fit, float(self._visible_shares[likely[best]])))
             for left, top, right, bottom in boxes[best].tolist():
                 margin = 1 + (right - left) // 5 if right > left else 0
-                around = votes[
-                    max(top - margin, 0) : bottom + margin, max(left - margin, 0) : right + margin
-                ]
+                rows = slice(max(top - margin, 0), bottom + margin)
+                columns = slice(max(left - margin, 0), right + margin)
+                around = votes[rows, columns]
                 np.minimum(around, 1, out=around)
             scores = _box_sums(votes, boxes).sum(axis=1) - areas
         return found

@@ -28,6 +28,8 @@ _SQUARE = np.ones((3, 3), np.uint8)
 
 
 class SceneryColourDetector(BoxDetector):
+    """The `background` detector of a PTZ camera."""
+
     def __init__(self, pinhole: Pinhole, settings: TrackerSettings) -> None:
         super().__init__(pinhole, settings)
         self._rim_shares = np.zeros((_LEVELS, _LEVELS), np.float32)
@@ -57,7 +59,8 @@ class SceneryColourDetector(BoxDetector):
     def _learn(self, colours: np.ndarray, time: float) -> np.ndarray:
         rim = np.concatenate([colours[0], colours[-1], colours[:, 0], colours[:, -1]])
         shares = np.bincount(rim, minlength=_LEVELS**2).reshape(_LEVELS, _LEVELS) / len(rim)
-        elapsed, self._time = time - self._time, time
+        elapsed = time - self._time
+        self._time = time
         fade = 0.5 ** (elapsed / _HALF_LIFE) if elapsed > 0 else 1.0
         self._rim_shares = np.maximum(self._rim_shares * fade, shares)
         # Compression and shading spill a colour into its neighbours.
@@ -69,12 +72,8 @@ def _people_in(blob: np.ndarray) -> Iterator[tuple[int, int, int, int]]:
     rows, columns = np.flatnonzero(blob.any(axis=1)), np.flatnonzero(blob.any(axis=0))
     if not len(rows) or rows[-1] - rows[0] < _LEAST_HEIGHT:
         return
-    top, bottom, left, right = (
-        int(rows[0]),
-        int(rows[-1]) + 1,
-        int(columns[0]),
-        int(columns[-1]) + 1,
-    )
+    top, bottom = int(rows[0]), int(rows[-1]) + 1
+    left, right = int(columns[0]), int(columns[-1]) + 1
     least = round(_THINNEST * (bottom - top))
     if right - left > _ALONE * (bottom - top):
         thickness = blob[:, left:right].sum(axis=0)

@@ -20,6 +20,8 @@ _MAX_OVERLAP = 0.45
 
 
 class YoloDetector(BoxDetector):
+    """Finds one class with the ONNX model at `path`. Raises `InputError` if it does not run."""
+
     def __init__(
         self, path: Path, spec: DetectorSection, pinhole: Pinhole, settings: TrackerSettings
     ) -> None:

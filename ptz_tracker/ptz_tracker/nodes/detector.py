@@ -24,6 +24,8 @@ _SILENCE = 5.0
 
 
 class DetectorNode(SiteNode):
+    """Publishes `<camera>/detections`, in the model's pixels, for PTZ cameras with a detector."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("detector", **node_options)
         self._settings = self.declare_settings(DetectorSettings)
@@ -41,6 +43,7 @@ class DetectorNode(SiteNode):
             self.create_subscription(CompressedImage, topic, look, SENSOR)
 
     def health(self) -> list[Health]:
+        """One line for each camera: whether pictures come, and can be used."""
         faults = {
             name: "no images" if time.monotonic() - heard > _SILENCE else fault
             for name, (heard, fault) in self._news.items()
@@ -51,12 +54,14 @@ class DetectorNode(SiteNode):
         ] or [self.running()]
 
     def _on_image(self, name: str, message: CompressedImage) -> None:
-        stamp, detector = from_stamp(message.header.stamp) or self.seconds(), self._detectors[name]
+        stamp = from_stamp(message.header.stamp) or self.seconds()
+        detector = self._detectors[name]
         if 0 <= stamp - self._looked[name] < 0.9 / self._settings.rate:
             return
         self._looked[name] = stamp
         try:
-            rows, fault = detector.detect(decode(message), stamp).rows, detector.fault
+            rows = detector.detect(decode(message), stamp).rows
+            fault = detector.fault
         except InputError as error:
             fault = str(error)
         self._news[name] = time.monotonic(), fault

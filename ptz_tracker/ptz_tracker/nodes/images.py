@@ -21,6 +21,7 @@ _ENCODINGS = {
 
 
 def decode(message: CompressedImage | RawImage) -> Image:
+    """The message's picture as BGR bytes (height, width, 3). Raises `InputError` if broken."""
     data = np.frombuffer(message.data, np.uint8)
     try:
         image = (

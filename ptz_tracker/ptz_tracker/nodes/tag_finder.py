@@ -23,6 +23,8 @@ from ptz_tracker.tag_finder import TagFinder
 
 
 class TagFinderNode(SiteNode):
+    """Publishes `tags`: the AprilTags that the cameras found, in metres in the site frame."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("tag_finder", **node_options)
         self._size = (self.site.coverage.tags or TagSearchSection()).size

@@ -38,6 +38,8 @@ _IDS_PER_TRACKER = 10**9
 
 
 class TrackerNode(SiteNode):
+    """Publishes `tracks`, in the site frame, from the static cameras' images or boxes."""
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("tracker", **node_options)
         self._tracker = Tracker(self.site, self.declare_settings(TrackerSettings))
@@ -45,7 +47,8 @@ class TrackerNode(SiteNode):
         # Trackers of different cameras share the topic, so each has its own name and ids.
         order = list(self.whole_site.static_cameras)
         rank = min(map(order.index, cameras), default=0)
-        self._source, self._first_id = "".join(order[rank : rank + 1]), rank * _IDS_PER_TRACKER
+        self._source = order[rank] if order else ""
+        self._first_id = rank * _IDS_PER_TRACKER
         self._heard = dict.fromkeys(cameras, -math.inf)
         self._faults = dict.fromkeys(cameras, (-math.inf, ""))
         self._streams: dict[str, NewestFrame] = {}
@@ -62,9 +65,11 @@ class TrackerNode(SiteNode):
             self.create_steady_timer(0.01, self._poll_streams)
 
     def health(self) -> list[Health]:
+        """One line for each camera: whether images come, and can be used."""
         return [self._health_of(camera) for camera in self._heard]
 
     def close(self) -> None:
+        """Close the streams."""
         for wait in (False, True):
             for stream in self._streams.values():
                 stream.close(wait)
