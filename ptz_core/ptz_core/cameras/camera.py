@@ -13,6 +13,7 @@ from transforms3d.euler import mat2euler
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.model import CameraModel, View, optical_axes, wrap_angle
 from ptz_core.cameras.pinhole import OPTICAL_AXES, Pinhole, rotation_from_rpy
+from ptz_core.cameras.protocols import protocol_of
 from ptz_core.sites.schema import DetectorSection, DriverSection, SourceSection
 
 SITE_FRAME = "map"
@@ -98,6 +99,13 @@ class Camera(Mounted):
     def is_simulated(self) -> bool:
         """Whether the simulator moves it, directly or behind an emulated protocol."""
         return self.driver.type == "sim" or self.driver.emulate
+
+    @property
+    def is_stabilized(self) -> bool:
+        """Whether its mount counts as level, and takes only the heading from its platform."""
+        if self.driver.stabilized is None:
+            return protocol_of(self.driver.type).is_stabilized
+        return self.driver.stabilized
 
     @property
     def detects_itself(self) -> bool:

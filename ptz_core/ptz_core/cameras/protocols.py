@@ -11,6 +11,7 @@ class Protocol(NamedTuple):
     max_address: int = 255
     angle_unit_key: str = ""  # the key of `driver` that gives its unit of angle, if one does
     counts_degrees: bool = False  # its positions are always in degrees
+    is_stabilized: bool = False  # its tilt counts from the horizon, however its platform leans
 
 
 _PACKAGE = "ptz_driver.protocols"

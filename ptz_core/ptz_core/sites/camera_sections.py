@@ -15,6 +15,7 @@ from ptz_core.cameras.model import Axis, CameraModel, View
 from ptz_core.cameras.protocols import PROTOCOLS, protocol_of
 from ptz_core.formats.calibration_file import build_pinhole
 from ptz_core.formats.yaml_document import Key, YamlDocument
+from ptz_core.sites.joint_sections import lacks_zoom_joint
 from ptz_core.sites.schema import (
     CameraSection,
     DetectorSection,
@@ -32,6 +33,7 @@ MAX_HEIGHT = 10_000
 MAX_DELAY = 10.0
 _MAX_BACKLASH_DEG = 10.0
 _FIXED_CAPACITY = 4
+_MAX_FRAME_LENGTH = 255
 _DEFAULT_SENSOR_WIDTH_MM = 4.8
 
 
@@ -88,6 +90,7 @@ def build_camera(
     spec: CameraSection,
     models: Mapping[str, CameraModel],
     floor: BaseGeometry,
+    site_frame: str = SITE_FRAME,
 ) -> Camera:
     """Check the entry of `cameras` at `index`, and make its camera."""
     key = ("cameras", index)
@@ -97,7 +100,16 @@ def build_camera(
     _check_driver(document, (*key, "driver"), spec.driver)
     if spec.detector:
         _check_needs(document, (*key, "detector"), spec.detector)
-    frame = (spec.frame or SITE_FRAME).lstrip("/")
+    frame = frame_name(document, (*key, "frame"), spec.frame or site_frame)
+    if frame == site_frame:
+        frame = SITE_FRAME
+    elif frame == SITE_FRAME:
+        frame = f"/{frame}"  # TF's own `map`, in a site that has another frame
+    model = models[spec.model]
+    home = _home(document, (*key, "home"), spec.home, model)
+    if lacks_zoom_joint(spec.driver):
+        lens = replace(model.zoom, low=home.focal_mm, high=home.focal_mm)
+        model = model if lens == model.zoom else replace(model, zoom=lens, zoom_curve=())
     position = np.array(spec.position)
     if frame == SITE_FRAME:
         position = _position_over(floor, document, key, spec.position)
@@ -107,8 +119,8 @@ def build_camera(
         rpy=_radians(spec.rpy_deg),
         frame=frame,
         zone=spec.zone,
-        model=models[spec.model],
-        home=_home(document, (*key, "home"), spec.home, models[spec.model]),
+        model=model,
+        home=home,
         driver=spec.driver,
         detector=spec.detector,
     )
@@ -141,6 +153,14 @@ def build_static_camera(
     return StaticCamera.from_pinhole(
         spec.name, pinhole, zone=spec.zone, source=source, detector=detector
     )
+
+
+def frame_name(document: YamlDocument, key: Key, given: str) -> str:
+    """Check the name of a TF frame, and drop the leading slash that tf2 does not want."""
+    name = given.lstrip("/")
+    if not (name.strip() and name.isprintable() and len(name) <= _MAX_FRAME_LENGTH):
+        raise document.error(key, f"needs 1 to {_MAX_FRAME_LENGTH} printable characters")
+    return name
 
 
 def _check_needs(
@@ -213,10 +233,6 @@ def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None
         raise document.error((*key, "channel"), cause)
     if spec.zoom_steps > 0xFFFF or not 0.5 <= spec.rate <= 100:
         raise document.error(key, "`zoom_steps` must be at most 65535, and `rate` 0.5 to 100")
-    if len(spec.joints) not in (2, 3):
-        raise document.error(
-            (*key, "joints"), "must name the pan and tilt joints, and zoom's if any"
-        )
     is_loopback = re.fullmatch(r"127\.0\.0\.\d+", spec.host or "127.0.0.1")
     if spec.emulate and (spec.type not in PROTOCOLS or spec.https or not is_loopback):
         raise document.error(

@@ -6,11 +6,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ptz_core.cameras.camera import ros_name_of
+from ptz_core.cameras.camera import SITE_FRAME, ros_name_of
 from ptz_core.formats.validation import validate
 from ptz_core.formats.yaml_document import Key, YamlDocument
-from ptz_core.sites.camera_sections import build_camera, build_model, build_static_camera
+from ptz_core.sites.camera_sections import (
+    build_camera,
+    build_model,
+    build_static_camera,
+    frame_name,
+)
 from ptz_core.sites.geometry_sections import build_floor, build_object, build_obstacle
+from ptz_core.sites.joint_sections import check_joints
 from ptz_core.sites.schema import FORMAT, RequirementsSection, SiteFile
 from ptz_core.sites.settings_sections import check_settings
 from ptz_core.sites.site import Requirements, Site
@@ -34,7 +40,9 @@ def load_site(path: str | Path) -> Site:
     spec = validate(document, SiteFile)
     _check_names(document, spec)
     check_settings(document, spec)
+    check_joints(document, spec.cameras)
 
+    frame = frame_name(document, ("frame",), spec.frame or SITE_FRAME)
     floor = build_floor(document, spec.floor)
     models = {name: build_model(document, name, model) for name, model in spec.models.items()}
     return Site(
@@ -44,7 +52,7 @@ def load_site(path: str | Path) -> Site:
         objects={o.name: build_object(document, index, o) for index, o in enumerate(spec.objects)},
         models=models,
         cameras={
-            camera.name: build_camera(document, index, camera, models, floor)
+            camera.name: build_camera(document, index, camera, models, floor, frame)
             for index, camera in enumerate(spec.cameras)
         },
         static_cameras={
@@ -58,6 +66,7 @@ def load_site(path: str | Path) -> Site:
         incidents=tuple(spec.incidents),
         coverage=spec.coverage,
         placement=spec.placement,
+        frame=frame,
     )
 
 

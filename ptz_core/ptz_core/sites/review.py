@@ -8,6 +8,7 @@ import shapely
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
 from ptz_core.geometry.solids import at_height
+from ptz_core.sites.joint_sections import lacks_zoom_joint
 from ptz_core.sites.site import Site
 
 _GRID_SIDE = 100
@@ -31,7 +32,11 @@ def review(site: Site) -> Review:
     extents = [[s.triangles.min(axis=(0, 1)), s.triangles.max(axis=(0, 1))] for s in site.solids]
     low, high = np.reshape(extents, (-1, 2, 3)).transpose(1, 0, 2)
 
-    warnings = []
+    warnings = [
+        f"camera {name!r} has no zoom joint, so it is planned for at {ptz.home.focal_mm:g} mm"
+        for name, ptz in site.cameras.items()
+        if lacks_zoom_joint(ptz.driver) and ptz.model is not site.models.get(ptz.model.name)
+    ]
     reached = np.zeros(len(points), dtype=bool)
     cameras: list[Camera | StaticCamera] = [*site.cameras.values(), *site.static_cameras.values()]
     for camera in cameras:

@@ -142,6 +142,7 @@ class DriverSection(Section):
     channel: Count | None = None
     steps_per_degree: Positive = 14.4
     zoom_steps: Count = 0
+    stabilized: bool | None = None
     reverse_pan: bool = False
     reverse_tilt: bool = False
     reverse_pan_velocity: bool = False
@@ -152,6 +153,7 @@ class DriverSection(Section):
     joints: list[str] = ["pan", "tilt"]
     state_topic: str = "/joint_states"
     command_topic: str = "/forward_position_controller/commands"
+    command_type: Literal["position", "trajectory"] | None = None
     emulate: bool = False
     quirks: list[str] = []
 
@@ -357,6 +359,7 @@ class SiteFile(Section):
     """The whole file."""
 
     format: Count = FORMAT
+    frame: str | None = None
     floor: FloorSection
     obstacles: list[ObstacleSection] = []
     objects: list[ObjectSection] = []

@@ -96,6 +96,7 @@ class Site:
     incidents: tuple[IncidentSection, ...] = ()
     coverage: CoverageSection = field(default_factory=CoverageSection)
     placement: PlacementSection = field(default_factory=PlacementSection)
+    frame: str = SITE_FRAME  # its name in TF; `Camera.frame` says `SITE_FRAME` for it all the same
 
     @cached_property
     def _unposed(self) -> "Site | None":
