@@ -39,6 +39,7 @@
 #     offline_after: 2.0  # Seconds of silence that mean offline.
 #     velocity_timeout: 0.5  # Seconds without a velocity before stopping.
 #     arrival_grace: 6.0  # Seconds allowed beyond twice the rated time.
+#     publish_tf: true  # False where robot_state_publisher has the cameras' frames.
 
 # /**/follow:
 #   ros__parameters:

@@ -12,6 +12,7 @@ class Reading:
 
     time: float  # of the measurement, on the node's clock
     view: View
+    may_be_moving: bool = True  # false if a change since the last one is only sensor noise
 
 
 class Backend(Protocol):

@@ -19,6 +19,8 @@ from ptz_driver.backend import Backend, Reading
 # for a back end to try what else it can, and to find the cause.
 _STALL_TIMEOUT = 4.0
 _STOPS_AT_START = 20
+# Seconds that a reading's time must go back for the clock to count as stepped.
+_CLOCK_RESET = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class DriverSettings(Settings):
         0.5, "Seconds without a velocity before stopping.", (0.05, 10)
     )
     arrival_grace: float = setting(6.0, "Seconds allowed beyond twice the rated time.", (0, 600))
+    publish_tf: bool = setting(True, "False where robot_state_publisher has the cameras' frames.")
 
 
 @dataclass
@@ -172,7 +175,9 @@ class CameraDriver:
                 return True
             return False
 
-        self.moving = self.online and reading.view != self.reading.view
+        if (step := reading.time - self.reading.time) < -_CLOCK_RESET:
+            self._shift_deadlines(step)
+        self.moving = self.online and reading.may_be_moving and reading.view != self.reading.view
         if self._goal or self.is_manual or (self.online and not self.moving):
             self._stops_left = 0
         elif self.moving and self._stops_left:
@@ -193,6 +198,11 @@ class CameraDriver:
         elif self.move and reading.time > self.move.deadline:
             self.stop(self._with_cause("the camera did not arrive in time"))
         return True
+
+    def _shift_deadlines(self, seconds: float) -> None:
+        self._progressed += seconds
+        if self.move:
+            self.move.deadline += seconds
 
     def _with_cause(self, failure: str) -> str:
         return "; ".join(filter(None, (failure, self._backend.fault)))

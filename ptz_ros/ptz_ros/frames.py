@@ -3,9 +3,11 @@
 import math
 
 from geometry_msgs.msg import TransformStamped
+from transforms3d.euler import mat2euler
 
 from ptz_core.cameras.camera import Camera, Mounted
 from ptz_core.cameras.model import View
+from ptz_core.geometry.poses import Pose
 from ptz_ros.conversions import to_header, to_transform
 
 _OPTICAL_RPY = (-math.pi / 2, 0.0, -math.pi / 2)
@@ -28,6 +30,13 @@ def fixed_transforms(camera: Mounted) -> list[TransformStamped]:
         to_transform(to_header(0, camera.frame), mount_frame(camera), camera.rpy, camera.position),
         to_transform(to_header(0, head), optical_frame(camera), _OPTICAL_RPY),
     ]
+
+
+def levelled_mount(camera: Camera, platform: Pose, time: float) -> TransformStamped:
+    """A stabilized camera's mount in the frame of its platform, which has that pose in the site."""
+    turn = platform.rotation.T @ platform.levelled(camera.position).rotation
+    rpy = mat2euler(turn @ camera.mount_rotation, "sxyz")
+    return to_transform(to_header(time, camera.frame), mount_frame(camera), rpy, camera.position)
 
 
 def moving_transforms(camera: Camera, view: View, time: float) -> list[TransformStamped]:

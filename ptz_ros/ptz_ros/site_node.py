@@ -1,6 +1,7 @@
 """What every node does: load the site, declare settings, report health, and end cleanly."""
 
 import os
+import re
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
@@ -18,6 +19,8 @@ from ptz_core.errors import InputError
 from ptz_core.settings import Settings
 from ptz_core.sites.loader import load_site
 from ptz_ros.eventless_node import EventlessNode
+from ptz_ros.frame_names import FrameNames
+from ptz_ros.site_transforms import SiteTransforms
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
@@ -37,9 +40,14 @@ class Health:
 
 
 class SiteNode(EventlessNode):
-    """A node with the parameters `site` and `site_cameras`, which reports on /diagnostics."""
+    """A node that knows the site, and reports on /diagnostics.
+
+    It takes the parameters `site`, `site_cameras` and `frame_prefix`. `frames.site` is the site's
+    frame in TF, and `transforms` places any other frame in it.
+    """
 
     def __init__(self, name: str, **node_options: Any) -> None:
+        self.frames = FrameNames()
         super().__init__(name, **node_options)
         path = self._declare("site", "", "Path of the site file.")
         if not path:
@@ -47,10 +55,20 @@ class SiteNode(EventlessNode):
         self.site = self.whole_site = load_site(str(path))
         if part := self._declare("site_cameras", (), "Use only these of the site's cameras."):
             self.site = self.site.part([part] if isinstance(part, str) else list(map(str, part)))
+        prefix = self._declare("frame_prefix", "", "Put before every TF frame that we publish.")
+        if not isinstance(prefix, str) or not re.fullmatch(r"[\w/.-]{0,100}", prefix):
+            cause = f"must be text of letters, digits and _ / . -, not {str(prefix)[:60]!r}"
+            raise InputError(cause, key="parameter frame_prefix")
+        cameras = [*self.whole_site.cameras.values(), *self.whole_site.static_cameras.values()]
+        self.frames = FrameNames(self.site.frame, prefix, (camera.ros_name for camera in cameras))
+        self.transforms = SiteTransforms(self, self.frames, self.warn)
         self._fault = (-_FAULT_MEMORY, "")
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_steady_timer(0.5, self._publish_health)
+        self._latest_time = 0.0
+        if self._uses_sim_time:
+            self.create_steady_timer(0.25, self._restart_timers_after_reset)
 
     def declare_settings(
         self, kind: type[SettingsType], on_change: Callable[[SettingsType], None] | None = None
@@ -91,6 +109,27 @@ class SiteNode(EventlessNode):
             place = f"{self.site.path.resolve()} {self.get_namespace()}".encode()
             folder = home / "ptz_network" / f"{self.site.path.stem}-{sha256(place).hexdigest()[:8]}"
         return Path(folder) / f"{self.get_name()}.json"
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """As `Node.create_publisher`. What it publishes gets the site's `frame` and the prefix."""
+        publisher = super().create_publisher(*arguments, **options)
+        if not self.frames.is_plain:
+            publish = publisher.publish
+            publisher.publish = lambda message: publish(self.frames.outgoing(message))
+        return publisher
+
+    def create_timer(
+        self,
+        period: float,
+        callback: Any,
+        callback_group: Any = None,
+        clock: Any = None,
+        **more: Any,
+    ) -> Any:
+        """As `Node.create_timer`, but the timer goes on when the clock steps back."""
+        if clock is None and not self._uses_sim_time:
+            clock = self._steady_clock
+        return super().create_timer(period, callback, callback_group, clock, **more)
 
     def create_steady_timer(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that keeps running while simulated time stands still."""
@@ -141,6 +180,18 @@ class SiteNode(EventlessNode):
 
     def close(self) -> None:
         """Called once before shutdown, while publishing still works."""
+
+    @property
+    def _uses_sim_time(self) -> bool:
+        return bool(self.get_parameter("use_sim_time").value)
+
+    def _restart_timers_after_reset(self) -> None:
+        """A timer would otherwise wait until simulated time is back at where it was."""
+        before, self._latest_time = self._latest_time, self.seconds()
+        if self._latest_time < before:
+            for timer in self.timers:
+                if timer.clock is not self._steady_clock and not timer.is_canceled():
+                    timer.reset()
 
     def _declare(self, name: str, default: Any, description: str, is_fixed: bool = True) -> Any:
         # Dynamic typing lets `rate: 10` stand for 10.0; Settings checks the type instead.

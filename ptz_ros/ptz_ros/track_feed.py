@@ -10,7 +10,7 @@ from ptz_core.errors import InputError
 from ptz_core.tracking.merging import merge_reports
 from ptz_core.tracking.tracks import Track, screen_tracks
 from ptz_msgs.msg import TargetTrackArray
-from ptz_ros.conversions import from_stamp, require_site_frame
+from ptz_ros.conversions import from_stamp
 from ptz_ros.qos import MERGED
 from ptz_ros.site_node import SiteNode
 from ptz_ros.track_wire import TrackReport
@@ -41,7 +41,7 @@ class TrackFeed:
         )
 
     def read(self) -> tuple[list[Track], Counter[str]]:
-        """The usable tracks, and how many of those not read before were dropped, by reason."""
+        """The usable tracks in the site's frame, and how many new ones were dropped, by reason."""
         now, dropped, usable = self._node.seconds(), Counter[str](), []
         for source, (heard, report) in sorted(self._reports.items()):
             if source not in self._unread and abs(now - heard) > self._max_age:
@@ -60,11 +60,14 @@ class TrackFeed:
     def _screened(
         self, report: TrackReport, heard: float, now: float
     ) -> tuple[list[Track], Counter[str]]:
+        stamp = from_stamp(report.header.stamp) or heard
+        if self._node.frames.is_site(report.header.frame_id) or abs(now - stamp) > self._max_age:
+            return screen_tracks(report.tracks(stamp), now, self._max_age)
         try:
-            require_site_frame(report.header)
-        except InputError:
-            return [], Counter({"in an unknown frame": len(report)})
-        tracks = report.tracks(from_stamp(report.header.stamp) or heard)
+            pose = self._node.transforms.pose_at(report.header.frame_id, stamp)
+        except InputError as error:
+            return [], +Counter({f"in an unknown frame ({error})": len(report)})
+        tracks = report.tracks(stamp, pose)
         return screen_tracks(tracks, now, self._max_age)
 
     def _store(self, wire: bytes) -> None:

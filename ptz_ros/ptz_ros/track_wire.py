@@ -10,9 +10,10 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
 from ptz_core.errors import InputError
+from ptz_core.geometry.poses import Pose
 from ptz_core.tracking.tracks import Track
-from ptz_msgs.msg import TargetTrackArray
-from ptz_ros.conversions import from_track, to_header
+from ptz_msgs.msg import TargetTrack, TargetTrackArray
+from ptz_ros.conversions import to_header
 
 _PLAIN_LITTLE_ENDIAN = b"\x00\x01"
 _RECORD = np.dtype(
@@ -33,7 +34,6 @@ class TrackReport:
     source: str
 
     def __init__(self, wire: bytes) -> None:
-        self._message: TargetTrackArray | None = None
         try:
             self._read(wire)
         except (struct.error, ValueError, RuntimeError):
@@ -41,8 +41,9 @@ class TrackReport:
 
     def _read(self, wire: bytes) -> None:
         if wire[:2] != _PLAIN_LITTLE_ENDIAN:
-            self._message = message = deserialize_message(wire, TargetTrackArray)
+            message = deserialize_message(wire, TargetTrackArray)
             self.header, self.source = message.header, message.source
+            self._records = np.array([_to_record(track) for track in message.tracks], _RECORD)
             return
         body = memoryview(wire)[4:]  # CDR aligns each field to its size, counted from here
         self.header = to_header(0)
@@ -55,24 +56,37 @@ class TrackReport:
         self.source = _text(body, at)[0] if at < len(body) else ""
 
     def __len__(self) -> int:
-        return len(self._message.tracks if self._message else self._records)
+        return len(self._records)
 
-    def tracks(self, time: float) -> list[Track]:
-        """The tracks, in m and m/s in the header's frame, valid at `time` seconds."""
-        if self._message:
-            return [from_track(track, time) for track in self._message.tracks]
+    def tracks(self, time: float, pose: Pose | None = None) -> list[Track]:
+        """The tracks in m and m/s, valid at `time` seconds.
+
+        They are in the site's frame, if `pose` is that of the header's frame in the site.
+        """
         records = self._records
+        positions, velocities = records["position"], records["velocity"]
+        covariances = records["covariance"]
+        if pose is not None:
+            turn = np.kron(np.eye(2), pose.rotation[:2, :2])
+            with np.errstate(all="ignore"):  # what is not finite is screened out later
+                positions, velocities = pose.apply(positions), velocities @ pose.rotation.T
+                covariances = turn @ covariances @ turn.T
         return list(
             map(
                 Track,
                 records["id"].tolist(),
                 [time] * len(records),
-                records["position"][:, :2].copy(),
-                records["velocity"][:, :2].copy(),
-                records["covariance"].copy(),
+                positions[:, :2].copy(),
+                velocities[:, :2].copy(),
+                covariances.copy(),
                 records["priority"].tolist(),
             )
         )
+
+
+def _to_record(track: TargetTrack) -> tuple[object, ...]:
+    position, velocity = ((v.x, v.y, v.z) for v in (track.position, track.velocity))
+    return track.id, position, velocity, np.reshape(track.covariance, (4, 4)), track.priority
 
 
 def _text(body: memoryview, at: int) -> tuple[str, int]:

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import PointStamped
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 from sensor_msgs.msg import CameraInfo
 
+from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_driver.camera_driver import CameraDriver, Move
@@ -17,7 +17,6 @@ from ptz_msgs.action import MoveCamera
 from ptz_msgs.msg import CameraCommand, CameraState, CameraVelocity
 from ptz_ros.conversions import (
     from_view,
-    require_site_frame,
     to_camera_info,
     to_header,
     view_fields,
@@ -37,13 +36,14 @@ class CameraEndpoints:
         self.driver = driver
         self._node = node
         self._refused = 0
+        self._waiting_point: PointStamped | None = None  # for TF; any later command ends its wait
         self._goals: list[tuple[Any, Move, Future]] = []
         prefix = driver.camera.ros_name
         self._state_out = node.create_publisher(CameraState, f"{prefix}/state", NEWEST)
         self._info_out = node.create_publisher(CameraInfo, f"{prefix}/camera_info", NEWEST)
         # Deep enough that a stop is not overwritten by the setpoint behind it.
         self._listen(CameraCommand, "command", self._on_command, 10)
-        self._listen(CameraVelocity, "velocity", lambda rates: driver.drive(from_view(rates)), 1)
+        self._listen(CameraVelocity, "velocity", self._on_velocity, 1)
         self._listen(PointStamped, "look_at", self._on_point, 1)
         self._action = ActionServer(
             node,
@@ -101,24 +101,37 @@ class CameraEndpoints:
             try:
                 callback(message)
             except InputError as error:
-                self._refused += 1
-                self._node.warn(f"{self.driver.camera.name}: refused a command: {error}")
+                self._refuse(error)
 
         self._node.create_subscription(
             kind, f"{self.driver.camera.ros_name}/{name}", guarded, depth
         )
 
+    def _refuse(self, error: InputError) -> None:
+        self._refused += 1
+        self._node.warn(f"{self.driver.camera.name}: refused a command: {error}")
+
+    def _on_velocity(self, rates: CameraVelocity) -> None:
+        self._waiting_point = None
+        self.driver.drive(from_view(rates))
+
     def _on_command(self, command: CameraCommand) -> None:
         if command.stop:
+            self._waiting_point = None
             self.driver.stop()
         else:
             self.driver.command(from_view(command))
 
     def _on_point(self, message: PointStamped) -> None:
-        require_site_frame(message.header)
-        self.driver.look_at(np.array([message.point.x, message.point.y, message.point.z]))
+        def look_at(point: Floats) -> None:
+            if message is self._waiting_point:
+                self.driver.look_at(point)
+
+        self._waiting_point = message
+        self._node.transforms.with_point(message, look_at, self._refuse)
 
     async def _execute(self, handle: Any) -> MoveCamera.Result:
+        self._waiting_point = None
         try:
             move = self.driver.start_move(from_view(handle.request))
         except InputError as error:

@@ -1,12 +1,15 @@
 """The driver node: any number of cameras in one process."""
 
+import time
 from dataclasses import replace
 
+from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
-from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.camera import SITE_FRAME, Camera
 from ptz_core.errors import InputError
+from ptz_core.geometry.poses import IDENTITY
 from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_driver.backend import Backend
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
@@ -19,11 +22,14 @@ from ptz_driver.protocols.registry import check_options, make_device
 from ptz_msgs.msg import CameraStateArray
 from ptz_ros.conversions import to_header
 from ptz_ros.correction_feed import CorrectionFeed
-from ptz_ros.frames import fixed_transforms, moving_transforms
+from ptz_ros.frames import fixed_transforms, levelled_mount, moving_transforms
 from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
 from ptz_ros.qos import LATCHED
-from ptz_ros.site_node import Health, SiteNode
+from ptz_ros.site_node import WARN, Health, SiteNode
+
+# Seconds after the start in which a platform's pose may still be unknown.
+_WAIT_FOR_TF = 3.0
 
 
 class DriverNode(SiteNode):
@@ -31,13 +37,14 @@ class DriverNode(SiteNode):
 
     def __init__(self, **node_options: object) -> None:
         super().__init__("driver", **node_options)
-        settings = self.declare_settings(DriverSettings)
+        self._settings = settings = self.declare_settings(DriverSettings)
         cameras = [
             self.site.camera(n) for n in dict.fromkeys(settings.cameras or self.site.cameras)
         ]
         check_options(self.site)
         self._relays: list[VideoRelay] = []
         self._platforms = Platforms(self, cameras)
+        self._started = time.monotonic()
         self._sim_link = SimLink(self, self._poll)
         self._corrected = corrected = CorrectedSite(self.site)
         self._cameras = [
@@ -57,7 +64,7 @@ class DriverNode(SiteNode):
 
     def health(self) -> list[Health]:
         """One line of /diagnostics for each camera."""
-        return [camera.health() for camera in self._cameras]
+        return [self._with_platform_fault(c.health(), c.driver.camera) for c in self._cameras]
 
     def close(self) -> None:
         """Stop every camera, and wait a little for the stops to go out."""
@@ -74,8 +81,32 @@ class DriverNode(SiteNode):
 
     def _publish_mounts(self) -> None:
         cameras = (self._corrected.site.cameras[c.driver.camera.name] for c in self._cameras)
-        mounts = [transform for camera in cameras for transform in fixed_transforms(camera)]
-        self._mounts_out.publish(TFMessage(transforms=mounts))
+        links = []
+        for camera in cameras:
+            mount, optical = fixed_transforms(camera)
+            links += [optical] if _is_levelled(camera) else [mount, optical]
+        if self._settings.publish_tf:
+            self._mounts_out.publish(TFMessage(transforms=links))
+
+    def _moving_links(self, driver: CameraDriver) -> list[TransformStamped]:
+        camera, reading = self._corrected.site.cameras[driver.camera.name], driver.reading
+        links = moving_transforms(camera, reading.view, reading.time)
+        if not _is_levelled(camera):
+            return links
+        try:
+            platform = self.transforms.pose_at(self.frames.in_tf(camera.frame), reading.time)
+        except InputError:  # `health` reports it
+            platform = IDENTITY
+        return [levelled_mount(camera, platform, reading.time), *links]
+
+    def _with_platform_fault(self, health: Health, camera: Camera) -> Health:
+        try:
+            self._platforms.posed(camera, self.seconds())
+        except InputError as error:
+            if time.monotonic() > self._started + _WAIT_FOR_TF:
+                level = max(health.level, WARN)
+                return replace(health, level=level, message=f"{health.message}; {error}")
+        return health
 
     def _connect(self, camera: Camera) -> Backend:
         if camera.driver.type == "sim":
@@ -95,7 +126,7 @@ class DriverNode(SiteNode):
                 true = self._corrected.site.cameras[driver.camera.name]
                 # The driver counts focal lengths as the site file does.
                 scale = true.model.zoom.high / driver.camera.model.zoom.high
-                posed = self._platforms.posed(
+                posed = self._platforms.when_commanded(
                     replace(true, model=driver.camera.model), self.seconds()
                 )
                 driver.hold_aim(posed, self.site.requirements.pixels_per_metre / scale)
@@ -110,9 +141,9 @@ class DriverNode(SiteNode):
                 CameraStateArray(cameras=[camera.state() for camera in changed])
             )
         fresh = [camera.driver for camera in changed if camera.driver.online]
-        if fresh and self._tf_out.get_subscription_count():
-            chains = (moving_transforms(d.camera, d.reading.view, d.reading.time) for d in fresh)
-            self._tf_out.publish(TFMessage(transforms=[link for chain in chains for link in chain]))
+        if fresh and self._settings.publish_tf and self._tf_out.get_subscription_count():
+            links = [link for driver in fresh for link in self._moving_links(driver)]
+            self._tf_out.publish(TFMessage(transforms=links))
         if fresh and self._joints_out.get_subscription_count():
             joints = JointState(
                 header=to_header(max(driver.reading.time for driver in fresh), ""),
@@ -120,6 +151,11 @@ class DriverNode(SiteNode):
                 position=[angle for driver in fresh for angle in driver.reading.view[:2]],
             )
             self._joints_out.publish(joints)
+
+
+def _is_levelled(camera: Camera) -> bool:
+    """Whether its mount turns against the platform's lean, and so cannot be on /tf_static."""
+    return camera.is_stabilized and camera.frame != SITE_FRAME
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from ptz_core.arrays import Floats
+from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.cameras.protocols import is_disabling
 from ptz_core.errors import InputError
@@ -23,7 +24,7 @@ from ptz_planner.coordination.ownership import (
     outranks_planner,
     owner_of_planner,
 )
-from ptz_planner.coordination.pointing import best_look
+from ptz_planner.coordination.pointing import Aim, best_look
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 
 _MOVE_ACTION = "move action"
@@ -77,6 +78,20 @@ class Coordinator:
         self._cameras = {name: _CameraStatus(camera.home) for name, camera in site.cameras.items()}
         self._request_times: deque[float] = deque(maxlen=8)
         self._latest = -math.inf
+        self._riders: dict[str, Camera] = {}
+
+    def locate(self, riders: Iterable[Camera]) -> None:
+        """Take in the cameras on platforms whose pose is known, corrected and posed in the site."""
+        self._riders = {camera.name: camera for camera in riders}
+
+    def keep_time(self, now: float) -> None:
+        """If the clock has stepped back, give claims and camera states the time they had left."""
+        if now < self._latest - CLOCK_RESET:
+            self.ownership.shift(now - self._latest)
+            for record in self._cameras.values():
+                if record.measured > now + CLOCK_RESET:
+                    record.measured += now - self._latest
+        self._latest = now
 
     def update_camera(
         self,
@@ -99,7 +114,8 @@ class Coordinator:
             until = time + self.settings.operator_hold
             claim = self.ownership.claim_at(name, Owner.OPERATOR, time)
             claim = claim or Claim(Owner.OPERATOR, _MOVE_ACTION, None, until, "moved by hand")
-            self.ownership.put(name, replace(claim, view=None, expires=max(claim.expires, until)))
+            expires = max(claim.expires, until)
+            self.ownership.put(name, replace(claim, view=None, aim=None, expires=expires))
             record.goal = None
 
     def claim(self, claim: Claim, views: Mapping[str, View | None], now: float) -> None:
@@ -127,11 +143,14 @@ class Coordinator:
             for name, view in self.live_views(now).items()
             if holders[name].owner <= Owner.FOLLOW or holders[name].holder == _CLICK
         }
-        name, view = best_look(self.corrected.site, self.corrected.true_views(free), point)
+        site = self.corrected.site.with_posed(self._riders.values())
+        name, view = best_look(site, self.corrected.true_views(free), point)
         view = self.corrected.command_for(name, view)
+        x, y, z = point.tolist()
+        aim = Aim((x, y, z), site.requirements.pixels_per_metre) if name in self._riders else None
         self.release(Owner.OPERATOR, _CLICK, (), now)
         until = now + self.settings.operator_hold
-        self.ownership.put(name, Claim(Owner.OPERATOR, _CLICK, view, until, "a clicked point"))
+        self.ownership.put(name, Claim(Owner.OPERATOR, _CLICK, view, until, "a clicked point", aim))
 
     def release(self, owner: Owner, holder: str, cameras: Iterable[str], now: float) -> list[str]:
         """Give up a holder's cameras, or all of them if none is named. Returns those freed."""
@@ -151,12 +170,10 @@ class Coordinator:
 
     def commands(self, now: float) -> dict[str, View | None]:
         """What to send now: a view, or None to stop a camera that nobody steers any more."""
-        if now < self._latest - CLOCK_RESET:
-            self.ownership.shift(now - self._latest)
-        self._latest = now
+        self.keep_time(now)
         due = {}
         for name, record in self._cameras.items():
-            goal = self.ownership.winner(name, now).view
+            goal = self._goal_of(name, self.ownership.winner(name, now))
             is_repeat_due = goal and abs(now - record.commanded) >= _REPEAT_AFTER
             if self._is_online(name, now) and (goal != record.goal or is_repeat_due):
                 due[name] = record.goal = goal
@@ -208,6 +225,13 @@ class Coordinator:
         """Whether somebody who outranks that planner, which may be `follow`, holds the camera."""
         claim = self.ownership.winner(camera, now)
         return outranks_planner(claim.owner, claim.holder, planner)
+
+    def _goal_of(self, name: str, claim: Claim) -> View | None:
+        if claim.aim is None:
+            return claim.view
+        if name not in self._riders:
+            return None  # without its pose, the camera stands
+        return self.corrected.command_for(name, claim.aim.view_from(self._riders[name]))
 
     def _is_online(self, name: str, now: float) -> bool:
         record = self._cameras[name]

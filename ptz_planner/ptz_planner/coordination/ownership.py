@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from ptz_core.cameras.model import View
+from ptz_planner.coordination.pointing import Aim
 from ptz_planner.planners import PLANNERS
 
 
@@ -28,6 +29,7 @@ class Claim:
     view: View | None = None  # None leaves the camera where it is
     expires: float = math.inf
     reason: str = ""
+    aim: Aim | None = None  # for a camera on a platform, in place of `view` while its pose is known
 
 
 UNCLAIMED = Claim(Owner.NOBODY, reason="idle")

@@ -1,16 +1,29 @@
-"""Which camera is best for a look at one point."""
+"""Which camera is best for a look at one point, and how one on a platform holds that look."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ptz_core.arrays import Floats
+from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
 from ptz_core.sites.site import Site
 
 # A clicked point lies on a surface, which must not hide it.
 _CLEARANCE = 0.05
+
+
+class Aim(NamedTuple):
+    """A point of the site that stays in the middle of the picture, and at one size."""
+
+    point: tuple[float, float, float]  # in metres
+    pixels_per_metre: float
+
+    def view_from(self, camera: Camera) -> View:
+        """The view within its limits, for a camera that is posed in the site's frame."""
+        return View(*camera.aim(np.array(self.point), self.pixels_per_metre).tolist())
 
 
 def best_look(site: Site, views: Mapping[str, View], point: Floats) -> tuple[str, View]:

@@ -48,9 +48,13 @@ class Scan:
         self._site = site
         self._waiting = {n: scan_views(site, c, tag_size) for n, c in site.located_cameras.items()}
         self._leave_at: dict[str, float] = {}
+        self._latest = -math.inf
 
     def goals(self, free: Mapping[str, View], now: float) -> dict[str, View]:
         """For the free cameras that have views left. Empty once the scan is over."""
+        if now < self._latest:  # the clock has stepped back
+            self._leave_at.clear()
+        self._latest = now
         goals = {}
         for name, view in free.items():
             waiting = self._waiting.get(name, [])

@@ -134,7 +134,7 @@ class CalibratorNode(SiteNode):
             measured, platform = from_stamp(state.header.stamp), None
             if camera.frame != SITE_FRAME:
                 try:
-                    platform = self._platforms.pose_of(camera.frame, measured)
+                    platform = self._platforms.carrier_of(camera, measured)
                 except InputError:  # the planners report it
                     continue
             self._calibrator.note_view(state.name, from_view(state), measured, platform)

@@ -12,6 +12,7 @@ from geometry_msgs.msg import PointStamped
 from rclpy.task import Future
 from std_msgs.msg import Header
 
+from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
 from ptz_core.formats.state_file import restore_state, save_state
 from ptz_core.tracking.tracks import Track, describe_dropped
@@ -33,13 +34,13 @@ from ptz_planner.planners import PLANNERS
 from ptz_ros.conversions import (
     from_stamp,
     from_view,
-    require_site_frame,
     to_header,
     to_tracks,
     to_view,
     view_fields,
 )
 from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
 from ptz_ros.qos import LATCHED, MERGED, SENSOR
 from ptz_ros.site_node import WARN, Health, SiteNode
@@ -48,6 +49,7 @@ from ptz_ros.track_feed import TrackFeed
 # An answer is taken as lost after ten times the last one's delay, kept within these seconds.
 _PATIENCE = (0.5, 2.0)
 _MAX_UNANSWERED = 8
+_AIM_EVERY = 0.05
 
 
 class CoordinatorNode(SiteNode):
@@ -83,6 +85,11 @@ class CoordinatorNode(SiteNode):
         self.create_subscription(PointStamped, "clicked_point", self._on_click, SENSOR)
         self._state_file, self._is_restored = self.state_file(), False
         self.create_steady_timer(0.2, self._tick)
+        self._platforms = Platforms(self, self.site.cameras.values())
+        self._on_platforms = [n for n in self.site.cameras if n not in self.site.located_cameras]
+        self._unlocated: dict[str, str] = {}  # why each is left out
+        if self._on_platforms:
+            self.create_steady_timer(_AIM_EVERY, self._hold_aims)
 
     def health(self) -> list[Health]:
         """Its counts, with a warning for an absent follow node or a faulty camera."""
@@ -96,6 +103,8 @@ class CoordinatorNode(SiteNode):
         }
         held = self._coordinator.assignments(self.seconds())
         troubles = [f"planning around {n}: {each.fault}" for n, each in held.items() if each.fault]
+        self._locate()
+        troubles += [f"planning around {name}: {why}" for name, why in self._unlocated.items()]
         if not self._select_views.service_is_ready():
             troubles.insert(0, "waiting for select_views")
         if troubles:
@@ -113,6 +122,7 @@ class CoordinatorNode(SiteNode):
     def _now(self) -> float:
         """Saved claims return with the first true reading: a simulated clock starts at zero."""
         now = self.seconds()
+        self._coordinator.keep_time(now)
         if now and not self._is_restored:
             self._is_restored = True
             try:
@@ -129,14 +139,29 @@ class CoordinatorNode(SiteNode):
         except InputError as error:
             self.warn(f"claims will not survive a restart: {error}")
 
+    def _locate(self) -> None:
+        riders, self._unlocated, now = [], {}, self.seconds()
+        for name in self._on_platforms:
+            camera = self._coordinator.corrected.site.cameras[name]
+            try:
+                riders.append(self._platforms.when_commanded(camera, now))
+            except InputError as error:
+                self._unlocated[name] = str(error)
+        self._coordinator.locate(riders)
+
+    def _hold_aims(self) -> None:
+        now = self._now()
+        if any(self._coordinator.ownership.winner(name, now).aim for name in self._on_platforms):
+            self._locate()
+            self._steer(Header())
+
     def _on_click(self, click: PointStamped) -> None:
-        try:
-            require_site_frame(click.header)
-            point = np.array([click.point.x, click.point.y, click.point.z])
+        def look_at(point: Floats) -> None:
+            self._locate()
             self._coordinator.look_at(point, self._now())
-        except InputError as error:
-            self.warn(f"clicked_point: {error}")
-        self._steer(Header())
+            self._steer(Header())
+
+        self.transforms.with_point(click, look_at, lambda why: self.warn(f"clicked_point: {why}"))
 
     def _steer(self, cause: Header) -> None:
         now = self._now()
@@ -227,7 +252,7 @@ class CoordinatorNode(SiteNode):
         called = self._called = time.monotonic()
         self._call = self._select_views.call_async(
             SelectViews.Request(
-                tracks=to_tracks(request.tracks, now),
+                tracks=self.frames.outgoing(to_tracks(request.tracks, now)),
                 cameras=[to_view(name, view) for name, view in request.cameras.items()],
                 step=float(request.step),
                 live=True,

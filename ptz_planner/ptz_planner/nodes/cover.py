@@ -3,16 +3,19 @@
 import math
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
-from geometry_msgs.msg import PointStamped
+from geometry_msgs.msg import Point, PointStamped
 from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
+from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
 from ptz_core.formats.state_file import restore_state, save_state
+from ptz_core.geometry.poses import Pose
 from ptz_msgs import msg
 from ptz_planner.cover.controller import CoverController
 from ptz_planner.cover.density import Raster
@@ -66,36 +69,40 @@ class CoverNode(PlannerNode):
             self._scanning_out.publish(Bool(data=self._is_scanning))
         return "scanning for tags" if self._is_scanning else "covering"
 
-    def _listen(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: Any) -> None:
-        self.create_subscription(kind, topic, lambda message: self._guarded(callback, message), qos)
+    def _listen(self, kind: Any, topic: str, use: Callable[[Any, Pose], None], qos: Any) -> None:
+        """`use` gets each message, and the pose in the site of its frame."""
+
+        def on_message(message: Any) -> None:
+            self.transforms.when_known(message.header, partial(use, message), self._refuse)
+
+        self.create_subscription(kind, topic, on_message, qos)
+
+    def _refuse(self, error: InputError) -> None:
+        self.warn(f"refused: {error}")
 
     def _guarded(self, action: Callable[..., None], *arguments: Any) -> None:
         try:
             action(*arguments)
         except InputError as error:
-            self.warn(f"refused: {error}")
+            self._refuse(error)
 
-    def _on_tags(self, message: msg.TagArray) -> None:
-        conversions.require_site_frame(message.header)
-        spots = [tag.position for tag in message.tags]
-        self._cover.density.set_tags(np.array([spot.x, spot.y, spot.z]) for spot in spots)
+    def _on_tags(self, message: msg.TagArray, pose: Pose) -> None:
+        self._cover.density.set_tags(_in_site(tag.position, pose) for tag in message.tags)
 
-    def _on_point(self, message: PointStamped) -> None:
-        conversions.require_site_frame(message.header)
-        point = np.array([message.point.x, message.point.y])
+    def _on_point(self, message: PointStamped, pose: Pose) -> None:
+        point = _in_site(message.point, pose)[:2]
         settings = self._cover.settings
         self._cover.density.add_point(point, settings.point_weight, settings.point_sigma)
 
-    def _on_grid(self, grid: OccupancyGrid) -> None:
-        conversions.require_site_frame(grid.header)
+    def _on_grid(self, grid: OccupancyGrid, pose: Pose) -> None:
         info, values = grid.info, np.array(grid.data, np.int8)
         if len(values) != info.width * info.height:
             raise InputError(f"a {info.width} × {info.height} grid came with {len(values)} values")
         values = np.where(values == -1, 0, values).reshape(info.height, info.width)  # -1 is unknown
-        at, q = info.origin.position, info.origin.orientation
+        corner, q = _in_site(info.origin.position, pose)[:2], info.origin.orientation
         yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
         self._cover.density.replace_with(
-            Raster(values / 10, info.resolution, np.array([at.x, at.y]), yaw)
+            Raster(values / 10, info.resolution, corner, yaw + pose.heading)
         )
 
     def _clear(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -133,6 +140,11 @@ class CoverNode(PlannerNode):
         message.owners.frombytes(owners.tobytes())
         message.density.frombytes(density.astype(np.float32).tobytes())
         self._map_out.publish(message)
+
+
+def _in_site(point: Point, pose: Pose) -> Floats:
+    with np.errstate(all="ignore"):  # the density refuses what is not finite
+        return pose.apply(np.array([point.x, point.y, point.z]))
 
 
 def main() -> None:

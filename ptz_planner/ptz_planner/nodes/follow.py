@@ -2,18 +2,22 @@
 
 import time
 
+from rclpy.serialization import serialize_message
+
 from ptz_core.errors import InputError
 from ptz_core.sites.corrections import Corrections
-from ptz_core.tracking.tracks import describe_dropped, screen_tracks
+from ptz_core.tracking.tracks import Track, describe_dropped, screen_tracks
+from ptz_msgs.msg import TargetTrackArray
 from ptz_msgs.srv import LockTarget, SelectViews
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
-from ptz_ros.conversions import from_stamp, from_tracks, from_view, to_view
+from ptz_ros.conversions import from_stamp, from_track, from_view, to_view
 from ptz_ros.correction_feed import CorrectionFeed
 from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
 from ptz_ros.site_node import OK, Health, SiteNode
+from ptz_ros.track_wire import TrackReport
 
 
 class FollowNode(SiteNode):
@@ -44,6 +48,12 @@ class FollowNode(SiteNode):
         """How long the last decision took."""
         return [Health(OK, "ready", {"last_decision_ms": round(1000 * self._decision_seconds, 2)})]
 
+    def _in_site(self, tracks: TargetTrackArray, stamp: float) -> list[Track]:
+        if self.frames.is_site(tracks.header.frame_id):
+            return [from_track(track, stamp) for track in tracks.tracks]
+        pose = self.transforms.pose_for(tracks.header)
+        return TrackReport(serialize_message(tracks)).tracks(stamp, pose)
+
     def _select_views(
         self, request: SelectViews.Request, response: SelectViews.Response
     ) -> SelectViews.Response:
@@ -55,7 +65,7 @@ class FollowNode(SiteNode):
         try:
             if len(cameras) < len(request.cameras):
                 raise InputError("a camera is named twice")
-            tracks, dropped = screen_tracks(from_tracks(request.tracks, stamp), stamp, max_age=0)
+            tracks, dropped = screen_tracks(self._in_site(request.tracks, stamp), stamp, max_age=0)
             riders = self._platforms.riders(self.seconds())
             decision = self._planner.select_views(
                 FollowRequest(

@@ -39,6 +39,8 @@ from ptz_sim.simulated_detector import SimulatedDetector
 from ptz_sim.truth import Knock
 from ptz_sim.world import Scenario
 
+_CLOCK_STEP = 0.5  # seconds
+
 
 @dataclass(frozen=True)
 class SimulatorSettings(Scenario):
@@ -141,6 +143,7 @@ class SimulatorNode(SiteNode):
         world, rate = self._world, self._settings.rate
         sample = None
         if self._started is not None:
+            self._follow_clock_steps()
             world.riders = self._platforms.riders(self._epoch + world.time)
             with self._lock:
                 sample = world.advance(world.start + round(self._elapsed() * rate) / rate)
@@ -153,6 +156,12 @@ class SimulatorNode(SiteNode):
             self._announce_mounts()
         if sample is not None:
             self._publish_score()
+
+    def _follow_clock_steps(self) -> None:
+        """Keep the stamps on the wall clock when that is set, as by NTP."""
+        epoch = time.time() - self._world.start - (time.monotonic() - (self._started or 0.0))
+        if self._follows_wall_clock and abs(epoch - self._epoch) > _CLOCK_STEP:
+            self._epoch = epoch
 
     def _publish_tracks_and_boxes(self) -> None:
         world = self._world
