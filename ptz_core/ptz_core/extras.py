@@ -24,6 +24,7 @@ EXTRAS = {
     "ros": Extra("rclpy", "running the nodes", ""),
     "sim": Extra("mujoco", "drawing simulated pictures", "mujoco"),
     "viewer": Extra("viser", "the browser view", "viser"),
+    "mavlink": Extra("pymavlink", "a MAVLink gimbal", "pymavlink"),
     "learn": Extra("torch", "training a dispatcher", "torch"),
 }
 
