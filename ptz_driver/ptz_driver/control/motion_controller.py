@@ -21,7 +21,7 @@ _IGNORED_AFTER = 1.5
 # Seconds before another try.
 _RETRY_COMMAND = 1.0  # of a refused command
 _RETRY_GOALS = 15.0  # of absolute moves as such
-_RETRY_HEAD = 30.0  # of a head at fault
+RETRY_HEAD = 30.0  # of a head at fault
 # Seconds of a velocity that one absolute move may stand for, however late it is.
 _LONGEST_JOG_STEP = 0.5
 _LONGEST_PULSE = 0.25
@@ -197,7 +197,7 @@ class MotionController:
             error = self._directed_error(pose, self._sent)
         if fault := self._watchdog.check(now, step, error):
             self._axis_fault = fault
-            self._held_until = now + _RETRY_HEAD
+            self._held_until = now + RETRY_HEAD
             self._steering.raise_min_speed(np.arange(3) == self._watchdog.faulty_axis)
             self._halt_now()
         elif self._watchdog.is_waiting:

@@ -13,11 +13,11 @@ from ptz_driver.device_units import AXES, DeviceUnits
 
 # For pan and tilt in degrees, and for zoom as a share of its range.
 SIGNIFICANT_ERROR = np.array([1.0, 1.0, 0.02])  # far enough from a goal to expect motion
-_MAX_UNCHECKED_TRAVEL = np.array([3.0, 3.0, 0.06])
+MAX_UNCHECKED_TRAVEL = np.array([3.0, 3.0, 0.06])
 _LEAST_STEP = (0.01, 0.01, 0.0002)
 # In seconds, beyond the model's latency.
-_REACTION = 1.0  # for a head to change direction
-_FEEDBACK_TIMEOUT = 1.2  # for its position to show a command
+REACTION_TIME = 1.0  # for a head to change direction
+FEEDBACK_TIMEOUT = 1.2  # for its position to show a command
 _MAX_FAILURES = 3
 
 
@@ -37,8 +37,8 @@ class Watchdog:
         self._spec, self._head = camera.driver, head
         self._protocol = protocol_of(camera.driver.type)
         self._speeds = DeviceUnits(camera).speeds
-        self._feedback_timeout = _FEEDBACK_TIMEOUT + camera.model.latency
-        reaction = _REACTION + camera.model.latency + head.braking
+        self._feedback_timeout = FEEDBACK_TIMEOUT + camera.model.latency
+        reaction = REACTION_TIME + camera.model.latency + head.braking
         self._axes = [AxisCheck(step, reaction) for step in _LEAST_STEP]
         self._probe_gain = np.ones(3)
         self._is_for_goal = False
@@ -59,7 +59,7 @@ class Watchdog:
 
     def limit_speed(self, shares: Floats) -> Floats:
         """These shares of full speed, lowered for axes that have not obeyed a velocity yet."""
-        speeds = self._probe_gain * _MAX_UNCHECKED_TRAVEL / max(self.reading_interval, 0.25)
+        speeds = self._probe_gain * MAX_UNCHECKED_TRAVEL / max(self.reading_interval, 0.25)
         most = np.where(self.obeys_velocities, 1, np.minimum(speeds / self._speeds, 1))
         return np.asarray(np.clip(shares, -most, most))
 
@@ -140,7 +140,7 @@ class Watchdog:
         for index, axis in enumerate(self._axes):
             is_new = not (self._is_for_goal or self.obeys_velocities[index])
             is_judged = axis.is_commanded or (is_new and axis.missing_travel > 0)
-            allowed = SIGNIFICANT_ERROR if is_new else _MAX_UNCHECKED_TRAVEL
+            allowed = SIGNIFICANT_ERROR if is_new else MAX_UNCHECKED_TRAVEL
             if is_judged and axis.reverse_travel > allowed[index]:
                 self.faulty_axis, name = index, AXES[index]
                 self._failures[index] += is_new
@@ -172,7 +172,7 @@ class Watchdog:
         for index, axis in enumerate(self._axes):
             is_late = now - axis.last_progress > self._head.delay + 1.5 * self.reading_interval
             is_suspect = is_late or not self.obeys_velocities[index]
-            if is_suspect and axis.missing_travel > _MAX_UNCHECKED_TRAVEL[index]:
+            if is_suspect and axis.missing_travel > MAX_UNCHECKED_TRAVEL[index]:
                 self._paused = index, now
         return ""
 

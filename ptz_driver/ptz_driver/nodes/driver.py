@@ -43,6 +43,9 @@ class DriverNode(SiteNode):
         ]
         check_options(self.site)
         self._relays: list[VideoRelay] = []
+        # A head's joints are not repeated on its own topic, where they would hide its silence.
+        self._joint_sources: dict[str, str] = {}
+        self._joints_topic = self.resolve_topic_name("joint_states")
         self._platforms = Platforms(self, cameras)
         self._started = time.monotonic()
         self._sim_link = SimLink(self, self._poll)
@@ -112,7 +115,9 @@ class DriverNode(SiteNode):
         if camera.driver.type == "sim":
             return SimBackend(self._sim_link, camera.name)
         if camera.driver.type == "joints":
-            return JointsBackend(self, camera)
+            joints = JointsBackend(self, camera)
+            self._joint_sources[camera.name] = joints.state_topic
+            return joints
         backend = DeviceBackend(camera, make_device(camera, self.site.path.parent), self.seconds)
         if not camera.driver.emulate:
             self._relays.append(VideoRelay(self, camera, lambda: backend.video_url))
@@ -144,6 +149,7 @@ class DriverNode(SiteNode):
         if fresh and self._settings.publish_tf and self._tf_out.get_subscription_count():
             links = [link for driver in fresh for link in self._moving_links(driver)]
             self._tf_out.publish(TFMessage(transforms=links))
+        fresh = [d for d in fresh if self._joint_sources.get(d.camera.name) != self._joints_topic]
         if fresh and self._joints_out.get_subscription_count():
             joints = JointState(
                 header=to_header(max(driver.reading.time for driver in fresh), ""),

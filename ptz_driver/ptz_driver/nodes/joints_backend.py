@@ -1,88 +1,112 @@
-"""A gimbal or pan-tilt unit run by ros2_control's forward position controller."""
+"""A gimbal or pan-tilt unit run by a position or trajectory controller of ros2_control."""
 
 import math
+import time
+from typing import Any
 
 import numpy as np
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
-from ptz_core.errors import InputError
+from ptz_core.errors import InputError, MissingDependency
 from ptz_driver.backend import Reading
+from ptz_driver.control.joint_servo import JointServo
+from ptz_driver.joint_feedback import JointFeedback
+from ptz_ros.conversions import from_stamp
 from ptz_ros.qos import MERGED
 from ptz_ros.site_node import SiteNode
 
+# A trajectory's one point is due after the next setpoint has come, so that the motion is smooth.
+_TRAJECTORY_NANOSECONDS = 50_000_000
+
 
 class JointsBackend:
-    """That controller jumps to whatever it is sent, so setpoints advance at the rated speeds."""
+    """Connects a `JointServo` to the joint states and to the controller's command topic."""
 
     fault = ""
 
     def __init__(self, node: SiteNode, camera: Camera) -> None:
         self._node, self._camera, spec = node, camera, camera.driver
         self._signs = np.array([-1 if spec.reverse_pan else 1, -1 if spec.reverse_tilt else 1, 1])
-        self._measured: np.ndarray | None = None
-        self._setpoint = np.zeros(3)
-        self._reading: Reading | None = None
-        self._goal: View | None = None
-        self._rates: View | None = None
-        self._time = 0.0
+        self._servo = JointServo(camera.model)
+        command_topic = node.frames.with_prefix(spec.command_topic)
+        is_named_trajectory = command_topic.endswith("joint_trajectory")
+        self._is_trajectory = spec.command_type == "trajectory" or (
+            is_named_trajectory and not spec.command_type
+        )
+        kind = _trajectory_types()[0] if self._is_trajectory else Float64MultiArray
         try:
-            self._out = node.create_publisher(Float64MultiArray, spec.command_topic, 1)
-            node.create_subscription(JointState, spec.state_topic, self._on_state, MERGED)
+            self._out = node.create_publisher(kind, command_topic, 1)
+            states = node.create_subscription(
+                JointState, node.frames.with_prefix(spec.state_topic), self._on_state, MERGED
+            )
         except Exception:  # rclpy has several classes for a wrong name
             raise InputError(
                 f"camera {camera.name!r}: a topic of its driver is not a ROS name"
             ) from None
+        self.state_topic: str = states.topic_name
+        self._feedback = JointFeedback(spec.joints, self.state_topic, time.monotonic())
 
     def move_to(self, view: View) -> None:
         """Head for a view, in rad and mm, abandoning any earlier command."""
-        self._goal, self._rates = view, None
+        self._servo.move_to(view)
 
     def drive(self, rates: View) -> None:
         """Move at these rates, in rad/s and mm/s, until told otherwise."""
-        self._goal, self._rates = None, rates
+        self._servo.drive(rates)
 
     def stop(self) -> None:
-        """Hold the joints where they are."""
-        self._goal = self._rates = None
-        if self._measured is not None:
-            self._send(self._measured)
+        """Hold the joints where they are. A head at rest is sent nothing."""
+        self._send(self._servo.stop())
 
     def close(self) -> None:
         """The topics belong to the node."""
 
     def read(self) -> Reading | None:
-        """The measurement that arrived since the last call, if any."""
-        reading, self._reading = self._reading, None
+        """Send the next setpoint, and return the measurement since the last call, if any."""
+        steady_now, reading = time.monotonic(), None
+        if news := self._feedback.take(steady_now):
+            measured, joints = news
+            position = self._signs * [*joints, self._camera.home.focal_mm][:3]
+            self._servo.measure(position)
+            reading = Reading(measured, self._view_at(position), self._servo.is_moving)
+        self._send(self._servo.step(self._node.seconds()))
+        self.fault = self._feedback.fault(steady_now) or self._servo.fault
         return reading
 
     def _on_state(self, state: JointState) -> None:
-        positions, camera = dict(zip(state.name, state.position, strict=False)), self._camera
-        values = [positions.get(joint, math.nan) for joint in camera.driver.joints]
-        if not all(map(math.isfinite, values)):
-            return
-        now, model = self._node.seconds(), camera.model
-        elapsed, self._time = min(max(now - self._time, 0), 0.1), now
-        is_first, self._measured = (
-            self._measured is None,
-            self._signs * [*values, camera.home.focal_mm][:3],
-        )
-        self._reading = Reading(now, View(*model.clamp(self._measured).tolist()))
-        furthest = np.array([axis.speed for axis in model.axes]) * elapsed
-        if is_first or not (self._goal or self._rates):
-            self._setpoint = self._measured
-        elif self._goal:
-            self._send(
-                self._setpoint
-                + np.clip(model.travel(self._setpoint, self._goal), -furthest, furthest)
-            )
-        elif self._rates:
-            ahead = self._setpoint + np.array(self._rates) * elapsed
-            self._send(self._setpoint + model.travel(self._setpoint, model.clamp(ahead)))
+        stamp, now = from_stamp(state.header.stamp), self._node.seconds()
+        self._feedback.add(state.name, state.position, stamp, now, time.monotonic())
 
-    def _send(self, setpoint: np.ndarray) -> None:
-        self._setpoint = setpoint
-        values = (self._signs * setpoint)[: len(self._camera.driver.joints)]
-        self._out.publish(Float64MultiArray(data=values.tolist()))
+    def _view_at(self, position: Floats) -> View:
+        """An angle beyond the model's limits is reported as it is, so that TF stays true."""
+        pan, tilt, focal = position.tolist()
+        model = self._camera.model
+        middle = (model.pan.low + model.pan.high) / 2
+        pan -= math.tau * round((pan - middle) / (math.tau + 1e-6))
+        return View(pan, tilt, min(max(focal, model.zoom.low), model.zoom.high))
+
+    def _send(self, setpoint: Floats | None) -> None:
+        if setpoint is None:
+            return
+        names = self._camera.driver.joints
+        positions = (self._signs * setpoint)[: len(names)].tolist()
+        if not self._is_trajectory:
+            self._out.publish(Float64MultiArray(data=positions))
+            return
+        trajectory_type, point_type = _trajectory_types()
+        point = point_type(positions=positions)
+        point.time_from_start.nanosec = _TRAJECTORY_NANOSECONDS
+        # With a stamp of zero it starts on arrival, whatever the controller's clock says.
+        self._out.publish(trajectory_type(joint_names=names, points=[point]))
+
+
+def _trajectory_types() -> tuple[Any, Any]:
+    try:
+        from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+    except ImportError:
+        raise MissingDependency("trajectory commands need ROS's trajectory_msgs package") from None
+    return JointTrajectory, JointTrajectoryPoint
