@@ -17,6 +17,7 @@ KINDS = [
     "visca/serial",
     "pelco-d/tcp",
     "pelco-d/serial",
+    "mavlink/udp",
 ]
 PROTOCOLS = ["onvif", "vapix", "visca/udp", "pelco-d/serial"]
 GOAL = View.from_degrees(25, -15, 12)

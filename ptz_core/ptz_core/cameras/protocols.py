@@ -21,6 +21,7 @@ PROTOCOLS: dict[str, Protocol | str] = {
     "vapix": f"{_PACKAGE}.vapix:Vapix",
     "visca": Protocol(f"{_PACKAGE}.visca:Visca", "address", 7, angle_unit_key="steps_per_degree"),
     "pelco-d": Protocol(f"{_PACKAGE}.pelco_d:PelcoD", "address", counts_degrees=True),
+    "mavlink": Protocol(f"{_PACKAGE}.mavlink:Mavlink", counts_degrees=True, is_stabilized=True),
 }
 # The other values of `driver.type`. These cameras are reached over ROS topics, not by a protocol.
 TOPIC_DRIVERS = ("sim", "joints")

@@ -226,6 +226,8 @@ def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None
     if not 1 <= spec.address <= protocol.max_address:
         cause = f"must be 1 to {protocol.max_address} for type {spec.type}"
         raise document.error((*key, "address"), cause)
+    if spec.transport == "udp-listen" and spec.type != "mavlink":
+        raise document.error((*key, "transport"), "udp-listen is for type mavlink")
     if spec.channel == 0:
         raise document.error((*key, "channel"), "counts from 1")
     if (spec.channel or 1) > 1 and protocol.head_key != "channel":

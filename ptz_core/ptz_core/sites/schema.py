@@ -135,7 +135,7 @@ class DriverSection(Section):
     password_env: str | None = None
     https: bool = False
     certificate: str | None = None
-    transport: Literal["udp", "udp-raw", "tcp", "serial"] | None = None
+    transport: Literal["udp", "udp-raw", "udp-listen", "tcp", "serial"] | None = None
     device: str | None = None
     baud: Count = 9600
     address: Count = 1

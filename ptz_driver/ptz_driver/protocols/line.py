@@ -15,6 +15,7 @@ import serial
 from ptz_driver.protocols.device import DeviceError, Unreachable
 
 _CONNECT_TIMEOUT = 2.0
+_MAX_CALLERS = 4
 _CHUNKS_OF_A_LASTING_CONNECTION = 10
 
 
@@ -31,6 +32,7 @@ class Line:
         self._chunks = 0  # received on this connection
         self._channel: Any = None
         self._peer: Any = None
+        self._callers: list[Any] = []  # in place of a peer, for a line that listens
         self._own_port: socket.socket | None = None
         self._writing, self._turn_changed = threading.Lock(), threading.Condition()
         self._queue: deque[object] = deque()
@@ -91,7 +93,8 @@ class Line:
             elif self.transport == "tcp":
                 channel.sendall(data)
             else:
-                channel.sendto(data, self._peer)
+                for peer in [self._peer] if self._peer else list(self._callers):
+                    channel.sendto(data, peer)
 
     def receive(self, seconds: float) -> bytes | None:
         """The next bytes, or None if nothing arrives within the seconds."""
@@ -109,8 +112,11 @@ class Line:
                 if not (chunk := channel.recv(1024)):
                     raise OSError("the camera closed the connection")
             else:
-                chunk, sender = channels[ready[0][0]].recvfrom(1024)
-                if sender[0] != self._peer[0]:
+                chunk, sender = channels[ready[0][0]].recvfrom(4096)
+                if self.transport == "udp-listen":
+                    others = [caller for caller in self._callers if caller != sender]
+                    self._callers = [sender, *others][:_MAX_CALLERS]
+                elif sender[0] != self._peer[0]:
                     return b""
         self.heard, self._chunks = time.monotonic(), self._chunks + 1
         self.hangs_up &= self._chunks < _CHUNKS_OF_A_LASTING_CONNECTION
@@ -135,8 +141,17 @@ class Line:
             return channel
         # Left unconnected, since some cameras reply from another port.
         found = socket.getaddrinfo(self.place, self.number, type=socket.SOCK_DGRAM)
-        family, kind, _, _, self._peer = found[0]
-        return socket.socket(family, kind)
+        family, kind, _, _, address = found[0]
+        channel = socket.socket(family, kind)
+        if self.transport != "udp-listen":
+            self._peer = address
+            return channel
+        try:
+            channel.bind(address)
+        except OSError:
+            channel.close()
+            raise
+        return channel
 
     @contextmanager
     def _using(self, verb: str) -> Iterator[Any]:

@@ -1,18 +1,22 @@
 """Serves a binary protocol on loopback UDP or TCP, or on a pseudo-terminal."""
 
+import math
 import os
 import selectors
 import socket
 import threading
+import time
 import tty
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from ptz_sim.emulators.quirks import SLOW_REPLY
 
 # Takes what has arrived, removes the whole messages from it, and returns the replies.
 Responder = Callable[[bytearray], list[bytes]]
+_PATIENCE = 1.5  # seconds of silence after which a serial client is taken to have left
 
 
 class ByteServer:
@@ -28,6 +32,9 @@ class ByteServer:
         quirks: set[str] | None = None,
     ) -> None:
         self.responders = [respond]
+        self.streams: list[Callable[[], list[bytes]]] = []  # each returns what is due unasked
+        self._send: Callable[[bytes], object] | None = None  # to whoever was heard last
+        self._heard = math.inf
         self._device = device if transport == "serial" else None
         self.users = 1
         self._port = port
@@ -48,7 +55,9 @@ class ByteServer:
                 type=socket.SOCK_STREAM if transport == "tcp" else socket.SOCK_DGRAM
             )
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, transport == "tcp")
-            listener.bind((host, port))
+            listener.bind((host, 0 if transport == "udp-listen" else port))
+            if transport == "udp-listen":  # the client listens, so we speak first
+                self._send = lambda packet: listener.sendto(packet, (host, port))
             if transport == "tcp":
                 listener.listen()
             self._selector.register(listener, selectors.EVENT_READ, transport)
@@ -73,9 +82,14 @@ class ByteServer:
 
     def _serve(self) -> None:
         while not self._closed.is_set():
-            for key, _ in self._selector.select(0.05):
+            for key, _ in self._selector.select(0.01 if self.streams else 0.05):
                 with suppress(OSError):
                     self._handle(key)
+            # A pseudo-terminal that nobody reads would fill up, and block.
+            if self._send and not (self._device and time.monotonic() > self._heard + _PATIENCE):
+                for packet in (packet for stream in self.streams for packet in stream()):
+                    with suppress(OSError):
+                        self._send(packet)
 
     def _handle(self, key: selectors.SelectorKey) -> None:
         channel = key.fileobj
@@ -85,6 +99,7 @@ class ByteServer:
             self._selector.register(client, selectors.EVENT_READ, bytearray())
         elif isinstance(channel, socket.socket) and isinstance(key.data, str):
             packet, sender = channel.recvfrom(2048)
+            self._send = lambda due: channel.sendto(due, sender)
             for reply in self._respond(bytearray(packet)):
                 channel.sendto(
                     reply, (sender[0], self._port) if "own-port" in self._quirks else sender
@@ -93,6 +108,8 @@ class ByteServer:
             chunk = b""
             with suppress(ConnectionError):
                 chunk = os.read(key.fd, 2048)
+            self._heard = time.monotonic()
+            self._send = getattr(channel, "sendall", partial(os.write, key.fd))
             key.data.extend(chunk)
             replies = self._respond(key.data)
             with suppress(ConnectionError):

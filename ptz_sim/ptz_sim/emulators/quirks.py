@@ -59,4 +59,10 @@ QUIRKS = {
     "needs-address": "VISCA: it is silent until an AddressSet has passed",
     "stray-replies": "VISCA, Pelco-D: replies that nobody asked for come before the right one",
     "hangs-on-bad-sum": "Pelco-D: a wrong checksum jams it, and it falls silent",
+    "own-components": "MAVLink: the gimbal and the camera speak for themselves (no fault)",
+    "yaw-from-north": "MAVLink: the reported yaw counts from North (no fault)",
+    "yaw-lock-flag": "MAVLink: so does it, and only the older YAW_LOCK flag says so",
+    "pilot-in-control": "MAVLink: a ground station has control at the start",
+    "jitter": "MAVLink: the reported attitude trembles",
+    "motor-error": "MAVLink: the gimbal reports that a motor has failed",
 }

@@ -79,4 +79,25 @@ def _on_line(spec: DriverSection, head: Head, running: _Server | None, _: set[in
     return ByteServer(transport, spec.port or 0, device, emulator.respond, host, head.quirks)
 
 
-_STARTERS = {"onvif": _on_web, "vapix": _on_web, "visca": _on_line, "pelco-d": _on_line}
+def _on_mavlink(spec: DriverSection, head: Head, running: _Server | None, _: set[int]) -> _Server:
+    from ptz_sim.emulators.mavlink import MavlinkEmulator  # it needs an extra
+
+    emulator = MavlinkEmulator(head, spec)
+    if isinstance(running, ByteServer):
+        running.responders.append(emulator.respond)
+    else:
+        transport = spec.transport or ("udp" if spec.host else "serial")
+        device = Path(spec.device) if spec.device else None
+        host = spec.host or "127.0.0.1"
+        running = ByteServer(transport, spec.port or 0, device, emulator.respond, host, head.quirks)
+    running.streams.append(emulator.stream)
+    return running
+
+
+_STARTERS = {
+    "onvif": _on_web,
+    "vapix": _on_web,
+    "visca": _on_line,
+    "pelco-d": _on_line,
+    "mavlink": _on_mavlink,
+}

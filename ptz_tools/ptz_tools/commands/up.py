@@ -97,6 +97,9 @@ def up(
     environment = node_environment()
     if any(node.name == "renderer" for node in nodes) and not is_installed("sim"):
         raise missing_extra("sim")
+    has_gimbal = any(camera.driver.type == "mavlink" for camera in site.cameras.values())
+    if has_gimbal and chosen & {"drivers", "simulation"} and not is_installed("mavlink"):
+        raise missing_extra("mavlink")
     if viewer and "view" in chosen and not can_serve:
         warn(f"there is no browser view without viser. Run:\n  {install_line('viewer')}")
     with (
