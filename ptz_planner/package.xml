@@ -6,6 +6,7 @@
   <maintainer email="maintainers@ptz-network.example">The ptz-network maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>compressed_image_transport</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
@@ -20,6 +21,7 @@
   <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rviz2</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>

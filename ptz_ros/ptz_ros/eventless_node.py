@@ -6,8 +6,8 @@ other end of a topic still warns of a QoS mismatch.
 
 from typing import Any
 
-from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
-from rclpy.node import Node
+# The module that defines these two has another name in Humble. These paths serve every release.
+from rclpy.node import Node, PublisherEventCallbacks, SubscriptionEventCallbacks
 
 
 class EventlessNode(Node):

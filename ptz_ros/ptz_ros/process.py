@@ -16,20 +16,23 @@ from ptz_core.errors import InputError, PtzError
 try:
     # Its cost per message does not grow with the number of topics, as the default executor's does.
     from rclpy.experimental import EventsExecutor as Executor
-except ImportError:  # early releases of Jazzy
+except ImportError:  # Humble, and early releases of Jazzy
     from rclpy.executors import SingleThreadedExecutor as Executor
 
 __all__ = ["Executor", "run"]
 
 _SHUTDOWN_LIMIT = 10
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 
 def run(make_node: Callable[[], Node]) -> None:
-    """Spin until SIGINT or SIGTERM. Bad input ends the process with its message and exit 2."""
+    """Spin until a signal says stop. Bad input ends the process with its message and exit 2."""
     signals: list[int] = []
     # rclpy's own handlers shut the context down first, too early to stop the cameras.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: signals.append(received))
+    for number in _STOP_SIGNALS:
+        is_under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+        if not is_under_nohup:
+            signal.signal(number, lambda received, _: signals.append(received))
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:  # a wrong argument or parameters file
@@ -51,7 +54,7 @@ def run(make_node: Callable[[], Node]) -> None:
         sys.exit(error.exit_code)
     finally:
         # `ros2 launch` repeats the signal, and Python's exit would put the fatal handler back.
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         if close := getattr(node, "close", None):
             close()

@@ -4,7 +4,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,11 +20,10 @@ from ptz_core.settings import Settings
 from ptz_core.sites.loader import load_site
 from ptz_ros.eventless_node import EventlessNode
 from ptz_ros.frame_names import FrameNames
+from ptz_ros.recent_warnings import _RecentWarnings
 from ptz_ros.site_transforms import SiteTransforms
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
-
-_FAULT_MEMORY = 5.0
 
 SettingsType = TypeVar("SettingsType", bound=Settings)
 
@@ -62,7 +61,7 @@ class SiteNode(EventlessNode):
         cameras = [*self.whole_site.cameras.values(), *self.whole_site.static_cameras.values()]
         self.frames = FrameNames(self.site.frame, prefix, (camera.ros_name for camera in cameras))
         self.transforms = SiteTransforms(self, self.frames, self.warn)
-        self._fault = (-_FAULT_MEMORY, "")
+        self._warnings = _RecentWarnings()
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_steady_timer(0.5, self._publish_health)
@@ -81,21 +80,21 @@ class SiteNode(EventlessNode):
         def read(changes: Iterable[Parameter] = ()) -> SettingsType:
             values = {spec.name: self.get_parameter_or(spec.name).value for spec in fields(kind)}
             values |= {change.name: change.value for change in changes if change.name in values}
-            return kind(**{name: value for name, value in values.items() if value is not None})
+            given = {s.name: _given(values[s.name], s.default) for s in fields(kind)}
+            return kind(**{name: value for name, value in given.items() if value is not None})
 
-        def check(changes: list[Parameter]) -> SetParametersResult:
+        # Checks and applies in one callback, since Humble has none that runs afterwards.
+        def apply(changes: list[Parameter]) -> SetParametersResult:
             try:
-                read(changes)
+                settings = read(changes)
             except InputError as error:
                 return SetParametersResult(successful=False, reason=str(error))
+            if on_change and {s.name for s in fields(kind)} & {change.name for change in changes}:
+                on_change(settings)
             return SetParametersResult(successful=True)
 
         if on_change:
-            self.add_on_set_parameters_callback(check)
-            own = {spec.name for spec in fields(kind)}
-            self.add_post_set_parameters_callback(
-                lambda changes: on_change(read()) if own & {c.name for c in changes} else None
-            )
+            self.add_on_set_parameters_callback(apply)
         try:
             return read()
         except InputError as error:
@@ -165,14 +164,13 @@ class SiteNode(EventlessNode):
 
     def warn(self, text: str) -> None:
         """Log a fault, and show it on /diagnostics for a while."""
-        self._fault = time.monotonic(), text
-        self.get_logger().warning(text, throttle_duration_sec=_FAULT_MEMORY)
+        if self._warnings.add(text, time.monotonic()):
+            self.get_logger().warning(text)
 
     def running(self, **values: Any) -> Health:
         """The health of a node with nothing to report but any recent warning."""
-        warned, text = self._fault
-        is_recent = time.monotonic() - warned < _FAULT_MEMORY
-        return Health(WARN, text, values) if is_recent else Health(OK, "running", values)
+        text = self._warnings.summary(time.monotonic())
+        return Health(WARN, text, values) if text else Health(OK, "running", values)
 
     def health(self) -> Iterable[Health]:
         """The node's lines on /diagnostics, asked for twice a second."""
@@ -198,7 +196,21 @@ class SiteNode(EventlessNode):
         descriptor = ParameterDescriptor(
             description=description, read_only=is_fixed, dynamic_typing=True
         )
-        return self.declare_parameter(name, None if default == () else default, descriptor).value
+        declared = self.declare_parameter(name, None if default == () else default, descriptor)
+        return _given(declared.value, default)
+
+    def _health_with_warnings(self) -> list[Health]:
+        """`health`, always with a line for the node itself, which shows every recent warning."""
+        lines = list(self.health())
+        if all(line.part for line in lines):
+            lines.append(Health(OK, "running"))
+        index, own = next((i, line) for i, line in enumerate(lines) if not line.part)
+        if unsaid := self._warnings.summary(time.monotonic(), own.message):
+            if own.level == OK:
+                lines[index] = replace(own, level=WARN, message=unsaid)
+            elif self.running().message not in own.message:
+                lines[index] = replace(own, message=f"{own.message}; {unsaid}")
+        return lines
 
     def _publish_health(self) -> None:
         report = DiagnosticArray()
@@ -211,6 +223,11 @@ class SiteNode(EventlessNode):
                 hardware_id=health.part,
                 values=[KeyValue(key=k, value=str(v)) for k, v in health.values.items()],
             )
-            for health in self.health()
+            for health in self._health_with_warnings()
         ]
         self._diagnostics.publish(report)
+
+
+def _given(value: Any, default: Any) -> Any:
+    """`ros2 param dump` writes an empty list as null, which ROS reads back as a word."""
+    return None if default == () and value in ("null", "None") else value

@@ -1,18 +1,28 @@
 """What the launch files share: their arguments, and one group of nodes as launch actions."""
 
+import os
+import posixpath
+import shlex
+import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
-from launch.substitutions import TextSubstitution
+from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, LogInfo, OpaqueFunction
+from launch.events import matches_action
+from launch.events.process import ProcessExited, ShutdownProcess
+from launch.substitutions import SubstitutionFailure, TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.substitutions import ExecutableInPackage
 
-from ptz_core.errors import InputError
+from ptz_core.errors import InputError, MissingDependency
 from ptz_core.sites.loader import load_site
+from ptz_planner import tether
 from ptz_planner.bringup import (
     ENVIRONMENT,
+    GROUPS,
     bundled_site,
     names_in,
     nodes_for,
@@ -21,7 +31,8 @@ from ptz_planner.bringup import (
 from ptz_planner.scene.rviz_layout import layout_file
 
 _SWITCHES = ("rviz", "viewer", "joystick", "calibrate", "respawn")
-_BOOLEANS = ["true", "false", "True", "False"]
+_BOOLEANS = ["true", "false", "True", "False", "1", "0"]
+_TRUE = ("true", "True", "1")
 
 
 def arguments() -> list[DeclareLaunchArgument]:
@@ -29,6 +40,7 @@ def arguments() -> list[DeclareLaunchArgument]:
     described = (
         ("site", str(bundled_site()), "The site file.", None),
         ("namespace", "ptz", "Namespace of every node.", None),
+        ("frame_prefix", "", "Put before every TF frame that the nodes publish.", None),
         ("params_file", "", "ROS parameters file for the nodes.", None),
         ("rviz", "false", "Start RViz.", _BOOLEANS),
         ("viewer", "false", "Serve the browser view.", _BOOLEANS),
@@ -49,19 +61,28 @@ def arguments() -> list[DeclareLaunchArgument]:
 
 def describe_group(group: str) -> LaunchDescription:
     """The launch description of one of `bringup.GROUPS`."""
-    return LaunchDescription([*arguments(), OpaqueFunction(function=_actions, args=[group])])
+    return _scoped(OpaqueFunction(function=_actions, args=[[group]]))
 
 
-def _actions(context: LaunchContext, group: str) -> list[Node]:
+def describe_all() -> LaunchDescription:
+    """The launch description of every group. Nothing starts unless everything can."""
+    return _scoped(OpaqueFunction(function=_actions, args=[GROUPS]))
+
+
+def _scoped(action: OpaqueFunction) -> LaunchDescription:
+    """Outside a group, our defaults would replace those of launch files included after ours."""
+    return LaunchDescription([GroupAction([*arguments(), action])])
+
+
+def _actions(context: LaunchContext, groups: Collection[str]) -> list[Node]:
     given = context.launch_configurations
     site = load_site(Path(given["site"]).expanduser())
-    use_sim_time = {"auto": uses_sim_time(site), "true": True}.get(
-        given["use_sim_time"].lower(), False
-    )
+    clock = given["use_sim_time"]
+    use_sim_time = uses_sim_time(site) if clock == "auto" else clock in _TRUE
     overrides = [Path(given["params_file"]).expanduser()] if given["params_file"] else []
     if overrides and not overrides[0].is_file():
         raise InputError("no such file", overrides[0], key="params_file")
-    is_on = {name: given[name].lower() == "true" for name in _SWITCHES}
+    is_on = {name: given[name] in _TRUE for name in _SWITCHES}
     nodes = nodes_for(
         site,
         use_sim_time,
@@ -72,32 +93,71 @@ def _actions(context: LaunchContext, group: str) -> list[Node]:
         joystick=is_on["joystick"],
         calibrate=is_on["calibrate"],
     )
+    prefix = {"frame_prefix": given["frame_prefix"]} if given["frame_prefix"] else {}
     actions = [
-        Node(
-            package=node.package,
-            executable=node.executable,
+        _tethered(
+            context,
+            node.package,
+            node.executable,
             name=node.name if node.name != node.executable else None,
-            namespace=given["namespace"],
-            parameters=[{k: _literal(v) for k, v in node.parameters.items()}, *overrides],
+            parameters=[_literals(node.parameters | prefix), *overrides],
             additional_env=ENVIRONMENT,
             output="screen",
             respawn=is_on["respawn"],
             respawn_delay=1.0,
+            on_exit=_give_up_on_bad_input,
         )
         for node in nodes
-        if node.group == group
+        if node.group in groups
     ]
-    if group == "view" and is_on["rviz"]:
+    if "view" in groups and is_on["rviz"]:
         actions.append(
-            Node(
-                package="rviz2",
-                executable="rviz2",
-                namespace=given["namespace"],
-                arguments=["-d", str(layout_file(site, given["namespace"]))],
+            _tethered(
+                context,
+                "rviz2",
+                "rviz2",
+                arguments=["-d", str(layout_file(site, _full_namespace(given)))],
                 parameters=[{"use_sim_time": use_sim_time}],
             )
         )
     return actions
+
+
+def _tethered(context: LaunchContext, package: str, executable: str, **options: Any) -> Node:
+    """A node that ends with launch. One that is not installed is refused before any starts."""
+    try:
+        ExecutableInPackage(executable, package).perform(context)
+    except (KeyError, SubstitutionFailure):
+        raise MissingDependency(
+            f"{executable} of the package {package} is not installed, so nothing was started. "
+            "Run `rosdep install --from-paths src --ignore-src` and `colcon build`."
+        ) from None
+    given = context.launch_configurations
+    if not given.get("launch-prefix"):  # the user's debugger takes its place
+        command = [sys.executable, "-IS", tether.__file__, str(os.getpid())]
+        options["prefix"] = shlex.join(command if package == "rviz2" else [*command, "--node"])
+    return Node(
+        package=package,
+        executable=executable,
+        exec_name=executable,
+        namespace=given["namespace"],
+        **options,
+    )
+
+
+def _give_up_on_bad_input(ended: ProcessExited, _: LaunchContext) -> list[Any]:
+    """It would fail again. Other nodes go on, since they may be the rest of a robot."""
+    if ended.returncode != InputError.exit_code:
+        return []
+    return [
+        LogInfo(msg=f"{ended.process_name} refused its input, and is not started again"),
+        EmitEvent(event=ShutdownProcess(process_matcher=matches_action(ended.action))),
+    ]
+
+
+def _full_namespace(given: dict[str, str]) -> str:
+    """The namespace, below any that the including file has pushed."""
+    return posixpath.join("/", given.get("ros_namespace") or "", given["namespace"]).rstrip("/")
 
 
 def _simulator_parameters(given: dict[str, str]) -> dict[str, Any]:
@@ -113,6 +173,10 @@ def _simulator_parameters(given: dict[str, str]) -> dict[str, Any]:
             f"must be 0 to 10 seconds, not {given['track_delay']!r}", key="track_delay"
         )
     return {"truth": truth, "track_delay": delay}
+
+
+def _literals(parameters: dict[str, Any]) -> dict[str, Any]:
+    return {name: _literal(value) for name, value in parameters.items()}
 
 
 def _literal(value: Any) -> Any:
