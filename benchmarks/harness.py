@@ -14,7 +14,7 @@ from ptz_core.formats.files import atomic_output
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("PTZ_DATA", ROOT.parent / "shared"))
 RESULTS = ROOT / "benchmarks" / "results"
-PTZ = (sys.executable, "-P", "-m", "ptz_tools.cli")
+PTZ = (sys.executable, "-m", "ptz_tools.cli")
 
 
 def public_data(name: str) -> Path:

@@ -19,6 +19,7 @@
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>python3-typer</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
+  <exec_depend>python3-typing-extensions</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>

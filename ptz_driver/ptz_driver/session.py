@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Self
+
+from typing_extensions import Self
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View

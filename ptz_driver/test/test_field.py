@@ -302,7 +302,7 @@ def test_a_class_and_a_line_in_the_table_make_a_protocol(make_site):
     site = yaml.safe_load(path.read_text())
     site["cameras"][0]["driver"] = {"type": "acme", "host": "127.0.0.1", "options": {"offset": 7}}
     path.write_text(yaml.safe_dump(site))
-    assert subprocess.check_output([sys.executable, "-P", "-c", NEW_PROTOCOL, path]) == b"-7\n"
+    assert subprocess.check_output([sys.executable, "-c", NEW_PROTOCOL, path]) == b"-7\n"
 
 
 def test_one_refusal_does_not_settle_a_wording_but_two_do():

@@ -92,7 +92,7 @@ def test_a_late_visca_reply_is_told_by_its_number():
 
     def replies(*numbers):
         message = framing.wrap(bytes.fromhex("81090612ff"))
-        datagrams = [b"\1\x11\0\3" + n.to_bytes(4) + bytes([0x90, n, 255]) for n in numbers]
+        datagrams = [b"\1\x11\0\3" + n.to_bytes(4, "big") + bytes([0x90, n, 255]) for n in numbers]
         return [reply[1] for reply in framing.unwrap(datagrams, message, print)]
 
     assert [replies(1), replies(2), replies(3), replies(), replies(4, 5)] == [

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any
 
 import rclpy
 from geometry_msgs.msg import PointStamped
@@ -10,6 +10,7 @@ from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.task import Future
+from typing_extensions import Self
 
 from ptz_core.cameras.camera import ros_name_of
 from ptz_core.cameras.model import View

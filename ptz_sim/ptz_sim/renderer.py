@@ -6,10 +6,10 @@ checks the other.
 
 import colorsys
 from collections.abc import Iterable, Sequence
-from typing import Self
 
 import cv2
 import numpy as np
+from typing_extensions import Self
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.camera import Camera, Mounted, StaticCamera

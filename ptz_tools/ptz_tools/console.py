@@ -5,7 +5,9 @@ import shutil
 import sys
 import time
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
+
+from typing_extensions import Self
 
 from ptz_core.cameras.model import View
 

@@ -40,8 +40,7 @@ def running_graph(
             own = Path(folder) / f"{node.name}.yaml"
             own.write_text(_parameters_file(node.parameters | state), encoding="utf-8")
             module = f"{node.package}.nodes.{node.executable}"
-            # -P keeps folders of the working directory from shadowing packages.
-            command = [sys.executable, "-P", "-m", module, "--ros-args", "-r", f"__ns:={namespace}"]
+            command = [*_python_command(module), "--ros-args", "-r", f"__ns:={namespace}"]
             if node.name != node.executable:
                 command += ["-r", f"__node:={node.name}"]
             for file in (own, *overrides):
@@ -49,6 +48,14 @@ def running_graph(
             # The views can wait until the nodes that steer have started.
             supervisor.start(node.name, command, 10 if node.name in _VIEWS else 0)
         yield supervisor
+
+
+def _python_command(module: str) -> list[str]:
+    """Runs a module so that no file in the working directory can shadow a package."""
+    if sys.version_info >= (3, 11):
+        return [sys.executable, "-P", "-m", module]
+    code = f"import runpy, sys; del sys.path[0]; runpy.run_module({module!r}, run_name='__main__')"
+    return [sys.executable, "-c", code]
 
 
 def _parameters_file(parameters: dict[str, object]) -> str:

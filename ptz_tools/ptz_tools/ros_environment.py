@@ -47,6 +47,8 @@ def discovery_settings(isolated: bool) -> Iterator[dict[str, str]]:
         "LOCALHOST" if isolated else os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     )
     settings = {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach}
+    if os.environ.get("ROS_DISTRO") == "humble" and reach == "LOCALHOST":
+        settings["ROS_LOCALHOST_ONLY"] = "1"  # it does not know the newer variable
     if isolated:
         settings["ROS_STATIC_PEERS"] = ""
     elif chosen := os.environ.get("ROS_DOMAIN_ID"):

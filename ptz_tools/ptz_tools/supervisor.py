@@ -7,7 +7,9 @@ import signal
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
-from typing import IO, Self, cast
+from typing import IO, cast
+
+from typing_extensions import Self
 
 _PR_SET_PDEATHSIG = 1
 _GRACE = 5.0
@@ -35,6 +37,8 @@ class Supervisor:
         """Start a child, which the kernel ends should this process be killed."""
 
         def prepare() -> None:
+            # Ctrl-C reaches only us, and the kernel tells the child if we are killed.
+            os.setpgid(0, 0)
             self._prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
             os.nice(niceness)
 
@@ -44,8 +48,6 @@ class Supervisor:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            # Ctrl-C reaches only us, and the kernel tells the child if we are killed.
-            process_group=0,
             preexec_fn=prepare,
         )
         assert process.stdout

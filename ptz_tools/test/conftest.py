@@ -8,7 +8,7 @@ import pytest
 class Ptz:
     """The command, as a process of its own."""
 
-    command = (sys.executable, "-P", "-m", "ptz_tools.cli")
+    command = (sys.executable, "-m", "ptz_tools.cli")
 
     def __call__(self, *arguments):
         words = [*self.command, *map(str, arguments)]
@@ -27,7 +27,9 @@ class Ptz:
 
     def start(self, *arguments):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        return subprocess.Popen([*self.command, *map(str, arguments)], process_group=0, **pipes)
+        return subprocess.Popen(
+            [*self.command, *map(str, arguments)], start_new_session=True, **pipes
+        )
 
 
 @pytest.fixture

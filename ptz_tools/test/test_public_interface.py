@@ -82,7 +82,7 @@ def test_the_page_lists_exactly_what_the_packages_export():
 def test_importing_a_package_loads_nothing_heavy():
     names = ", ".join(path.parent.name for path in ROOT.glob("ptz_*/setup.py"))
     code = f"import sys, {names}; print({{'numpy', 'numba', 'rclpy'}} & sys.modules.keys())"
-    assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True) == "set()\n"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
 def test_every_public_class_and_function_says_what_it_does():
@@ -128,7 +128,7 @@ from ptz_core import load_site
 assert ptz_core.site_file.load_site is load_site and ptz_ros.nodes.qos.LATCHED
 print(ownership.Owner.COVER.name, make_rigs.__name__, conversions.__name__)
 """
-    printed = subprocess.check_output([sys.executable, "-P", "-c", code], text=True)
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert printed.split() == ["COVER", "make_camera_records", "ptz_ros.conversions"]
     assert pickle.loads(b"cptz_core.camera_model\nView\n(F1\nF2\nF3\ntR.").focal_mm == 3
     with pytest.raises(ModuleNotFoundError):

@@ -108,7 +108,7 @@ class Network:
 
     def start(self, name):
         package, machine = NODES[name]
-        command = [sys.executable, "-P", "-m", f"{package}.nodes.{name}", "--ros-args"]
+        command = [sys.executable, "-m", f"{package}.nodes.{name}", "--ros-args"]
         command += ["-p", f"site:={self.site}", "-p", "use_sim_time:=false"]
         self.processes.start(name, self.entries[machine] + command)
 

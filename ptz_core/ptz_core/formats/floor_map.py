@@ -61,7 +61,9 @@ def read_floor_map(path: Path) -> BaseGeometry:
 def _free_cells(path: Path, spec: MapFile) -> Bools:
     content = read_bytes(path, max_megabytes=200)
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(content)) as image:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            image = Image.open(io.BytesIO(content))
             if image.width * image.height > MAX_CELLS:
                 raise InputError(f"has more than the limit of {MAX_CELLS:,} cells", path)
             if image.mode.startswith("I"):  # 16 bits, which converting would clip

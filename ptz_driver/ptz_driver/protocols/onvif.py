@@ -4,9 +4,10 @@ import itertools
 import math
 from contextlib import suppress
 from pathlib import Path
-from typing import Self
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape
+
+from typing_extensions import Self
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import CameraModel

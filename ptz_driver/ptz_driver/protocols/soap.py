@@ -5,7 +5,7 @@ import re
 import secrets
 from base64 import b64encode
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape
 
@@ -71,7 +71,8 @@ class Soap:
             names = ("Year", "Month", "Day", "Hour", "Minute", "Second")
             tag = "LocalDateTime" if reply.find(".//{*}UTCDateTime") is None else "UTCDateTime"
             parts = [int(reply.findtext(f".//{{*}}{tag}//{{*}}{name}", "")) for name in names]
-            offset = datetime(*parts, tzinfo=UTC) - datetime.now(UTC)  # type: ignore[arg-type, misc]
+            theirs = datetime(*parts, tzinfo=timezone.utc)  # type: ignore[arg-type, misc]
+            offset = theirs - datetime.now(timezone.utc)
         except (Unreachable, HttpLoginRefused):
             raise
         except (DeviceError, ValueError, OverflowError):
@@ -163,7 +164,7 @@ class Soap:
         if not self._http.username or clock_offset is None:
             return ""
         nonce = secrets.token_bytes(16)
-        created = (datetime.now(UTC) + clock_offset).strftime("%Y-%m-%dT%H:%M:%SZ")
+        created = (datetime.now(timezone.utc) + clock_offset).strftime("%Y-%m-%dT%H:%M:%SZ")
         digest = password_digest(nonce, created, self._http.password)
         return (
             f'<s:Header><w:Security xmlns:w="{_WSS}-wssecurity-secext-1.0.xsd" '

@@ -4,7 +4,9 @@ import itertools
 import math
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
+
+from typing_extensions import Self
 
 from ptz_core.cameras.camera import Camera
 from ptz_driver.protocols.command_variants import CommandVariants

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Self
 
 from pydantic import Field
+from typing_extensions import Self
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.sites.schema import DriverSection

@@ -5,7 +5,7 @@ import threading
 import time
 from base64 import b64decode, b64encode
 from collections.abc import Collection
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from xml.etree import ElementTree
 
 from ptz_sim.emulators.head import Head
@@ -72,7 +72,9 @@ class OnvifEmulator:
         return f"<r:{action}Response>{self._obey(action, call)}</r:{action}Response>"
 
     def _now(self) -> datetime:
-        return datetime.now(UTC) - timedelta(days=9000 * ("clock-reset" in self._head.quirks))
+        return datetime.now(timezone.utc) - timedelta(
+            days=9000 * ("clock-reset" in self._head.quirks)
+        )
 
     def _is_authorised(self, request: ElementTree.Element) -> bool:
         if not self._login[0] or "digest-only" in self._head.quirks:
@@ -85,7 +87,7 @@ class OnvifEmulator:
             hashlib.sha1(b64decode(nonce) + f"{created}{self._login[1]}".encode()).digest()
         ).decode()
         return (name, digest) == (self._login[0], expected) and abs(
-            datetime.fromisoformat(created) - self._now()
+            datetime.fromisoformat(created.replace("Z", "+00:00")) - self._now()
         ) < timedelta(seconds=5)
 
     def _obey(self, action: str, call: ElementTree.Element) -> str:

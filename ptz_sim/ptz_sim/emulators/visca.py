@@ -29,10 +29,10 @@ class ViscaEmulator:
         header, quirks = b"", self._head.quirks
         if self._is_over_ip and "no-header" not in quirks:
             header, pending = bytes(pending[:8]), pending[8:]
-            number = int.from_bytes(header[4:])
+            number = int.from_bytes(header[4:], "big")
             if header[:2] == b"\x02\x00":
                 self._last_number = -1
-            if header[:1] != b"\x01" or int.from_bytes(header[2:4]) != len(pending):
+            if header[:1] != b"\x01" or int.from_bytes(header[2:4], "big") != len(pending):
                 return []
             if "low-sequence" in quirks and number > 3:
                 return []
@@ -46,8 +46,10 @@ class ViscaEmulator:
             self._head.received.append(header + packet)
             packets += self._packets_for(packet)
         if header:
-            echo = (1).to_bytes(4) if "sequence-one" in quirks else header[4:]
-            packets = [b"\x01\x11" + len(packet).to_bytes(2) + echo + packet for packet in packets]
+            echo = (1).to_bytes(4, "big") if "sequence-one" in quirks else header[4:]
+            packets = [
+                b"\x01\x11" + len(packet).to_bytes(2, "big") + echo + packet for packet in packets
+            ]
         return [] if "lost-replies" in quirks else packets
 
     def _packets_for(self, packet: bytes) -> list[bytes]:

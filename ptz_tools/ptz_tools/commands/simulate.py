@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from enum import StrEnum
+from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,12 +23,15 @@ if TYPE_CHECKING:
 DEFAULT_DURATION = 60.0
 
 
-class TrackSource(StrEnum):
+class TrackSource(str, Enum):
     """The choices of `--tracks`."""
 
     AUTO = "auto"
     EXACT = "exact"
     IMAGES = "images"
+
+    def __str__(self) -> str:
+        return self.value
 
 
 def simulate(

@@ -39,7 +39,8 @@ def figure_file(path: Path | None) -> Iterator["Figure | None"]:
     with atomic_output(path) as draft, rc_context({"text.parse_math": False}):
         figure = Figure(figsize=(11, 8), layout="constrained")
         yield figure
-        with warnings.catch_warnings(action="ignore"):  # letters that the font lacks
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # letters that the font lacks
             figure.savefig(draft, dpi=130, bbox_inches="tight")
 
 
