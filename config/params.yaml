@@ -31,6 +31,11 @@
 #   ros__parameters:
 #     rate: 5.0  # The most pictures a second to look at, per PTZ camera.
 
+# /**/dispatcher:
+#   ros__parameters:
+#     replan_loss: 0.1  # Share lost by moving that calls for a new plan.
+#     replan_every: 1.0  # Least seconds between such plans.
+
 # /**/driver:
 #   ros__parameters:
 #     cameras: [a, b]  # The cameras that this process drives; unset for all.

@@ -8,6 +8,7 @@ from ptz_driver.camera_driver import DriverSettings
 from ptz_driver.nodes.joystick import JoystickSettings
 from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.coordination.coordinator import CoordinatorSettings
+from ptz_planner.dispatch.moving_plan import DispatcherSettings
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.nodes.markers import MarkerSettings
 from ptz_planner.planners import PLANNERS
@@ -20,6 +21,7 @@ NODES: dict[str, type[Settings]] = {
     "calibrator": CalibratorSettings,
     "coordinator": CoordinatorSettings,
     "detector": DetectorSettings,
+    "dispatcher": DispatcherSettings,
     "driver": DriverSettings,
     "follow": FollowSettings,
     "joystick": JoystickSettings,

@@ -152,6 +152,16 @@ class Coordinator:
         until = now + self.settings.operator_hold
         self.ownership.put(name, Claim(Owner.OPERATOR, _CLICK, view, until, "a clicked point", aim))
 
+    def hold_dispatched(self, name: str, point: Floats, now: float) -> None:
+        """Have a dispatched camera on a platform keep a point of the site, in metres, in view."""
+        claim = self.ownership.claim_at(name, Owner.DISPATCH, now)
+        if not (claim and claim.view and name in self._riders):
+            return
+        if claim.aim is None or not math.dist(claim.aim.point, point) < 1e-9:
+            focal_mm = self.corrected.true_view(name, claim.view).focal_mm
+            aim = Aim.at(point, self._riders[name], focal_mm)
+            self.ownership.put(name, replace(claim, aim=aim))
+
     def release(self, owner: Owner, holder: str, cameras: Iterable[str], now: float) -> list[str]:
         """Give up a holder's cameras, or all of them if none is named. Returns those freed."""
         names = [self.site.camera(name).name for name in cameras] or list(self._cameras)

@@ -1,5 +1,6 @@
 """Which camera is best for a look at one point, and how one on a platform holds that look."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -20,6 +21,13 @@ class Aim(NamedTuple):
 
     point: tuple[float, float, float]  # in metres
     pixels_per_metre: float
+
+    @classmethod
+    def at(cls, point: Floats, camera: Camera, focal_mm: float) -> "Aim":
+        """The point, at the size that this zoom gives it from where the posed camera is now."""
+        x, y, z = point.tolist()
+        distance = max(math.dist(point, camera.position), _CLEARANCE)
+        return cls((x, y, z), camera.model.focal_pixels(focal_mm)[0] / distance)
 
     def view_from(self, camera: Camera) -> View:
         """The view within its limits, for a camera that is posed in the site's frame."""

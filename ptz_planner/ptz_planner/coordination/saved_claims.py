@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
+from ptz_core.cameras.camera import SITE_FRAME, Camera
 from ptz_core.cameras.model import View
 from ptz_planner.coordination.coordinator import CLOCK_RESET, Coordinator
 from ptz_planner.coordination.ownership import Claim, Owner
+from ptz_planner.coordination.pointing import Aim
 
 _KEPT = {"dispatch": Owner.DISPATCH, "operator": Owner.OPERATOR}
 
@@ -21,6 +23,7 @@ def claims_as_state(coordinator: Coordinator, now: float) -> dict[str, Any]:
             "expires": claim.expires if math.isfinite(claim.expires) else None,
             "reason": claim.reason,
         }
+        | ({"aim": [*claim.aim.point, claim.aim.pixels_per_metre]} if claim.aim else {})
         for camera in coordinator.site.cameras
         for label, owner in _KEPT.items()
         if (claim := coordinator.ownership.claim_at(camera, owner, now))
@@ -38,5 +41,16 @@ def restore_claims(coordinator: Coordinator, state: dict[str, Any], now: float) 
         expires = math.inf if saved["expires"] is None else float(saved["expires"])
         if camera and (view is None or camera.model.allows(view)):
             owner, holder = _KEPT[saved["owner"]], str(saved["holder"])
-            claim = Claim(owner, holder, view, expires, str(saved["reason"]))
+            claim = Claim(
+                owner, holder, view, expires, str(saved["reason"]), _aim_in(saved, camera)
+            )
             coordinator.ownership.put(camera.name, claim)
+
+
+def _aim_in(saved: dict[str, Any], camera: Camera) -> Aim | None:
+    if not saved.get("aim") or camera.frame == SITE_FRAME:
+        return None
+    x, y, z, pixels_per_metre = map(float, saved["aim"])
+    if not (math.hypot(x, y, z) < 1e9 and 0 < pixels_per_metre < 1e9):
+        raise ValueError("an aim is not finite")
+    return Aim((x, y, z), pixels_per_metre)

@@ -88,6 +88,9 @@ class CoordinatorNode(SiteNode):
         self._platforms = Platforms(self, self.site.cameras.values())
         self._on_platforms = [n for n in self.site.cameras if n not in self.site.located_cameras]
         self._unlocated: dict[str, str] = {}  # why each is left out
+        for name in self._on_platforms:
+            topic = f"{self.site.cameras[name].ros_name}/dispatch_aim"
+            self.create_subscription(PointStamped, topic, partial(self._on_aim, name), 1)
         if self._on_platforms:
             self.create_steady_timer(_AIM_EVERY, self._hold_aims)
 
@@ -154,6 +157,17 @@ class CoordinatorNode(SiteNode):
         if any(self._coordinator.ownership.winner(name, now).aim for name in self._on_platforms):
             self._locate()
             self._steer(Header())
+
+    def _on_aim(self, camera: str, message: PointStamped) -> None:
+        def hold(point: Floats) -> None:
+            self._locate()
+            ownership, now = self._coordinator.ownership, self._now()
+            before = ownership.claim_at(camera, Owner.DISPATCH, now)
+            self._coordinator.hold_dispatched(camera, point, now)
+            if ownership.claim_at(camera, Owner.DISPATCH, now) is not before:
+                self._save_claims()
+
+        self.transforms.with_point(message, hold, lambda why: self.warn(f"dispatch_aim: {why}"))
 
     def _on_click(self, click: PointStamped) -> None:
         def look_at(point: Floats) -> None:

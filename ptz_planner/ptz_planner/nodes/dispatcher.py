@@ -1,6 +1,5 @@
 """The dispatch node: plans on a worker thread, and applies plans through the coordinator."""
 
-import copy
 import time
 from array import array
 from concurrent.futures import ThreadPoolExecutor
@@ -10,15 +9,19 @@ from typing import Any
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 
+from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError, PtzError
+from ptz_core.geometry.poses import IDENTITY
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_msgs import msg
 from ptz_msgs.action import PlanDispatch
 from ptz_msgs.srv import ClaimCameras, Dispatch
 from ptz_planner.coordination.ownership import Owner, is_dispatchable
+from ptz_planner.dispatch.moving_plan import MovingPlan
 from ptz_planner.dispatch.planner import Plan, dispatch, warm_up_dispatch
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.schedule import IncidentSchedule
+from ptz_planner.nodes.platform_dispatches import PlatformDispatches
 from ptz_planner.progress import Cancelled, Progress
 from ptz_ros.conversions import to_header, to_view
 from ptz_ros.correction_feed import CorrectionFeed
@@ -27,6 +30,7 @@ from ptz_ros.qos import LATCHED
 from ptz_ros.site_node import SiteNode
 
 _COORDINATOR_TIMEOUT = 5.0
+_REPLAN_TIME = 1.5  # seconds; the platforms move on meanwhile
 
 
 class DispatcherNode(SiteNode):
@@ -35,9 +39,11 @@ class DispatcherNode(SiteNode):
     def __init__(self, **node_options: object) -> None:
         super().__init__("dispatcher", **node_options)
         if self.site.objects:
-            warm_up_dispatch(self.site)
+            anywhere = [camera.carried_by(*IDENTITY) for camera in self.site.cameras.values()]
+            warm_up_dispatch(self.site.with_posed(anywhere))
         self._corrected = CorrectedSite(self.site)
         CorrectionFeed(self, self._corrected.update)
+        self._moving = PlatformDispatches(self, self._corrected, self._replan, self._apply)
         self._worker = ThreadPoolExecutor(1)
         self._jobs: list[Progress] = []
         self._assignments: list[msg.CameraAssignment] = []
@@ -79,7 +85,7 @@ class DispatcherNode(SiteNode):
         self._worker.shutdown(cancel_futures=True)
 
     def _on_owners(self, assignments: msg.CameraAssignmentArray) -> None:
-        self._assignments = assignments.cameras
+        self._assignments = self._moving.assignments = assignments.cameras
 
     async def _serve(self, call: Dispatch.Request, response: Dispatch.Response) -> Any:
         return await self._answer(call.request, response, None)
@@ -98,11 +104,13 @@ class DispatcherNode(SiteNode):
         try:
             if not 0 <= request.hold <= 1e9:
                 raise InputError(f"must be 0 or more seconds, not {request.hold}", key="hold")
-            plan = await self._plan(self._from_request(request), goal)
+            held = await self._plan(self._from_request(request), self._moving.riders(), goal)
+            plan = self._as_commands(held)
             answer.plan, answer.message = _to_plan(plan), plan.describe()
             # An empty plan would only take the running one away.
             if request.apply and plan.views:
-                await self._apply(request, plan)
+                await self._apply(request, held, request.hold)
+                self._moving.on_applied(request, held)
                 answer.plan.applied = True
             answer.success = True
         except PtzError as error:
@@ -128,13 +136,20 @@ class DispatcherNode(SiteNode):
             seed=request.seed,
         )
 
-    async def _plan(self, request: DispatchRequest, goal: Any) -> Plan:
+    async def _replan(self, request: msg.DispatchRequest, riders: dict[str, Camera]) -> MovingPlan:
+        asked = self._from_request(request)
+        quick = replace(asked, method="auto", time_limit=min(asked.seconds, _REPLAN_TIME))
+        return await self._plan(quick, riders, None)
+
+    async def _plan(
+        self, request: DispatchRequest, riders: dict[str, Camera], goal: Any
+    ) -> MovingPlan:
         feedback = PlanDispatch.Feedback(stage="waiting")
         started = time.monotonic()
         progress = Progress(lambda stage: setattr(feedback, "stage", stage))
         self._jobs.append(progress)
-        corrected = copy.copy(self._corrected)  # corrections may come while it plans
-        job = self._worker.submit(dispatch, corrected.site, request, progress)
+        site = self._corrected.site  # corrections may come while it plans
+        job = self._worker.submit(dispatch, site.with_posed(riders.values()), request, progress)
         try:
             while not job.done():
                 await self.pause(0.05)
@@ -146,15 +161,20 @@ class DispatcherNode(SiteNode):
                     goal.publish_feedback(feedback)
         finally:
             self._jobs.remove(progress)
-        plan = job.result()
-        return replace(plan, views=corrected.commands_for(plan.views))
+        return MovingPlan(site, riders, job.result())
 
-    async def _apply(self, request: msg.DispatchRequest, plan: Plan) -> None:
+    def _as_commands(self, held: MovingPlan) -> Plan:
+        """The plan with the views to command now, from where the platforms have got to."""
+        views = held.views(self._moving.riders().values())
+        return replace(held.plan, views=self._corrected.commands_for(views))
+
+    async def _apply(self, request: msg.DispatchRequest, held: MovingPlan, hold: float) -> None:
+        plan = self._as_commands(held)
         claim = ClaimCameras.Request(
             owner=int(Owner.DISPATCH),
             holder=request.incident,
             views=[to_view(name, view) for name, view in plan.views.items()],
-            duration=request.hold,
+            duration=hold,
             reason=f"watching {', '.join(request.objects)}"[:200],
         )
         call = self._claim.call_async(claim)
