@@ -20,6 +20,7 @@ _COMMANDS = {
     "handoff": "ptz_tools.commands.handoff:handoff",
     "track": "ptz_tools.commands.track:track",
     "emulate": "ptz_tools.commands.emulate:emulate",
+    "urdf": "ptz_tools.commands.urdf:urdf",
     "doctor": "ptz_tools.commands.doctor:doctor",
     "camera": "ptz_tools.commands.camera:app",
 }
