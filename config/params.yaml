@@ -78,6 +78,7 @@
 # /**/markers:
 #   ros__parameters:
 #     rate: 5.0  # Scenes per second.
+#     scale: 1.0  # Size of labels, lines and dots; 1 suits an overview.
 
 # /**/renderer:
 #   ros__parameters:

@@ -1,11 +1,9 @@
 """What every node does: load the site, declare settings, report health, and end cleanly."""
 
-import os
 import re
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
-from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +14,7 @@ from rclpy.parameter import Parameter
 from rclpy.task import Future
 
 from ptz_core.errors import InputError
+from ptz_core.formats.state_file import state_folder
 from ptz_core.settings import Settings
 from ptz_core.sites.loader import load_site
 from ptz_ros.eventless_node import EventlessNode
@@ -103,10 +102,7 @@ class SiteNode(EventlessNode):
     def state_file(self) -> Path:
         """Where this node keeps what must survive a restart."""
         folder = self._declare("state_folder", "", "Folder for state; empty for one in ROS_HOME.")
-        if not folder:
-            home = Path(os.environ.get("ROS_HOME") or Path.home() / ".ros")
-            place = f"{self.site.path.resolve()} {self.get_namespace()}".encode()
-            folder = home / "ptz_network" / f"{self.site.path.stem}-{sha256(place).hexdigest()[:8]}"
+        folder = folder or state_folder(self.site.path, self.get_namespace())
         return Path(folder) / f"{self.get_name()}.json"
 
     def create_publisher(self, *arguments: Any, **options: Any) -> Any:

@@ -105,3 +105,22 @@ def test_a_node_that_refuses_its_input_is_not_started_again(tmp_path):
 def test_without_rviz_nothing_starts():
     log = launch(LAUNCH / "full.launch.py", "rviz:=true")
     assert "rviz2 is not installed" in log and "process started" not in log
+
+
+@needs_launch
+def test_rviz_gets_the_named_layout_and_wall_time_beside_our_simulator(tmp_path, monkeypatch):
+    """A script stands in for RViz. It prints its arguments and their files, and stops launch."""
+    (index := tmp_path / "share/ament_index/resource_index/packages").mkdir(parents=True)
+    (index / "rviz2").touch()
+    (script := tmp_path / "lib/rviz2/rviz2").parent.mkdir(parents=True)
+    script.write_text(f'#!/bin/sh\ncat -- "$@" > {tmp_path}/given\nkill -INT $PPID\n')
+    script.chmod(0o755)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=os.pathsep)
+    layout = tmp_path / "my view.rviz"
+    arguments = LAUNCH / "view.launch.py", "rviz:=true", f"rviz_config:={layout}"
+    log = launch(*arguments)
+    assert "my view.rviz: cannot be read" in log and "process started" not in log
+    layout.write_text("Visualization Manager: {Name: mine}\n")
+    launch(*arguments)
+    given = (tmp_path / "given").read_text()
+    assert "Name: mine" in given and "use_sim_time: false" in given

@@ -1,8 +1,10 @@
 """What a node keeps across restarts: a small versioned JSON file."""
 
 import json
+import os
 import time
 from collections.abc import Callable
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,13 @@ from ptz_core.formats.files import atomic_output, read_text
 
 FORMAT = 1
 MAX_MEGABYTES = 32
+
+
+def state_folder(site_file: Path, namespace: str) -> Path:
+    """The folder under `ROS_HOME` for a site in an absolute namespace. It may not exist yet."""
+    home = Path(os.environ.get("ROS_HOME") or Path.home() / ".ros")
+    place = f"{site_file.resolve()} {namespace}".encode()
+    return home / "ptz_network" / f"{site_file.stem}-{sha256(place).hexdigest()[:8]}"
 
 
 def save_state(path: Path, content: dict[str, Any]) -> None:

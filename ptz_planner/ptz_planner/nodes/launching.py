@@ -12,6 +12,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, LogInfo, OpaqueFunction
 from launch.events import matches_action
 from launch.events.process import ProcessExited, ShutdownProcess
+from launch.logging import get_logger
 from launch.substitutions import SubstitutionFailure, TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -19,6 +20,7 @@ from launch_ros.substitutions import ExecutableInPackage
 
 from ptz_core.errors import InputError, MissingDependency
 from ptz_core.sites.loader import load_site
+from ptz_core.sites.site import Site
 from ptz_planner import tether
 from ptz_planner.bringup import (
     ENVIRONMENT,
@@ -43,6 +45,7 @@ def arguments() -> list[DeclareLaunchArgument]:
         ("frame_prefix", "", "Put before every TF frame that the nodes publish.", None),
         ("params_file", "", "ROS parameters file for the nodes.", None),
         ("rviz", "false", "Start RViz.", _BOOLEANS),
+        ("rviz_config", "", "Layout for RViz, in place of the one fitted to the site.", None),
         ("viewer", "false", "Serve the browser view.", _BOOLEANS),
         ("joystick", "false", "Steer cameras from the joy topic.", _BOOLEANS),
         ("cameras", "", "Use only these cameras, separated by commas.", None),
@@ -111,16 +114,23 @@ def _actions(context: LaunchContext, groups: Collection[str]) -> list[Node]:
         if node.group in groups
     ]
     if "view" in groups and is_on["rviz"]:
-        actions.append(
-            _tethered(
-                context,
-                "rviz2",
-                "rviz2",
-                arguments=["-d", str(layout_file(site, _full_namespace(given)))],
-                parameters=[{"use_sim_time": use_sim_time}],
-            )
-        )
+        actions.append(_rviz(context, site, use_sim_time))
     return actions
+
+
+def _rviz(context: LaunchContext, site: Site, use_sim_time: bool) -> Node:
+    given = context.launch_configurations
+    part = names_in(given["cameras"]), names_in(given["zones"])
+    layout = layout_file(
+        site.part(*part) if any(part) else site,
+        _full_namespace(given),
+        given["frame_prefix"],
+        chosen=Path(given["rviz_config"]).expanduser() if given["rviz_config"] else None,
+        notify=get_logger("rviz").info,
+    )
+    # Our simulator's clock stops with the graph, and live markers would then never expire.
+    clock = {"use_sim_time": use_sim_time and not site.is_simulated}
+    return _tethered(context, "rviz2", "rviz2", arguments=["-d", str(layout)], parameters=[clock])
 
 
 def _tethered(context: LaunchContext, package: str, executable: str, **options: Any) -> Node:

@@ -34,6 +34,8 @@ def to_marker(shape: Shape) -> Marker:
     points = [Point(x=x, y=y, z=z) for x, y, z in shape.points.reshape(-1, 3).tolist()]
     if shape.kind == "text":
         marker.pose.position, marker.scale.z = points[0], shape.size
+        # RViz takes this for the width of a space, which would otherwise be about a metre.
+        marker.scale.x = shape.size / 3
     elif shape.kind == "lines":
         marker.points, marker.scale.x = points, shape.size
     else:

@@ -1,5 +1,6 @@
 """The markers node. It draws only while somebody is looking."""
 
+import math
 import os
 import time
 from dataclasses import dataclass
@@ -25,7 +26,8 @@ from ptz_planner.coordination.ownership import Owner
 from ptz_planner.nodes.marker_conversion import to_marker
 from ptz_planner.scene.camera_shapes import OWNER_COLOURS, camera_shapes
 from ptz_planner.scene.cover_shapes import cover_shapes
-from ptz_planner.scene.site_shapes import name_shapes, site_shapes
+from ptz_planner.scene.shapes import pixel_size
+from ptz_planner.scene.site_shapes import name_shapes, silence_shape, site_shapes
 from ptz_planner.scene.target_shapes import sample_shapes, target_shapes
 from ptz_ros.conversions import from_view
 from ptz_ros.correction_feed import CorrectionFeed
@@ -44,6 +46,7 @@ class MarkerSettings(Settings):
     """The markers node's parameters."""
 
     rate: float = setting(5.0, "Scenes per second.", (0.1, 60))
+    scale: float = setting(1.0, "Size of labels, lines and dots; 1 suits an overview.", (0.01, 10))
 
 
 class MarkersNode(SiteNode):
@@ -52,7 +55,10 @@ class MarkersNode(SiteNode):
     def __init__(self, **node_options: object) -> None:
         super().__init__("markers", **node_options)
         settings = self.declare_settings(MarkerSettings)
-        self._site_markers = [to_marker(shape) for shape in site_shapes(self.site)]
+        self._pixel = settings.scale * pixel_size(self.site)
+        self._site_markers = [to_marker(shape) for shape in site_shapes(self.site, self._pixel)]
+        self._silence = to_marker(silence_shape(self.site))
+        self._clock_moved = (-math.inf, 0.0)  # when, on the steady clock, and to what time
         self._states: dict[str, tuple[float, CameraState]] = {}
         self._tracks = TrackFeed(self, _FORGET_AFTER)
         # A viewer drops live markers by itself if this node dies or a deletion is lost.
@@ -72,6 +78,17 @@ class MarkersNode(SiteNode):
         self._corrected = CorrectedSite(self.site)
         CorrectionFeed(self, self._correct)
         self.create_steady_timer(1 / settings.rate, self._draw)
+        self.create_steady_timer(0.5, self._watch_clock)
+
+    def close(self) -> None:
+        """Leave only the site in each viewer: on a stopped clock, lifetimes never run out."""
+        if self._markers_out.get_subscription_count():
+            self._publish([])
+            self._markers_out.wait_for_all_acked(Duration(seconds=1))
+
+    def _watch_clock(self) -> None:
+        if (now := self.seconds()) != self._clock_moved[1]:
+            self._clock_moved = time.monotonic(), now
 
     def _correct(self, corrections: Corrections) -> None:
         self._corrected.update(corrections)
@@ -82,7 +99,9 @@ class MarkersNode(SiteNode):
 
     def _on_cover(self, cover: CoverMap) -> None:
         layers = np.reshape([cover.owners, cover.density], (2, cover.height, cover.width))
-        shapes = cover_shapes(np.array([cover.x, cover.y]), cover.cell, layers[0], layers[1])
+        shapes = cover_shapes(
+            np.array([cover.x, cover.y]), cover.cell, layers[0], layers[1], self._pixel
+        )
         self._cover = time.monotonic(), [to_marker(shape) for shape in shapes]
 
     def _on_owners(self, assignments: CameraAssignmentArray) -> None:
@@ -94,34 +113,50 @@ class MarkersNode(SiteNode):
         self._samples = samples.incident, [to_marker(shape) for shape in shapes]
 
     def _draw(self) -> None:
-        if not self._markers_out.get_subscription_count():
-            return
+        if self._markers_out.get_subscription_count():
+            self._watch_clock()
+            # Tracks and platforms grow old by ROS time, and so never while that stands still.
+            is_running = time.monotonic() - self._clock_moved[0] < _FORGET_AFTER
+            self._publish(self._live_markers() if is_running else [])
+
+    def _live_markers(self) -> list[Marker]:
         corrected = self._corrected
         riders = self._platforms.riders(self.seconds())
         site = corrected.site.with_posed(riders)
         views = corrected.true_views(self._live_views())
-        shapes = target_shapes(site, corrected.caught_up(self._tracks.read()[0]), views)
-        shapes += name_shapes("platforms", riders)
+        tracks = corrected.caught_up(self._tracks.read()[0])
+        if not (views or tracks):
+            return []
+        shapes = target_shapes(site, tracks, views, self._pixel)
+        shapes += name_shapes("platforms", riders, self._pixel)
         for index, (name, camera) in enumerate(site.cameras.items()):
             if name in site.located_cameras and name in views:
                 owner = Owner(self._owners[name].owner) if name in self._owners else Owner.NOBODY
-                shapes += camera_shapes(site, camera, views[name], index, OWNER_COLOURS[owner])
+                colour = OWNER_COLOURS[owner]
+                shapes += camera_shapes(site, camera, views[name], index, colour, self._pixel)
         markers = [to_marker(shape) for shape in shapes]
         if time.monotonic() - self._cover[0] < 3 * _FORGET_AFTER:
             markers += self._cover[1]
         incident, samples = self._samples
         if any((c.owner, c.holder) == (Owner.DISPATCH, incident) for c in self._owners.values()):
             markers += samples
-        for marker in markers:
+        return markers
+
+    def _publish(self, live: list[Marker]) -> None:
+        for marker in live:
             marker.lifetime = self._lifetime
-        markers = self._site_markers + markers
+        markers = self._site_markers + (live or [self._silence])
         drawn = {(marker.ns, marker.id) for marker in markers}
+        header = Header(frame_id=SITE_FRAME)
+        # An earlier run may have left another site in the viewer.
+        clean_slate = [] if self._drawn else [Marker(header=header, action=Marker.DELETEALL)]
         gone = [
-            Marker(header=Header(frame_id=SITE_FRAME), ns=layer, id=number, action=Marker.DELETE)
+            Marker(header=header, ns=layer, id=number, action=Marker.DELETE)
             for layer, number in self._drawn - drawn
         ]
-        self._drawn = drawn
-        self._markers_out.publish(MarkerArray(markers=markers + gone))
+        # The notice has no lifetime to fall back on, so its deletion is repeated.
+        self._drawn = drawn | {(self._silence.ns, self._silence.id)}
+        self._markers_out.publish(MarkerArray(markers=clean_slate + markers + gone))
 
     def _live_views(self) -> dict[str, View]:
         return {

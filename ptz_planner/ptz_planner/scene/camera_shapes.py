@@ -9,7 +9,7 @@ from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 from ptz_planner.coordination.ownership import Owner
-from ptz_planner.scene.shapes import Colour, Shape, faded
+from ptz_planner.scene.shapes import Colour, Shape, faded, pixel_size
 
 OWNER_COLOURS: dict[Owner, Colour] = {
     Owner.NOBODY: (0.6, 0.6, 0.6, 1.0),
@@ -22,14 +22,18 @@ _SPOKES, _RINGS = 25, 96
 
 
 def camera_shapes(
-    site: Site, camera: Camera, view: View, index: int, colour: Colour
+    site: Site, camera: Camera, view: View, index: int, colour: Colour, pixel: float | None = None
 ) -> list[Shape]:
-    """A camera's frustum and footprint in that view. `index` keeps their ids apart."""
+    """A camera's frustum and footprint in that view. `index` keeps their ids apart.
+
+    `pixel` replaces the site's `pixel_size`.
+    """
+    pixel = pixel or pixel_size(site)
     pinhole = camera.pinhole(view)
     reach = camera.model.reach(view.focal_mm, site.requirements.pixels_per_metre)
     lines = frustum_lines(pinhole, reach, site)
     return [
-        Shape("frusta", index, "lines", lines, colour, 0.04),
+        Shape("frusta", index, "lines", lines, colour, 1.6 * pixel),
         Shape("footprints", index, "triangles", footprint(site, camera, view), faded(colour, 0.35)),
     ]
 

@@ -3,7 +3,6 @@ import math
 
 import numpy as np
 import pytest
-import yaml
 from geometry_msgs.msg import Point, PointStamped
 
 from ptz_core.cameras.model import View
@@ -11,12 +10,11 @@ from ptz_core.errors import InputError
 from ptz_core.sites.loader import load_site
 from ptz_driver.nodes.driver import DriverNode
 from ptz_msgs.msg import CameraAssignmentArray, CameraState
-from ptz_planner.bringup import bundled_site, config_folder, nodes_for
+from ptz_planner.bringup import bundled_site, nodes_for
 from ptz_planner.coordination.coordinator import Coordinator
 from ptz_planner.coordination.ownership import Claim, Owner
 from ptz_planner.coordination.saved_claims import claims_as_state, restore_claims
 from ptz_planner.nodes.coordinator import CoordinatorNode
-from ptz_planner.scene.rviz_layout import layout_file
 from ptz_ros.conversions import from_view
 from ptz_ros.qos import LATCHED
 from ptz_sim.nodes.simulator import SimulatorNode
@@ -75,22 +73,3 @@ def test_a_zone_runs_only_its_cameras(graph):
     assert [health.part for health in node.health()] == ["dock_south", "dock_north", "aisle_1"]
     with pytest.raises(InputError, match="no zone is called 'yard'; zones: dock, racks"):
         nodes_for(site, zones=["yard"])
-
-
-@pytest.mark.parametrize("path", sorted(config_folder().glob("sites/*.yaml")), ids=lambda p: p.stem)
-def test_rviz_opens_on_the_middle_of_each_example_site(path):
-    site = load_site(path)
-    view = yaml.safe_load(layout_file(site).read_text())["Visualization Manager"]["Views"][
-        "Current"
-    ]
-    middle = site.floor.envelope.centroid
-    assert view["Focal Point"] == pytest.approx({"X": middle.x, "Y": middle.y, "Z": 0})
-
-
-@pytest.mark.parametrize(
-    ("namespace", "prefix"), [("ptz", "/ptz"), ("/plant/north/", "/plant/north"), ("", "")]
-)
-def test_rviz_lists_pictures_by_their_whole_topic(make_site, namespace, prefix):
-    layout = yaml.safe_load(layout_file(make_site(), namespace).read_text())
-    (picture,) = (d for d in layout["Visualization Manager"]["Displays"] if d["Name"] == "south")
-    assert picture["Topic"]["Value"] == f"{prefix}/south/image_raw/compressed"

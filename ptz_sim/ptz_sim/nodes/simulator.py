@@ -35,6 +35,7 @@ from ptz_ros.qos import LATCHED, NEWEST
 from ptz_ros.site_node import OK, WARN, Health, SiteNode
 from ptz_sim.emulators.head import Head
 from ptz_sim.emulators.registry import start_emulator
+from ptz_sim.nodes.rviz_reset import RvizReset
 from ptz_sim.simulated_detector import SimulatedDetector
 from ptz_sim.truth import Knock
 from ptz_sim.world import Scenario
@@ -77,6 +78,8 @@ class SimulatorNode(SiteNode):
         ]
 
         self._clock_out = self.create_publisher(Clock, "/clock", NEWEST)
+        if not self._follows_wall_clock:
+            RvizReset(self)
         self._world_out = self.create_publisher(SimWorld, "sim/world", NEWEST)
         self._poses_out = self.create_publisher(SimWorld, "sim/cameras", NEWEST)
         self._score_out = self.create_publisher(Score, "sim/score", LATCHED)

@@ -17,6 +17,8 @@ class Scene:
         self._server = server
         self._drawn: dict[str, tuple[Shape, Any]] = {}
         middle, distance = overview_of(site)
+        # As in RViz, the depth buffer must tell the floor from what lies on it.
+        server.initial_camera.near, server.initial_camera.far = distance / 100, distance * 100
         middle[0] += 0.15 * distance  # the panel covers the right of the page
         server.initial_camera.fov, server.initial_camera.look_at = 0.75, middle
         server.initial_camera.position = middle + np.array([0, -0.55, 0.8]) * distance

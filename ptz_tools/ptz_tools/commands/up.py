@@ -7,6 +7,7 @@ import shutil
 import signal
 import time
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -48,6 +49,9 @@ def up(
     knocks: options.Knocks = None,
     calibrate: options.Calibrate = True,
     learned_site: options.LearnedSite = None,
+    rviz_config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Open RViz with this layout.")
+    ] = None,
 ) -> None:
     """Run the site's ROS graph until Ctrl-C, the duration or the end of the trajectories."""
     from ptz_core.sites.loader import load_site
@@ -91,6 +95,7 @@ def up(
         raise InputError("no calibrator runs, so nothing is learned", key="--learned-site")
     if learned_site and not os.access(learned_site.absolute().parent, os.W_OK):
         raise InputError("cannot be written: its folder is absent or closed", learned_site)
+    opens_rviz = _opens_rviz(viewer and "view" in chosen, rviz_config)
     nodes.append(NodeSpec("view", "ptz_tools", "monitor", {"use_sim_time": False}))
 
     is_timed = any(node.name == "simulator" for node in nodes)  # it ends the run itself
@@ -107,9 +112,11 @@ def up(
         running_graph(nodes, environment | discovery, namespace, params_file, isolated) as graph,
         StatusLine() as status,
     ):
-        if viewer and "view" in chosen and shutil.which("rviz2") and os.environ.get("DISPLAY"):
-            layout = str(layout_file(site, namespace))
+        if opens_rviz:
+            shown = site.part(*part) if any(part) else site
+            layout = str(layout_file(shown, namespace, chosen=rviz_config, notify=status.log))
             prefix = f"__ns:=/{namespace.strip('/')}"
+            # On wall time, so that live markers expire however the nodes end.
             graph.start(_RVIZ, ["rviz2", "-d", layout, "--ros-args", "-r", prefix])
         status.log(f"running {site.path.name} with ROS_DOMAIN_ID={discovery['ROS_DOMAIN_ID']}")
         status.log("Ctrl-C stops it")
@@ -127,6 +134,23 @@ def up(
     if "total" in score:
         summary = "observed {percent_observed:.1f}% of {total:,} walker samples in {elapsed:.1f} s"
     report(result, summary.format(**score), as_json)
+
+
+def _opens_rviz(has_view: bool, layout: Path | None) -> bool:
+    """A layout that was asked for is never passed over in silence."""
+    from ptz_planner.scene.rviz_files import check_layout
+
+    is_installed_here, has_display = bool(shutil.which("rviz2")), bool(os.environ.get("DISPLAY"))
+    if layout:
+        check_layout(layout)
+        for is_met, cause in (
+            (has_view, "--no-viewer or --groups leaves RViz out"),
+            (is_installed_here, "rviz2 is not on the PATH; install and source ROS 2"),
+            (has_display, "RViz needs a screen, and DISPLAY is not set"),
+        ):
+            if not is_met:
+                raise InputError(cause, key="--rviz-config")
+    return has_view and is_installed_here and has_display
 
 
 def _watch(graph: Supervisor, status: StatusLine, seconds: float) -> dict[str, Any]:
