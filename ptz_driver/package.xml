@@ -6,6 +6,7 @@
   <maintainer email="maintainers@ptz-network.example">The ptz-network maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>ptz_core</exec_depend>
   <exec_depend>ptz_msgs</exec_depend>

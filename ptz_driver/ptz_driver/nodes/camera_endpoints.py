@@ -7,21 +7,20 @@ from geometry_msgs.msg import PointStamped
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
-from sensor_msgs.msg import CameraInfo
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_driver.camera_driver import CameraDriver, Move
+from ptz_driver.nodes.camera_info import CameraInfoPublisher
 from ptz_msgs.action import MoveCamera
 from ptz_msgs.msg import CameraCommand, CameraState, CameraVelocity
 from ptz_ros.conversions import (
     from_view,
-    to_camera_info,
     to_header,
     view_fields,
 )
-from ptz_ros.frames import mount_frame, optical_frame
+from ptz_ros.frames import mount_frame
 from ptz_ros.qos import NEWEST
 from ptz_ros.site_node import ERROR, OK, Health, SiteNode
 
@@ -32,7 +31,6 @@ class CameraEndpoints:
     def __init__(
         self, node: SiteNode, driver: CameraDriver, corrected: CorrectedSite | None = None
     ) -> None:
-        self._corrected = corrected or CorrectedSite(node.site)
         self.driver = driver
         self._node = node
         self._refused = 0
@@ -40,7 +38,7 @@ class CameraEndpoints:
         self._goals: list[tuple[Any, Move, Future]] = []
         prefix = driver.camera.ros_name
         self._state_out = node.create_publisher(CameraState, f"{prefix}/state", NEWEST)
-        self._info_out = node.create_publisher(CameraInfo, f"{prefix}/camera_info", NEWEST)
+        self.info = CameraInfoPublisher(node, driver.camera, corrected or CorrectedSite(node.site))
         # Deep enough that a stop is not overwritten by the setpoint behind it.
         self._listen(CameraCommand, "command", self._on_command, 10)
         self._listen(CameraVelocity, "velocity", self._on_velocity, 1)
@@ -59,11 +57,8 @@ class CameraEndpoints:
         has_news = self.driver.poll()
         if has_news and self._state_out.get_subscription_count():
             self._state_out.publish(self.state())
-        if has_news and self._info_out.get_subscription_count():
-            camera, reading = self.driver.camera, self.driver.reading
-            view = self._corrected.true_view(camera.name, reading.view)
-            header = to_header(reading.time, optical_frame(camera))
-            self._info_out.publish(to_camera_info(camera.pinhole(view), header))
+        if has_news and self.driver.online:
+            self.info.on_reading(self.driver.reading)
         for handle, move, ended in self._goals:
             if handle.is_cancel_requested and not move.ended:
                 self.driver.stop("cancelled")

@@ -42,7 +42,7 @@ class DriverNode(SiteNode):
             self.site.camera(n) for n in dict.fromkeys(settings.cameras or self.site.cameras)
         ]
         check_options(self.site)
-        self._relays: list[VideoRelay] = []
+        self._relays: dict[str, VideoRelay] = {}
         # A head's joints are not repeated on its own topic, where they would hide its silence.
         self._joint_sources: dict[str, str] = {}
         self._joints_topic = self.resolve_topic_name("joint_states")
@@ -56,6 +56,8 @@ class DriverNode(SiteNode):
         ]
         for endpoints in self._cameras:
             endpoints.driver.take_charge()
+            if relay := self._relays.get(endpoints.driver.camera.name):
+                relay.info = endpoints.info
         self._states_out = self.create_publisher(CameraStateArray, "camera_states", 1)
         self._tf_out = self.create_publisher(TFMessage, "/tf", 100)
         self._joints_out = self.create_publisher(JointState, "joint_states", 10)
@@ -64,6 +66,7 @@ class DriverNode(SiteNode):
         CorrectionFeed(self, self._correct)
         is_all_simulated = all(camera.driver.type == "sim" for camera in cameras)
         self.create_steady_timer(0.2 if is_all_simulated else 0.02, self._poll)
+        self.create_steady_timer(0.25, self._follow_subscribers)
 
     def health(self) -> list[Health]:
         """One line of /diagnostics for each camera."""
@@ -73,7 +76,7 @@ class DriverNode(SiteNode):
         """Stop every camera, and wait a little for the stops to go out."""
         for camera in self._cameras:
             camera.driver.stop("the driver is shutting down")
-        for relay in self._relays:
+        for relay in self._relays.values():
             relay.close()
         for camera in self._cameras:
             camera.driver.close()
@@ -120,8 +123,12 @@ class DriverNode(SiteNode):
             return joints
         backend = DeviceBackend(camera, make_device(camera, self.site.path.parent), self.seconds)
         if not camera.driver.emulate:
-            self._relays.append(VideoRelay(self, camera, lambda: backend.video_url))
+            self._relays[camera.name] = VideoRelay(self, camera, lambda: backend.video_url)
         return backend
+
+    def _follow_subscribers(self) -> None:
+        for camera in self._cameras:
+            camera.info.follow_subscribers()
 
     def _hold_aims(self) -> None:
         for driver in (camera.driver for camera in self._cameras):

@@ -3,9 +3,8 @@
 import os
 from dataclasses import dataclass, replace
 
-import cv2
 from rclpy.publisher import Publisher
-from sensor_msgs.msg import CameraInfo, CompressedImage
+from sensor_msgs.msg import CameraInfo
 from tf2_msgs.msg import TFMessage
 from transforms3d.euler import quat2euler
 
@@ -16,6 +15,7 @@ from ptz_core.settings import Settings, setting
 from ptz_msgs.msg import SimWorld
 from ptz_ros.conversions import from_stamp, from_track, from_view, to_camera_info, to_header
 from ptz_ros.frames import optical_frame
+from ptz_ros.image_topics import ImagePublisher
 from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
 from ptz_ros.qos import LATCHED, NEWEST
@@ -45,7 +45,7 @@ class RendererNode(SiteNode):
         self._settings = self.declare_settings(RendererSettings)
         self._truth = Truth.load(self._settings.truth, self.site, self.whole_site)
         self._renderer = Renderer(self._truth.site)
-        self._on_the_way = DelayLine[tuple[Publisher, CompressedImage | CameraInfo]]()
+        self._on_the_way = DelayLine[tuple[Publisher, object]]()
         self._frame_count = 0
         static = [c for c in self.site.static_cameras.values() if c.source.type == "sim"]
         moving = [c for c in self.site.cameras.values() if c.is_simulated]
@@ -56,13 +56,8 @@ class RendererNode(SiteNode):
             camera.name: FrameSchedule(self._settings.fps, phase=index / len(moving))
             for index, camera in enumerate(moving)
         }
-        # Reliable, so that any subscriber matches; with one slot, none can make it wait.
-        self._images_out = {
-            c.name: self.create_publisher(
-                CompressedImage, f"{c.ros_name}/image_raw/compressed", NEWEST
-            )
-            for c in self._cameras
-        }
+        quality = self._settings.jpeg_quality
+        self._images_out = {c.name: ImagePublisher(self, c, quality) for c in self._cameras}
         self._info_out = {
             c.name: self.create_publisher(CameraInfo, f"{c.ros_name}/camera_info", NEWEST)
             for c in static
@@ -79,8 +74,8 @@ class RendererNode(SiteNode):
         self._renderer.close()
 
     def _is_watched(self) -> bool:
-        outputs = [*self._images_out.values(), *self._info_out.values()]
-        return any(output.get_subscription_count() for output in outputs)
+        has_viewer = any(output.is_watched for output in self._images_out.values())
+        return has_viewer or any(out.get_subscription_count() for out in self._info_out.values())
 
     def _on_mounts(self, mounts: TFMessage) -> None:
         for mount in mounts.transforms:
@@ -107,13 +102,10 @@ class RendererNode(SiteNode):
         else:
             arrival = time + true.cameras[name].model.video_delay
         output = self._images_out[name]
-        if not output.get_subscription_count() or (image := self._draw(name, world, time)) is None:
+        if not output.is_watched or (image := self._draw(name, world, time)) is None:
             return
-        quality = [cv2.IMWRITE_JPEG_QUALITY, self._settings.jpeg_quality]
-        header = to_header(arrival, optical_frame(camera))
-        message = CompressedImage(header=header, format="bgr8; jpeg compressed bgr8")
-        message.data.frombytes(cv2.imencode(".jpg", image, quality)[1].tobytes())
-        self._on_the_way.put(arrival, (output, message))
+        for delivery in output.messages(image, to_header(arrival, optical_frame(camera))):
+            self._on_the_way.put(arrival, delivery)
         self._frame_count += 1
 
     def _draw(self, name: str, world: SimWorld, time: float) -> Image | None:
