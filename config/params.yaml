@@ -122,3 +122,15 @@
 #   ros__parameters:
 #     host: "127.0.0.1"  # Address to listen on. Whoever reaches it can steer.
 #     port: 8080  # The first port to try; 0 for any.
+
+# /**/vision_input:
+#   ros__parameters:
+#     cameras: [a, b]  # The static cameras to use; unset for all.
+#     person_height: 1.75  # Height of a target, m.
+#     person_width: 0.45  # Width of a target, m.
+#     acceleration_sigma: 0.7  # Change of velocity in a second, m/s.
+#     confirm_after: 3  # Detections before a track is published.
+#     coast_for: 0.6  # Seconds that an unseen track is still published.
+#     remember_for: 4.0  # Seconds in which it can regain its id.
+#     appearance_weight: 12.0  # How much colour counts in matching.
+#     stand_for: 300.0  # Seconds before a still target becomes scenery.

@@ -103,6 +103,9 @@ def nodes_for(
         nodes.append(NodeSpec("drivers", "ptz_driver", "driver"))
     if site.static_cameras:
         nodes.append(NodeSpec("tracking", "ptz_tracker", "tracker"))
+    if site.vision_inputs:
+        nodes.append(NodeSpec("tracking", "ptz_tracker", "vision_input"))
+    has_tracker = bool(site.static_cameras) or any(not each.camera for each in site.vision_inputs)
     # Made-up boxes show the simulator's walkers, whom a real static camera does not track.
     makes_up_boxes = all(camera.source.type == "sim" for camera in site.static_cameras.values())
     if any(camera.detects_itself for camera in site.cameras.values()):
@@ -116,7 +119,7 @@ def nodes_for(
         nodes.append(NodeSpec("simulation", "ptz_sim", "renderer", of_the_truth))
         settings = {
             "publish_boxes": makes_up_boxes,
-            "publish_tracks": not site.static_cameras,
+            "publish_tracks": not has_tracker,
             "wait_for": [node.name for node in nodes if node.group != "view"],
         }
         nodes.append(NodeSpec("simulation", "ptz_sim", "simulator", settings | simulator))

@@ -30,6 +30,7 @@ NODES: dict[str, type[Settings]] = {
     "simulator": SimulatorSettings,
     "tracker": TrackerSettings,
     "viewer": ViewerSettings,
+    "vision_input": TrackerSettings,
 } | {name: entry.load().settings_class for name, entry in PLANNERS.items()}
 
 

@@ -37,6 +37,13 @@ def check_joints(document: YamlDocument, cameras: Sequence[CameraSection]) -> No
             raise document.error((*key, "command_topic"), cause)
 
 
+def check_topic(document: YamlDocument, key: Key, topic: str) -> None:
+    """Refuse what cannot be a ROS topic's name."""
+    # ROS itself fills in `{node}` and `{ns}`, and our nodes `{prefix}`.
+    if not _TOPIC.fullmatch(re.sub(r"\{(prefix|node|ns|namespace)\}", "x", topic)):
+        raise document.error(key, "is not a ROS topic name")
+
+
 def _check_names(document: YamlDocument, key: Key, spec: DriverSection) -> None:
     if len(spec.joints) not in (2, 3) or not all(spec.joints):
         cause = "must name the pan and tilt joints, and zoom's if any"
@@ -44,7 +51,4 @@ def _check_names(document: YamlDocument, key: Key, spec: DriverSection) -> None:
     if len(set(spec.joints)) < len(spec.joints):
         raise document.error((*key, "joints"), "names a joint twice")
     for name in ("state_topic", "command_topic"):
-        # ROS itself fills in `{node}` and `{ns}`, and the driver `{prefix}`.
-        topic = re.sub(r"\{(prefix|node|ns|namespace)\}", "x", getattr(spec, name))
-        if not _TOPIC.fullmatch(topic):
-            raise document.error((*key, name), "is not a ROS topic name")
+        check_topic(document, (*key, name), getattr(spec, name))

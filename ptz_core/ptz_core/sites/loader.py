@@ -20,6 +20,7 @@ from ptz_core.sites.joint_sections import check_joints
 from ptz_core.sites.schema import FORMAT, RequirementsSection, SiteFile
 from ptz_core.sites.settings_sections import check_settings
 from ptz_core.sites.site import Requirements, Site
+from ptz_core.sites.vision_sections import check_vision_inputs
 
 MAX_NAME_LENGTH = 64
 _NAME = re.compile(rf"[^\x00-\x1f\x7f-\x9f]{{1,{MAX_NAME_LENGTH}}}")
@@ -41,6 +42,7 @@ def load_site(path: str | Path) -> Site:
     _check_names(document, spec)
     check_settings(document, spec)
     check_joints(document, spec.cameras)
+    check_vision_inputs(document, spec)
 
     frame = frame_name(document, ("frame",), spec.frame or SITE_FRAME)
     floor = build_floor(document, spec.floor)
@@ -67,6 +69,7 @@ def load_site(path: str | Path) -> Site:
         coverage=spec.coverage,
         placement=spec.placement,
         frame=frame,
+        vision_inputs=tuple(spec.vision_inputs),
     )
 
 

@@ -355,6 +355,16 @@ class PlacementSection(Section):
     points_of_interest: list[Pair] = []
 
 
+class VisionInputSection(Section):
+    """An entry of `vision_inputs`: boxes in the pictures of `camera`, or without one in space."""
+
+    topic: str
+    camera: str | None = None
+    classes: list[str] = ["person", "pedestrian", "0"]
+    min_score: Fraction = 0.3
+    sigma: Positive = 0.15
+
+
 class SiteFile(Section):
     """The whole file."""
 
@@ -362,6 +372,7 @@ class SiteFile(Section):
     frame: str | None = None
     floor: FloorSection
     obstacles: list[ObstacleSection] = []
+    vision_inputs: list[VisionInputSection] = []
     objects: list[ObjectSection] = []
     models: dict[str, ModelSection] = {}
     cameras: list[CameraSection] = []

@@ -25,6 +25,7 @@ from ptz_core.sites.schema import (
     PlacementSection,
     PriorityZoneSection,
     TagSection,
+    VisionInputSection,
     WalkersSection,
 )
 
@@ -97,6 +98,7 @@ class Site:
     coverage: CoverageSection = field(default_factory=CoverageSection)
     placement: PlacementSection = field(default_factory=PlacementSection)
     frame: str = SITE_FRAME  # its name in TF; `Camera.frame` says `SITE_FRAME` for it all the same
+    vision_inputs: tuple[VisionInputSection, ...] = ()
 
     @cached_property
     def _unposed(self) -> "Site | None":

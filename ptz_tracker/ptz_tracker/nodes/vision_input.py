@@ -1,0 +1,93 @@
+"""The vision_input node: detections of `vision_msgs` in, our boxes and tracks out."""
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ptz_core.errors import InputError
+from ptz_core.sites.schema import VisionInputSection
+from ptz_core.tracking.tracks import MAX_TRACKS
+from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
+from ptz_ros.box_conversions import to_boxes
+from ptz_ros.conversions import from_stamp, to_header, to_tracks
+from ptz_ros.frames import optical_frame
+from ptz_ros.process import run
+from ptz_ros.qos import NEWEST, SENSOR
+from ptz_ros.site_node import OK, WARN, Health, SiteNode
+from ptz_tracker.ground_tracker import GroundTracker
+from ptz_tracker.settings import TrackerSettings
+from ptz_tracker.vision_detections import boxes_in, places_in
+
+_SILENCE = 5.0
+_FIRST_ID = 10**15  # beyond those of the static cameras' trackers
+
+
+class VisionInputNode(SiteNode):
+    """Boxes in a picture go to `<camera>/detections`. Those in space are tracked, to `tracks`."""
+
+    def __init__(self, **node_options: object) -> None:
+        super().__init__("vision_input", **node_options)
+        try:
+            from vision_msgs.msg import Detection2DArray, Detection3DArray
+        except ImportError:
+            cause = "needs ROS's vision_msgs package, in a sourced ROS 2"
+            raise InputError(cause, self.site.path, key="vision_inputs") from None
+        self._tracker = GroundTracker(self.declare_settings(TrackerSettings))
+        self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
+        self._heard: dict[str, float] = {}
+        cameras = {**self.site.cameras, **self.site.static_cameras}
+        for spec in self.site.vision_inputs:
+            topic = self.frames.with_prefix(spec.topic)
+            if spec.camera is None:
+                self.transforms.listen()
+                kind, use = Detection3DArray, partial(self._on_places, spec)
+            elif camera := cameras.get(spec.camera):
+                out = self.create_publisher(BoxDetectionArray, f"{camera.ros_name}/detections", 5)
+                if out.topic_name == self.resolve_topic_name(topic):
+                    cause = f"{spec.topic} is the topic of our own boxes; choose another"
+                    raise InputError(cause, self.site.path, key="vision_inputs")
+                frame = optical_frame(camera)
+                kind, use = Detection2DArray, partial(self._on_boxes, spec, frame, out)
+            else:
+                continue  # its camera is in another part of the site
+            self._heard[spec.topic] = -math.inf
+            self.create_subscription(kind, topic, use, SENSOR)
+
+    def health(self) -> list[Health]:
+        """Any recent warning, and one line for each topic."""
+        lines = [self.running()]
+        for topic, heard in self._heard.items():
+            is_silent = time.monotonic() - heard > _SILENCE
+            level, message = (WARN, "no detections") if is_silent else (OK, "receiving")
+            lines.append(Health(level, message, part=topic))
+        return lines
+
+    def _on_boxes(self, spec: VisionInputSection, frame: str, out: Any, message: Any) -> None:
+        self._heard[spec.topic] = time.monotonic()
+        header = to_header(0, frame)
+        header.stamp = message.header.stamp
+        out.publish(to_boxes(boxes_in(message.detections, spec), header))
+
+    def _on_places(self, spec: VisionInputSection, message: Any) -> None:
+        self._heard[spec.topic] = time.monotonic()
+        stamp = from_stamp(message.header.stamp) or self.seconds()
+        try:
+            if len(message.detections) > MAX_TRACKS:
+                raise InputError(f"there are more than the limit of {MAX_TRACKS} detections")
+            frame = self.transforms.pose_for(message.header)
+        except InputError as error:
+            self.warn(f"{spec.topic}: {error}")
+            return
+        self._tracker.update(places_in(message.detections, spec, frame), stamp, spec.topic)
+        tracks = [replace(track, id=_FIRST_ID + track.id) for track in self._tracker.tracks()]
+        self._tracks_out.publish(to_tracks(tracks, self._tracker.time, self.get_name()))
+
+
+def main() -> None:
+    run(VisionInputNode)
+
+
+if __name__ == "__main__":
+    main()
