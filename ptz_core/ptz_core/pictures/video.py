@@ -1,5 +1,6 @@
 """Frames from video files, network streams and USB cameras, through OpenCV."""
 
+import math
 import os
 import threading
 import time
@@ -14,33 +15,50 @@ from ptz_core.errors import InputError
 
 _TIMEOUT_MS = 4000
 _MAX_BACKOFF = 10.0
+# Seconds. A stream that stays this far behind its own time stamps, for as long, is opened again.
+_MAX_BACKLOG = 2.0
+_CLOCK_DRIFT = 0.02  # of a camera's time stamps against our clock, at most
+_MAX_PAUSE = 2.0  # seconds between two frames of a file that is played
 
 
-def _capture(source: str | int) -> Any:
+def _capture(source: str | int, is_live: bool = False) -> Any:
     # FFmpeg's and OpenCV's own messages would print a stream's address, password and all.
     os.environ["OPENCV_FFMPEG_LOGLEVEL"] = "-8"
+    # Otherwise OpenCV opens one source at a time, and a dead one holds up the rest.
+    os.environ.setdefault("OPENCV_FFMPEG_IS_THREAD_SAFE", "1")
     import cv2
 
     if hasattr(cv2.utils, "logging"):
         cv2.utils.logging.setLogLevel(0)
     if isinstance(source, int) or source.startswith("/dev/"):
         return cv2.VideoCapture(source, cv2.CAP_V4L2)
-    timeouts = [
+    parameters = [
         cv2.CAP_PROP_OPEN_TIMEOUT_MSEC,
         _TIMEOUT_MS,
         cv2.CAP_PROP_READ_TIMEOUT_MSEC,
         _TIMEOUT_MS,
     ]
-    return cv2.VideoCapture(source, cv2.CAP_FFMPEG, timeouts)
+    if is_live and hasattr(cv2, "CAP_PROP_N_THREADS"):
+        parameters += [cv2.CAP_PROP_N_THREADS, 1]  # each further thread holds a frame back
+    return cv2.VideoCapture(source, cv2.CAP_FFMPEG, parameters)
+
+
+def _read_stamped(capture: Any) -> tuple[float, Image] | None:
+    import cv2
+
+    image = capture.read()[1]
+    return None if image is None else (capture.get(cv2.CAP_PROP_POS_MSEC) / 1000, image)
 
 
 def password_from(variable: str | None) -> str:
+    """The value of an environment variable; empty if none is named."""
     if variable and variable not in os.environ:
         raise InputError("the environment variable that it names is not set", key="password_env")
     return os.environ[variable] if variable else ""
 
 
 def with_credentials(url: str, username: str | None, password: str) -> str:
+    """The address with the name and the password in it, escaped."""
     if not username:
         return url
     parts, secret = urlsplit(url), f"{quote(username, safe='')}:{quote(password, safe='')}"
@@ -48,6 +66,8 @@ def with_credentials(url: str, username: str | None, password: str) -> str:
 
 
 class VideoFile:
+    """A recording, to be read once. `fps` and `frame_count` are what its header claims."""
+
     def __init__(self, path: Path) -> None:
         import cv2
 
@@ -61,32 +81,74 @@ class VideoFile:
 
     def frames(self) -> Iterator[Image]:
         """Raises `InputError` at the end if there were clearly fewer than the header promised."""
-        count = 0
+        return (image for _, image in self.timed_frames())
+
+    def timed_frames(self) -> Iterator[tuple[float, Image]]:
+        """As `frames`, each after its time in seconds from the first, by the file's own stamps."""
+        period = 1 / self.fps if 0 < self.fps < math.inf else 0.04
+        count, elapsed, last_stamp, longest_gap = 0, 0.0, math.nan, period
         try:
             with ThreadPoolExecutor(1) as decoder:  # a frame ahead, while the caller works
-                coming = decoder.submit(self._capture.read)
-                while (frame := coming.result()[1]) is not None:
-                    coming = decoder.submit(self._capture.read)
-                    count += 1
-                    yield frame
+                coming = decoder.submit(_read_stamped, self._capture)
+                while frame := coming.result():
+                    coming = decoder.submit(_read_stamped, self._capture)
+                    stamp, image = frame
+                    # Bare streams have no stamps, and those of joined files start again.
+                    gap = stamp - last_stamp if stamp > last_stamp else period
+                    elapsed += gap if count else 0.0
+                    count, last_stamp, longest_gap = count + 1, stamp, max(longest_gap, gap)
+                    yield elapsed, image
         finally:
             self._capture.release()
-        if count < max(0.98 * self.frame_count - 2, 1):
+        # Where the rate varies, the header's count may be only its duration times its rate.
+        periods = max(count, (elapsed + min(longest_gap, _MAX_PAUSE)) / period)
+        if not count or periods < 0.98 * self.frame_count - 2:
             cause = f"is cut short or damaged: it ends after frame {count} of {self.frame_count}"
             raise InputError(cause, self.path)
 
+    def played(self) -> Iterator[Image]:
+        """As `frames`, each when it is due. Long pauses are shortened to two seconds."""
+        due, previous = time.monotonic(), 0.0
+        for elapsed, image in self.timed_frames():
+            due, previous = due + min(elapsed - previous, _MAX_PAUSE), elapsed
+            time.sleep(max(due - time.monotonic(), 0))
+            yield image
+        time.sleep(1 / max(self.fps, 1))  # the last frame's share, in case it is played again
+
 
 def stream_frames(source: str | int) -> Iterator[Image]:
-    """Until the stream or device fails, which raises `InputError`."""
-    capture = _capture(source)
+    """Until the stream or device fails, or stays behind, which raises `InputError`."""
+    capture = _capture(source, is_live=True)
+    # Only RTSP has stamps to go by: for Motion JPEG over HTTP, FFmpeg makes them up.
+    backlog = _BacklogWatch() if str(source).startswith("rtsp") else None
     try:
         if not capture.isOpened():
             raise InputError("cannot be opened; check the address and the password")
-        while (frame := capture.read()[1]) is not None:
-            yield frame
+        while frame := _read_stamped(capture):
+            if backlog and backlog.is_behind(frame[0], time.monotonic()):
+                raise InputError("falls behind; choose a smaller or slower stream")
+            yield frame[1]
         raise InputError("has stopped")
     finally:
         capture.release()
+
+
+class _BacklogWatch:
+    """Notices frames that queue up, because the line or the decoder is too slow for them."""
+
+    def __init__(self) -> None:
+        self._stamp = self._least_delay = self._late_since = math.inf
+
+    def is_behind(self, stamp: float, now: float) -> bool:
+        if stamp <= self._stamp:  # the first frame, or one without a usable stamp
+            self._least_delay = math.inf
+        else:
+            self._least_delay += _CLOCK_DRIFT * (stamp - self._stamp)
+        self._stamp = stamp
+        self._least_delay = min(self._least_delay, now - stamp)
+        is_late = now - stamp - self._least_delay > _MAX_BACKLOG
+        self._late_since = min(self._late_since, now) if is_late else math.inf
+        return now - self._late_since > _MAX_BACKLOG
 
 
 class NewestFrame:
@@ -107,6 +169,7 @@ class NewestFrame:
         return frame and (time.monotonic() - frame[0], frame[1])
 
     def close(self, wait: bool = True) -> None:
+        """Stop reading. With `wait`, return once the source is released."""
         self._closed.set()
         if wait:
             self._thread.join(_TIMEOUT_MS / 1000 + 1)
@@ -122,5 +185,8 @@ class NewestFrame:
                     due += 1 / fps if fps else 0
                     if self._closed.wait(max(due - time.monotonic(), 0)):
                         return
-            except InputError as error:
-                self.fault, backoff = str(error), min(max(2 * backoff, 0.25), _MAX_BACKOFF)
+            except Exception as error:
+                # A library's own message might hold the address, and so the password.
+                is_ours = isinstance(error, InputError)
+                self.fault = str(error) if is_ours else f"cannot be read ({type(error).__name__})"
+                backoff = min(max(2 * backoff, 0.25), _MAX_BACKOFF)
