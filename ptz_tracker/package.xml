@@ -10,6 +10,7 @@
   <exec_depend>ptz_core</exec_depend>
   <exec_depend>ptz_msgs</exec_depend>
   <exec_depend>ptz_ros</exec_depend>
+  <exec_depend>python3-httpx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

@@ -26,6 +26,7 @@ EXTRAS = {
     "viewer": Extra("viser", "the browser view", "viser"),
     "mavlink": Extra("pymavlink", "a MAVLink gimbal", "pymavlink"),
     "learn": Extra("torch", "training a dispatcher", "torch"),
+    "onnx": Extra("onnxruntime", "running networks faster, or on a GPU", "onnxruntime"),
 }
 
 

@@ -23,6 +23,7 @@ _COMMANDS = {
     "urdf": "ptz_tools.commands.urdf:urdf",
     "doctor": "ptz_tools.commands.doctor:doctor",
     "camera": "ptz_tools.commands.camera:app",
+    "model": "ptz_tools.commands.model:app",
 }
 
 app = typer.Typer(

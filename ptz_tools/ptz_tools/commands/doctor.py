@@ -33,7 +33,7 @@ def doctor(as_json: options.Json = False) -> None:
     rviz = "" if shutil.which("rviz2") else "install and source ROS 2, or use the browser view"
     findings.append(Finding("rviz2", "RViz", rviz))
     lines = [
-        f"{'missing' if remedy else 'ok':8}{name:9} {purpose}" + (f": {remedy}" if remedy else "")
+        f"{'missing' if remedy else 'ok':8}{name:11} {purpose}" + (f": {remedy}" if remedy else "")
         for name, purpose, remedy in findings
     ]
     missing_parts = [finding._asdict() for finding in findings if finding.remedy]

@@ -1,0 +1,1 @@
+"""Neural networks in ONNX files: fetching, running and decoding them."""

@@ -1,0 +1,117 @@
+"""Each layout is tried with a toy network that looks at its input as its exporter's would."""
+
+import cv2
+import numpy as np
+import pytest
+
+from ptz_core.errors import InputError
+from ptz_core.pictures.video import VideoFile
+from ptz_tracker.networks import engines
+from ptz_tracker.networks.network import load_network
+
+onnx = pytest.importorskip("onnx")
+
+CELLS = 8 * 8 + 4 * 4 + 2 * 2  # of a 64-pixel square, at strides of 8, 16 and 32
+RED = np.full((64, 128, 3), (0, 0, 255), np.uint8)
+
+
+@pytest.fixture(params=["onnxruntime", "OpenCV"])
+def engine(request, monkeypatch):
+    if request.param == "onnxruntime":
+        pytest.importorskip("onnxruntime")
+    monkeypatch.setattr(engines, "is_installed", lambda _: request.param == "onnxruntime")
+    return request.param
+
+
+def toy(path, fixed, score_at=(), channel=0, white=1, size=(64, 64), **metadata):
+    """Gives `fixed`, with the mean of one channel of its input, over `white`, at `score_at`."""
+    helper = onnx.helper
+    weights = np.zeros((3, *fixed.shape))
+    for place in score_at:
+        weights[(channel, *place)] = 1 / white
+    constants = {
+        "weights": weights.reshape(3, -1).astype(np.float32),
+        "fixed": fixed.reshape(1, -1).astype(np.float32),
+        "shape": np.array(fixed.shape),
+    }
+    nodes = [
+        helper.make_node("GlobalAveragePool", ["image"], ["means"]),
+        helper.make_node("Flatten", ["means"], ["flat"]),
+        helper.make_node("MatMul", ["flat", "weights"], ["scores"]),
+        helper.make_node("Add", ["scores", "fixed"], ["row"]),
+        helper.make_node("Reshape", ["row", "shape"], ["boxes"]),
+    ]
+    graph = helper.make_graph(
+        nodes,
+        "toy",
+        [helper.make_tensor_value_info("image", 1, [1, 3, *size])],
+        [helper.make_tensor_value_info("boxes", 1, fixed.shape)],
+        [onnx.numpy_helper.from_array(value, name) for name, value in constants.items()],
+    )
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=8)
+    helper.set_model_props(model, metadata)
+    onnx.save(model, path)
+    return path
+
+
+def layout(name):
+    """Each holds the box from (40, 16) to (56, 48) of `RED`, which is halved to fit."""
+    if name == "YOLOX":  # padded below; the cell is column 1 of row 0 at a stride of 16
+        table = np.zeros((1, CELLS, 7))
+        table[0, 65, :5] = [0.5, 1.0, np.log(0.5), 0, 1]
+        return table, [(0, 65, 5)], 2, 255
+    if name == "decoded YOLOX":
+        table = np.zeros((1, CELLS, 7))
+        table[0, 3, :5] = [24, 16, 8, 16, 1]
+        return table, [(0, 3, 5)], 2, 255
+    if name == "YOLO 5":  # padded by 16 above and below
+        table = np.zeros((1, 3 * CELLS, 85))
+        table[0, 3:5, :5] = [[24, 32, 8, 16, 1], [24.5, 32, 8, 16, 0.9]]
+        return table, [(0, 3, 5), (0, 4, 5)], 0, 1
+    if name == "YOLO 8":
+        table = np.zeros((1, 6, CELLS))
+        table[0, :4, 3] = [24, 32, 8, 16]
+        return table, [(0, 4, 3)], 0, 1
+    table = np.zeros((1, 300, 6))
+    table[0, :2] = [[20, 24, 28, 40, 0, 0], [40, 24, 48, 40, 0.9, 2]]
+    return table, [(0, 0, 4)], 0, 1
+
+
+@pytest.mark.parametrize("name", ["YOLOX", "decoded YOLOX", "YOLO 5", "YOLO 8", "end-to-end"])
+def test_each_layout_gets_its_own_colours_scale_and_padding(tmp_path, engine, name):
+    network = load_network(toy(tmp_path / "m.onnx", *layout(name), note=engine))
+    assert network.size == (64, 64) and network.engine.name.startswith(engine)
+    half_red_half_grey = (1 + 114 / 255) / 2
+    expected = np.array([[40, 16, 56, 48, half_red_half_grey]])
+    assert network.boxes(RED, 0, 0.3) == pytest.approx(expected, abs=0.01)
+
+
+def test_a_model_of_any_size_takes_the_exporters_note_or_the_users(tmp_path):
+    path = toy(tmp_path / "m.onnx", *layout("YOLO 8"), size=("h", "w"), imgsz="[96, 128]")
+    assert (load_network(path).size, load_network(path, 64).size) == ((128, 96), (64, 64))
+
+
+def test_other_models_are_refused_by_their_cause(tmp_path):
+    path = tmp_path / "m.onnx"
+    for shape in ((1, 1000), (1, 21, 8, 8), (1, 300, 4)):
+        with pytest.raises(InputError, match=rf"m.onnx: gives the shape \(1, {shape[1]}"):
+            load_network(toy(path, np.zeros(shape)))
+    with pytest.raises(InputError, match="for the task 'pose'"):
+        load_network(toy(path, *layout("YOLO 8"), task="pose"))
+    whole = toy(path, *layout("YOLOX")).read_bytes()
+    for length in (0, 1, 100, len(whole) // 2):
+        path.write_bytes(whole[:length])
+        with pytest.raises(InputError, match="cut short"):
+            load_network(path)
+
+
+def test_yolox_nano_finds_the_labelled_people(shared, engine):
+    data = shared / "data"
+    image = next(VideoFile(data / "pets/vtest.avi").frames())
+    labels = np.loadtxt(data / "pets/gt.txt", delimiter=",", max_rows=3)
+    network = load_network(data / "models/yolox_nano.onnx", len(engine))  # one for each engine
+    for picture, scale in ((image, 1), (cv2.resize(image, None, fx=2, fy=2), 2)):
+        boxes = network.boxes(picture, 0, 0.5) / scale
+        centres = (boxes[:, :2] + boxes[:, 2:4]) / 2
+        for label in labels:
+            assert np.linalg.norm(centres - label[2:4] - label[4:6] / 2, axis=1).min() < 10
