@@ -1,6 +1,6 @@
 """A detection of one target in one image, and the interface of whatever makes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import cv2
@@ -26,6 +26,12 @@ class Detection:
     size: Floats  # width and height of its box in the image, in metres at its distance
     colours: Floats | None = None  # see `colours_in`
     can_start: bool = True  # a low-confidence detection may only continue a track
+    is_doubtful: bool = False  # a middling score: its track must move before it is believed
+    is_at_edge: bool = False  # of the picture, so the target may be leaving it
+    box: Floats | None = None  # left, top, right and bottom in pixels, if a box was measured
+    without_feet: "Detection | None" = None  # its place, if the box's lower part proves hidden
+    # Of `box`, in square pixels, beyond a detector's usual error: a doubt in the camera's pose.
+    box_covariance: Floats = field(default_factory=lambda: np.zeros((4, 4)))
 
 
 class Detector(Protocol):

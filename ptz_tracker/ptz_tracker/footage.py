@@ -1,8 +1,7 @@
 """Tracks through a recording from one camera, with no site and no ROS."""
 
 import colorsys
-import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,14 +16,16 @@ from ptz_core.cameras.camera import StaticCamera
 from ptz_core.errors import InputError
 from ptz_core.formats.calibration_file import read_calibration
 from ptz_core.formats.files import atomic_output
-from ptz_core.pictures.video import VideoFile
 from ptz_core.sites.schema import DetectorSection, SourceSection
 from ptz_core.sites.site import Site
-from ptz_tracker.detection_file import read_detections
+from ptz_tracker.recording import Recording
+from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.tracker import Tracker
 
 _CAMERA = "camera"
 _HORIZON = 500.0  # metres
+# A doubt that has passed is reported if it held for this share of the frames.
+_LASTING = 0.2
 _CODECS = {".mp4": "mp4v", ".avi": "MJPG"}
 
 
@@ -42,7 +43,8 @@ Seen = TrackedBox  # its released name
 class Footage:
     """A video, a file of detections or both, from one calibrated camera.
 
-    `fps` is in frames a second; None takes the video's. `faults` lists the frames of each fault.
+    `fps` is in frames a second; None takes the video's own time stamps. `faults` lists the frames
+    of each fault.
     """
 
     def __init__(
@@ -52,6 +54,7 @@ class Footage:
         video: Path | None,
         detections: Path | None,
         fps: float | None,
+        settings: TrackerSettings | None = None,
     ) -> None:
         self._calibration = calibration
         self.pinhole = read_calibration(calibration)
@@ -61,44 +64,53 @@ class Footage:
                 "the camera sees no floor; it must be above it, and positive pitch looks down",
                 calibration,
             )
-        self._video = VideoFile(video) if video else None
-        self._boxes = read_detections(detections) if detections else None
-        self.fps = fps or (self._video.fps if self._video else 0.0)
-        if not 0 < self.fps < 1e4:
-            raise InputError("give the frame rate with --fps")
-        self.frame_count = self._video.frame_count if self._video else max(self._boxes or [0])
+        self._recording = Recording(video, detections, fps)
+        self.fps = self._recording.fps
+        self.frame_count = self._recording.frame_count
+        self._frames_done = 0
+        self._doubts: dict[str, str] = {}  # the latest on each subject
+        self._doubtful_frames: Counter[str] = Counter()
         self.faults: defaultdict[str, list[int]] = defaultdict(list)
         camera = StaticCamera.from_pinhole(
             _CAMERA, self.pinhole, source=SourceSection(type="video"), detector=detector
         )
         floor = shapely.Point(self.pinhole.position[:2]).buffer(_HORIZON).envelope
         self._tracker = Tracker(
-            Site(path=calibration, floor=floor, static_cameras={_CAMERA: camera})
+            Site(path=calibration, floor=floor, static_cameras={_CAMERA: camera}), settings
         )
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why the tracks so far are not to be trusted, apart from `faults`."""
+        current = self._tracker.warnings(_CAMERA)
+        return [
+            text
+            for subject, text in self._doubts.items()
+            if subject in current or self._doubtful_frames[subject] > _LASTING * self._frames_done
+        ]
 
     def track(self) -> Iterator[tuple[int, Image | None, list[TrackedBox]]]:
         """Yield each frame's number, from 1, its BGR image if there is a video, and its tracks.
 
         It is online: no frame's answer uses a later frame.
         """
-        tracker, frame = self._tracker, 0
-        images = self._video.frames() if self._video else itertools.repeat(None, self.frame_count)
-        for frame, image in enumerate(images, start=1):
+        tracker = self._tracker
+        for frame, time, image, given in self._recording.frames():
             try:
-                if self._boxes is not None:
-                    tracker.process_boxes(
-                        _CAMERA, self._boxes.get(frame, np.empty((0, 5))), frame / self.fps, image
-                    )
+                if given is not None:
+                    tracker.process_boxes(_CAMERA, given, time, image)
                 elif image is not None:
-                    tracker.process(_CAMERA, image, frame / self.fps)
+                    tracker.process(_CAMERA, image, time)
             except InputError as error:
                 raise InputError(str(error), self._calibration) from None
             if fault := tracker.faults[_CAMERA]:
                 self.faults[fault].append(frame)
+            doubts = tracker.warnings(_CAMERA)
+            self._doubts |= doubts
+            self._doubtful_frames.update(doubts.keys())
+            self._frames_done = frame
             boxes = tracker.boxes(_CAMERA)
             yield frame, image, [TrackedBox(t.id, box, t.position) for t, box in boxes]
-        if self._video and max(self._boxes or [0]) > frame:
-            raise InputError(f"ends at frame {frame}, but the detections go on", self._video.path)
 
 
 @contextmanager

@@ -18,6 +18,8 @@ class TrackerSettings(Settings):
     remember_for: float = setting(4.0, "Seconds in which it can regain its id.", (0, 600))
     appearance_weight: float = setting(12.0, "How much colour counts in matching.", (0, 1000))
     stand_for: float = setting(300.0, "Seconds before a still target becomes scenery.", (1, 1e6))
+    confirm_for: float = setting(0.06, "Seconds that those detections must span.", (0, 60))
+    occluded_for: float = setting(0.9, "As coast_for, while it is behind another.", (0, 60))
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,23 @@
 """Images or boxes in, tracks out."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.errors import InputError
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
 from ptz_tracker.detection import Detection
-from ptz_tracker.detectors.boxes import boxes_to_detections
+from ptz_tracker.detectors.base import USE_A_NETWORK
+from ptz_tracker.detectors.boxes import BoxReader
 from ptz_tracker.detectors.registry import make_detector
+from ptz_tracker.flicker_watch import FlickerWatch
 from ptz_tracker.freeze_watch import FreezeWatch
 from ptz_tracker.ground_tracker import GroundTracker, Target
+from ptz_tracker.scores import ScoreScale
 from ptz_tracker.settings import TrackerSettings
-
-# A detector's boxes vary more than people do, so each is drawn towards the usual size.
-_SIZE_SHRINKAGE = 0.35
-_BOX_PER_BODY_WIDTH = 1.55
+from ptz_tracker.track_boxes import box_of
 
 
 class Tracker:
@@ -39,14 +37,30 @@ class Tracker:
         self._detectors = {
             name: make_detector(site, camera, settings) for name, camera in self.cameras.items()
         }
+        self._readers = {
+            name: BoxReader(c.pinhole, settings, ScoreScale(c.detector.given("min_score")))
+            for name, c in self.cameras.items()
+        }
         self._ground = GroundTracker(settings)
         self._since_report: set[str] = set()
         self._freezes = {name: FreezeWatch() for name in self.cameras}
+        self._flickers = {name: FlickerWatch() for name in self.cameras}
 
     @property
     def time(self) -> float:
         """The time of the latest tracks, in seconds."""
         return self._ground.time
+
+    def warnings(self, camera: str) -> dict[str, str]:
+        """Why a camera's recent tracks are not to be trusted, by subject."""
+        found = self._readers[camera].warnings
+        if detector := self._detectors[camera]:
+            found |= detector.warnings
+        if self._flickers[camera].is_flickering:
+            is_background = self.cameras[camera].detector.type == "background"
+            advice = USE_A_NETWORK if is_background else "check the detector and the frame rate"
+            found["flicker"] = f"tracks flicker, and most last under a second; {advice}"
+        return found
 
     def process(self, camera: str, image: Image, time: float) -> list[Track] | None:
         """Take a camera's BGR image, which arrived at `time`, in seconds.
@@ -75,10 +89,8 @@ class Tracker:
         """
         if image is not None:
             self._check_size(camera, image)
-        mounted = self.cameras[camera]
-        boxes = boxes[~(boxes[:, 4] < mounted.detector.min_score)]
-        detections, lost = boxes_to_detections(mounted.pinhole, boxes, self._settings, image)
-        self.faults[camera] = "a box is above the horizon, empty or not finite" if lost else ""
+        detections = self._readers[camera].read(boxes, time, image)
+        self.faults[camera] = self._readers[camera].fault
         return self._update(camera, detections, time)
 
     def boxes(self, camera: str) -> Iterator[tuple[Target, Floats]]:
@@ -87,20 +99,13 @@ class Tracker:
         A box is left, top, right and bottom, in pixels.
         """
         pinhole = self.cameras[camera].pinhole
-        targets = [target for target in self._ground.published() if camera in target.sizes]
-        places = np.reshape([target.position for target in targets], (-1, 2))
-        middles = at_height(places, self._settings.person_height / 2)
-        sizes = np.reshape([target.sizes[camera] for target in targets], (-1, 2))
-        usual = [_BOX_PER_BODY_WIDTH * self._settings.person_width, self._settings.person_height]
-        sizes = sizes + _SIZE_SHRINKAGE * (usual - sizes)
-        centres = pinhole.project(middles)
-        halves = sizes * pinhole.focal_pixels / pinhole.depth(middles)[:, None] / 2
-        framed = ((centres >= 0) & (centres <= pinhole.pixels)).all(axis=1)
-        boxes = np.hstack([centres - halves, centres + halves])
-        return itertools.compress(zip(targets, boxes, strict=True), np.ravel(framed))
+        seen = [target for target in self._ground.published() if camera in target.sizes]
+        boxes = [(target, box_of(target, camera, pinhole, self._settings)) for target in seen]
+        return ((target, box) for target, box in boxes if box is not None)
 
     def _update(self, camera: str, detections: list[Detection], time: float) -> list[Track] | None:
         self._ground.update(detections, time - self.cameras[camera].source.delay_s, camera)
+        self._flickers[camera].add(t for t in self._ground.targets if t.id and camera in t.sizes)
         is_second_turn = camera in self._since_report
         self._since_report.add(camera)
         if self._since_report == self.cameras.keys():

@@ -119,9 +119,9 @@ def test_an_onnx_model_in_either_layout_is_letterboxed_and_thinned(make_site, tm
     tracker = Tracker(site)
     for frame in range(3):
         tracker.process("eye", np.full((480, 640, 3), (0, 0, 114), np.uint8), frame / 10)
-    ((_, box),) = tracker.boxes("eye")
+    ((target, box),) = tracker.boxes("eye")
     assert (box[:2] + box[2:]) / 2 == pytest.approx([320, 240], abs=0.5)
-    assert box[2:] - box[:2] == pytest.approx([30, 90], abs=3)  # drawn towards the usual size
+    assert target.boxes["eye"].box == pytest.approx([305, 195, 335, 285], abs=0.5)
 
     (tmp_path / "m.onnx").write_bytes(b"not a model")
     with pytest.raises(InputError, match="not an ONNX model"):

@@ -13,6 +13,7 @@ from ptz_core.errors import InputError
 from ptz_core.pictures.video import NewestFrame
 from ptz_msgs.msg import BoxDetection, BoxDetectionArray, TargetTrackArray
 from ptz_tracker.nodes.tracker import TrackerNode
+from ptz_tracker.tracker import Tracker
 
 EYE = {"name": "eye", "position": [10, 0.5, 6], "rpy_deg": [0, 40, 90]}
 
@@ -141,3 +142,26 @@ def test_trackers_of_different_cameras_share_the_topic(graph, make_site):
             lambda boxes_out=boxes_out: boxes_out.publish(boxes),
         )
     assert ids["east"].isdisjoint(ids["west"])
+
+
+def test_a_slow_detector_is_shared_fairly_and_its_rate_reported(
+    graph, make_site, tmp_path, monkeypatch
+):
+    writer = cv2.VideoWriter(str(tmp_path / "a.avi"), cv2.VideoWriter.fourcc(*"MJPG"), 50, (32, 24))
+    for frame in range(50):
+        writer.write(np.full((24, 32, 3), frame, np.uint8))
+    writer.release()
+    turns = []
+
+    def slowly(_, camera, image, stamp):
+        turns.append((camera, image.shape))
+        time.sleep(0.15)
+
+    monkeypatch.setattr(Tracker, "process", slowly)
+    source = {"type": "video", "path": str(tmp_path / "a.avi")}
+    eyes = [EYE | {"name": name, "source": source} for name in "abc"]
+    node = graph.start(TrackerNode, make_site(static_cameras=eyes))
+    graph.until(lambda: len(turns) > 11 and all("keep up" in h.message for h in node.health()))
+    assert all(turns[-9:].count((name, (480, 640, 3))) >= 2 for name in "abc")
+    health = node.health()[0]
+    assert 0 < float(health.values["frames_per_second"]) < 4 and "32×24" in health.message

@@ -166,7 +166,7 @@ def frame_name(document: YamlDocument, key: Key, given: str) -> str:
 def _check_needs(
     document: YamlDocument, key: Key, section: SourceSection | DetectorSection
 ) -> None:
-    needs = {"video": "path", "rtsp": "url", "onnx": "model", "camshift": "hues_deg"}
+    needs = {"video": "path", "rtsp": "url", "camshift": "hues_deg"}
     if section.type in needs and not getattr(section, needs[section.type]):
         raise document.error(key, f"type {section.type} needs `{needs[section.type]}`")
 

@@ -167,6 +167,12 @@ class DetectorSection(Section):
     min_score: Fraction = 0.5
     options: dict[str, Any] = {}  # checked by the detector that they belong to
 
+    def given(self, key: str) -> Any:
+        """The value of a key, or None if it was left at its default for the tracker to choose."""
+        is_new_pydantic = hasattr(self, "model_fields_set")
+        keys = self.model_fields_set if is_new_pydantic else self.__fields_set__
+        return getattr(self, key) if key in keys else None
+
 
 class CameraSection(Section):
     """An entry of `cameras`. Its pose is in `frame`, which is the site's by default."""

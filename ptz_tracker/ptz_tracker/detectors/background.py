@@ -1,5 +1,7 @@
 """Finds people as what differs from the empty scene. It needs no training."""
 
+import math
+
 import cv2
 import numpy as np
 
@@ -8,7 +10,7 @@ from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 from ptz_tracker.detection import Detection, colours_in, floor_covariance, size_of
-from ptz_tracker.detectors.base import BoxDetector, DetectorSetup
+from ptz_tracker.detectors.base import USE_A_NETWORK, BoxDetector, DetectorSetup
 from ptz_tracker.detectors.foreground import Foreground
 from ptz_tracker.detectors.person_finder import PersonFinder, person_boxes
 from ptz_tracker.detectors.scenery_colours import SceneryColourDetector
@@ -20,6 +22,11 @@ _WORKING_WIDTH = 400
 _CONFIDENT_FIT = 0.35
 # Arms and legs swing beyond the outline that is fitted.
 _BOX_WIDENING = 0.2
+# From lower than this many statures, people hide each other, and outlines no longer tell range.
+_LOW_CAMERA = 1.5
+# So many people, or such a share of the picture, within seconds of the start were there at it.
+_CROWD, _CROWD_SHARE, _START_TIME = 12, 0.12, 2.0
+_RECOVERY_TIME = 60.0  # seconds until the scene behind them has been learned
 
 
 class BackgroundDetector(BoxDetector):
@@ -32,6 +39,21 @@ class BackgroundDetector(BoxDetector):
         self._small = pinhole.resized((width // shrink, height // shrink))
         self._foreground = Foreground(settings.stand_for)
         self._finder = PersonFinder(site, self._small, settings)
+        self._started = math.inf
+        self._is_start_crowded = False
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """Says when this method is out of its depth."""
+        found = {}
+        height = self.pinhole.position[2]
+        if height < _LOW_CAMERA * self.settings.person_height:
+            cause = f"a camera {height:.1f} m high is too low for background subtraction"
+            found["low camera"] = f"{cause}; {USE_A_NETWORK}"
+        if self._is_start_crowded:
+            cause = "a crowd was there from the first frame, so the empty scene is unknown"
+            found["crowd"] = f"{cause}; {USE_A_NETWORK}"
+        return found
 
     @classmethod
     def for_camera(cls, setup: DetectorSetup) -> BoxDetector:
@@ -52,6 +74,7 @@ class BackgroundDetector(BoxDetector):
         mask = self._foreground.mask(image)
         self.fault = self._foreground.fault
         found = self._finder.find(mask)
+        self._watch_start(mask, sum(person.fit >= _CONFIDENT_FIT for person in found), time)
         places = np.concatenate(
             [np.reshape([person.position for person in found], (-1, 2)), tracked]
         )
@@ -72,3 +95,11 @@ class BackgroundDetector(BoxDetector):
                     Detection(place, covariance, size, colours, fit >= _CONFIDENT_FIT)
                 )
         return detections
+
+    def _watch_start(self, mask: Image, people: int, time: float) -> None:
+        self._started = min(self._started, time)
+        if time - self._started <= _START_TIME:
+            is_full = np.count_nonzero(mask) > _CROWD_SHARE * mask.size
+            self._is_start_crowded |= people >= _CROWD or bool(is_full and people > 2)
+        elif time - self._started > _RECOVERY_TIME:
+            self._is_start_crowded = False

@@ -10,8 +10,11 @@ from ptz_core.formats.validation import Section
 from ptz_core.sites.schema import DetectorSection
 from ptz_core.sites.site import Site
 from ptz_tracker.detection import Detection
-from ptz_tracker.detectors.boxes import boxes_to_detections
+from ptz_tracker.detectors.boxes import BoxReader
+from ptz_tracker.scores import ScoreScale
 from ptz_tracker.settings import TrackerSettings
+
+USE_A_NETWORK = "run `ptz model fetch`, and use the `onnx` detector in place of `background`"
 
 
 @dataclass(frozen=True)
@@ -33,16 +36,29 @@ class BoxDetector(ABC):
         """The detector's own keys, under `detector.options`."""
 
     fault = ""  # why the latest image gave nothing, if that was the image's fault
+    has_unit_scores = False  # if its scores surely run from 0 to 1, low ones are never scaled up
 
-    def __init__(self, pinhole: Pinhole, settings: TrackerSettings, options: Any = None) -> None:
+    def __init__(
+        self,
+        pinhole: Pinhole,
+        settings: TrackerSettings,
+        options: Any = None,
+        min_score: float | None = None,
+    ) -> None:
         self.pinhole = pinhole
         self.settings = settings
         self.options = options
+        self._reader = BoxReader(pinhole, settings, ScoreScale(min_score, self.has_unit_scores))
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """Why its recent detections are not to be trusted, by subject."""
+        return self._reader.warnings
 
     @classmethod
     def for_camera(cls, setup: DetectorSetup) -> "BoxDetector":
         """Make the detector of one camera. Raises `InputError` if it cannot work."""
-        return cls(setup.pinhole, setup.settings, setup.options)
+        return cls(setup.pinhole, setup.settings, setup.options, setup.section.given("min_score"))
 
     @abstractmethod
     def boxes(self, image: Image, time: float) -> Floats:
@@ -56,5 +72,4 @@ class BoxDetector(ABC):
 
         `tracked` holds x and y of the targets already known, in metres in the site frame.
         """
-        boxes = self.boxes(image, time)
-        return boxes_to_detections(self.pinhole, boxes, self.settings, image)[0]
+        return self._reader.read(self.boxes(image, time), time, image)

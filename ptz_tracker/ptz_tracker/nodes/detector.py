@@ -18,6 +18,7 @@ from ptz_ros.qos import SENSOR
 from ptz_ros.site_node import OK, WARN, Health, SiteNode
 from ptz_tracker.nodes.images import decode
 from ptz_tracker.picture_detector import PictureDetector
+from ptz_tracker.rate_meter import RateMeter
 from ptz_tracker.settings import DetectorSettings
 
 _SILENCE = 5.0
@@ -33,6 +34,7 @@ class DetectorNode(SiteNode):
         self._detectors = {camera.name: PictureDetector(self.site, camera) for camera in cameras}
         self._looked = dict.fromkeys(self._detectors, -math.inf)
         self._news = dict.fromkeys(self._detectors, (-math.inf, ""))  # when, and any fault
+        self._meters = {name: RateMeter(time.monotonic()) for name in self._detectors}
         self._boxes_out = {}
         for camera in cameras:
             name, prefix = camera.name, camera.ros_name
@@ -43,13 +45,14 @@ class DetectorNode(SiteNode):
             self.create_subscription(CompressedImage, topic, look, SENSOR)
 
     def health(self) -> list[Health]:
-        """One line for each camera: whether pictures come, and can be used."""
+        """One line for each camera: whether pictures come, can be used, and at what rate."""
         faults = {
             name: "no images" if time.monotonic() - heard > _SILENCE else fault
             for name, (heard, fault) in self._news.items()
         }
+        rates = {name: meter.values(time.monotonic()) for name, meter in self._meters.items()}
         return [
-            Health(WARN if fault else OK, fault or "detecting", part=name)
+            Health(WARN if fault else OK, fault or "detecting", rates[name], name)
             for name, fault in faults.items()
         ] or [self.running()]
 
@@ -59,11 +62,13 @@ class DetectorNode(SiteNode):
         if 0 <= stamp - self._looked[name] < 0.9 / self._settings.rate:
             return
         self._looked[name] = stamp
+        began = time.monotonic()
         try:
             rows = detector.detect(decode(message), stamp).rows
             fault = detector.fault
         except InputError as error:
             fault = str(error)
+        self._meters[name].add(began, time.monotonic())
         self._news[name] = time.monotonic(), fault
         if fault:
             self.warn(f"{name}: {fault}")

@@ -11,6 +11,7 @@ import cv2
 from sensor_msgs.msg import CompressedImage, Image
 from tf2_msgs.msg import TFMessage
 
+from ptz_core.arrays import Image as Picture
 from ptz_core.cameras.camera import StaticCamera
 from ptz_core.errors import InputError
 from ptz_core.pictures.video import (
@@ -29,12 +30,16 @@ from ptz_ros.process import run
 from ptz_ros.qos import LATCHED, NEWEST, SENSOR
 from ptz_ros.site_node import ERROR, OK, WARN, Health, SiteNode
 from ptz_tracker.nodes.images import decode
+from ptz_tracker.rate_meter import RateMeter
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.tracker import Tracker
 
 _SILENCE = 2.0
 _FAULT_MEMORY = 3.0
 _IDS_PER_TRACKER = 10**9
+# A node that works for more than this share of the time is skipping frames.
+_FULL_LOAD = 0.8
+_LEAST_RATE = 4.0  # frames a second; below it, walkers are easily confused
 
 
 class TrackerNode(SiteNode):
@@ -51,6 +56,9 @@ class TrackerNode(SiteNode):
         self._first_id = rank * _IDS_PER_TRACKER
         self._heard = dict.fromkeys(cameras, -math.inf)
         self._faults = dict.fromkeys(cameras, (-math.inf, ""))
+        self._meters = {camera: RateMeter(time.monotonic()) for camera in cameras}
+        self._scaling_notes = dict.fromkeys(cameras, "")
+        self._logged: set[tuple[str, str]] = set()  # cameras, and subjects of warnings
         self._streams: dict[str, NewestFrame] = {}
         self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
         mounts = [
@@ -65,7 +73,7 @@ class TrackerNode(SiteNode):
             self.create_steady_timer(0.01, self._poll_streams)
 
     def health(self) -> list[Health]:
-        """One line for each camera: whether images come, and can be used."""
+        """One line for each camera: whether images come, can be used, and at what rate."""
         return [self._health_of(camera) for camera in self._heard]
 
     def close(self) -> None:
@@ -83,10 +91,9 @@ class TrackerNode(SiteNode):
             )
         elif source.type == "video":
             path = self.site.path.parent / str(source.path)
-            fps = VideoFile(path).fps
-            self._streams[name] = NewestFrame(
-                lambda: VideoFile(path).frames(), source.fps or fps or 25
-            )
+            VideoFile(path)  # a bad file stops the node at once
+            play = VideoFile.frames if source.fps else VideoFile.played
+            self._streams[name] = NewestFrame(lambda: play(VideoFile(path)), source.fps or 0)
         elif source.type == "rtsp":
             url = with_credentials(
                 str(source.url), source.username, password_from(source.password_env)
@@ -101,27 +108,43 @@ class TrackerNode(SiteNode):
             self.create_subscription(kind, topic, partial(self._on_image, name), SENSOR)
 
     def _health_of(self, camera: str) -> Health:
-        if time.monotonic() - self._heard[camera] > _SILENCE:
+        now = time.monotonic()
+        rate, values = self._meters[camera].rate(now), self._meters[camera].values(now)
+        if now - self._heard[camera] > _SILENCE:
             why = self._streams[camera].fault if camera in self._streams else ""
-            return Health(WARN, f"no images: {why}" if why else "no images", part=camera)
+            return Health(WARN, f"no images: {why}" if why else "no images", values, camera)
         when, fault = self._faults[camera]
-        is_recent = time.monotonic() - when < _FAULT_MEMORY
-        return (
-            Health(ERROR, fault, part=camera) if is_recent else Health(OK, "tracking", part=camera)
-        )
+        if now - when < _FAULT_MEMORY:
+            return Health(ERROR, fault, values, camera)
+        doubts = [*self._tracker.warnings(camera).values(), self._scaling_notes[camera]]
+        is_overloaded = sum(meter.load(now) for meter in self._meters.values()) > _FULL_LOAD
+        if is_overloaded and rate < _LEAST_RATE:
+            doubts.append(f"the detector cannot keep up, and sees {rate:.1f} frames a second")
+        message = ". ".join(filter(None, doubts))
+        return Health(WARN if message else OK, message or "tracking", values, camera)
 
     def _poll_streams(self) -> None:
+        """One frame of each stream. The executor likewise gives each topic one turn in a round."""
         for camera, stream in self._streams.items():
             if frame := stream.take():
-                self._track(
-                    camera,
-                    partial(self._tracker.process, camera, frame[1], self.seconds() - frame[0]),
-                )
+                age, image = frame
+                self._track(camera, partial(self._process, camera, image, self.seconds() - age))
 
     def _on_image(self, camera: str, message: Any) -> None:
-        self._track(
-            camera, lambda: self._tracker.process(camera, decode(message), self._time_of(message))
-        )
+        stamp = self._time_of(message)
+        self._track(camera, lambda: self._process(camera, decode(message), stamp))
+
+    def _process(self, camera: str, image: Picture, stamp: float) -> list[Track] | None:
+        """A camera that changes its resolution, and keeps its shape, is still tracked."""
+        width, height = self._tracker.cameras[camera].pixels
+        rows, columns = image.shape[:2]
+        self._scaling_notes[camera] = ""
+        if (columns, rows) != (width, height) and abs(columns * height / rows / width - 1) < 0.02:
+            note = f"the image is {columns}×{rows}, and is scaled to {width}×{height}"
+            self._scaling_notes[camera] = note
+            scaled: Any = cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)
+            image = scaled
+        return self._tracker.process(camera, image, stamp)
 
     def _on_boxes(self, camera: str, message: BoxDetectionArray) -> None:
         boxes = from_boxes(message)
@@ -138,6 +161,11 @@ class TrackerNode(SiteNode):
             tracks, fault = process(), self._tracker.faults[camera]
         except InputError as error:
             tracks, fault = None, str(error)
+        self._meters[camera].add(self._heard[camera], time.monotonic())
+        for subject, text in self._tracker.warnings(camera).items():
+            if (camera, subject) not in self._logged:
+                self._logged.add((camera, subject))
+                self.get_logger().warning(f"{camera}: {text}")
         if fault:
             self._faults[camera] = time.monotonic(), fault
             self.warn(f"{camera}: {fault}")
