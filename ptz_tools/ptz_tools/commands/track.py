@@ -1,8 +1,10 @@
 """`ptz track`"""
 
+import math
+import re
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any, Optional
+from typing import TYPE_CHECKING, Annotated, Any, Optional
 
 import typer
 
@@ -11,12 +13,22 @@ from ptz_core.formats.files import atomic_output
 from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, warn
 
+if TYPE_CHECKING:
+    from ptz_tracker.footage import Footage
+    from ptz_tracker.recording import Recording
+    from ptz_tracker.walker_calibration.procedure import Knowns
+
 # ruff: noqa: UP045
+_NO_TRACKS = "nobody was tracked; check the detector, the calibration and the frame rate"
 
 
 def track(
-    calibration: Annotated[Path, typer.Option(help="Tsai XML, or YAML: see docs/tracker.md.")],
-    output: Annotated[Path, typer.Option(help="MOTChallenge rows, with ground x and y.")],
+    output: Annotated[
+        Path, typer.Option(help="MOTChallenge rows, with ground x and y; or the calibration.")
+    ],
+    calibration: Annotated[
+        Optional[Path], typer.Option(help="Tsai XML, or YAML: see docs/tracker.md.")
+    ] = None,
     video: Annotated[
         Optional[Path], typer.Argument(metavar="[VIDEO]", help="A video file.")
     ] = None,
@@ -28,36 +40,85 @@ def track(
         list[float], typer.Option("--hue", help="Follow this colour, in degrees.")
     ] = [],  # noqa: B006
     fps: Annotated[
-        Optional[float], typer.Option(help="Frames per second; else the video's.")
+        Optional[float], typer.Option(help="Frames per second; else the video's time stamps.")
     ] = None,
-    min_score: Annotated[float, typer.Option(min=0, max=1, help="Ignore weaker boxes.")] = 0.5,
+    min_score: Annotated[
+        Optional[float], typer.Option(min=0, max=1, help="Ignore weaker boxes.")
+    ] = None,
     annotated: Annotated[Optional[Path], typer.Option(help="Also write an MP4 or AVI.")] = None,
     as_json: options.Json = False,
+    background: Annotated[
+        bool, typer.Option("--background", help="Subtract the background; use no network.")
+    ] = False,
+    person_height: Annotated[float, typer.Option(help="The walkers' mean height, in m.")] = 1.75,
+    calibrate: Annotated[
+        bool, typer.Option("--calibrate", help="Find the camera's calibration from the walkers.")
+    ] = False,
+    grid: Annotated[
+        Optional[Path], typer.Option(help="With --calibrate: the JPEG or PNG to check it by.")
+    ] = None,
+    fov: Annotated[
+        Optional[float], typer.Option(help="With --calibrate: the known horizontal view, degrees.")
+    ] = None,
+    pixels: Annotated[
+        Optional[str], typer.Option(metavar="WxH", help="With --calibrate and no video: the size.")
+    ] = None,
 ) -> None:
-    """Track people in a video, or in a file of detections."""
+    """Track people in a video, or in a file of detections; or calibrate the camera by them."""
     from ptz_core.sites.schema import DetectorSection
-    from ptz_tracker.footage import Footage, annotated_video
+    from ptz_tracker.footage import Footage
+    from ptz_tracker.networks.model_cache import cache_path, cached_model
+    from ptz_tracker.recording import Recording
+    from ptz_tracker.settings import TrackerSettings
+    from ptz_tracker.walker_calibration.procedure import Knowns
 
     options.require_positive("--fps", fps)
-    chosen = [
-        kind
-        for kind, given in (("external", detections), ("onnx", onnx), ("camshift", hues))
-        if given
-    ]
+    if not 0.05 <= person_height <= 10:
+        raise InputError("must be 0.05 to 10 m", key="--person-height")
+    if not all(abs(number) <= 1e6 for number in (*hues, min_score or 0)):
+        raise InputError("--hue and --min-score must be finite")
+    kinds = {"external": detections, "onnx": onnx, "camshift": hues, "background": background}
+    chosen: list[Any] = [kind for kind, given in kinds.items() if given]
     if len(chosen) > 1:
-        raise InputError("give only one of --detections, --onnx and --hue")
+        raise InputError("give only one of --detections, --onnx, --hue and --background")
     if not video and (annotated or not detections):
         raise InputError("give a video" + ("" if annotated else ", or --detections"))
-    if annotated and annotated.resolve() == output.resolve():
-        raise InputError("--output and --annotated must be different files")
-    for path in (output, annotated):
+    if not chosen and (calibrate or cache_path().exists()):
+        chosen, onnx = ["onnx"], cached_model()
+    if calibrate:
+        grid = grid or output.parent / f"{output.stem}-grid.jpg"
+    for path, flag in ((annotated, "--annotated"), (grid, "--grid")):
+        if path and path.resolve() == output.resolve():
+            raise InputError(f"--output and {flag} must be different files")
+    for path in (output, annotated, grid):
         options.refuse_overwriting(path, video, detections, calibration, onnx)
-    if not all(abs(number) <= 1e6 for number in (*hues, min_score)):
-        raise InputError("--hue and --min-score must be finite")
-    kind: Any = (*chosen, "background")[0]
+
+    if calibrate and grid:
+        if calibration or annotated or hues or background:
+            raise InputError(
+                "writes the calibration to --output, and takes none of --calibration, "
+                "--annotated, --hue and --background",
+                key="--calibrate",
+            )
+        knowns = Knowns(person_height, _size_from(pixels), _view_from(fov), min_score)
+        _calibrate(Recording(video, detections, fps), onnx, knowns, output, grid, as_json)
+        return
+    if grid or pixels or fov is not None:
+        raise InputError("--grid, --fov and --pixels apply only with --calibrate")
+    if not calibration:
+        raise InputError("give --calibration, or make one with --calibrate")
+    keys: dict[str, Any] = {} if min_score is None else {"min_score": min_score}
     model = str(onnx.absolute()) if onnx else None
-    detector = DetectorSection(type=kind, hues_deg=hues, model=model, min_score=min_score)
-    footage = Footage(calibration, detector, video, detections, fps)
+    detector = DetectorSection(type=(*chosen, "background")[0], hues_deg=hues, model=model, **keys)
+    settings = TrackerSettings(person_height=person_height)
+    footage = Footage(calibration, detector, video, detections, fps, settings)
+    _track(footage, detector.type, output, annotated, as_json)
+
+
+def _track(
+    footage: "Footage", detector: str, output: Path, annotated: Path | None, as_json: bool
+) -> None:
+    from ptz_tracker.footage import annotated_video
 
     ids, frames = set(), 0
     with ExitStack() as stack:
@@ -75,10 +136,80 @@ def track(
 
     for fault, where in footage.faults.items():
         warn(f"{fault}: {len(where)} frames, the first being {where[0]}")
+    doubts = footage.warnings + ([] if ids else [_NO_TRACKS])
+    for doubt in doubts:
+        warn(doubt)
     result = {
         "frames": frames,
         "tracks": len(ids),
         "fps": footage.fps,
-        "warnings": list(footage.faults),
+        "detector": detector,
+        "warnings": [*footage.faults, *doubts],
     }
-    report(result, f"{len(ids)} tracks in {frames:,} frames at {footage.fps:g} frames/s", as_json)
+    text = f"{len(ids)} tracks in {frames:,} frames at {footage.fps:g} frames/s"
+    report(result, f"{text}, by the {detector} detector", as_json)
+
+
+def _calibrate(
+    recording: "Recording",
+    model: Path | None,
+    knowns: "Knowns",
+    output: Path,
+    grid: Path,
+    as_json: bool,
+) -> None:
+    import cv2
+
+    from ptz_tracker.networks.network import load_network
+    from ptz_tracker.walker_calibration.procedure import calibrate_from, calibration_text, summary
+
+    if grid.suffix.lower() not in (".jpg", ".jpeg", ".png"):
+        raise InputError("the picture's name must end in .jpg or .png", grid)
+    network = load_network(model) if model else None
+    with atomic_output(output) as text, atomic_output(grid) as picture, StatusLine() as status:
+        found, drawn = calibrate_from(
+            recording,
+            network,
+            knowns,
+            lambda frame: status.show(f"frame {frame} of {recording.frame_count}"),
+        )
+        text.write_text(calibration_text(found), "utf-8")
+        picture.write_bytes(cv2.imencode(grid.suffix.lower(), drawn)[1].tobytes())
+
+    for doubt in found.warnings:
+        warn(doubt)
+    estimates = {
+        "height_m": found.height,
+        "tilt_deg": map(math.degrees, found.pitch),
+        "roll_deg": map(math.degrees, found.roll),
+        "focal_pixels": found.focal,
+    }
+    pairs = {name: tuple(estimate) for name, estimate in estimates.items()}
+    result = {name: value for name, (value, _) in pairs.items()} | {
+        "sigma": {name: sigma for name, (_, sigma) in pairs.items()},
+        "horizontal_fov_deg": math.degrees(found.pinhole.field_of_view[0]),
+        "walks": found.walk_count,
+        "grid": str(grid),
+        "warnings": found.warnings,
+    }
+    lines = [
+        f"From {found.walk_count} walks, of people taken to be {knowns.stature:g} m tall:",
+        *(f"  {line}" for line in summary(found)),
+        f"Wrote {output}. In {grid}, the squares should lie flat, and the poles reach the heads.",
+    ]
+    report(result, "\n".join(lines), as_json)
+
+
+def _size_from(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    found = re.fullmatch(r"\s*(\d{2,5})\s*[xX×,]\s*(\d{2,5})\s*", text)
+    if not found or not all(16 <= int(side) <= 16384 for side in found.groups()):
+        raise InputError("must be a width and a height, such as 1920x1080", key="--pixels")
+    return int(found[1]), int(found[2])
+
+
+def _view_from(degrees: float | None) -> float | None:
+    if degrees is not None and not 1 <= degrees <= 170:
+        raise InputError("must be 1 to 170 degrees", key="--fov")
+    return None if degrees is None else math.radians(degrees)

@@ -1,0 +1,264 @@
+"""The camera under which every walker keeps one height and one pace.
+
+People shrink towards the horizon, which gives the horizon, and their stature then gives the
+camera's height. The focal length shows little in that, but it stretches the floor in depth: only
+under the right one do people walk away from the camera as fast as across it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ptz_core.arrays import Floats
+from ptz_core.cameras.pinhole import OPTICAL_AXES, Pinhole, rotation_from_rpy
+from ptz_core.errors import InputError
+from ptz_tracker.walker_calibration.walks import STEP
+
+MIN_WALKS = 4
+
+_MAX_WALKS, _MAX_STEPS = 200, 40  # more only take longer
+# Standard deviations, as shares: of one person's boxes, and of people about their mean.
+_BOX_SIGMA, _STATURE_SIGMA = 0.05, 0.06
+_PACE_SIGMA, _USUAL_PACE_SIGMA = 0.2, 0.25
+_SIZE_WEIGHT = 0.3  # a detector repeats its errors of size, so they count for less
+# What no number of walkers averages out: a detector's loose boxes, and the local mean stature.
+_SCALE_SIGMA = 0.04
+_HORIZON_SIGMA = 0.04  # likewise, as a share of the angle from the horizon down to the walkers
+_FOCAL_SIGMA = 0.15  # likewise: noise in the boxes makes the focal length come out short
+_BODY_DEPTH = 0.15  # of the stature. From above, it adds to a box's height.
+_STRIDE = 6  # steps over which a pace is measured
+_MAX_SWERVE = 0.3  # by which the halves of a pace may differ, as a share of the whole
+_LEAST_PACE = 0.2  # statures a second; anybody slower may be standing
+# What is assumed where the walkers do not tell.
+_USUAL_VIEW, _LOG_FOCAL_SIGMA = math.radians(60), 0.5
+_ROLL_SIGMA = math.radians(4)
+_RESAMPLES = 24
+_MAX_FIT_STEPS = 40
+_MAX_MISFIT = 0.2
+
+
+class Estimate(NamedTuple):
+    """A value, and its standard deviation."""
+
+    value: float
+    sigma: float
+
+
+@dataclass(frozen=True)
+class WalkerCalibration:
+    """A camera above the origin, facing along x."""
+
+    pinhole: Pinhole
+    height: Estimate  # metres
+    pitch: Estimate  # radians, positive downward
+    roll: Estimate  # radians
+    focal: Estimate  # pixels
+    walk_count: int
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why it is not to be trusted."""
+        found = []
+        if self.height.sigma > 0.1 * self.height.value:
+            found.append("the height is unsure; record more people, both near and far")
+        if self.focal.sigma > 0.25 * self.focal.value:
+            found.append(
+                "the focal length is unsure, and so are distances from the camera; "
+                "give --fov, or record people who walk in more directions"
+            )
+        return found
+
+
+def fit_camera(
+    walks: list[Floats], pixels: tuple[int, int], stature: float, view: float | None = None
+) -> WalkerCalibration:
+    """Fit an ideal lens to walks from `WalkCollector`, of people `stature` metres tall on average.
+
+    `view` is the horizontal angle of view in radians, if it is known. Raises `InputError` if the
+    walks are too few, or fit no camera.
+    """
+    if len(walks) < MIN_WALKS:
+        raise InputError(
+            f"calibrating needs at least {MIN_WALKS} walks with head and feet in view, "
+            f"and this has {len(walks)}"
+        )
+    random = np.random.default_rng(0)
+    walks = [walks[n][:_MAX_STEPS] for n in random.permutation(len(walks))[:_MAX_WALKS]]
+    log_focal = math.log(pixels[0] / 2 / math.tan((view or _USUAL_VIEW) / 2))
+    prior = _Prior(np.array([0.0, log_focal]), [_ROLL_SIGMA, 1e-3 if view else _LOG_FOCAL_SIGMA])
+    model = _Model(walks, pixels, stature, prior)
+    starts = [
+        [math.log(height * stature), math.radians(pitch), 0, log_focal]
+        for height, pitch in ((1, 3), (3, 20), (4, 45))
+    ]
+    best = min((model.fit(np.array(start)) for start in starts), key=model.cost)
+    # Who is walking can be told only on the floor, so paces come in once there is a camera.
+    for _ in range(3):
+        best = model.choose_paces(best).fit(best)
+    if np.median(np.abs(model.stature_errors(best))) > _MAX_MISFIT:
+        raise InputError("no camera fits these boxes; it must stand still, over one level floor")
+
+    # The spread comes from fitting again to walks drawn at random, and to a prior drawn likewise.
+    refits = []
+    for _ in range(_RESAMPLES):
+        drawn = [walks[n] for n in random.integers(len(walks), size=len(walks))]
+        other_prior = prior._replace(means=random.normal(prior.means, prior.sigmas))
+        refits.append(_Model(drawn, pixels, stature, other_prior).choose_paces(best).fit(best))
+    spread = np.sqrt(np.mean((np.array(refits) - best) ** 2, axis=0))
+    height, focal = math.exp(best[0]), math.exp(best[3])
+    focal_doubt = 0.0 if view else _FOCAL_SIGMA
+    horizon_sigma = _HORIZON_SIGMA * model.depression(best)
+    pitch_sigma = math.hypot(spread[1], horizon_sigma, focal_doubt * math.sin(2 * best[1]) / 2)
+    return WalkerCalibration(
+        _pinhole(best, pixels),
+        Estimate(height, height * math.hypot(spread[0], _SCALE_SIGMA, _HORIZON_SIGMA)),
+        Estimate(float(best[1]), pitch_sigma),
+        Estimate(float(best[2]), float(spread[2])),
+        Estimate(focal, focal * math.hypot(spread[3], focal_doubt)),
+        len(walks),
+    )
+
+
+class _Measures(NamedTuple):
+    stature_errors: Floats  # how much too short each person is, as a share
+    # How far the edges of each box are from fitting, in box heights. A fit by statures alone would
+    # favour cameras that merely play the boxes' noise down.
+    edge_errors: Floats
+    places: Floats  # x and y in metres
+
+
+class _Prior(NamedTuple):
+    means: Floats  # of the roll and of the focal length's logarithm
+    sigmas: list[float]
+
+
+def _pinhole(camera: Floats, pixels: tuple[int, int]) -> Pinhole:
+    log_height, pitch, roll, log_focal = camera
+    rotation = rotation_from_rpy(roll, pitch, 0) @ OPTICAL_AXES
+    focal = math.exp(log_focal)
+    return Pinhole(np.array([0, 0, math.exp(log_height)]), rotation, pixels, (focal, focal))
+
+
+class _Model:
+    """A camera is the logarithm of its height, its pitch, its roll, and the log focal length."""
+
+    def __init__(
+        self, walks: list[Floats], pixels: tuple[int, int], stature: float, prior: _Prior
+    ) -> None:
+        self._pixels, self._stature, self._prior = pixels, stature, prior
+        times, left, top, right, bottom = np.concatenate(walks).T
+        self._centres = np.column_stack([left + right, top + bottom]) / 2
+        self._half_heights = (bottom - top) / 2
+        self._owners = np.repeat(np.arange(len(walks)), [len(walk) for walk in walks])
+        self._times = times
+        self._first = self._last = np.zeros(0, int)  # the steps at both ends of each pace
+
+    def choose_paces(self, camera: Floats) -> "_Model":
+        first = np.arange(len(self._times) - _STRIDE)
+        last = first + _STRIDE
+        seconds = self._times[last] - self._times[first]
+        places = self._measure(camera).places
+        distances = np.linalg.norm(places[last] - places[first], axis=1)
+        is_pace = (self._owners[first] == self._owners[last]) & (seconds < 2 * _STRIDE * STEP)
+        is_pace &= distances > _LEAST_PACE * self._stature * seconds
+        swerves = places[first] - 2 * places[first + _STRIDE // 2] + places[last]
+        is_pace &= np.linalg.norm(swerves, axis=1) < _MAX_SWERVE * distances
+        self._first, self._last = first[is_pace], last[is_pace]
+        return self
+
+    def fit(self, start: Floats) -> Floats:
+        narrowest, widest = np.log(self._pixels[0] / 2 / np.tan(np.radians([1, 170]) / 2))
+        low, high = [-3, -0.6, -0.8, widest - 1e-6], [6, 1.5, 0.8, narrowest + 1e-6]
+        return least_squares(
+            self._residuals,
+            start,
+            bounds=(low, high),
+            x_scale=[1, 0.1, 0.1, 1],
+            ftol=1e-4,
+            max_nfev=_MAX_FIT_STEPS,
+        ).x
+
+    def cost(self, camera: Floats) -> float:
+        return float(np.square(self._residuals(camera)).sum())
+
+    def stature_errors(self, camera: Floats) -> Floats:
+        return self._measure(camera).stature_errors
+
+    def depression(self, camera: Floats) -> float:
+        """Radians from the horizon down to the walkers' feet."""
+        ranges = np.linalg.norm(self._measure(camera).places, axis=1)
+        return math.atan2(math.exp(camera[0]), np.median(ranges))
+
+    def _measure(self, camera: Floats) -> _Measures:
+        pinhole = _pinhole(camera, self._pixels)
+        by_feet, by_size, bearings = self._inverse_ranges(pinhole, 1, 1)
+        misfit = by_feet - by_size
+        # How the misfit changes as the top edge, and the bottom one, move out by a box's height.
+        gains = []
+        for shares in ((1.02, 1), (1, 1.02)):
+            other_by_feet, other_by_size, _ = self._inverse_ranges(pinhole, *shares)
+            gains.append(100 * np.array([other_by_feet - by_feet, other_by_size - by_size]))
+        feet_gains, size_gains = np.transpose(gains, (1, 0, 2))
+        misfit_gains = feet_gains - size_gains
+        steepness = np.linalg.norm(misfit_gains, axis=0) + 1e-9
+        edge_errors = misfit / steepness
+        # The range of the nearest box that fits.
+        inverse_ranges = by_feet - edge_errors * (feet_gains * misfit_gains).sum(axis=0) / steepness
+        # The logarithm goes on as a straight line, so that feet above the horizon still count.
+        ratios = by_feet / by_size
+        stature_errors = np.log(np.maximum(ratios, 0.5)) + np.minimum(2 * ratios - 1, 0)
+        places = bearings / np.maximum(inverse_ranges, by_size / 3)[:, None]
+        return _Measures(stature_errors, edge_errors, places)
+
+    def _inverse_ranges(self, pinhole: Pinhole, up_to: float, down_to: float) -> tuple[Floats, ...]:
+        """By where each box's feet are, and by its size; and the unit vectors towards them.
+
+        The box is taken from `up_to` half heights above its middle to `down_to` below.
+        """
+        # Away from the middle of a picture people lean, so head and feet are not in one column.
+        up = pinhole.rotation[2]
+        upward = up[:2] - (self._centres - pinhole.centre) / pinhole.focal_pixels * up[2]
+        lean = np.clip(upward[:, 0] / np.maximum(-upward[:, 1], 1e-3), -1, 1)
+        reach = np.column_stack([lean, -np.ones_like(lean)]) * self._half_heights[:, None]
+        rays = pinhole.rays(
+            np.array([self._centres + up_to * reach, self._centres - down_to * reach])
+        )
+        head, feet = rays / np.hypot(rays[..., :1], rays[..., 1:2])
+        spans = np.maximum(head[:, 2] - feet[:, 2], 1e-6)
+        statures = self._stature * (1 + _BODY_DEPTH * np.abs(head[:, 2] + feet[:, 2]) / 2)
+        return -feet[:, 2] / pinhole.position[2], spans / statures, feet[:, :2]
+
+    def _residuals(self, camera: Floats) -> Floats:
+        errors, edge_errors, places = self._measure(camera)
+        box_errors = _within_and_between(edge_errors, self._owners)[0]
+        stature_errors = _within_and_between(errors, self._owners)[1]
+        misfits = [
+            _SIZE_WEIGHT * _robust(box_errors / _BOX_SIGMA),
+            _SIZE_WEIGHT * _robust(stature_errors / _STATURE_SIGMA),
+        ]
+        if len(self._first):
+            distances = np.linalg.norm(places[self._last] - places[self._first], axis=1)
+            seconds = self._times[self._last] - self._times[self._first]
+            log_paces = np.log(distances / seconds + 1e-6)
+            changes, usual = _within_and_between(log_paces, self._owners[self._first])
+            misfits.append(_robust(changes / _PACE_SIGMA))
+            misfits.append(_robust((usual - usual.mean()) / _USUAL_PACE_SIGMA))
+        # A robust loss would forgive a camera under which everybody is a giant. This does not.
+        prior = self._prior
+        overall = np.tanh(errors).sum() / math.sqrt(len(errors)) / _MAX_MISFIT
+        return np.hstack([*misfits, overall, (camera[2:] - prior.means) / prior.sigmas])
+
+
+def _robust(sigmas: Floats) -> Floats:
+    """Residuals whose squares are Cauchy's loss, for children, cyclists and half-hidden people."""
+    return 2 * np.sign(sigmas) * np.sqrt(np.log1p((sigmas / 2) ** 2))
+
+
+def _within_and_between(values: Floats, owners: np.ndarray) -> tuple[Floats, Floats]:
+    """Each value less the mean of its walk, and those means."""
+    _, walks, counts = np.unique(owners, return_inverse=True, return_counts=True)
+    means = np.bincount(walks, values) / counts
+    return values - means[walks], means
