@@ -35,6 +35,9 @@
 #   ros__parameters:
 #     replan_loss: 0.1  # Share lost by moving that calls for a new plan.
 #     replan_every: 1.0  # Least seconds between such plans.
+#     margin_sigmas: 2.0  # The calibrator's deviations to allow for.
+#     zoom_margin: 0.0  # Share by which any focal length may be off.
+#     solver: "highs"  # highs, pulp, or the name of one of PuLP's solvers.
 
 # /**/driver:
 #   ros__parameters:

@@ -27,6 +27,7 @@ EXTRAS = {
     "mavlink": Extra("pymavlink", "a MAVLink gimbal", "pymavlink"),
     "learn": Extra("torch", "training a dispatcher", "torch"),
     "onnx": Extra("onnxruntime", "running networks faster, or on a GPU", "onnxruntime"),
+    "pulp": Extra("pulp", "a solver other than HiGHS", "pulp"),
 }
 
 

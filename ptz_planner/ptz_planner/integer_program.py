@@ -1,4 +1,4 @@
-"""Maximises a linear objective over variables between 0 and 1, with HiGHS."""
+"""Maximises a linear objective over variables between 0 and 1, by default with HiGHS."""
 
 import math
 import threading
@@ -9,6 +9,8 @@ from scipy import sparse
 
 from ptz_core.arrays import Bools, Floats
 from ptz_planner.progress import Progress
+
+HIGHS = "highs"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +33,22 @@ class Answer:
 
 
 def maximise(
-    program: Program, progress: Progress, gap: float, start: Floats | None = None
+    program: Program,
+    progress: Progress,
+    gap: float,
+    start: Floats | None = None,
+    solver_name: str = HIGHS,
 ) -> Answer:
-    """Solve until `progress` runs out. `gap` is the least difference in objective that matters."""
+    """Solve until `progress` runs out. `gap` is the least difference in objective that matters.
+
+    Any `solver_name` but `highs` is one of PuLP's.
+    """
     if not progress.remaining:
         return Answer(None, math.inf, False)
+    if solver_name != HIGHS:
+        from ptz_planner.other_solvers import maximise_with_pulp
+
+        return maximise_with_pulp(program, progress, gap, start, solver_name)
     try:
         import highspy
     except ImportError:  # rosdep has no key for it
@@ -99,3 +112,12 @@ def _maximise_with_scipy(program: Program, progress: Progress) -> Answer:
         return Answer(None, -math.inf, True)
     bound = math.inf if result.mip_dual_bound is None else -result.mip_dual_bound
     return Answer(result.x, bound, result.status == 0)
+
+
+def relaxed_optimum(program: Program, chosen: list[int]) -> float:
+    """The optimum if variables may be fractions, and the `chosen` ones are 1."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    lowest = np.bincount(np.array(chosen, int), minlength=len(program.gain))
+    limits = LinearConstraint(program.matrix, -np.inf, program.limits)
+    return -float(milp(-program.gain, constraints=limits, bounds=Bounds(lowest, 1)).fun)

@@ -14,6 +14,8 @@ from ptz_core.tracking.tracks import Track, screen_tracks
 from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.coordination.coordinator import Coordinator
 from ptz_planner.coordination.ownership import Claim, Owner, is_dispatchable
+from ptz_planner.dispatch.margins import doubts_from
+from ptz_planner.dispatch.moving_plan import DispatcherSettings
 from ptz_planner.dispatch.planner import dispatch
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.schedule import IncidentSchedule
@@ -87,6 +89,7 @@ class Controllers:
             tuple(incident.objects), "auto", incident.max_cameras, leave_alone=busy
         )
         corrected = self.coordinator.corrected
-        if views := dispatch(corrected.site, request).views:
+        doubts = doubts_from(corrected.corrections.uncertainties, DispatcherSettings.margin_sigmas)
+        if views := dispatch(corrected.site, request, doubts=doubts).views:
             claim = Claim(Owner.DISPATCH, incident.name, expires=now + incident.hold)
             self.coordinator.claim(claim, corrected.commands_for(views), now)

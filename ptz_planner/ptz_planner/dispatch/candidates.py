@@ -42,14 +42,19 @@ def fit_candidates(
     sighted: Sequence[Ints],
     margin: float,
     progress: Progress,
+    aim_doubts: Sequence[float] = (),
 ) -> Candidates:
-    """Each camera's best views of its `sighted` samples, with `margin` radians to spare."""
+    """Each camera's best views of its `sighted` samples, with `margin` radians to spare.
+
+    `aim_doubts` has each camera's `Doubt.aim`.
+    """
     quota = _MAX_ENTRIES / max(sum(len(samples) > 0 for samples in sighted), 1)
 
     def fit(index: int) -> tuple[Floats, Ints, Ints]:
         work = _WORK if progress.remaining else _WORK / 100
         points = surface.points[sighted[index]]
-        views, framed = _fit_camera(site, cameras[index], points, margin, work, quota)
+        optics = optics_of(cameras[index], margin, aim_doubts[index] if aim_doubts else 0.0)
+        views, framed = _fit_camera(site, cameras[index], points, optics, work, quota)
         return views, framed.sum(axis=1), sighted[index][np.nonzero(framed)[1]]
 
     parts = [(np.empty((0, 3)), np.empty(0, np.int64), np.empty(0, np.int64))]
@@ -66,15 +71,15 @@ def fit_candidates(
     return Candidates(owners, views, sparse.csr_matrix(rows, (len(views), len(surface.points))))
 
 
-def optics_of(camera: Camera, margin: float) -> Optics:
-    """A camera's sensor and limits, for compiled code. `margin` is in radians."""
+def optics_of(camera: Camera, margin: float, doubt: float = 0.0) -> Optics:
+    """A camera's sensor and limits, for compiled code. `margin` and `doubt` are in radians."""
     model = camera.model
     limits = (model.pan.low, model.pan.high, model.tilt.low, model.tilt.high)
-    return Optics(model.sensor_mm[0] / 2, model.sensor_mm[1] / 2, *limits, margin)
+    return Optics(model.sensor_mm[0] / 2, model.sensor_mm[1] / 2, *limits, margin, doubt)
 
 
 def _fit_camera(
-    site: Site, camera: Camera, points: Floats, margin: float, work: float, quota: float
+    site: Site, camera: Camera, points: Floats, optics: Optics, work: float, quota: float
 ) -> tuple[Floats, np.ndarray]:
     """The camera's undominated views, and which of the points each frames."""
     if not len(points):
@@ -94,8 +99,8 @@ def _fit_camera(
     tilts = int(np.clip(work / (len(anchors) * len(points)), 3, _MAX_TILTS))
     pans = _MAX_PANS if tilts == _MAX_TILTS else 2 * tilts
     found = []
-    for optics, flip in _ways_to_face(optics_of(camera, margin)):
-        views, sets = fit_views(optics, samples, anchors, tilts, pans)
+    for upright, flip in _ways_to_face(optics):
+        views, sets = fit_views(upright, samples, anchors, tilts, pans)
         if flip:
             views[:, 0], views[:, 1] = views[:, 0] - math.pi, flip - views[:, 1]
         found.append((views, sets))

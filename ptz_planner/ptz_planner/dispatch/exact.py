@@ -8,16 +8,18 @@ from scipy import sparse
 
 from ptz_core.arrays import Floats, Ints
 from ptz_planner.dispatch.problem import Problem, Solution
-from ptz_planner.integer_program import Program, maximise
+from ptz_planner.integer_program import HIGHS, Program, maximise
 from ptz_planner.progress import Progress
 
 
-def solve_exactly(problem: Problem, start: Ints, progress: Progress) -> Solution:
+def solve_exactly(
+    problem: Problem, start: Ints, progress: Progress, solver: str = HIGHS
+) -> Solution:
     """Never returns less than `start`."""
     is_fewest = True
     if problem.goal < math.inf:
         fewest, is_fewest = _fewest_for_goal(
-            problem, start, progress.within(progress.remaining / 2)
+            problem, start, progress.within(progress.remaining / 2), solver
         )
         start = max(start, fewest, key=problem.rank)
         if problem.value(start) >= problem.goal:
@@ -25,30 +27,47 @@ def solve_exactly(problem: Problem, start: Ints, progress: Progress) -> Solution
         else:
             is_fewest = True
 
-    program = _program(problem)
-    # All the cameras together cost less than half the lightest sample.
-    price = 0.5 / problem.camera_count
-    priced = replace(program, gain=program.gain - price * program.is_binary)
-    answer = maximise(priced, progress, price / 2, _variables(problem, start))
+    gap, hint = _camera_price(problem) / 2, _variables(problem, start)
+    answer = maximise(_most_weight(problem), progress, gap, hint, solver)
     views = max(start, _chosen(problem, answer.x), key=problem.rank)
     bound = np.floor(answer.bound + 0.5 + 1e-6)
     return Solution(views, max(float(bound), problem.value(views)), answer.is_optimal and is_fewest)
 
 
-def _fewest_for_goal(problem: Problem, start: Ints, progress: Progress) -> tuple[Ints, bool]:
-    program = _program(problem)
-    fewest = Program(
+def whole_program(problem: Problem) -> Program:
+    """The fewest cameras for the problem's goal, or without one the most weight."""
+    return _fewest_cameras(problem) if problem.goal < math.inf else _most_weight(problem)
+
+
+def _fewest_for_goal(
+    problem: Problem, start: Ints, progress: Progress, solver: str
+) -> tuple[Ints, bool]:
+    hint = _variables(problem, start) if problem.value(start) >= problem.goal else None
+    answer = maximise(_fewest_cameras(problem), progress, 0.5, hint, solver)
+    return _chosen(problem, answer.x), answer.is_optimal
+
+
+def _camera_price(problem: Problem) -> float:
+    """All the cameras together cost less than half the lightest sample."""
+    return 0.5 / problem.camera_count
+
+
+def _most_weight(problem: Problem) -> Program:
+    program = program_of(problem)
+    return replace(program, gain=program.gain - _camera_price(problem) * program.is_binary)
+
+
+def _fewest_cameras(problem: Problem) -> Program:
+    program = program_of(problem)
+    return Program(
         gain=-program.is_binary.astype(float),
         matrix=sparse.vstack([program.matrix, -program.gain], format="csr"),
         limits=np.append(program.limits, 0.5 - problem.goal),
         is_binary=program.is_binary,
     )
-    hint = _variables(problem, start) if problem.value(start) >= problem.goal else None
-    answer = maximise(fewest, progress, 0.5, hint)
-    return _chosen(problem, answer.x), answer.is_optimal
 
 
-def _program(problem: Problem) -> Program:
+def program_of(problem: Problem) -> Program:
     """A variable for each view, then one for each sample that several cameras could cover."""
     is_shared = problem.chances > 1
     views, shared = len(problem.cameras), int(is_shared.sum())

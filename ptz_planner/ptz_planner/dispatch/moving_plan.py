@@ -25,6 +25,9 @@ class DispatcherSettings(Settings):
 
     replan_loss: float = setting(0.1, "Share lost by moving that calls for a new plan.", (0, 1))
     replan_every: float = setting(1.0, "Least seconds between such plans.", (0.1, 3600))
+    margin_sigmas: float = setting(2.0, "The calibrator's deviations to allow for.", (0, 10))
+    zoom_margin: float = setting(0.0, "Share by which any focal length may be off.", (0, 0.5))
+    solver: str = setting("highs", "highs, pulp, or the name of one of PuLP's solvers.")
 
 
 class MovingPlan:

@@ -1,8 +1,10 @@
 """From an incident to a plan."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -10,17 +12,21 @@ from scipy import sparse
 from ptz_core.arrays import Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
+from ptz_core.errors import InputError
 from ptz_core.geometry.objects import Points, SiteObject
 from ptz_core.geometry.surface_samples import Samples
 from ptz_core.sites.site import Site
 from ptz_planner.dispatch.annealing import anneal
 from ptz_planner.dispatch.candidates import fit_candidates
 from ptz_planner.dispatch.centring import centred
+from ptz_planner.dispatch.exact import whole_program
+from ptz_planner.dispatch.margins import Doubt, at_its_worst
 from ptz_planner.dispatch.problem import Problem, Solution
 from ptz_planner.dispatch.reduction import unbeaten_views
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.solvers import solve
 from ptz_planner.dispatch.visibility import Status, Surface, sample_objects, sight_samples
+from ptz_planner.other_solvers import check_solver, write_mps
 from ptz_planner.progress import Progress
 
 
@@ -66,14 +72,27 @@ class Plan:
 class Incident:
     """A request with its samples and candidate views, ready for any method."""
 
-    def __init__(self, site: Site, request: DispatchRequest, progress: Progress) -> None:
+    def __init__(
+        self,
+        site: Site,
+        request: DispatchRequest,
+        progress: Progress,
+        doubts: Mapping[str, Doubt] | None = None,
+    ) -> None:
+        check_solver(request.solver)
         self.site, self.request = site, request
         self.surface = surface = sample_objects(site, list(dict.fromkeys(request.objects)))
         busy = {site.camera(name).name for name in request.leave_alone}
-        self._cameras: list[Camera] = list(site.located_cameras.values())
+        self._cameras: list[Camera] = []
+        self._aim_doubts: list[float] = []
+        for name, camera in site.located_cameras.items():
+            doubt = (doubts or {}).get(name, Doubt())
+            self._cameras.append(at_its_worst(camera, max(request.zoom_margin, doubt.zoom)))
+            self._aim_doubts.append(float(doubt.aim))
         self._sighted, self._status = sight_samples(site, surface, self._cameras)
+        margin = request.pointing_margin
         fitted = fit_candidates(
-            site, surface, self._cameras, self._sighted, request.pointing_margin, progress
+            site, surface, self._cameras, self._sighted, margin, progress, self._aim_doubts
         )
         self._status[fitted.covers.indices] = Status.CAMERA_BUSY
         is_free = np.array([camera.name not in busy for camera in self._cameras], bool)
@@ -102,22 +121,42 @@ class Incident:
             fitted = View(*self._candidates.views[row])
             view = views[camera.name] = centred(camera, fitted, points[self.problem.members(row)])
             # With a margin, a sample that is framed by luck does not count.
-            claimed = self.problem.members(row) if self.request.pointing_margin else sighted
+            has_margin = self.request.pointing_margin or self._aim_doubts[index]
+            claimed = self.problem.members(row) if has_margin else sighted
             status[claimed[camera.resolves(view, points[claimed], resolution)]] = Status.COVERED
         value = int(self.problem.weights[status == Status.COVERED].sum())
         bound = max(solution.bound, value) * self._priority_per_weight
         meets_goal = value >= min(self.problem.goal, self.problem.weights.sum())
         return Plan(views, self.surface, status, bound, solution.is_optimal, bool(meets_goal))
 
+    def write_program(self, path: Path) -> None:
+        """Write the integer program as MPS. Comments say which view each variable stands for."""
+        if not self.problem.camera_count:
+            raise InputError("there is no program to write: no camera can cover any sample")
+        meanings = [
+            f"{self._cameras[camera].ros_name} {json.dumps(View(*view).in_degrees())}"
+            for camera, view in zip(self._candidates.cameras, self._candidates.views, strict=True)
+        ]
+        write_mps(path, whole_program(self.problem), meanings)
 
-def dispatch(site: Site, request: DispatchRequest, progress: Progress | None = None) -> Plan:
+
+def dispatch(
+    site: Site,
+    request: DispatchRequest,
+    progress: Progress | None = None,
+    doubts: Mapping[str, Doubt] | None = None,
+    mps: Path | None = None,
+) -> Plan:
     """Choose cameras and views that see the most of the requested objects.
 
     Of equally good plans it takes the one with the fewest cameras. `progress` reports and can
-    cancel.
+    cancel. `doubts` widen the request's margins camera by camera. `mps` is a file to which the
+    integer program is written first.
     """
     progress = (progress or Progress()).within(request.seconds)
-    incident = Incident(site, request, progress.within(request.seconds * 0.6))
+    incident = Incident(site, request, progress.within(request.seconds * 0.6), doubts)
+    if mps:
+        incident.write_program(mps)
     return incident.plan(solve(incident.problem, request, progress))
 
 

@@ -22,6 +22,8 @@ class DispatchRequest(Settings):
     time_limit: float = setting(0.0, "Seconds; 0 for the method's default.", (0, 1e6))
     seed: int = setting(0, "Seed of the search and the learning.", (0, 2**32))
     learning: str = setting("local", "The learned methods' state.", choices=("local", "paper"))
+    zoom_margin: float = setting(0.0, "Share by which a focal length may be off.", (0, 0.5))
+    solver: str = setting("highs", "Of `auto` and `exact`: highs, pulp, or a PuLP solver's name.")
 
     @property
     def seconds(self) -> float:

@@ -33,7 +33,7 @@ def solve(problem: Problem, request: DispatchRequest, progress: Progress) -> Sol
         solution = learn(problem, request, progress)
     else:
         solver = _exact if request.method == "exact" else _auto
-        return _by_parts(problem, lambda part, time: solver(part, request.seed, time), progress)
+        return _by_parts(problem, lambda part, time: solver(part, request, time), progress)
     return replace(solution, bound=_bound(problem, solution.views, progress.within(1.0)))
 
 
@@ -58,20 +58,20 @@ def _by_parts(
     return Solution(np.concatenate(chosen), bound, is_optimal)
 
 
-def _exact(problem: Problem, seed: int, progress: Progress) -> Solution:
+def _exact(problem: Problem, request: DispatchRequest, progress: Progress) -> Solution:
     start = solve_greedily(problem)
     if problem.camera_count == 1:
         return Solution(start, problem.value(start), True)
-    solution = solve_exactly(problem, start, progress)
+    solution = solve_exactly(problem, start, progress, request.solver)
     if solution.bound < math.inf:
         return solution
     return replace(solution, bound=_bound(problem, solution.views, progress))
 
 
-def _auto(problem: Problem, seed: int, progress: Progress) -> Solution:
-    first = Solution(solve_greedily(problem))
+def _auto(problem: Problem, request: DispatchRequest, progress: Progress) -> Solution:
+    first, seed = Solution(solve_greedily(problem)), request.seed
     if problem.covers.nnz <= _MAX_EXACT_ENTRIES:
-        first = _exact(problem, seed, progress.within(progress.remaining / 2))
+        first = _exact(problem, request, progress.within(progress.remaining / 2))
         if first.is_optimal:
             return first
     progress.report(f"improving a part of {problem.camera_count} cameras until the time limit")

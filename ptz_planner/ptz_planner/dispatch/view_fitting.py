@@ -32,6 +32,7 @@ class Optics(NamedTuple):
     tilt_low: float
     tilt_high: float
     margin: float
+    doubt: float = 0.0  # a greater margin, as far as half of the picture allows
 
 
 class Bearings(NamedTuple):
@@ -48,9 +49,11 @@ class Bearings(NamedTuple):
 def usable_half_angles(optics: Optics, focal: float) -> tuple[float, float]:
     """Half the angles of view, less what keeps even a corner `margin` from every edge."""
     corner = math.hypot(optics.half_width_mm, optics.half_height_mm) / focal
-    inset = optics.margin * math.hypot(1, corner) + _SLACK
+    stretch = math.hypot(1, corner)
     wide = math.atan(optics.half_width_mm / focal)
     tall = math.atan(optics.half_height_mm / focal)
+    doubted = min(optics.doubt * stretch, min(wide, tall) / 2)
+    inset = max(optics.margin * stretch, doubted) + _SLACK
     return wide - inset, tall - inset
 
 

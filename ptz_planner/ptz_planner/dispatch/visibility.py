@@ -22,7 +22,7 @@ class Status(IntEnum):
     TOO_FAR = 0
     TOO_OBLIQUE = 1
     OCCLUDED = 2
-    OUT_OF_REACH = 3  # beyond the pan and tilt limits, or too near to focus
+    OUT_OF_REACH = 3  # beyond the pan and tilt limits or their margins, or too near to focus
     CAMERA_BUSY = 4  # looking elsewhere, left alone, or over the budget
     COVERED = 5
 

@@ -17,11 +17,13 @@ from ptz_msgs import msg
 from ptz_msgs.action import PlanDispatch
 from ptz_msgs.srv import ClaimCameras, Dispatch
 from ptz_planner.coordination.ownership import Owner, is_dispatchable
+from ptz_planner.dispatch.margins import doubts_from
 from ptz_planner.dispatch.moving_plan import MovingPlan
 from ptz_planner.dispatch.planner import Plan, dispatch, warm_up_dispatch
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.schedule import IncidentSchedule
 from ptz_planner.nodes.platform_dispatches import PlatformDispatches
+from ptz_planner.other_solvers import check_solver
 from ptz_planner.progress import Cancelled, Progress
 from ptz_ros.conversions import to_header, to_view
 from ptz_ros.correction_feed import CorrectionFeed
@@ -44,6 +46,8 @@ class DispatcherNode(SiteNode):
         self._corrected = CorrectedSite(self.site)
         CorrectionFeed(self, self._corrected.update)
         self._moving = PlatformDispatches(self, self._corrected, self._replan, self._apply)
+        self._settings = self._moving.settings
+        check_solver(self._settings.solver)
         self._worker = ThreadPoolExecutor(1)
         self._jobs: list[Progress] = []
         self._assignments: list[msg.CameraAssignment] = []
@@ -134,6 +138,8 @@ class DispatcherNode(SiteNode):
             pointing_margin=request.pointing_margin,
             time_limit=request.time_limit,
             seed=request.seed,
+            zoom_margin=self._settings.zoom_margin,
+            solver=self._settings.solver,
         )
 
     async def _replan(self, request: msg.DispatchRequest, riders: dict[str, Camera]) -> MovingPlan:
@@ -149,7 +155,10 @@ class DispatcherNode(SiteNode):
         progress = Progress(lambda stage: setattr(feedback, "stage", stage))
         self._jobs.append(progress)
         site = self._corrected.site  # corrections may come while it plans
-        job = self._worker.submit(dispatch, site.with_posed(riders.values()), request, progress)
+        uncertainties = self._corrected.corrections.uncertainties
+        doubts = doubts_from(uncertainties, self._settings.margin_sigmas)
+        posed = site.with_posed(riders.values())
+        job = self._worker.submit(dispatch, posed, request, progress, doubts)
         try:
             while not job.done():
                 await self.pause(0.05)

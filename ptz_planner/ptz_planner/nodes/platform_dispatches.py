@@ -47,7 +47,7 @@ class PlatformDispatches:
     ) -> None:
         self.assignments: Sequence[msg.CameraAssignment] = ()  # keep it up to date
         self._node, self._corrected, self._replan, self._apply = node, corrected, replan, apply
-        self._settings = node.declare_settings(DispatcherSettings)
+        self.settings = node.declare_settings(DispatcherSettings)
         self._platforms = Platforms(node, node.site.cameras.values())
         self._aims_out = {
             name: node.create_publisher(PointStamped, f"{camera.ros_name}/dispatch_aim", 1)
@@ -114,7 +114,7 @@ class PlatformDispatches:
             self._is_replanning = False
 
     async def _mend(self, running: _Running) -> None:
-        riders, settings = self.riders(), self._settings
+        riders, settings = self.riders(), self.settings
         is_due = time.monotonic() > running.tried_at + settings.replan_every
         if not (is_due and have_moved(running.tried_for, riders)):
             return

@@ -1,4 +1,6 @@
 import itertools
+import json
+import re
 import sys
 from dataclasses import replace
 
@@ -6,15 +8,19 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from ptz_core.cameras.model import View
+from ptz_core.errors import InputError, MissingDependency
 from ptz_planner.dispatch.annealing import anneal
 from ptz_planner.dispatch.bound import relaxed_bound
 from ptz_planner.dispatch.greedy import solve_greedily
 from ptz_planner.dispatch.learning.environment import LocalEnvironment, PaperEnvironment
 from ptz_planner.dispatch.learning.settings import LearningSettings
 from ptz_planner.dispatch.learning.training import learn, merge
+from ptz_planner.dispatch.planner import dispatch
 from ptz_planner.dispatch.problem import Problem
 from ptz_planner.dispatch.request import LEARNED, DispatchRequest
 from ptz_planner.dispatch.solvers import solve
+from ptz_planner.other_solvers import check_solver
 from ptz_planner.progress import Progress
 
 LIMITS = [{}, {"budget": 2}, {"goal": 20}, {"budget": 3, "goal": 25}, {"goal": 10_000}]
@@ -143,3 +149,45 @@ def test_merging_is_no_worse_than_either_plan_and_invents_no_view(seed):
     merged = merge(problem, old, new)
     assert set(merged) <= {*old, *new}
     assert score(problem, merged) >= max(score(problem, old), score(problem, new))
+
+
+@pytest.mark.parametrize("limits", LIMITS, ids=str)
+@pytest.mark.parametrize("seed", range(3))
+def test_pulp_finds_the_same_optimum_as_highs(seed, limits):
+    pytest.importorskip("pulp")
+    problem = random_problem(seed, 9, 4, 50, **limits)
+    ours, theirs = (
+        solve(problem, DispatchRequest(method="exact", solver=solver), Progress())
+        for solver in ("highs", "pulp")
+    )
+    assert score(problem, theirs.views) == score(problem, ours.views)
+    assert theirs.is_optimal and theirs.bound == ours.bound
+
+
+def test_a_solver_that_is_absent_is_named(monkeypatch):
+    pytest.importorskip("pulp")
+    check_solver("pulp_cbc_cmd")
+    with pytest.raises(InputError, match=r"'abacus' is not installed; .*PULP_CBC_CMD"):
+        check_solver("abacus")
+    monkeypatch.setitem(sys.modules, "pulp", None)
+    with pytest.raises(MissingDependency, match="needs pulp"):
+        check_solver("pulp")
+
+
+@pytest.mark.parametrize("goal", [1.0, 0.3])
+def test_another_program_solves_the_mps_file_to_the_same_plan(courtyard, tmp_path, goal):
+    highspy = pytest.importorskip("highspy")
+    request = DispatchRequest(("crate", "drum"), "exact", 3, goal)
+    plan = dispatch(courtyard, request, mps=tmp_path / "plan.mps")
+    reader = highspy.Highs()
+    reader.setOptionValue("output_flag", False)
+    assert reader.readModel(str(tmp_path / "plan.mps")) == highspy.HighsStatus.kOk
+    reader.run()
+    views = re.findall(r"\* x(\d+): (\w+) (.*)", (tmp_path / "plan.mps").read_text())
+    chosen = [view for view in views if reader.getSolution().col_value[int(view[0])] > 0.5]
+    assert len(chosen) == len(plan.views)
+    seen = False
+    for _, name, view in chosen:
+        aimed = View.from_degrees(**json.loads(view))
+        seen |= courtyard.observes(courtyard.cameras[name], aimed, plan.surface.points)
+    assert seen.sum() >= (plan.covered if goal == 1 else goal * plan.total)

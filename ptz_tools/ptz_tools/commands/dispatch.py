@@ -1,10 +1,13 @@
 """`ptz dispatch`"""
 
 import math
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
+from ptz_core.errors import InputError
+from ptz_core.formats.files import atomic_output
 from ptz_planner.dispatch.request import METHODS, DispatchRequest
 from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, views_json, views_table, warn
@@ -32,6 +35,11 @@ def dispatch(
     seed: options.Seed = 0,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    margin_zoom: Annotated[
+        float, typer.Option(min=0, max=0.5, help="Share by which a focal length may be off.")
+    ] = 0,
+    solver: options.Solver = "highs",
+    mps: options.Mps = None,
 ) -> None:
     """Point the fewest cameras at the most of the objects' surfaces."""
     from ptz_core.sites.loader import load_site
@@ -53,9 +61,18 @@ def dispatch(
         time_limit=time_limit or 0.0,
         seed=seed,
         learning=learning,
+        zoom_margin=margin_zoom,
+        solver=solver,
     )
-    with figure_file(plot) as figure, StatusLine() as status:
-        plan = planner.dispatch(site, request, Progress(status.show))
+    options.refuse_overwriting(mps, site_file)
+    if mps and plot and mps.resolve() == plot.resolve():
+        raise InputError("--mps and --plot must be different files")
+    with (
+        atomic_output(mps) if mps else nullcontext() as program_draft,
+        figure_file(plot) as figure,
+        StatusLine() as status,
+    ):
+        plan = planner.dispatch(site, request, Progress(status.show), mps=program_draft)
         if figure:
             draw_dispatch(figure, site, plan)
 

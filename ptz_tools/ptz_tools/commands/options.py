@@ -35,6 +35,8 @@ MountList = Annotated[Optional[Path], typer.Option(help="List the new cameras in
 ArrivalRate = Annotated[Optional[float], typer.Option(help="Walkers arriving per second.")]
 Plot = Annotated[Optional[Path], typer.Option(help="Draw the result in this PNG, SVG or PDF file.")]
 TimeLimit = Annotated[Optional[float], typer.Option(help="Seconds to search for.")]
+Solver = Annotated[str, typer.Option(help="highs, pulp, or the name of one of PuLP's solvers.")]
+Mps = Annotated[Optional[Path], typer.Option(help="Write the integer program to this MPS file.")]
 Truth = Annotated[
     Optional[Path],
     typer.Option(metavar="SITE2", help="How things really are. Only the simulator reads it."),
