@@ -16,9 +16,9 @@ import yaml
 from harness import table
 
 from ptz_core.cameras.model import View
+from ptz_core.cameras.motors import SimulatedCamera
 from ptz_core.sites.loader import load_site
 from ptz_driver.session import Session
-from ptz_sim.camera_motion import SimulatedCamera
 from ptz_sim.emulators.head import Head
 from ptz_sim.emulators.registry import start_emulator
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from ptz_core.cameras.model import View
+from ptz_core.cameras.motors import SimulatedCamera
 from ptz_driver.camera_driver import DriverSettings
 from ptz_driver.control.motion_controller import MotionController
 from ptz_driver.protocols.device import DeviceError
 from ptz_driver.protocols.registry import make_device
 from ptz_driver.session import Session
-from ptz_sim.camera_motion import SimulatedCamera
 from ptz_sim.emulators.head import Head
 from ptz_sim.emulators.registry import start_emulator
 

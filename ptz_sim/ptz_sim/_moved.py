@@ -1,5 +1,6 @@
 """Import paths of earlier releases, and where each leads today."""
 
 MOVED = {
+    "camera_motion": "ptz_core.cameras.motors",
     "frame_schedule": "ptz_core.pictures.frame_schedule",
 }

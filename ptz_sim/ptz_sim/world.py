@@ -9,11 +9,11 @@ import shapely
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
+from ptz_core.cameras.motors import SimulatedCamera
 from ptz_core.formats.trajectories import read_trajectories
 from ptz_core.settings import Settings, setting
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track, faces
-from ptz_sim.camera_motion import SimulatedCamera
 from ptz_sim.crowd import Crowd, Sample
 from ptz_sim.delay_line import INSTANT, DelayLine
 from ptz_sim.random_walkers import RandomWalkers

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ptz_core.cameras.model import Axis, CameraModel, View
+from ptz_core.cameras.motors import SimulatedCamera
 from ptz_core.formats.trajectories import Trajectories
-from ptz_sim.camera_motion import SimulatedCamera
 from ptz_sim.random_walkers import RandomWalkers
 from ptz_sim.recorded_walkers import RecordedWalkers
 from ptz_sim.world import World

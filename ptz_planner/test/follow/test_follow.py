@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from ptz_core.cameras.model import View
+from ptz_core.cameras.motors import SimulatedCamera
 from ptz_core.errors import InputError
 from ptz_core.tracking.tracks import Track
 from ptz_planner.follow.joint_choice import Options, choose_for_group
@@ -13,7 +14,6 @@ from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.follow.targets import Targets
 from ptz_planner.follow.transition import SAMPLES, forecast
-from ptz_sim.camera_motion import SimulatedCamera
 
 WALL = {"name": "wall", "polygon": [[10, 2], [10.2, 2], [10.2, 14], [10, 14]], "height": 6}
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from ptz_core.cameras.model import View
-from ptz_sim.camera_motion import SimulatedCamera
+from ptz_core.cameras.motors import SimulatedCamera
 from ptz_sim.emulators.quirks import QUIRKS
 
 __all__ = ["QUIRKS", "Head"]

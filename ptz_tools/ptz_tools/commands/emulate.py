@@ -14,8 +14,8 @@ def emulate(site_file: SiteFile) -> None:
     """Serve the site's emulated cameras, with their video, without ROS, until Ctrl-C."""
     import cv2
 
+    from ptz_core.cameras.motors import SimulatedCamera
     from ptz_core.sites.loader import load_site
-    from ptz_sim.camera_motion import SimulatedCamera
     from ptz_sim.emulators.head import Head
     from ptz_sim.emulators.registry import start_emulator
     from ptz_sim.renderer import Renderer
