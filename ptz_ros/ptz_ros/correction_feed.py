@@ -52,7 +52,8 @@ def from_corrections(message: CameraCorrectionArray) -> Corrections:
         raise InputError(f"the tracks cannot be {message.track_delay} s late")
     cameras = {camera.name: _from_correction(camera) for camera in message.cameras}
     uncertainties = {
-        c.name: Uncertainty(c.aim_sigma, c.focal_sigma, c.look_wide) for c in message.cameras
+        c.name: Uncertainty(c.aim_sigma, c.focal_sigma, c.look_wide, c.video_delay_sigma)
+        for c in message.cameras
     }
     return Corrections(cameras, uncertainties, message.track_delay)
 
@@ -61,7 +62,7 @@ def _from_correction(message: CameraCorrection) -> Correction:
     turn, shift = ((vector.x, vector.y, vector.z) for vector in (message.turn, message.shift))
     scales = message.wide_focal_scale, message.long_focal_scale
     delays = message.video_delay, message.latency
-    sigmas = message.aim_sigma, message.focal_sigma
+    sigmas = message.aim_sigma, message.focal_sigma, message.video_delay_sigma
     if not (
         all(abs(value) < 1e3 for value in (*turn, *shift, *delays))
         and all(0.1 <= scale <= 10 for scale in scales)

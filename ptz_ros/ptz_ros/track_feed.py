@@ -22,8 +22,13 @@ class TrackFeed:
     """Keeps each source's newest report for `max_age` seconds, and merges them on reading."""
 
     def __init__(
-        self, node: SiteNode, max_age: float, on_report: Callable[[], None] = lambda: None
+        self,
+        node: SiteNode,
+        max_age: float,
+        on_report: Callable[[], None] = lambda: None,
+        is_wanted: Callable[[str], bool] = lambda source: True,
     ) -> None:
+        self._is_wanted = is_wanted
         self.header = Header()  # of the newest report
         self._node, self._max_age, self._on_report = node, max_age, on_report
         self._reports: dict[str, tuple[float, TrackReport]] = {}
@@ -34,10 +39,10 @@ class TrackFeed:
         """Whether a report has arrived since the last `read`."""
         return bool(self._unread)
 
-    def subscribe(self) -> Any:
-        """Start listening to `tracks`. Returns the subscription."""
+    def subscribe(self, topic: str = "tracks") -> Any:
+        """Start listening to the topic. Returns the subscription."""
         return self._node.create_subscription(
-            TargetTrackArray, "tracks", self._store, MERGED, raw=True
+            TargetTrackArray, topic, self._store, MERGED, raw=True
         )
 
     def read(self) -> tuple[list[Track], Counter[str]]:
@@ -75,6 +80,8 @@ class TrackFeed:
             report = TrackReport(wire)
         except InputError as error:  # as from a peer with other definitions
             self._node.warn(f"tracks: {error}")
+            return
+        if not self._is_wanted(report.source):
             return
         self._reports.pop(report.source, None)
         self._reports[report.source] = self._node.seconds(), report

@@ -9,7 +9,7 @@ from ptz_core.settings import Settings, setting
 class TrackerSettings(Settings):
     """The tracker node's parameters. Each field's description gives its unit."""
 
-    cameras: tuple[str, ...] = setting((), "The static cameras to use; unset for all.")
+    cameras: tuple[str, ...] = setting((), "Static or PTZ cameras; unset for all the static ones.")
     person_height: float = setting(1.75, "Height of a target, m.", (0.05, 10))
     person_width: float = setting(0.45, "Width of a target, m.", (0.02, 10))
     acceleration_sigma: float = setting(0.7, "Change of velocity in a second, m/s.", (0.01, 100))
@@ -20,6 +20,10 @@ class TrackerSettings(Settings):
     stand_for: float = setting(300.0, "Seconds before a still target becomes scenery.", (1, 1e6))
     confirm_for: float = setting(0.06, "Seconds that those detections must span.", (0, 60))
     occluded_for: float = setting(0.9, "As coast_for, while it is behind another.", (0, 60))
+    # With PTZ cameras
+    unseen_wander: float = setting(0.35, "As acceleration_sigma, with PTZ cameras.", (0.01, 100))
+    lose_after: float = setting(8.0, "Seconds that a track coasts outside all pictures.", (0, 600))
+    statue_after: float = setting(60.0, "As stand_for, for what never walked.", (1, 1e6))
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,18 @@
 """Images or boxes in, tracks out."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ptz_core.arrays import Floats, Image
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
+from ptz_core.pictures.boxes import Boxes
+from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_core.sites.site import Site
+from ptz_core.tracking.looks import Look
 from ptz_core.tracking.tracks import Track
 from ptz_tracker.detection import Detection
 from ptz_tracker.detectors.base import USE_A_NETWORK
@@ -15,23 +21,34 @@ from ptz_tracker.detectors.registry import make_detector
 from ptz_tracker.flicker_watch import FlickerWatch
 from ptz_tracker.freeze_watch import FreezeWatch
 from ptz_tracker.ground_tracker import GroundTracker, Target
+from ptz_tracker.presence_tracker import PresenceTracker
+from ptz_tracker.ptz_feed import Exposure, PtzFeed, pose_covariance
 from ptz_tracker.scores import ScoreScale
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.track_boxes import box_of
 
+# Seconds. With PTZ cameras, tracks are reported this often even if no picture comes.
+_HEARTBEAT = 0.4
+_STEADY = math.radians(1.5)
+# Metres within which a box may be of somebody whom another camera has placed.
+_NEARBY = 3.0
+
 
 class Tracker:
-    """Tracks people on the floor from a site's static cameras.
+    """Tracks people on the floor from a site's static cameras, its PTZ cameras, or both.
 
-    `cameras` holds those in use, and `faults` what was wrong with each one's latest frame.
+    `cameras` holds the static ones in use, and `faults` what was wrong with each one's latest
+    frame. For those in `ptz_cameras`, call `note_view` and `note_boxes`, and then `poll`.
     """
 
     def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
         self._settings = settings = settings or TrackerSettings()
-        for name in set(settings.cameras) - site.static_cameras.keys():
-            raise InputError(f"no static camera is called {name!r}", site.path)
-        self.cameras = {n: site.static_cameras[n] for n in settings.cameras or site.static_cameras}
-        if not self.cameras:
+        for name in set(settings.cameras) - site.static_cameras.keys() - site.cameras.keys():
+            raise InputError(f"no static camera is called {name!r}, and no PTZ camera", site.path)
+        names = settings.cameras or site.static_cameras
+        self.cameras = {n: site.static_cameras[n] for n in names if n in site.static_cameras}
+        self.ptz_cameras = {n: site.cameras[n] for n in names if n in site.cameras}
+        if not names:
             raise InputError("tracking needs a static camera", site.path, key="static_cameras")
         self.faults = dict.fromkeys(self.cameras, "")  # of each camera's latest frame
         self._detectors = {
@@ -42,6 +59,10 @@ class Tracker:
             for name, c in self.cameras.items()
         }
         self._ground = GroundTracker(settings)
+        self._corrected = CorrectedSite(site)
+        self._feeds = {n: PtzFeed(n, self._corrected, settings) for n in self.ptz_cameras}
+        self._joint = PresenceTracker(site, settings) if self.ptz_cameras else None
+        self._reported = -math.inf
         self._since_report: set[str] = set()
         self._freezes = {name: FreezeWatch() for name in self.cameras}
         self._flickers = {name: FlickerWatch() for name in self.cameras}
@@ -49,10 +70,12 @@ class Tracker:
     @property
     def time(self) -> float:
         """The time of the latest tracks, in seconds."""
-        return self._ground.time
+        return self._reported if self._joint else self._ground.time
 
     def warnings(self, camera: str) -> dict[str, str]:
         """Why a camera's recent tracks are not to be trusted, by subject."""
+        if camera in self._feeds:
+            return self._feeds[camera].reader.warnings
         found = self._readers[camera].warnings
         if detector := self._detectors[camera]:
             found |= detector.warnings
@@ -93,6 +116,47 @@ class Tracker:
         self.faults[camera] = self._readers[camera].fault
         return self._update(camera, detections, time)
 
+    def note_view(
+        self, camera: str, view: View, time: float, platform: tuple[Floats, Floats] | None = None
+    ) -> None:
+        """What a PTZ camera reported; for one with a `frame`, also its position and rotation."""
+        self._feeds[camera].note_view(view, time, platform)
+
+    def note_boxes(self, picture: Boxes) -> None:
+        """Take in the boxes of a PTZ camera's picture, stamped on its arrival."""
+        self._feeds[picture.camera].note_boxes(picture)
+
+    def correct(self, corrections: Corrections) -> None:
+        """Place the PTZ cameras' boxes with these from now on."""
+        self._corrected.update(corrections)
+
+    def poll(self, now: float) -> list[Track] | None:
+        """Use the PTZ pictures that have come. Returns the tracks at `now` if a report is due.
+
+        Each one's `priority` falls with the chance that it is still there, and as it stands still.
+        """
+        if not self._joint:
+            return None
+        ready = [(each, name) for name, feed in self._feeds.items() for each in feed.take(now)]
+        is_due = abs(now - self._reported) >= _HEARTBEAT
+        for exposure, name in sorted(ready, key=lambda pair: pair[0].time):
+            detections = self._with_mount_doubt(name, exposure, self._joint.seen_by_others(name))
+            is_steady = exposure.aim_sigma < _STEADY
+            self._joint.take_picture(detections, exposure.time, name, exposure.pinhole, is_steady)
+            is_due |= not self.cameras and self._ends_a_round(name)
+        if not is_due:
+            return None
+        self._reported = now
+        return self._joint.tracks_at(now)
+
+    def looks(self, now: float) -> list[Look]:
+        """Where each PTZ camera looks, and whether its pictures can be used."""
+        return [Look(name, feed.view, feed.fault(now)) for name, feed in self._feeds.items()]
+
+    def static_tracks(self) -> list[Track]:
+        """The tracks as the static cameras alone have them, by which PTZ cameras are calibrated."""
+        return self._ground.tracks()
+
     def boxes(self, camera: str) -> Iterator[tuple[Target, Floats]]:
         """Each published target that the camera has seen and still frames, with its box there.
 
@@ -106,13 +170,37 @@ class Tracker:
     def _update(self, camera: str, detections: list[Detection], time: float) -> list[Track] | None:
         self._ground.update(detections, time - self.cameras[camera].source.delay_s, camera)
         self._flickers[camera].add(t for t in self._ground.targets if t.id and camera in t.sizes)
+        if not self._joint:
+            return self._ground.tracks() if self._ends_a_round(camera) else None
+        if self.faults[camera] == "" or detections:
+            static = self.cameras[camera]
+            sure = [replace(detection, is_doubtful=False) for detection in detections]
+            self._joint.take_picture(sure, time - static.source.delay_s, camera, static.pinhole)
+        if not self._ends_a_round(camera):
+            return None
+        self._reported = time
+        return self._joint.tracks_at(time)
+
+    def _ends_a_round(self, camera: str) -> bool:
+        """Whether every camera has now had its turn, or this one a second."""
         is_second_turn = camera in self._since_report
         self._since_report.add(camera)
-        if self._since_report == self.cameras.keys():
+        if self._since_report == (self.cameras or self.ptz_cameras).keys():
             self._since_report = set()
-        elif not is_second_turn:
-            return None
-        return self._ground.tracks()
+            return True
+        return is_second_turn
+
+    def _with_mount_doubt(self, camera: str, exposure: Exposure, others: Floats) -> list[Detection]:
+        """A camera agrees with itself however its mount is turned, but not with the others."""
+        sigma = self._corrected.uncertainty(camera).aim
+        if not (sigma and len(others)):
+            return exposure.detections
+        detections = []
+        for found in exposure.detections:
+            is_shared = np.hypot(*(others - found.position).T).min() < _NEARBY
+            doubt = is_shared * pose_covariance(exposure.pinhole, found.position, sigma, sigma)
+            detections.append(replace(found, covariance=found.covariance + doubt))
+        return detections
 
     def _check_size(self, camera: str, image: Image) -> None:
         width, height = self.cameras[camera].pixels

@@ -79,6 +79,7 @@ class Uncertainty:
     aim: float = 0.0  # rad, toward where its people walk
     focal: float = 0.0  # share of the focal length
     is_searching: bool = False  # its pictures do not match the tracks yet, so it should look wide
+    video_delay: float = 0.0  # seconds
 
 
 NO_UNCERTAINTY = Uncertainty()

@@ -15,7 +15,7 @@ from ptz_core.sites.camera_sections import (
     build_static_camera,
     frame_name,
 )
-from ptz_core.sites.geometry_sections import build_floor, build_object, build_obstacle
+from ptz_core.sites.geometry_sections import build_floor, build_object, build_obstacle, open_ground
 from ptz_core.sites.joint_sections import check_joints
 from ptz_core.sites.schema import FORMAT, RequirementsSection, SiteFile
 from ptz_core.sites.settings_sections import check_settings
@@ -45,7 +45,7 @@ def load_site(path: str | Path) -> Site:
     check_vision_inputs(document, spec)
 
     frame = frame_name(document, ("frame",), spec.frame or SITE_FRAME)
-    floor = build_floor(document, spec.floor)
+    floor = build_floor(document, spec.floor) if spec.floor else open_ground(document, spec)
     models = {name: build_model(document, name, model) for name, model in spec.models.items()}
     return Site(
         path=document.path,
@@ -128,4 +128,5 @@ def _build_requirements(document: YamlDocument, spec: RequirementsSection) -> Re
         sample_spacing=spec.sample_spacing,
         target_height=spec.target_height,
         framing=spec.framing,
+        detection_pixels_per_metre=spec.detection_pixels_per_metre,
     )

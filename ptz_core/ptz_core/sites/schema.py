@@ -238,6 +238,7 @@ class RequirementsSection(Section):
     sample_spacing: Positive = 1
     target_height: NonNegative = 1.6
     framing: Literal["point", "body", "head"] = "point"
+    detection_pixels_per_metre: Positive = 40
 
 
 class WalkersSection(Section):
@@ -376,7 +377,7 @@ class SiteFile(Section):
 
     format: Count = FORMAT
     frame: str | None = None
-    floor: FloorSection
+    floor: FloorSection | None = None
     obstacles: list[ObstacleSection] = []
     vision_inputs: list[VisionInputSection] = []
     objects: list[ObjectSection] = []

@@ -42,6 +42,7 @@ class Requirements:
     sample_spacing: float = 1.0
     target_height: float = 1.6
     framing: str = "point"  # or body, or head
+    detection_pixels_per_metre: float = 40.0  # at which a detector finds people in a PTZ picture
 
     @property
     def outline(self) -> Outline:

@@ -1,4 +1,4 @@
-"""The tracker node: static cameras' images in, tracks on the floor out."""
+"""The tracker node: static cameras' images and PTZ cameras' boxes in, tracks on the floor out."""
 
 import math
 import time
@@ -21,6 +21,7 @@ from ptz_core.pictures.video import (
     stream_frames,
     with_credentials,
 )
+from ptz_core.tracking.looks import PTZ_SOURCE
 from ptz_core.tracking.tracks import Track
 from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
 from ptz_ros.box_conversions import from_boxes
@@ -30,6 +31,7 @@ from ptz_ros.process import run
 from ptz_ros.qos import LATCHED, NEWEST, SENSOR
 from ptz_ros.site_node import ERROR, OK, WARN, Health, SiteNode
 from ptz_tracker.nodes.images import decode
+from ptz_tracker.nodes.ptz_inputs import PtzInputs
 from ptz_tracker.rate_meter import RateMeter
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.tracker import Tracker
@@ -43,15 +45,15 @@ _LEAST_RATE = 4.0  # frames a second; below it, walkers are easily confused
 
 
 class TrackerNode(SiteNode):
-    """Publishes `tracks`, in the site frame, from the static cameras' images or boxes."""
+    """Publishes `tracks`, in the site frame, from the cameras' images or boxes."""
 
     def __init__(self, **node_options: object) -> None:
         super().__init__("tracker", **node_options)
         self._tracker = Tracker(self.site, self.declare_settings(TrackerSettings))
         cameras = self._tracker.cameras
         # Trackers of different cameras share the topic, so each has its own name and ids.
-        order = list(self.whole_site.static_cameras)
-        rank = min(map(order.index, cameras), default=0)
+        order = [*self.whole_site.static_cameras, *self.whole_site.cameras]
+        rank = min(map(order.index, [*cameras, *self._tracker.ptz_cameras]), default=0)
         self._source = order[rank] if order else ""
         self._first_id = rank * _IDS_PER_TRACKER
         self._heard = dict.fromkeys(cameras, -math.inf)
@@ -61,6 +63,10 @@ class TrackerNode(SiteNode):
         self._logged: set[tuple[str, str]] = set()  # cameras, and subjects of warnings
         self._streams: dict[str, NewestFrame] = {}
         self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
+        self._ptz_inputs: PtzInputs | None = None
+        if self._tracker.ptz_cameras:
+            self._ptz_inputs = PtzInputs(self, self._tracker, self._publish)
+            self._static_out = self.create_publisher(TargetTrackArray, "static_tracks", NEWEST)
         mounts = [
             transform for camera in cameras.values() for transform in fixed_transforms(camera)
         ]
@@ -74,7 +80,8 @@ class TrackerNode(SiteNode):
 
     def health(self) -> list[Health]:
         """One line for each camera: whether images come, can be used, and at what rate."""
-        return [self._health_of(camera) for camera in self._heard]
+        static = [self._health_of(camera) for camera in self._heard]
+        return static + (self._ptz_inputs.health() if self._ptz_inputs else [])
 
     def close(self) -> None:
         """Close the streams."""
@@ -170,8 +177,22 @@ class TrackerNode(SiteNode):
             self._faults[camera] = time.monotonic(), fault
             self.warn(f"{camera}: {fault}")
         if tracks is not None:
-            own = [replace(track, id=self._first_id + track.id) for track in tracks]
-            self._tracks_out.publish(to_tracks(own, max(self._tracker.time, 0), self._source))
+            self._publish(tracks)
+            if self._ptz_inputs:
+                static = self._tracker.static_tracks()
+                stamp = static[0].time if static else self._tracker.time
+                self._static_out.publish(self._message_of(static, stamp, self._source))
+
+    def _publish(self, tracks: list[Track]) -> None:
+        source = self._source
+        if self._ptz_inputs:
+            self._ptz_inputs.publish_looks()
+            source = PTZ_SOURCE + source
+        self._tracks_out.publish(self._message_of(tracks, self._tracker.time, source))
+
+    def _message_of(self, tracks: list[Track], stamp: float, source: str) -> TargetTrackArray:
+        own = [replace(track, id=self._first_id + track.id) for track in tracks]
+        return to_tracks(own, max(stamp, 0), source)
 
 
 def main() -> None:

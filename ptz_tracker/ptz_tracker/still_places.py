@@ -1,0 +1,72 @@
+"""Tells posters and statues from people: they are always found in the same place."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ptz_core.arrays import Floats
+from ptz_tracker.detection import Detection
+from ptz_tracker.settings import TrackerSettings
+from ptz_tracker.target import Target
+
+_RADIUS = 0.5  # metres that a target may stray, beyond its detection's error, and count as still
+_WALKED = 2.0  # metres from its first place, after which it is surely alive
+_WORTH_KEEPING = 5.0  # seconds of stillness
+_MAX_PLACES = 200
+
+
+@dataclass(eq=False)
+class _Place:
+    position: Floats
+    since: float
+    seen: float
+    origin: Floats  # where its target was first found
+    has_walked: bool = False
+    count: int = 1
+
+    def holds(self, target: Target, detection: Detection) -> bool:
+        offset = target.position - self.position
+        spread = 4 * detection.covariance + _RADIUS**2 * np.eye(2)
+        return bool(offset @ np.linalg.solve(spread, offset) <= 1)
+
+
+class StillPlaces:
+    """Remembers where something has stood, even when its track is lost and started again."""
+
+    def __init__(self, settings: TrackerSettings) -> None:
+        self._settings = settings
+        self._of_target: WeakKeyDictionary[Target, _Place] = WeakKeyDictionary()
+        self._known: list[_Place] = []
+
+    def interest_in(self, target: Target, detection: Detection, time: float) -> float:
+        """From 1 for a person to 0 for scenery, given the target's detection at `time` seconds."""
+        place = self._of_target.get(target)
+        if place is None or not place.holds(target, detection):
+            place = self._of_target[target] = self._next_place(place, target, detection, time)
+        place.seen = time
+        place.since = min(place.since, time)  # the clock may have been set back
+        place.count += 1
+        place.position = place.position + (target.position - place.position) / place.count
+        stood = time - place.since
+        if stood > _WORTH_KEEPING and place not in self._known:
+            self._known = sorted([*self._known, place], key=lambda p: -p.seen)[:_MAX_PLACES]
+        limit = self._settings.stand_for
+        if not place.has_walked:
+            limit = min(limit, self._settings.statue_after)
+        return float(np.clip(2 * (1 - stood / limit), 0, 1))
+
+    def _next_place(
+        self, old: _Place | None, target: Target, detection: Detection, time: float
+    ) -> _Place:
+        origin = old.origin if old else target.position
+        has_walked = bool(old and old.has_walked) or np.hypot(*(target.position - origin)) > _WALKED
+        if has_walked and old in self._known and old.has_walked:
+            self._known.remove(old)
+        # Only in a place that was lately seen taken can a target have stood all the time.
+        self._known = [p for p in self._known if abs(time - p.seen) < self._settings.stand_for]
+        if not has_walked:
+            for place in self._known:
+                if place.holds(target, detection):
+                    return place
+        return _Place(target.position, time, time, origin, bool(has_walked))
