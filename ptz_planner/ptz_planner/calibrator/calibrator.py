@@ -1,5 +1,6 @@
 """The calibrator of a whole site: tracks, poses and boxes in, corrections out."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from ptz_planner.calibrator.camera_calibrator import CameraCalibrator
 from ptz_planner.calibrator.report import Report
 from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.calibrator.track_history import TrackHistory
+from ptz_planner.calibrator.trackless.calibrator import TracklessCalibrator
 
 _PRIOR_SIGMA = float(Belief.from_site_file().sigmas[belief.TRACK_DELAY])
 # Cameras share the tracks' errors, so however many agree, the delay is known no better than this.
@@ -35,9 +37,14 @@ class Calibrator:
             for name, camera in site.cameras.items()
         }
         self._track_delay = 0.0, _PRIOR_SIGMA
+        poses = {name: camera.poses for name, camera in self.cameras.items()}
+        self.trackless = TracklessCalibrator(site, poses, self.settings)
 
     def note_tracks(self, tracks: Sequence[Track], now: float) -> None:
-        """Take in a report of tracks. They must be finite: `screen_tracks` sees to that."""
+        """Take in a report of tracks. They must be finite: `screen_tracks` sees to that.
+
+        They must owe nothing to the pictures of these cameras, which would only confirm themselves.
+        """
         self._tracks.add(tracks, now)
 
     def note_view(
@@ -53,7 +60,9 @@ class Calibrator:
 
     def note_boxes(self, picture: Boxes) -> None:
         """Take in the boxes of one picture, stamped on its arrival."""
-        if self.cameras[picture.camera].take(picture):
+        if self._lacks_tracks:
+            self.trackless.take(picture)
+        elif self.cameras[picture.camera].take(picture):
             self.settle([picture.camera])
 
     def settle(self, cameras: Sequence[str]) -> None:
@@ -66,7 +75,13 @@ class Calibrator:
         """What has been learned so far, how sure it is, and any faults."""
         delay, sigma = self._track_delay
         cameras = {name: camera.report(now) for name, camera in self.cameras.items()}
+        if self._lacks_tracks:
+            cameras = {name: self.trackless.amend(name, each) for name, each in cameras.items()}
         return Report(cameras, delay if self.settings.apply else 0.0, sigma)
+
+    @property
+    def _lacks_tracks(self) -> bool:
+        return self.settings.own_tracks and math.isinf(self._tracks.latest)
 
     def _agreed_track_delay(self) -> tuple[float, float]:
         index = belief.TRACK_DELAY

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ptz_core.sites.corrections import Correction, Corrections, Uncertainty
 
@@ -11,7 +11,7 @@ from ptz_core.sites.corrections import Correction, Corrections, Uncertainty
 class CameraReport:
     """What is known of one camera. Sigmas are in metres and seconds."""
 
-    state: str  # waiting, searching, calibrated or refused
+    state: str  # waiting, searching, calibrated, refused, or alone: no other camera checks it
     fault: str
     correction: Correction
     uncertainty: Uncertainty
@@ -39,7 +39,10 @@ class Report:
         """What the planners need of it."""
         return Corrections(
             {name: camera.correction for name, camera in self.cameras.items()},
-            {name: camera.uncertainty for name, camera in self.cameras.items()},
+            {
+                name: replace(camera.uncertainty, video_delay=camera.video_delay_sigma)
+                for name, camera in self.cameras.items()
+            },
             self.track_delay,
         )
 

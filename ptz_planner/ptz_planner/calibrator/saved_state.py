@@ -28,7 +28,12 @@ def calibration_as_state(calibrator: Calibrator) -> dict[str, Any]:
                 "agreement": estimator.agreement,
                 "latencies": list(camera.latency.found),
             }
-    return {"unknowns": belief.NAMES, "cameras": cameras}
+    state: dict[str, Any] = {"unknowns": belief.NAMES, "cameras": cameras}
+    for name, nominal in calibrator.site.cameras.items():
+        if learned := calibrator.trackless.state_of(name):
+            said = {"site_file_said": _nominal_values(calibrator.site, nominal)}
+            state.setdefault("trackless", {})[name] = said | learned
+    return state
 
 
 def restore_calibration(calibrator: Calibrator, state: dict[str, Any]) -> list[str]:
@@ -57,6 +62,14 @@ def restore_calibration(calibrator: Calibrator, state: dict[str, Any]) -> list[s
             _numbers([saved["wideness"], saved["agreement"]], (2,)).tolist(),
             _numbers(saved["latencies"], (-1,)).tolist(),
         )
+    trackless = {}
+    for name, saved in dict(state.get("trackless", {})).items():
+        if nominal := calibrator.site.cameras.get(name):
+            if saved["site_file_said"] == _nominal_values(calibrator.site, nominal):
+                trackless[name] = saved
+            elif name not in outdated:
+                outdated.append(name)
+    calibrator.trackless.restore(trackless)
     for name, (found, gradients, (wideness, agreement), latencies) in usable.items():
         estimator = calibrator.cameras[name].estimator
         estimator.belief, estimator.aim_gradients = found, gradients

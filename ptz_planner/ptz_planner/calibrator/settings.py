@@ -14,3 +14,4 @@ class CalibratorSettings(Settings):
     max_shift: float = setting(1.5, "The largest shift of a mount to apply, m.", (0, 100))
     max_focal_error: float = setting(0.2, "The largest share by which to change a lens.", (0, 0.6))
     learned_site: str = setting("", "Site file to write what was learned to; empty for none.")
+    own_tracks: bool = setting(False, "The PTZ cameras make the tracks, so learn without those.")

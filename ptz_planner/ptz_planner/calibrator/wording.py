@@ -31,7 +31,7 @@ def describe_correction(correction: Correction) -> str:
 
 def describe_camera(camera: CameraReport) -> str:
     """A camera's correction or, until it is calibrated, its state."""
-    if camera.state != "calibrated":
+    if camera.state not in ("calibrated", "alone"):
         return camera.state
     return describe_correction(camera.correction) or "as in the site file"
 

@@ -12,6 +12,7 @@ from ptz_core.errors import InputError
 from ptz_core.formats.files import atomic_output
 from ptz_core.formats.state_file import restore_state, save_state
 from ptz_core.pictures.boxes import Boxes
+from ptz_core.tracking.looks import PTZ_SOURCE
 from ptz_msgs.msg import BoxDetectionArray, CameraCommand, CameraCorrectionArray, CameraStateArray
 from ptz_planner.calibrator import wording
 from ptz_planner.calibrator.calibrator import Calibrator
@@ -55,8 +56,9 @@ class CalibratorNode(SiteNode):
 
         self._platforms = Platforms(self, self.site.cameras.values())
         self._out = self.create_publisher(CameraCorrectionArray, "corrections", LATCHED)
-        self._tracks = TrackFeed(self, _STALE, self._on_tracks)
+        self._tracks = TrackFeed(self, _STALE, self._on_tracks, _is_independent)
         self._tracks.subscribe()
+        self._tracks.subscribe("static_tracks")
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
         for name, camera in self.site.cameras.items():
             topic = f"{camera.ros_name}/detections"
@@ -92,8 +94,10 @@ class CalibratorNode(SiteNode):
 
     def _save(self) -> None:
         try:
-            if (state := calibration_as_state(self._calibrator))["cameras"]:
-                state["cameras"] |= self._of_other_cameras
+            state = calibration_as_state(self._calibrator)
+            if state["cameras"] or "trackless" in state:
+                for part, others in self._of_other_cameras.items():
+                    state[part] = state.get(part, {}) | others
                 save_state(self._state_file, state)
             if output := self._learned_site:
                 corrections = self._calibrator.report(self.seconds()).corrections
@@ -111,8 +115,9 @@ class CalibratorNode(SiteNode):
         if outdated := restore_calibration(self._calibrator, state):
             names = ", ".join(outdated[:12])
             self.get_logger().info(f"the site file has changed, so these start afresh: {names}")
-        others = state["cameras"].keys() & self.whole_site.cameras.keys() - self.site.cameras.keys()
-        self._of_other_cameras = {name: state["cameras"][name] for name in others}
+        others = self.whole_site.cameras.keys() - self.site.cameras.keys()
+        for part in state.keys() & {"cameras", "trackless"}:
+            self._of_other_cameras[part] = {n: state[part][n] for n in others if n in state[part]}
 
     def _hear_other_commands(self) -> None:
         while self._commands_in:
@@ -161,6 +166,11 @@ class CalibratorNode(SiteNode):
         if is_due or report.corrections != before.corrections:
             self._published = time.monotonic()
             self._out.publish(to_report(report, to_header(now)))
+
+
+def _is_independent(source: str) -> bool:
+    """A camera agrees with the tracks that it has helped to make, however wrong it is."""
+    return not source.startswith(PTZ_SOURCE)
 
 
 def main() -> None:

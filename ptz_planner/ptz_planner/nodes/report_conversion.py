@@ -1,5 +1,7 @@
 """Between the calibrator's report and its message."""
 
+from dataclasses import replace
+
 from geometry_msgs.msg import Vector3
 from std_msgs.msg import Header
 
@@ -26,7 +28,7 @@ def from_report(message: CameraCorrectionArray) -> Report:
             camera.state,
             camera.fault,
             corrections.cameras[camera.name],
-            corrections.uncertainties[camera.name],
+            replace(corrections.uncertainties[camera.name], video_delay=0.0),
             camera.position_sigma,
             camera.video_delay_sigma,
             camera.meant,
