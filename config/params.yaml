@@ -7,6 +7,7 @@
 #     max_shift: 1.5  # The largest shift of a mount to apply, m.
 #     max_focal_error: 0.2  # The largest share by which to change a lens.
 #     learned_site: ""  # Site file to write what was learned to; empty for none.
+#     own_tracks: false  # The PTZ cameras make the tracks, so learn without those.
 
 # /**/coordinator:
 #   ros__parameters:
@@ -69,6 +70,12 @@
 #     states: 0  # Views of each camera; 0 for a full lattice.
 #     cell: 0.0  # Side of a floor cell, m; 0 to suit the site.
 #     dwell: 1.0  # Seconds that the sweep stays at each view.
+#     own_tracks: false  # The cameras must find their people themselves.
+#     search_worth: 1.5  # Close-ups that finding a newcomer is worth.
+#     look_back_worth: 1.0  # The same, for somebody nearly lost.
+#     close_up_zoom: 1.0  # The least magnification of a close-up.
+#     home_after: 5.0  # Seconds with nobody there before going home.
+#     idle: "home"  # Where a camera goes then. home, cover
 
 # /**/joystick:
 #   ros__parameters:
@@ -108,10 +115,11 @@
 #     wait_for: [a, b]  # Nodes that must report before time starts.
 #     wait_timeout: 120.0  # Seconds to wait for those nodes.
 #     publish_boxes: false  # Make up boxes for simulated cameras without a detector.
+#     own_tracks: false  # The PTZ cameras' boxes make the tracks.
 
 # /**/tracker:
 #   ros__parameters:
-#     cameras: [a, b]  # The static cameras to use; unset for all.
+#     cameras: [a, b]  # Static or PTZ cameras; unset for all the static ones.
 #     person_height: 1.75  # Height of a target, m.
 #     person_width: 0.45  # Width of a target, m.
 #     acceleration_sigma: 0.7  # Change of velocity in a second, m/s.
@@ -120,6 +128,11 @@
 #     remember_for: 4.0  # Seconds in which it can regain its id.
 #     appearance_weight: 12.0  # How much colour counts in matching.
 #     stand_for: 300.0  # Seconds before a still target becomes scenery.
+#     confirm_for: 0.06  # Seconds that those detections must span.
+#     occluded_for: 0.9  # As coast_for, while it is behind another.
+#     unseen_wander: 0.35  # As acceleration_sigma, with PTZ cameras.
+#     lose_after: 8.0  # Seconds that a track coasts outside all pictures.
+#     statue_after: 60.0  # As stand_for, for what never walked.
 
 # /**/viewer:
 #   ros__parameters:
@@ -128,7 +141,7 @@
 
 # /**/vision_input:
 #   ros__parameters:
-#     cameras: [a, b]  # The static cameras to use; unset for all.
+#     cameras: [a, b]  # Static or PTZ cameras; unset for all the static ones.
 #     person_height: 1.75  # Height of a target, m.
 #     person_width: 0.45  # Width of a target, m.
 #     acceleration_sigma: 0.7  # Change of velocity in a second, m/s.
@@ -137,3 +150,8 @@
 #     remember_for: 4.0  # Seconds in which it can regain its id.
 #     appearance_weight: 12.0  # How much colour counts in matching.
 #     stand_for: 300.0  # Seconds before a still target becomes scenery.
+#     confirm_for: 0.06  # Seconds that those detections must span.
+#     occluded_for: 0.9  # As coast_for, while it is behind another.
+#     unseen_wander: 0.35  # As acceleration_sigma, with PTZ cameras.
+#     lose_after: 8.0  # Seconds that a track coasts outside all pictures.
+#     statue_after: 60.0  # As stand_for, for what never walked.

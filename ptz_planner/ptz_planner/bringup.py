@@ -8,6 +8,7 @@ from typing import Any
 from ptz_core.errors import InputError, PtzError
 from ptz_core.sites.site import Site
 from ptz_planner.planners import planners_for
+from ptz_planner.track_sources import has_other_tracks, tracking_ptz_cameras
 
 GROUPS = ("simulation", "tracking", "planning", "drivers", "view")
 
@@ -68,10 +69,12 @@ def nodes_for(
     joystick: bool = False,
     calibrate: bool = True,
     calibrator: dict[str, Any] | None = None,
+    tracks: str = "auto",
 ) -> list[NodeSpec]:
     """The nodes that the site needs, or the part of it that `cameras` and `zones` choose.
 
-    `simulator` and `calibrator` hold extra parameters for those nodes.
+    `simulator` and `calibrator` hold extra parameters for those nodes. `tracks` is one of
+    `track_sources.TRACK_SOURCES`.
     """
     # An empty list cannot be a ROS parameter.
     simulator = {name: value for name, value in (simulator or {}).items() if value != ()}
@@ -84,13 +87,23 @@ def nodes_for(
         "site": str(site.path.absolute()),
         "use_sim_time": uses_sim_time(site) if use_sim_time is None else use_sim_time,
     }
+    # On a machine with part of a site, the tracks may well come from another's static cameras.
+    flaws = [name for name in ("track_delay", "track_noise", "dropout") if simulator.get(name)]
+    tracks = "given" if tracks == "auto" and (has_other_tracks(site) or flaws) else tracks
     if cameras or zones:
         site = site.part(cameras, zones)
+    own = tracking_ptz_cameras(site, tracks)
+    if cameras or zones or (tracks == "own" and site.static_cameras):
+        site = site.part(site.cameras) if tracks == "own" else site
         shared["site_cameras"] = [*site.cameras, *site.static_cameras]
     if not (site.cameras or site.static_cameras):
         raise InputError("the site has no cameras to run", site.path, key="cameras")
+    if own and "track_delay" in of_the_truth and not site.static_cameras:
+        cause = "the cameras make the tracks, so give their model a `video_delay_s` in the truth"
+        raise InputError(cause, site.path, key="track_delay")
+    of_own = {"own_tracks": True} if own else {}
     nodes = [
-        NodeSpec("planning", "ptz_planner", "follow"),
+        NodeSpec("planning", "ptz_planner", "follow", dict(of_own)),
         NodeSpec("planning", "ptz_planner", "coordinator"),
         NodeSpec("view", "ptz_planner", "markers"),
         NodeSpec("planning", "ptz_planner", "dispatcher"),
@@ -101,11 +114,11 @@ def nodes_for(
         nodes.append(NodeSpec("planning", "ptz_planner", name, program=entry.node))
     if site.cameras:
         nodes.append(NodeSpec("drivers", "ptz_driver", "driver"))
-    if site.static_cameras:
-        nodes.append(NodeSpec("tracking", "ptz_tracker", "tracker"))
+    if site.static_cameras or own:
+        chosen = {"cameras": [*site.static_cameras, *own]} if own else {}
+        nodes.append(NodeSpec("tracking", "ptz_tracker", "tracker", chosen))
     if site.vision_inputs:
         nodes.append(NodeSpec("tracking", "ptz_tracker", "vision_input"))
-    has_tracker = bool(site.static_cameras) or any(not each.camera for each in site.vision_inputs)
     # Made-up boxes show the simulator's walkers, whom a real static camera does not track.
     makes_up_boxes = all(camera.source.type == "sim" for camera in site.static_cameras.values())
     if any(camera.detects_itself for camera in site.cameras.values()):
@@ -114,12 +127,14 @@ def nodes_for(
         camera.detector or (camera.is_simulated and makes_up_boxes)
         for camera in site.cameras.values()
     ):
-        nodes.append(NodeSpec("planning", "ptz_planner", "calibrator", dict(calibrator or {})))
+        alone = {} if has_other_tracks(site) else of_own
+        nodes.append(NodeSpec("planning", "ptz_planner", "calibrator", alone | (calibrator or {})))
     if site.is_simulated:
         nodes.append(NodeSpec("simulation", "ptz_sim", "renderer", of_the_truth))
         settings = {
             "publish_boxes": makes_up_boxes,
-            "publish_tracks": not has_tracker,
+            "publish_tracks": not (has_other_tracks(site) or own),
+            **of_own,
             "wait_for": [node.name for node in nodes if node.group != "view"],
         }
         nodes.append(NodeSpec("simulation", "ptz_sim", "simulator", settings | simulator))

@@ -4,6 +4,7 @@ They get the site file, and what real cameras and trackers would tell them, and 
 """
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from ptz_core.cameras.model import View
 from ptz_core.pictures.boxes import Boxes
@@ -23,13 +24,22 @@ from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.planners import planners_for
 
+if TYPE_CHECKING:
+    from ptz_tracker.tracker import Tracker
+
 
 class Controllers:
     """All that decides in a simulation: give it readings and tracks, and it returns commands."""
 
     def __init__(
-        self, site: Site, settings: FollowSettings, calibrator: Calibrator | None = None
+        self,
+        site: Site,
+        settings: FollowSettings,
+        calibrator: Calibrator | None = None,
+        tracker: "Tracker | None" = None,
     ) -> None:
+        """A `tracker` with PTZ cameras gets their readings and boxes, and makes the tracks."""
+        self.tracker = tracker
         self.coordinator = Coordinator(site)
         self.follow = FollowPlanner(site, settings)
         self.calibrator = calibrator
@@ -41,6 +51,12 @@ class Controllers:
 
     def sense(self, readings: Mapping[str, View], pictures: Sequence[Boxes], now: float) -> None:
         """Take in what the cameras report of their views, and the boxes that have arrived."""
+        if self.tracker:
+            for name in self.tracker.ptz_cameras:
+                self.tracker.note_view(name, readings[name], now)
+            for picture in pictures:
+                if picture.camera in self.tracker.ptz_cameras:
+                    self.tracker.note_boxes(picture)
         if not self.calibrator:
             return
         for name in self.calibrator.site.located_cameras:
@@ -55,9 +71,16 @@ class Controllers:
         coordinator = self.coordinator
         usable, dropped = screen_tracks(tracks, now, coordinator.settings.max_track_age)
         coordinator.dropped += dropped
+        if self.tracker:
+            self.follow.note_looks(self.tracker.looks(now), now)
         if self.calibrator:
-            self.calibrator.note_tracks(usable, now)
+            if not self.tracker:
+                self.calibrator.note_tracks(usable, now)
+            elif self.tracker.cameras:
+                self.calibrator.note_tracks(self.tracker.static_tracks(), now)
             corrections = self.calibrator.report(now).corrections
+            if self.tracker:
+                self.tracker.correct(corrections)
             coordinator.corrected.update(corrections)
             self.follow.correct(corrections)
             for planner in self._planners.values():

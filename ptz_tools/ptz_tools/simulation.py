@@ -1,6 +1,7 @@
 """The whole loop in one process on simulated time, with the nodes' own controllers."""
 
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
@@ -11,17 +12,19 @@ from ptz_core.tracking.tracks import Track
 from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.delay_line import INSTANT, DelayLine
-from ptz_sim.simulated_detector import SimulatedDetector
+from ptz_sim.simulated_detector import PICTURE_RATE, SimulatedDetector
 from ptz_sim.world import World
 from ptz_tools.controllers import Controllers
 
 if TYPE_CHECKING:
     from ptz_sim.renderer import Renderer
+    from ptz_tracker.tracker import Tracker
 
 # Seconds between a camera's reports of its view, as in the simulator node.
 READING_PERIOD = 0.05
 # Time in which nobody is there for longer than this is passed over.
 _IDLE = 10.0
+_LONG_ABSENCE = 600.0
 _DRAWN_PICTURE_RATE = 2.3
 
 
@@ -49,6 +52,49 @@ def run_loop(
         yield from Loop(world, settings, calibrator, look).run(reports)
 
 
+def run_own_loop(
+    world: World,
+    settings: FollowSettings,
+    tracker: "Tracker",
+    calibrator: Calibrator | None = None,
+    drawn: Collection[str] = (),
+    seed: int = 0,
+) -> Iterator[float]:
+    """As `run_loop`, with tracks that `tracker` makes of the PTZ cameras' own boxes.
+
+    The cameras in `drawn` run their detectors on drawn pictures; the others get made-up boxes.
+    """
+    made_up = SimulatedDetector(world, seed, [n for n in world.cameras if n not in drawn])
+    with ExitStack() as stack:
+        sources: list[Callable[[], list[Boxes]]] = [made_up.look]
+        reports: Iterator[list[Track] | None] = no_tracks(world)
+        if drawn or tracker.cameras:
+            from ptz_sim.renderer import Renderer
+
+            renderer = stack.enter_context(Renderer(world.truth.site))
+            sources.append(DrawnPictures(world, renderer, drawn, PICTURE_RATE).look)
+            if tracker.cameras:
+                reports = tracks_from_images(world, READING_PERIOD, renderer, tracker)
+
+        def look() -> list[Boxes]:
+            return [picture for source in sources for picture in source()]
+
+        yield from Loop(world, settings, calibrator, look, tracker).run(reports)
+
+
+def no_tracks(world: World) -> Iterator[None]:
+    """Step from one reading of the cameras to the next, and tell nothing of the walkers."""
+    steps = itertools.count(1)
+    while not world.finished:
+        # Nor may the times of the steps give the walkers away, short of a very long absence.
+        if world.crowd.next_time > world.time + _LONG_ABSENCE:
+            steps = itertools.count(
+                int((world.crowd.next_time - _IDLE - world.start) / READING_PERIOD)
+            )
+        world.advance(world.start + next(steps) * READING_PERIOD)
+        yield None
+
+
 def exact_tracks(world: World, period: float = 0.0) -> Iterator[list[Track] | None]:
     """Step to each sample of the walkers and each arrival of tracks, at most `period` apart."""
     while not world.finished:
@@ -57,13 +103,16 @@ def exact_tracks(world: World, period: float = 0.0) -> Iterator[list[Track] | No
 
 
 def tracks_from_images(
-    world: World, period: float = 0.0, renderer: "Renderer | None" = None
+    world: World,
+    period: float = 0.0,
+    renderer: "Renderer | None" = None,
+    tracker: "Tracker | None" = None,
 ) -> Iterator[list[Track] | None]:
     """Step to each frame of the static cameras, and to each sample between."""
     from ptz_sim.renderer import Renderer
     from ptz_tracker.tracker import Tracker
 
-    tracker = Tracker(world.site)
+    tracker = tracker or Tracker(world.site)
     on_the_way = DelayLine[tuple[str, Image]]()
     schedules = {name: FrameSchedule(camera.fps) for name, camera in tracker.cameras.items()}
     frame_period = 1 / max(camera.fps for camera in tracker.cameras.values())
@@ -93,7 +142,13 @@ def _step(world: World, period: float) -> None:
 class DrawnPictures:
     """Draws each PTZ camera's pictures, and runs its detector on them."""
 
-    def __init__(self, world: World, renderer: "Renderer") -> None:
+    def __init__(
+        self,
+        world: World,
+        renderer: "Renderer",
+        names: Collection[str] | None = None,
+        rate: float = _DRAWN_PICTURE_RATE,
+    ) -> None:
         from ptz_tracker.picture_detector import PictureDetector
 
         self._world = world
@@ -101,9 +156,10 @@ class DrawnPictures:
         self._on_the_way = DelayLine[Boxes]()
         located = world.site.located_cameras.values()
         cameras = [camera for camera in located if camera.detects_itself or not camera.detector]
+        cameras = [camera for camera in cameras if names is None or camera.name in names]
         self._detectors = {c.name: PictureDetector(world.site, c) for c in cameras}
         self._shutters = {
-            camera.name: FrameSchedule(_DRAWN_PICTURE_RATE, phase=index / len(cameras))
+            camera.name: FrameSchedule(rate, phase=index / len(cameras))
             for index, camera in enumerate(cameras)
         }
 
@@ -121,7 +177,7 @@ class DrawnPictures:
 
 
 class Loop:
-    """Joins a world to the controllers. `look` gives a calibrator the boxes that arrive."""
+    """Joins a world to the controllers. `look` gives the boxes that arrive."""
 
     def __init__(
         self,
@@ -129,9 +185,10 @@ class Loop:
         settings: FollowSettings,
         calibrator: Calibrator | None = None,
         look: Callable[[], Sequence[Boxes]] = tuple,
+        tracker: "Tracker | None" = None,
     ) -> None:
         self.world, self._look = world, look
-        self._controllers = Controllers(world.site, settings, calibrator)
+        self._controllers = Controllers(world.site, settings, calibrator, tracker)
         self.coordinator = self._controllers.coordinator
         self.follow = self._controllers.follow
 
@@ -143,6 +200,9 @@ class Loop:
                 scored = world.score.total
                 yield world.time
             self._controllers.sense(world.readings, self._look(), world.time)
+            if tracker := self._controllers.tracker:
+                own = tracker.poll(world.time)
+                tracks = tracks if own is None else own
             if tracks is not None:
                 commands = self._controllers.decide(tracks, world.readings, world.time)
                 for name, goal in commands.items():

@@ -1,8 +1,11 @@
 """What the planner learns of a place as it watches: where targets enter, leave and head."""
 
+from typing import Any
+
 import numpy as np
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.errors import InputError
 from ptz_core.sites.site import Site
 from ptz_planner.follow.targets import POSITION, POSITION_VARIANCE, PRIORITY, STATE_SIZE
 
@@ -38,6 +41,49 @@ class Flow:
         self._seconds_since_fading = 0.0
         self._entrances = np.empty((0, STATE_SIZE))  # with entries per second as the priority
 
+    @property
+    def cell_size(self) -> float:
+        """The side of a cell, in metres."""
+        return float(self._cell)
+
+    def centres(self) -> Floats:
+        """The middle (cells, 2) of every cell."""
+        return np.asarray(
+            self._corner + (np.indices(self._shape).reshape(2, -1).T + 0.5) * self._cell
+        )
+
+    def entries(self) -> tuple[Floats, float]:
+        """How many have entered in each cell, and in how many seconds."""
+        return self._counts["entries"], self._seconds_watched
+
+    def as_state(self) -> dict[str, Any]:
+        """What has been learned, as data for JSON."""
+        counts = self._counts.view(float).reshape(len(self._counts), -1)
+        used = np.flatnonzero(counts.any(axis=1))
+        return {
+            "grid": self._grid(),
+            "seconds_watched": self._seconds_watched,
+            "cells": used.tolist(),
+            "counts": {name: self._counts[name][used].tolist() for name in _COUNTS.names or ()},
+        }
+
+    def restore(self, state: dict[str, Any]) -> bool:
+        """Take all of `as_state` back or, raising, nothing. False if the floor has changed."""
+        if state["grid"] != self._grid():
+            return False
+        counts, cells = np.zeros_like(self._counts), np.array(state["cells"], np.int64)
+        for name in _COUNTS.names or ():
+            counts[name][cells] = np.reshape(state["counts"][name], counts[name][cells].shape)
+        seconds = float(state["seconds_watched"])
+        amounts = [counts[name] for name in ("presence", "exits", "entries", "headings")]
+        if not (0 <= seconds < 1e12 and (np.abs(counts.view(float)) < 1e15).all()):
+            raise InputError("is damaged")
+        if np.min(amounts) < 0:
+            raise InputError("is damaged")
+        self._counts, self._seconds_watched = counts, seconds
+        self._find_entrances()
+        return True
+
     def cells(self, positions: Floats) -> Ints:
         """The cell of each floor position (n, 2), or the nearest at the edge."""
         cells = np.minimum(np.maximum((positions - self._corner) // self._cell, 0), self._shape - 1)
@@ -61,18 +107,20 @@ class Flow:
         """Count that a target was last seen in each of the cells."""
         np.add.at(self._counts["exits"], cells, 1)
 
-    def note_entries(self, positions: Floats) -> None:
-        """Count that a target was first seen at each of the positions."""
+    def note_entries(self, positions: Floats, shares: Floats | float = 1.0) -> None:
+        """Count that a target, or that share of one, entered at each of the positions."""
         cells = self.cells(positions)
-        np.add.at(self._counts["entries"], cells, 1)
-        np.add.at(self._counts["entry_position_sum"], cells, positions)
+        np.add.at(self._counts["entries"], cells, shares)
+        np.add.at(self._counts["entry_position_sum"], cells, (positions.T * shares).T)
 
-    def note_headings(self, entries: Floats, velocities: Floats) -> None:
+    def note_headings(
+        self, entries: Floats, velocities: Floats, shares: Floats | float = 1.0
+    ) -> None:
         """Count the velocities with which newcomers went on from where they entered."""
         cells = self.cells(entries)
-        np.add.at(self._counts["headings"], cells, 1)
-        np.add.at(self._counts["velocity_sum"], cells, velocities)
-        np.add.at(self._counts["velocity_square_sum"], cells, velocities**2)
+        np.add.at(self._counts["headings"], cells, shares)
+        np.add.at(self._counts["velocity_sum"], cells, (velocities.T * shares).T)
+        np.add.at(self._counts["velocity_square_sum"], cells, (velocities.T**2 * shares).T)
 
     def exit_rates(self, cells: Ints) -> Floats:
         """How often a target in each of the cells leaves, per second of its presence."""
@@ -93,10 +141,13 @@ class Flow:
         states[:, PRIORITY] = np.minimum(states[:, PRIORITY] * seconds, 1)
         return states
 
+    def _grid(self) -> list[float]:
+        return [*self._corner.tolist(), float(self._cell), *self._shape.tolist()]
+
     def _find_entrances(self) -> None:
         busiest = self._counts[np.argsort(-self._counts["entries"])[:_MAX_ENTRANCES]]
         busiest = busiest[busiest["entries"] > 1.5]
         self._entrances = np.zeros((len(busiest), STATE_SIZE))
         self._entrances[:, POSITION] = busiest["entry_position_sum"] / busiest["entries"][:, None]
         self._entrances[:, POSITION_VARIANCE] = (0.3 * self._cell) ** 2
-        self._entrances[:, PRIORITY] = busiest["entries"] / self._seconds_watched
+        self._entrances[:, PRIORITY] = busiest["entries"] / max(self._seconds_watched, 1e-9)

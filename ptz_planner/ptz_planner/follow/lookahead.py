@@ -65,7 +65,7 @@ class Lookahead:
     def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
         """The first goal of each needed camera's best plan."""
         if request.time is not None:
-            targets = self.memory.update(targets, request.time)
+            targets = self._remember(targets, request.time)
         if self._variety:
             if request.time is not None:
                 self._variety.update(targets, request.cameras, request.time, request.riders)
@@ -92,6 +92,9 @@ class Lookahead:
         for name in sorted(searching):
             views |= self._plan({name: request.cameras[name]}, *scene).views
         return FollowDecision(views, decision.expected_observed)
+
+    def _remember(self, targets: Targets, now: float) -> Targets:
+        return self.memory.update(targets, now)
 
     def _place(self, camera: Camera, negligible_shift: float) -> None:
         index = self._index[camera.name]
@@ -120,12 +123,15 @@ class Lookahead:
         # Priorities are relative, so small ones must not leave every move unaffordable.
         unit = min(float(targets.states[:, PRIORITY].max(initial=0)) or 1.0, 1.0)
         problem = Problem(rigs, times, *future, discs, *sightings, self._settings.move_cost * unit)
+        return self._solve(problem, list(views), unit)
+
+    def _solve(self, problem: Problem, names: Sequence[str], unit: float) -> FollowDecision:
         plans, options, choice = best_plans(problem)
         is_needed, expected = release_spare_cameras(options, choice, self._settings.min_gain * unit)
         if self._site.requirements.framing != "point":
             centre_plans(problem, plans, options, choice)
         goals = plans[np.arange(len(choice)), choice, 0].tolist()
-        named = zip(views, goals, is_needed.tolist(), strict=True)
+        named = zip(names, goals, is_needed.tolist(), strict=True)
         return FollowDecision(
             {name: View(*goal) for name, goal, needed in named if needed}, expected
         )

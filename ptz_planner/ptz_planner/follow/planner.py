@@ -1,6 +1,7 @@
 """One decision: tracks in, a view for each camera out."""
 
 import pkgutil
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,10 @@ from ptz_core.errors import InputError
 from ptz_core.formats.trajectories import read_trajectories
 from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_core.sites.site import Site
+from ptz_core.tracking.looks import Look
 from ptz_core.tracking.tracks import MAX_TRACKS, Track
 from ptz_planner.follow.lookahead import Lookahead
+from ptz_planner.follow.lookout import Lookout
 from ptz_planner.follow.memory import TargetMemory
 from ptz_planner.follow.motion_fit import fit_spreads
 from ptz_planner.follow.request import FollowDecision, FollowRequest, Policy
@@ -36,7 +39,10 @@ class FollowPlanner:
             )
             settings = replace(settings, speed_sigma=speed, direction_sigma=direction)
         self.site, self.settings = site, settings
-        self.policy: Policy = pkgutil.resolve_name(POLICY_CLASSES[settings.policy])(site, settings)
+        kind = pkgutil.resolve_name(POLICY_CLASSES[settings.policy])
+        if settings.own_tracks and kind is Lookahead:
+            kind = Lookout
+        self.policy: Policy = kind(site, settings)
         self.corrected = CorrectedSite(site)
         self.locked: int | None = None  # the id of a target that comes before all others
         self._zones = [
@@ -48,6 +54,13 @@ class FollowPlanner:
         changed = self.corrected.update(corrections)
         if isinstance(self.policy, Lookahead):
             self.policy.correct(self.corrected, changed)
+
+    def note_looks(self, looks: Sequence[Look], now: float) -> None:
+        """Take in a tracker's word on its PTZ cameras, for `own_tracks`."""
+        if isinstance(self.policy, Lookout):
+            known = [look for look in looks if look.camera in self.site.cameras]
+            true = [k._replace(view=self.corrected.true_view(k.camera, k.view)) for k in known]
+            self.policy.note_looks(true, now)
 
     def select_views(self, request: FollowRequest) -> FollowDecision:
         """Decide on a view for each camera that is needed.

@@ -47,6 +47,14 @@ class Problem(NamedTuple):
     visible: Masks
     move_cost: float
     is_thorough: bool = False  # whether to start from more plans, and refine several
+    # For each target, how many times further off than a close-up it counts. Empty means 1 for all.
+    reach_scales: Floats = np.empty(0)
+    close_up_zoom: float = 0.0  # the least magnification of a close-up, over the widest view
+
+
+@njit(cache=True, _nrt=False)
+def _reach_scale(problem: Problem, target: int) -> float:
+    return float(problem.reach_scales[target]) if len(problem.reach_scales) else 1.0
 
 
 @njit(cache=True)
@@ -88,14 +96,20 @@ def evaluate(
 
         # A sample is framed when its outline is on the inner side of all four of these.
         left, right, top, bottom = _frustum(record, pose)
-        reach = pose[2] * record.reach_per_mm
-        far = reach * reach - drop * drop
-        level_reach = math.sqrt(max(far, 0.0))
+        is_close_up = pose[2] >= problem.close_up_zoom * record.low[2]
+        scale, far, level_reach = 0.0, 0.0, 0.0
         for row in range(problem.first[camera], problem.first[camera + 1]):
             target = problem.target[row]
             seen[row, step] = 0
             wanted = visible[row, step] & ~taken[target, step]
             if not wanted:
+                continue
+            if _reach_scale(problem, target) != scale:
+                scale = _reach_scale(problem, target)
+                reach = pose[2] * record.reach_per_mm * scale
+                far = reach * reach - drop * drop
+                level_reach = math.sqrt(max(far, 0.0))
+            if scale == 1 and not is_close_up:
                 continue
             dx, dy = discs[target, step, 0] - eye_x, discs[target, step, 1] - eye_y
             radius, square = discs[target, step, 2], dx * dx + dy * dy
@@ -198,7 +212,8 @@ def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
             worth[index] += problem.weights[target, step] * count_bits(wanted)
         if len(worth) > anchors and worth[index]:
             pan, _, distance = aim(record, problem.discs[target, 0, 0], problem.discs[target, 0, 1])
-            zoom_change = abs(distance / record.reach_per_mm - record.pose[2]) / record.speed[2]
+            focal = _focal_for(problem, record, target, distance)
+            zoom_change = abs(focal - record.pose[2]) / record.speed[2]
             worth[index] /= 2 - math.cos(pan - record.pose[0]) + zoom_change
 
     plans = np.empty((min(len(worth), anchors) * framings, steps, 3))
@@ -206,10 +221,12 @@ def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
     while count < len(plans) and worth.max() > 0:
         anchor = worth.argmax()
         worth[anchor] = 0
+        target = problem.target[first + anchor]
         for step in range(steps):
-            x, y, radius = problem.discs[problem.target[first + anchor], step]
+            x, y, radius = problem.discs[target, step]
             pan, tilt, distance = aim(record, x, y)
-            focal = clamp(record, 0.0, 0.0, (distance + radius) / record.reach_per_mm)[2]
+            focal = _focal_for(problem, record, target, distance + radius)
+            focal = clamp(record, 0.0, 0.0, focal)[2]
             half_pan, half_tilt = _half_view(record, tilt, focal, distance)
             for framing in range(framings):
                 left = _ALL_FRAMINGS[framing, 0] * half_pan
@@ -217,6 +234,14 @@ def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
                 plans[count + framing, step] = clamp(record, pan - left, tilt - up, focal)
         count += framings
     return plans[:count]
+
+
+@njit(cache=True)
+def _focal_for(problem: Problem, record: CameraRecord, target: int, distance: float) -> float:
+    """The shortest focal length at which the target counts from that far."""
+    scale = _reach_scale(problem, target)
+    least = problem.close_up_zoom * record.low[2] * (1 + 1e-9) if scale == 1 else 0.0
+    return float(max(distance / (record.reach_per_mm * scale), least))
 
 
 @njit(cache=True)

@@ -36,7 +36,10 @@ def best_plans(problem: Problem) -> tuple[Floats, Options, Ints]:
     )
     choice = np.zeros(cameras, np.int64)
     groups = _groups(problem)
-    is_small = len(problem.target) <= _SMALL
+    pairs = len(problem.target)
+    if len(problem.reach_scales):
+        pairs = int((problem.reach_scales[problem.target] == 1).sum())
+    is_small = pairs <= _SMALL
     # An outline leaves little room in a picture, so good views are harder to come upon.
     problem = problem._replace(is_thorough=is_small and bool(problem.rigs["half_width"].any()))
     _propose_alone(problem, plans, options, 3 if is_small else 2)

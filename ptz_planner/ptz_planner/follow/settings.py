@@ -41,3 +41,10 @@ class FollowSettings(Settings):
     states: int = setting(0, "Views of each camera; 0 for a full lattice.", (0, 100_000))
     cell: float = setting(0.0, "Side of a floor cell, m; 0 to suit the site.", (0, 1000))
     dwell: float = setting(1.0, "Seconds that the sweep stays at each view.", (0, 600))
+    # The lookahead policy, when the tracks come from the PTZ cameras' own pictures
+    own_tracks: bool = setting(False, "The cameras must find their people themselves.")
+    search_worth: float = setting(1.5, "Close-ups that finding a newcomer is worth.", (0, 100))
+    look_back_worth: float = setting(1.0, "The same, for somebody nearly lost.", (0, 100))
+    close_up_zoom: float = setting(1.0, "The least magnification of a close-up.", (1, 1000))
+    home_after: float = setting(5.0, "Seconds with nobody there before going home.", (0, 1e9))
+    idle: str = setting("home", "Where a camera goes then.", choices=("home", "cover"))

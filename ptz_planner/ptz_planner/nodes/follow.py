@@ -1,23 +1,30 @@
 """The follow node: serves one MDP decision per call of `select_views`."""
 
 import time
+from typing import Any
 
 from rclpy.serialization import serialize_message
 
 from ptz_core.errors import InputError
+from ptz_core.formats.state_file import restore_state, save_state
 from ptz_core.sites.corrections import Corrections
 from ptz_core.tracking.tracks import Track, describe_dropped, screen_tracks
-from ptz_msgs.msg import TargetTrackArray
+from ptz_msgs.msg import CameraStateArray, TargetTrackArray
 from ptz_msgs.srv import LockTarget, SelectViews
+from ptz_planner.follow.lookout import Lookout
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
 from ptz_ros.conversions import from_stamp, from_track, from_view, to_view
 from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.look_conversions import from_looks
 from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
+from ptz_ros.qos import MERGED
 from ptz_ros.site_node import OK, Health, SiteNode
 from ptz_ros.track_wire import TrackReport
+
+_SAVE_EVERY = 30.0
 
 
 class FollowNode(SiteNode):
@@ -32,6 +39,33 @@ class FollowNode(SiteNode):
         self._decision_seconds = 0.0
         self.create_service(SelectViews, "select_views", self._select_views)
         self.create_service(LockTarget, "lock_target", self._lock)
+        self._state_file = self.state_file()
+        if isinstance(self._planner.policy, Lookout):
+            self.create_subscription(CameraStateArray, "looks", self._on_looks, MERGED)
+            try:
+                restore_state(self._state_file, self._restore)
+            except InputError as error:
+                self.warn(str(error))
+            self.create_steady_timer(_SAVE_EVERY, self._save)
+
+    def close(self) -> None:
+        """Save what has been learned of the place."""
+        self._save()
+
+    def _save(self) -> None:
+        if isinstance(policy := self._planner.policy, Lookout):
+            try:
+                save_state(self._state_file, {"flow": policy.memory.flow.as_state()})
+            except InputError as error:
+                self.warn(f"what was learned is not saved: {error}")
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        policy = self._planner.policy
+        if isinstance(policy, Lookout) and not policy.memory.flow.restore(state["flow"]):
+            self.get_logger().info("the floor has changed, so its entrances are learned afresh")
+
+    def _on_looks(self, looks: CameraStateArray) -> None:
+        self._planner.note_looks(from_looks(looks), self.seconds())
 
     def _correct(self, corrections: Corrections) -> None:
         self._planner.correct(corrections)

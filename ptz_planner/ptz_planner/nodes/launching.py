@@ -31,6 +31,7 @@ from ptz_planner.bringup import (
     uses_sim_time,
 )
 from ptz_planner.scene.rviz_layout import layout_file
+from ptz_planner.track_sources import TRACK_SOURCES
 
 _SWITCHES = ("rviz", "viewer", "joystick", "calibrate", "respawn")
 _BOOLEANS = ["true", "false", "True", "False", "1", "0"]
@@ -52,6 +53,7 @@ def arguments() -> list[DeclareLaunchArgument]:
         ("zones", "", "Use only the cameras of these zones, separated by commas.", None),
         ("truth", "", "Site file of how things really are, for the simulator alone.", None),
         ("track_delay", "0", "Seconds by which the simulator's tracks come late.", None),
+        ("tracks", "auto", "own: from the PTZ cameras; all: and static ones.", [*TRACK_SOURCES]),
         ("calibrate", "true", "Correct the cameras by their own pictures.", _BOOLEANS),
         ("respawn", "true", "Start a node again when it dies.", _BOOLEANS),
         ("use_sim_time", "auto", "auto: when nothing in the site is real.", [*_BOOLEANS, "auto"]),
@@ -95,6 +97,7 @@ def _actions(context: LaunchContext, groups: Collection[str]) -> list[Node]:
         viewer=is_on["viewer"],
         joystick=is_on["joystick"],
         calibrate=is_on["calibrate"],
+        tracks=given["tracks"],
     )
     prefix = {"frame_prefix": given["frame_prefix"]} if given["frame_prefix"] else {}
     actions = [

@@ -53,6 +53,7 @@ class SimulatorSettings(Scenario):
     wait_for: tuple[str, ...] = setting((), "Nodes that must report before time starts.")
     wait_timeout: float = setting(120.0, "Seconds to wait for those nodes.", (0, 3600))
     publish_boxes: bool = setting(False, "Make up boxes for simulated cameras without a detector.")
+    own_tracks: bool = setting(False, "The PTZ cameras' boxes make the tracks.")
 
 
 class SimulatorNode(SiteNode):
@@ -87,7 +88,8 @@ class SimulatorNode(SiteNode):
         if settings.publish_tracks:
             self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
         # Its walkers mean nothing to cameras that follow somebody else's tracks.
-        has_boxes = settings.publish_boxes and (settings.publish_tracks or self.site.static_cameras)
+        are_tracked = settings.publish_tracks or settings.own_tracks or self.site.static_cameras
+        has_boxes = settings.publish_boxes and are_tracked
         self._boxes_out = {
             name: self.create_publisher(BoxDetectionArray, f"{camera.ros_name}/detections", 5)
             for name, camera in self.site.cameras.items()

@@ -18,9 +18,12 @@ from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, warn
 
 if TYPE_CHECKING:
-    from ptz_sim.world import World
+    from ptz_core.sites.site import Site
+    from ptz_sim.world import Scenario, World
+    from ptz_tracker.tracker import Tracker
 
 DEFAULT_DURATION = 60.0
+_FIRST_PICTURES = 3.0  # seconds in which no picture need have come
 
 
 class TrackSource(str, Enum):
@@ -29,6 +32,19 @@ class TrackSource(str, Enum):
     AUTO = "auto"
     EXACT = "exact"
     IMAGES = "images"
+    OWN = "own"
+    ALL = "all"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class BoxSource(str, Enum):
+    """The choices of `--boxes`."""
+
+    AUTO = "auto"
+    DRAWN = "drawn"
+    MADE_UP = "made-up"
 
     def __str__(self) -> str:
         return self.value
@@ -41,7 +57,10 @@ def simulate(
     policy: Annotated[str, typer.Option(help=", ".join(POLICIES))] = FollowSettings.policy,
     tracks: Annotated[
         TrackSource,
-        typer.Option(help="auto: from images if the site has static cameras and no file is given."),
+        typer.Option(
+            help="own: from the PTZ cameras alone; all: with the static ones. auto: from the "
+            "site's static cameras or, without any, its detectors, unless a file is given."
+        ),
     ] = TrackSource.AUTO,
     goal: Annotated[str, typer.Option(help="most in view, or variety: a look at each.")] = "most",
     learn_from: options.LearnFrom = None,
@@ -58,6 +77,10 @@ def simulate(
     knocks: options.Knocks = None,
     calibrate: options.Calibrate = True,
     learned_site: options.LearnedSite = None,
+    boxes: Annotated[
+        BoxSource,
+        typer.Option(help="With own tracks: run the detectors on drawn pictures, or not."),
+    ] = BoxSource.AUTO,
 ) -> None:
     """Run the whole loop without ROS, as fast as it can, repeatably."""
     from ptz_core.sites.loader import load_site
@@ -78,23 +101,32 @@ def simulate(
     site = load_site(site_file)
     if not site.cameras:
         raise InputError("the site has no cameras to simulate", site.path, key="cameras")
-    world = scenario.world(site)
+    tracks = _chosen_source(tracks, site, scenario)
+    is_own = tracks in (TrackSource.OWN, TrackSource.ALL)
+    if is_own:
+        _refuse_flaws_of_given_tracks(scenario, tracks)
+    elif boxes is not BoxSource.AUTO:
+        raise InputError("applies only with --tracks own or all", key="--boxes")
+    whole, site = site, site.part(site.cameras) if tracks is TrackSource.OWN else site
+    world = scenario.world(site, whole)
 
     from ptz_planner.calibrator.calibrator import Calibrator
     from ptz_planner.calibrator.learned_site import learned_site_text
+    from ptz_planner.calibrator.settings import CalibratorSettings
     from ptz_planner.calibrator.wording import describe, describe_share, kind_of, report_as_json
-    from ptz_tools.simulation import run_loop
+    from ptz_tools.simulation import run_loop, run_own_loop
 
-    if tracks is TrackSource.AUTO:
-        tracks = (
-            TrackSource.IMAGES if site.static_cameras and not trajectories else TrackSource.EXACT
-        )
     score = world.score
-    calibrator = Calibrator(site)
+    calibrator = Calibrator(site, CalibratorSettings(own_tracks=is_own and not site.static_cameras))
     faults = set[tuple[str, str]]()
-    steps = run_loop(
-        world, settings, calibrator if calibrate else None, tracks is TrackSource.IMAGES, seed
-    )
+    in_the_loop = calibrator if calibrate else None
+    tracker = _tracker_of(site) if is_own else None
+    if tracker:
+        drawn = _drawn_cameras(site, boxes, bool(trajectories))
+        settings = replace(settings, own_tracks=True)
+        steps = run_own_loop(world, settings, tracker, in_the_loop, drawn, seed)
+    else:
+        steps = run_loop(world, settings, in_the_loop, tracks is TrackSource.IMAGES, seed)
     learned = calibrator.report(world.time)
     with (
         atomic_output(learned_site) if learned_site else nullcontext() as draft,
@@ -104,10 +136,13 @@ def simulate(
         for time in steps:
             log_poses(world)
             learned = calibrator.report(time)
-            for name, camera in learned.cameras.items():
-                if camera.fault and (kind := (name, kind_of(camera.fault))) not in faults:
+            news = [(name, camera.fault) for name, camera in learned.cameras.items()]
+            if tracker and time - world.start > _FIRST_PICTURES:
+                news += [(look.camera, look.fault) for look in tracker.looks(time)]
+            for name, fault in news:
+                if fault and (kind := (name, kind_of(fault))) not in faults:
                     faults.add(kind)
-                    status.log(f"warning: at {time - world.start:.0f} s, {name}: {camera.fault}")
+                    status.log(f"warning: at {time - world.start:.0f} s, {name}: {fault}")
             progress = f"{time - world.start:7.1f} s | observed {score.percent_observed:.1f}%"
             parts = progress, describe_share(learned.confirmed_share), describe(learned)
             status.show(" | ".join(filter(None, parts)))
@@ -136,6 +171,48 @@ def simulate(
     }
     summary = f"observed {score.percent_observed:.1f}% of {score.total:,} walker samples"
     report(result, f"{summary} in {elapsed:.1f} s", as_json)
+
+
+def _chosen_source(tracks: TrackSource, site: "Site", scenario: "Scenario") -> TrackSource:
+    if tracks is not TrackSource.AUTO:
+        return tracks
+    if scenario.trajectories:
+        return TrackSource.EXACT
+    if site.static_cameras:
+        return TrackSource.IMAGES
+    has_detector = any(camera.detector for camera in site.located_cameras.values())
+    spoils_tracks = scenario.track_delay or scenario.track_noise or scenario.dropout
+    return TrackSource.OWN if has_detector and not spoils_tracks else TrackSource.EXACT
+
+
+def _refuse_flaws_of_given_tracks(scenario: "Scenario", tracks: TrackSource) -> None:
+    flaws = {"--track-noise": scenario.track_noise, "--dropout": scenario.dropout}
+    if tracks is TrackSource.OWN:
+        flaws["--track-delay"] = scenario.track_delay
+    for flag in filter(flaws.get, flaws):
+        cause = (
+            "does not apply to tracks that the cameras make; add --tracks exact, or leave it out"
+        )
+        raise InputError(cause, key=flag)
+
+
+def _tracker_of(site: "Site") -> "Tracker":
+    from ptz_tracker.settings import TrackerSettings
+    from ptz_tracker.tracker import Tracker
+
+    if not site.located_cameras:
+        raise InputError("no camera has a fixed mount, and platforms are not simulated", site.path)
+    return Tracker(site, TrackerSettings((*site.static_cameras, *site.located_cameras)))
+
+
+def _drawn_cameras(site: "Site", boxes: BoxSource, has_recording: bool) -> list[str]:
+    """A network takes the simulator's figures for nobody, so it is run only when asked for."""
+    cameras = site.located_cameras.items()
+    if boxes is BoxSource.DRAWN:
+        return [name for name, camera in cameras if camera.detects_itself or not camera.detector]
+    if boxes is BoxSource.MADE_UP or has_recording:
+        return []
+    return [n for n, c in cameras if c.detector and c.detector.type not in ("onnx", "external")]
 
 
 @contextmanager

@@ -52,6 +52,10 @@ def up(
     rviz_config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Open RViz with this layout.")
     ] = None,
+    tracks: Annotated[
+        str,
+        typer.Option(help="own: from the PTZ cameras alone; all: with the static ones; or given."),
+    ] = "auto",
 ) -> None:
     """Run the site's ROS graph until Ctrl-C, the duration or the end of the trajectories."""
     from ptz_core.sites.loader import load_site
@@ -76,7 +80,14 @@ def up(
     can_serve = viewer and is_installed("viewer")
     part = names_in(cameras), names_in(zones)
     nodes = nodes_for(
-        site, None, simulator, *part, can_serve, calibrate=calibrate, calibrator=calibrator
+        site,
+        None,
+        simulator,
+        *part,
+        can_serve,
+        calibrate=calibrate,
+        calibrator=calibrator,
+        tracks=tracks,
     )
     chosen = set(names_in(groups) or GROUPS)
     if not chosen <= set(GROUPS):
