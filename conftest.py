@@ -1,13 +1,16 @@
 """Fixtures for every package's tests."""
 
 import os
+import random
 import time
+import warnings
 from pathlib import Path
 
 import pytest
 import yaml
 from hypothesis import settings
 
+from ptz_core.errors import InputError, InputWarning
 from ptz_core.sites.loader import load_site
 
 ROOT = Path(__file__).parent
@@ -168,3 +171,51 @@ def graph(private_domain):
         graph.destroy(node)
     graph.executor.shutdown()
     context.shutdown()
+
+
+@pytest.fixture
+def survives_damage():
+    """Damages a good file in seeded ways. Each must be read, or refused by the file's name."""
+
+    def check(path, read, times=150):
+        good, chance, refused = path.read_bytes(), random.Random(0), 0
+        junk = [b"nan", b"-1", b"1e999", b"9" * 25, b"\0", b"\xff", b"\n", b"[", b'"', b"0", b"{}"]
+        for _ in range(times):
+            at = chance.randrange(len(good))
+            end = at + chance.choice([0, 1, 1, 3, 20])
+            middle = chance.choice([*junk, b"", chance.randbytes(end - at), good[at:end] * 2])
+            path.write_bytes(good[:at] + (middle + good[end:]) * (chance.random() > 0.15))
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", InputWarning)
+                try:
+                    read(path)
+                except InputError as error:
+                    assert path.name in str(error)
+                    refused += 1
+        path.write_bytes(good)
+        assert refused
+
+    return check
+
+
+@pytest.fixture
+def write_table():
+    """Saves columns in a seeded style. A column is its choice of `heading=unit`, and its values."""
+
+    def write(path, columns, chance):
+        separator = chance.choice(["\t", ";", ",", ", ", " ", "|"])
+        mark = chance.choice(".,") if separator in "\t;|" else "."
+        header, cells = [], []
+        for headings, values in chance.sample(columns, len(columns)):
+            heading, unit = chance.choice([each.partition("=")[::2] for each in headings])
+            header.append(chance.choice([str, str.upper, str.title])(heading))
+            cells.append([f"{v / float(unit or 1):.12g}".replace(".", mark) for v in values])
+        lines = [*["Süd yard", ""] * chance.randrange(2)]
+        lines += [chance.choice(["", "# "]) + separator.join(header)]
+        lines += [separator.join(row) for row in zip(*cells, strict=True)]
+        lines.insert(chance.randrange(len(lines)), "")
+        text = chance.choice(["\n", "\r\n", "\r"]).join(lines)
+        path.write_bytes(text.encode(chance.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
+        return path
+
+    return write

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ptz_core.cameras.camera import Camera, StaticCamera
     from ptz_core.cameras.model import Axis, CameraModel, View
     from ptz_core.cameras.pinhole import Pinhole
-    from ptz_core.errors import InputError, MissingDependency, PtzError
+    from ptz_core.errors import InputError, InputWarning, MissingDependency, PtzError
     from ptz_core.formats.calibration_file import read_calibration
     from ptz_core.formats.trajectories import Trajectories, read_trajectories
     from ptz_core.geometry.sight import LineOfSight
@@ -33,6 +33,7 @@ __all__ = [
     "Correction",
     "Corrections",
     "InputError",
+    "InputWarning",
     "LineOfSight",
     "MissingDependency",
     "Pinhole",

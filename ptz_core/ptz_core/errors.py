@@ -24,3 +24,7 @@ class InputError(PtzError):
 
 class MissingDependency(PtzError):
     """A library is absent. The message says how to get it."""
+
+
+class InputWarning(UserWarning):
+    """A file can be used, but holds something that looks like a mistake or that was left out."""

@@ -4,6 +4,7 @@ import ctypes
 import gc
 import signal
 import sys
+import warnings
 from collections.abc import Callable
 
 import rclpy
@@ -11,7 +12,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from ptz_core.errors import InputError, PtzError
+from ptz_core.errors import InputError, InputWarning, PtzError
 
 try:
     # Its cost per message does not grow with the number of topics, as the default executor's does.
@@ -38,6 +39,8 @@ def run(make_node: Callable[[], Node]) -> None:
     except RuntimeError as error:  # a wrong argument or parameters file
         print(f"error: {error}", file=sys.stderr)
         sys.exit(InputError.exit_code)
+    # Every node loads the site, and the coordinator speaks for them all.
+    warnings.simplefilter("ignore", InputWarning)
     executor = Executor()
     node = None
     try:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from shapely import Point
 
 from ptz_core.arrays import Floats
 from ptz_core.geometry.solids import wall_triangles
@@ -25,7 +26,11 @@ def scene_xml(site: Site, width: int, height: int) -> str:
     tops = [c.position[2] for c in cameras] + [s.triangles[..., 2].max() for s in site.solids]
     wall_height = max([2.5, *tops]) + 0.5
     # Walls face the floor, and their backs are not drawn, so a camera may stand in one.
-    groups = [(wall_triangles(site.floor, -0.1, wall_height)[:, ::-1], _WALL)]
+    walls = wall_triangles(site.floor, -0.1, wall_height)[:, ::-1]
+    groups = [(walls, _WALL)] if site.has_walls else []
+    if not site.has_walls:  # the ground goes on, past any camera that stands outside
+        margin = 20 + max((site.floor.distance(Point(c.position)) for c in cameras), default=0)
+        west, south, east, north = west - margin, south - margin, east + margin, north + margin
     for solids, colour in ((site.obstacles, _OBSTACLE), (site.object_solids, _OBJECT)):
         if solids:
             groups.append((np.concatenate([solid.triangles for solid in solids]), colour))

@@ -77,7 +77,7 @@ def _road_map(site: Site) -> tuple[Floats, sparse.csr_matrix]:
     ends = ends[ends >= 0]
     if cell * math.sqrt(5) >= 2 * BODY_RADIUS:  # a step this long could pass through a thin wall
         shins = np.column_stack([nodes, np.full(len(nodes), 0.1)])
-        is_open = site.sight.is_clear(shins[starts], shins[ends])
+        is_open = site.barriers.is_clear(shins[starts], shins[ends])
         starts, ends = starts[is_open], ends[is_open]
     lengths = np.linalg.norm(nodes[starts] - nodes[ends], axis=1)
     return nodes, sparse.csr_matrix((lengths, (starts, ends)), (len(nodes),) * 2)

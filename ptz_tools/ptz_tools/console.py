@@ -4,12 +4,14 @@ import json
 import shutil
 import sys
 import time
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from typing_extensions import Self
 
 from ptz_core.cameras.model import View
+from ptz_core.errors import InputWarning
 
 
 def report(result: dict[str, Any], text: str, as_json: bool) -> None:
@@ -32,6 +34,21 @@ def views_table(views: Mapping[str, View]) -> list[str]:
 def warn(text: str) -> None:
     """Print a warning on standard error."""
     print(f"warning: {text}", file=sys.stderr)
+
+
+def _show_input_warnings() -> None:
+    """From now on, print each `InputWarning` once, as a plain warning."""
+    show_other, shown = warnings.showwarning, set()
+
+    def show(message: Any, category: type[Warning], *place: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_other(message, category, *place)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            warn(str(message))
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    warnings.simplefilter("always", InputWarning)
 
 
 class StatusLine:

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from ptz_core.cameras.pinhole import OPTICAL_AXES, Pinhole, rotation_from_rpy
-from ptz_core.errors import InputError
-from ptz_tracker.detection_file import read_detections
 from ptz_tracker.detectors.boxes import BoxReader
 from ptz_tracker.ground_tracker import GroundTracker
 from ptz_tracker.scores import ScoreScale
@@ -162,32 +160,3 @@ def test_boxes_are_carried_through_pan_and_zoom_and_may_bring_their_own_doubt(po
         seen |= {track.id for track in tracker.tracks()}
     assert len(tracker.targets) == len(seen) == 2
     assert sorted(t.position[1] for t in tracker.tracks()) == pytest.approx([-1.4, 2.1], abs=0.6)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "3,-1,10,20,30,80,0.5",
-        "frame,id,x1,y1,x2,y2,score\n3,-1,10,20,40,100,0.5",
-        "# frame,id,bb_left,bb_top,bb_width,bb_height,conf,x,y,z\n3,-1,10,20,30,80,.5,0,0,0",
-        "Camera 1\nConfidence;X Center (px);Y Center (px);W;H;Frame No.\n0,5;25;60;30;80;3",
-        "frame,ymin,xmin,ymax,xmax,conf\n3,20,10,100,40,0.5",
-        "frame,x0,y0,x1,y1,score\n3,10,20,40,100,0.5",
-    ],
-)
-def test_a_detection_files_header_says_what_its_columns_are(tmp_path, text):
-    (tmp_path / "boxes.csv").write_text(text)
-    assert read_detections(tmp_path / "boxes.csv")[3].tolist() == [[10, 20, 40, 100, 0.5]]
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("frame,id,x1,y1,x2,h,score\n3,-1,10,20,40,100,0.5", r"csv:1: the header does not name"),
-        ("3,-1,0.1,0.2,0.1,0.3,0.5", "shares of the picture"),
-    ],
-)
-def test_an_unclear_detection_file_is_refused(tmp_path, text, cause):
-    (tmp_path / "boxes.csv").write_text(text)
-    with pytest.raises(InputError, match=cause):
-        read_detections(tmp_path / "boxes.csv")

@@ -90,6 +90,7 @@ class Camera(Mounted):
     home: View
     driver: DriverSection = field(default_factory=DriverSection)
     detector: DetectorSection | None = None  # of people in its own pictures
+    is_example: bool = False  # it only stands in until cameras are placed or added
 
     def can_resolve(self, points: Floats, pixels_per_metre: float) -> Bools:
         """Which points some view resolves. Ignores occlusion."""

@@ -1,37 +1,27 @@
-"""A static camera's pose and lens: from a site, camera_info, Tsai XML or ground points."""
+"""A static camera's pose and lens: from a site, a lens file, Tsai XML or ground points."""
 
 import math
-import re
 from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
-from pydantic import BaseModel
 
+from ptz_core.arrays import Floats
 from ptz_core.cameras.ground_points import fit_to_ground_points
 from ptz_core.cameras.lens import Distortion
 from ptz_core.cameras.pinhole import OPTICAL_AXES, Pinhole, rotation_from_rpy
+from ptz_core.cautions import _caution
 from ptz_core.errors import InputError
 from ptz_core.formats.files import read_text
-from ptz_core.formats.validation import Number, PixelCount, validate
-from ptz_core.formats.yaml_document import Key, YamlDocument
+from ptz_core.formats.lens_file import _holds_lens, _lens_document, _read_lens, _xml_root
+from ptz_core.formats.validation import validate
+from ptz_core.formats.yaml_document import MAX_MEGABYTES, Key, YamlDocument
 from ptz_core.sites.schema import CalibrationSection, Triple
 
 _NOWHERE = np.full(3, np.nan)
-_COEFFICIENT_COUNTS = {"plumb_bob": (0, 4, 5), "rational_polynomial": (8,), "equidistant": (4,)}
-
-
-class _Matrix(BaseModel):
-    data: list[Number] = []
-
-
-class _CameraInfo(BaseModel):
-    image_width: PixelCount
-    image_height: PixelCount
-    camera_matrix: _Matrix
-    distortion_model: str = "plumb_bob"
-    distortion_coefficients: _Matrix = _Matrix()
+_POSE_KEYS = ("position", "rpy_deg", "ground_points", "pixels")
+_LIKELY_HEIGHTS = (0.1, 150.0)
+_LIKELY_ANGLES, _USUAL_ANGLE = (1.0, 150.0), 80
 
 
 class _PosedCalibration(CalibrationSection):
@@ -42,20 +32,31 @@ class _PosedCalibration(CalibrationSection):
 def read_calibration(path: str | Path) -> Pinhole:
     """Read a static camera's lens and pose in the site.
 
-    The file is Tsai XML, or YAML with the keys of a site's `calibration`, a pose, or camera_info's
-    own.
+    The file is Tsai XML, or YAML with a pose and the keys of a site's `calibration`. In place of
+    those keys it may hold a lens as ROS, OpenCV or Kalibr writes it.
     """
     path = Path(path)
-    if _is_xml(path):
-        return _read_tsai(path)
-    document = YamlDocument(path)
+    if _is_tsai(path):
+        return _questioned(_read_tsai(path), path)
+    document = _lens_document(path)
     lens = None
-    if "camera_matrix" in document.data:
-        lens = _from_camera_info(document)
-        ours = ("position", "rpy_deg", "ground_points")
-        document.data = {key: value for key, value in document.data.items() if key in ours}
-    spec = validate(document, _PosedCalibration)
-    return build_pinhole(document, (), spec, spec.position, spec.rpy_deg, lens)
+    if _holds_lens(document):
+        ours = {key: value for key, value in document.data.items() if key in _POSE_KEYS}
+        whole, document.data = document.data, ours
+        spec = validate(document, _PosedCalibration)
+        document.data = whole
+        lens = _read_lens(document, spec.pixels)
+    else:
+        spec = validate(document, _PosedCalibration)
+    return _questioned(build_pinhole(document, (), spec, spec.position, spec.rpy_deg, lens), path)
+
+
+def _questioned(pinhole: Pinhole, path: Path) -> Pinhole:
+    height = pinhole.position[2]
+    if not _LIKELY_HEIGHTS[0] <= height <= _LIKELY_HEIGHTS[1]:
+        cause = f"the camera is {height:,.2f} m above the floor; lengths are in metres, with z up"
+        _caution(cause, path)
+    return pinhole
 
 
 def build_pinhole(
@@ -70,12 +71,16 @@ def build_pinhole(
     if spec.file:
         path = document.path.parent / spec.file
         try:
-            lens = _read_tsai(path) if _is_xml(path) else _from_camera_info(YamlDocument(path))
+            lens = (
+                _read_tsai(path)
+                if _is_tsai(path)
+                else _read_lens(_lens_document(path), spec.pixels)
+            )
         except InputError as error:
             raise document.error((*key, "file"), str(error)) from None
     if lens and (spec.horizontal_fov_deg or spec.pixels not in (None, lens.pixels)):
         raise document.error((*key, "file"), "already gives the image size and the angle of view")
-    if not 1 <= (view_angle := spec.horizontal_fov_deg or 80) <= 170:
+    if not 1 <= (view_angle := spec.horizontal_fov_deg or _USUAL_ANGLE) <= 170:
         raise document.error((*key, "horizontal_fov_deg"), "must be 1 to 170")
     pixels = spec.pixels or (640, 480)
     focal = pixels[0] / 2 / math.tan(math.radians(view_angle) / 2)
@@ -93,47 +98,42 @@ def build_pinhole(
     if not (lens or spec.pixels):
         raise document.error((*key, "ground_points"), "need the image size in `pixels`")
     pairs = np.array([[point.pixel, point.position] for point in spec.ground_points], float)
-    try:
-        return fit_to_ground_points(
-            pinhole, pairs[:, 0], pairs[:, 1], not (lens or spec.horizontal_fov_deg)
-        )
-    except InputError as error:
-        raise document.error((*key, "ground_points"), error.cause) from None
-
-
-def _is_xml(path: Path) -> bool:
-    return read_text(path, max_megabytes=1).lstrip().startswith("<")
-
-
-def _from_camera_info(document: YamlDocument) -> Pinhole:
-    info = validate(document, _CameraInfo)
-    matrix = info.camera_matrix.data
-    coefficients = info.distortion_coefficients.data
-    if len(matrix) != 9 or min(matrix[0], matrix[4]) <= 0:
-        raise document.error(("camera_matrix",), "needs nine values, with positive focal lengths")
-    model = info.distortion_model.lower()
-    if len(coefficients) not in _COEFFICIENT_COUNTS.get(model, ()):
-        cause = "must be plumb_bob (5 coefficients), rational_polynomial (8) or equidistant (4)"
-        raise document.error(("distortion_model",), cause)
-    is_fisheye = model == "equidistant"
-    distortion = (
-        Distortion(tuple(coefficients), is_fisheye) if any(coefficients) or is_fisheye else None
+    return _fitted(
+        document, (*key, "ground_points"), pinhole, pairs, not (lens or spec.horizontal_fov_deg)
     )
-    size = (info.image_width, info.image_height)
-    focal = (matrix[0], matrix[4])
-    return Pinhole(_NOWHERE, np.eye(3), size, focal, (matrix[2], matrix[5]), distortion)
+
+
+def _fitted(
+    document: YamlDocument, key: Key, lens: Pinhole, pairs: Floats, fit_focal: bool
+) -> Pinhole:
+    pixels, places = pairs[:, 0], pairs[:, 1]
+    try:
+        fitted = fit_to_ground_points(lens, pixels, places, fit_focal)
+    except InputError as error:
+        raise document.error(key, error.cause) from None
+    angle = math.degrees(fitted.field_of_view[0])
+    if not fit_focal or _LIKELY_ANGLES[0] <= angle <= _LIKELY_ANGLES[1]:
+        return fitted
+    # Points that show little perspective leave the focal length open, and noise then decides it.
+    cause = (
+        f"these give no likely camera: the best is {fitted.position[2]:,.2f} m high with a "
+        f"{angle:.0f}° view. Give `horizontal_fov_deg`, or add points far and near"
+    )
+    try:
+        usual = fit_to_ground_points(lens, pixels, places, fit_focal=False)
+    except InputError:
+        raise document.error(key, cause) from None
+    document.caution(key, f"{cause}. A view of {_USUAL_ANGLE}° also fits, and is used")
+    return usual
+
+
+def _is_tsai(path: Path) -> bool:
+    text = read_text(path, MAX_MEGABYTES)
+    return text.lstrip().startswith("<") and "<opencv_storage" not in text
 
 
 def _read_tsai(path: Path) -> Pinhole:
-    text = re.sub(r"^\s*<\?xml[^>]*>", "", read_text(path, max_megabytes=1))
-    if "<!ENTITY" in text.upper():
-        raise InputError("XML entities are not supported", path)
-    try:
-        elements = {
-            e.tag.rpartition("}")[2].lower(): e for e in ElementTree.fromstring(text).iter()
-        }
-    except ElementTree.ParseError as error:
-        raise InputError(f"is not valid XML: {error}", path) from None
+    elements = {e.tag.rpartition("}")[2].lower(): e for e in _xml_root(path).iter()}
 
     def numbers(tag: str, names: str, least: float = -1e9) -> list[float]:
         given = {k.lower(): v for k, v in elements[tag].items()} if tag in elements else {}

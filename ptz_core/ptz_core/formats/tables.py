@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ptz_core.errors import InputError
 from ptz_core.formats.files import read_text
@@ -18,6 +19,13 @@ _COMMENT = re.compile(r"^\s*(?!#(N/A|[A-Z/0]+[!?]))[#%]+")
 Row = tuple[int, list[str]]
 
 
+class _Line(NamedTuple):
+    number: int
+    cells: list[str]
+    is_comment: bool
+    is_spaced: bool  # only spaces part its cells
+
+
 def table_rows(
     path: Path, is_header: Callable[[list[str]], object] = lambda _: False
 ) -> Iterator[Row]:
@@ -26,28 +34,41 @@ def table_rows(
     A comment above the numbers counts as a row if `is_header` accepts it.
     """
     has_table_begun = False
-    for line, text in enumerate(read_text(path, MAX_MEGABYTES).split("\n"), start=1):
-        if len(text) > MAX_LINE_LENGTH:
-            raise InputError(f"is longer than {MAX_LINE_LENGTH} characters", path, line)
-        cells = _split(_COMMENT.sub("", text).rstrip().lstrip(" "))
+    for row in _table_lines(path):
         # NumPy and MATLAB write the header as a comment.
-        if _COMMENT.match(text) and (has_table_begun or not is_header(cells)):
+        if row.is_comment and (has_table_begun or not is_header(row.cells)):
             continue
-        if cells:
-            has_table_begun = has_table_begun or as_number(cells[0]) is not None
-            yield line, cells
+        has_table_begun = has_table_begun or as_number(row.cells[0]) is not None
+        yield row.number, row.cells
 
 
-def _split(text: str) -> list[str]:
-    # With any other separator, a comma is a decimal comma.
+def _table_lines(path: Path) -> Iterator[_Line]:
+    for number, text in enumerate(read_text(path, MAX_MEGABYTES).split("\n"), start=1):
+        if len(text) > MAX_LINE_LENGTH:
+            raise InputError(f"is longer than {MAX_LINE_LENGTH} characters", path, number)
+        content = _COMMENT.sub("", text).rstrip().lstrip(" ")
+        separator = _separator_of(content)
+        if cells := _split(content, separator):
+            yield _Line(number, cells, bool(_COMMENT.match(text)), separator is None)
+
+
+def _separator_of(text: str) -> str | None:
+    """None for spaces. With any other separator than itself, a comma is a decimal comma."""
     separator = next((mark for mark in ";\t|" if mark in text), None)
+    if separator is None and "," not in text:
+        return None
     words = text.split()
-    if separator is None and not (len(words) > 3 and all(as_number(w) is not None for w in words)):
-        separator = "," if "," in text else None
-    if separator == "\t" and len(words) == 4 and all(as_number(w) is not None for w in words):
-        separator = None  # columns lined up with tabs and spaces
+    is_all_numbers = len(words) > 3 and all(as_number(word) is not None for word in words)
     if separator is None:
-        return [word.strip('"') for word in words]
+        return None if is_all_numbers else ","
+    # Columns may be lined up with tabs and spaces.
+    is_lined_up = is_all_numbers and len(words) == 4
+    return None if separator == "\t" and is_lined_up else separator
+
+
+def _split(text: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return [word.strip('"') for word in text.split()]
     quoted = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     cells = [cell.strip() for cell in quoted]
     while cells and not cells[-1]:  # spreadsheets pad rows

@@ -4,12 +4,14 @@ Scalars stay text, and the schema decides what is a number. So a camera may be c
 `007`, and `1e3` is a number, whichever version of YAML the author had in mind.
 """
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from ptz_core.cautions import _caution
 from ptz_core.errors import InputError
 from ptz_core.formats.files import read_text
 
@@ -21,7 +23,18 @@ Key = tuple[str | int, ...]
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {None, "!"} | {
-    f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map")
+    f"tag:yaml.org,2002:{name}"
+    for name in (
+        "str",
+        "int",
+        "float",
+        "bool",
+        "seq",
+        "map",
+        "opencv-matrix",
+        "opencv-nd-matrix",
+        "python/tuple",
+    )
 }
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
@@ -29,15 +42,17 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 class YamlDocument:
     """A YAML file whose top is a mapping. `data` holds it, with every scalar as text."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, text: str | None = None) -> None:
+        """`text` stands in for what the file holds."""
         self.path = path
         self._lines: dict[Key, int] = {}
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._value_count = 0
         self._open_key: Key = ()
+        text = read_text(path, MAX_MEGABYTES) if text is None else text
+        text = re.sub(r"^%YAML[: ]1\.0\b", "", text)  # OpenCV's first line, which is not YAML
         # Text pasted from a web page has no-break spaces where YAML needs plain ones.
-        text = read_text(path, MAX_MEGABYTES).replace("\N{NO-BREAK SPACE}", " ")
-        self.data = self._parse(text)
+        self.data = self._parse(text.replace("\N{NO-BREAK SPACE}", " "))
 
     def line_of(self, key: Key) -> int:
         """The line of the key or, if it is absent or behind an alias, of its nearest parent."""
@@ -47,8 +62,11 @@ class YamlDocument:
 
     def error(self, key: Key, cause: str, line: int | None = None) -> InputError:
         """An error, for the caller to raise, that names this file, the key and its line."""
-        name = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in key)
-        return InputError(cause, self.path, line or self.line_of(key), name.removeprefix("."))
+        return InputError(cause, self.path, line or self.line_of(key), _name_of(key))
+
+    def caution(self, key: Key, cause: str) -> None:
+        """Give an `InputWarning` that names this file, the key and its line."""
+        _caution(str(self.error(key, cause)))
 
     def _parse(self, text: str) -> dict[str, Any]:
         events = yaml.parse(text, Loader=_LOADER)
@@ -134,6 +152,11 @@ class YamlDocument:
         self._value_count += values
         if self._value_count > MAX_VALUES:
             raise self.error(key, f"more than {MAX_VALUES:,} values once aliases are expanded")
+
+
+def _name_of(key: Key) -> str:
+    name = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in key)
+    return name.removeprefix(".")
 
 
 def _line(event: Any) -> int:

@@ -17,10 +17,13 @@ _WALL_HEIGHT = 20_000.0
 class LineOfSight:
     """Casts segments, in metres in the site frame, against the solids and the floor's walls."""
 
-    def __init__(self, floor: BaseGeometry, solids: Iterable[Solid]) -> None:
+    def __init__(self, floor: BaseGeometry | None, solids: Iterable[Solid]) -> None:
+        """Without a floor, there are no walls."""
         walls = wall_triangles(floor, -_WALL_HEIGHT, _WALL_HEIGHT)
-        self._index = TriangleIndex(np.concatenate([walls, *(s.triangles for s in solids)]))
-        self._floor = floor.buffer(TOUCH, join_style="mitre")
+        triangles = np.concatenate([walls, *(s.triangles for s in solids)])
+        # The index needs a triangle, and one without area is never hit.
+        self._index = TriangleIndex(triangles if len(triangles) else np.zeros((1, 3, 3)))
+        self._floor = None if floor is None else floor.buffer(TOUCH, join_style="mitre")
         shapely.prepare(self._floor)
 
     def first_hit(self, starts: Floats, ends: Floats) -> Floats:
@@ -30,6 +33,8 @@ class LineOfSight:
     def clear_fraction(self, starts: Floats, ends: Floats) -> Floats:
         """How much of each segment is clear, from 0 to 1. Starts and ends (..., 3) broadcast."""
         fraction = self._index.first_hit(starts, ends)
+        if self._floor is None:
+            return fraction
         # A stretch that crosses no wall is wholly on the floor or wholly off it.
         middle = starts + (ends - starts) * fraction[..., None] / 2
         on_floor = shapely.intersects_xy(self._floor, middle[..., 0], middle[..., 1])

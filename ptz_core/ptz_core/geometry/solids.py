@@ -48,7 +48,7 @@ class Solid:
         return bool(abs(angles.sum()) > 3.9 * np.pi)
 
 
-def wall_triangles(area: BaseGeometry, bottom: float, top: float) -> Floats:
+def wall_triangles(area: BaseGeometry | None, bottom: float, top: float) -> Floats:
     """Vertical walls on every edge of the area, facing away from it."""
     walls = [np.empty((0, 3, 3))]
     for polygon in map(orient, shapely.get_parts(area)):
@@ -78,7 +78,10 @@ def at_height(points: Floats, z: float) -> Floats:
 
 
 def _triangulate(corners: Floats) -> Floats:
-    """Clip ears off a counter-clockwise outline. Shapely can do this only from version 2.1."""
+    """Clip ears off a counter-clockwise outline. Shapely can do this only from version 2.1.
+
+    Columns after x and y are carried along.
+    """
     triangles = []
     while len(corners) > 3:
         ears = np.stack([np.roll(corners, 1, 0), corners, np.roll(corners, -1, 0)], axis=1)
@@ -87,6 +90,8 @@ def _triangulate(corners: Floats) -> Floats:
         for candidate in np.flatnonzero(turns > 0):
             a, b, c = ears[candidate]
             others = np.roll(corners, 1 - candidate, 0)[3:]
+            # An outline that is cut through to a hole passes some corners twice.
+            others = others[~(others[:, None] == ears[candidate]).all(axis=2).any(axis=1)]
             sides = [_turn(a, b, others), _turn(b, c, others), _turn(c, a, others)]
             if (np.min(sides, axis=0) < 0).all():
                 tip = int(candidate)

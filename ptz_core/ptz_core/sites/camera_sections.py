@@ -22,6 +22,7 @@ from ptz_core.sites.schema import (
     DriverSection,
     HomeSection,
     ModelSection,
+    Pair,
     SourceSection,
     StaticCameraSection,
     Triple,
@@ -40,8 +41,11 @@ _DEFAULT_SENSOR_WIDTH_MM = 4.8
 def build_model(document: YamlDocument, name: str, spec: ModelSection) -> CameraModel:
     """Check an entry of `models`, and convert it to radians."""
     key = ("models", name)
-    for axis in ("pan_deg", "tilt_deg", "focal_mm"):
-        low, high = getattr(spec, axis)
+    width = _DEFAULT_SENSOR_WIDTH_MM
+    sensor_mm = spec.sensor_mm or (width, width * spec.pixels[1] / spec.pixels[0])
+    focal_mm = _focal_range(document, key, spec, sensor_mm[0])
+    ranges = {"pan_deg": spec.pan_deg, "tilt_deg": spec.tilt_deg, "focal_mm": focal_mm}
+    for axis, (low, high) in ranges.items():
         if low > high:
             cause = f"the range [{low:g}, {high:g}] is reversed; put the smaller value first"
             raise document.error((*key, axis), cause)
@@ -65,14 +69,13 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
 
     pan = (*spec.pan_deg, spec.pan_speed_deg_s, spec.pan_acceleration_deg_s2 or math.inf)
     tilt = (*spec.tilt_deg, spec.tilt_speed_deg_s, spec.tilt_acceleration_deg_s2 or math.inf)
-    width = _DEFAULT_SENSOR_WIDTH_MM
     return CameraModel(
         name=name,
-        sensor_mm=spec.sensor_mm or (width, width * spec.pixels[1] / spec.pixels[0]),
+        sensor_mm=sensor_mm,
         pixels=spec.pixels,
         pan=Axis(*map(math.radians, pan)),
         tilt=Axis(*map(math.radians, tilt)),
-        zoom=Axis(*spec.focal_mm, spec.zoom_speed_mm_s, spec.zoom_acceleration_mm_s2 or math.inf),
+        zoom=Axis(*focal_mm, spec.zoom_speed_mm_s, spec.zoom_acceleration_mm_s2 or math.inf),
         latency=float(spec.latency_s),
         min_focus_distance=float(spec.min_focus_distance),
         zoom_curve=tuple(spec.zoom_curve),
@@ -84,15 +87,33 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
     )
 
 
+def _focal_range(document: YamlDocument, key: Key, spec: ModelSection, width_mm: float) -> Pair:
+    angles = spec.horizontal_fov_deg
+    if spec.focal_mm and angles:
+        raise document.error((*key, "horizontal_fov_deg"), "`focal_mm` already gives the lens")
+    if spec.focal_mm:
+        return spec.focal_mm
+    if not angles:
+        cause = "this key is required, unless `horizontal_fov_deg` gives the lens"
+        raise document.error((*key, "focal_mm"), cause)
+    if not 0.01 <= min(angles) <= max(angles) <= 170:
+        raise document.error((*key, "horizontal_fov_deg"), "each angle must be 0.01 to 170")
+    shortest, longest = sorted(width_mm / 2 / math.tan(math.radians(a) / 2) for a in angles)
+    return shortest, longest
+
+
 def build_camera(
     document: YamlDocument,
     index: int,
     spec: CameraSection,
     models: Mapping[str, CameraModel],
-    floor: BaseGeometry,
+    floor: BaseGeometry | None,
     site_frame: str = SITE_FRAME,
 ) -> Camera:
-    """Check the entry of `cameras` at `index`, and make its camera."""
+    """Check the entry of `cameras` at `index`, and make its camera.
+
+    It must stand over `floor`, which is None for a site without walls.
+    """
     key = ("cameras", index)
     if spec.model not in models:
         known = ", ".join(models) or "none"
@@ -123,11 +144,12 @@ def build_camera(
         home=home,
         driver=spec.driver,
         detector=spec.detector,
+        is_example=spec.example,
     )
 
 
 def build_static_camera(
-    document: YamlDocument, index: int, spec: StaticCameraSection, floor: BaseGeometry
+    document: YamlDocument, index: int, spec: StaticCameraSection, floor: BaseGeometry | None
 ) -> StaticCamera:
     """Check the entry of `static_cameras` at `index`, and read its calibration."""
     key = ("static_cameras", index)
@@ -176,14 +198,20 @@ def _radians(degrees: Triple) -> Triple:
     return roll, pitch, yaw
 
 
-def _position_over(floor: BaseGeometry, document: YamlDocument, key: Key, given: Triple) -> Floats:
+def _position_over(
+    floor: BaseGeometry | None, document: YamlDocument, key: Key, given: Triple
+) -> Floats:
     x, y, z = given
     if not 0 <= z <= MAX_HEIGHT:
-        raise document.error((*key, "position"), f"the height must be 0 to {MAX_HEIGHT} m")
-    if not shapely.intersects_xy(floor, x, y):
+        advice = "it is under the floor, since z counts upward" if z < 0 else "check its unit"
+        raise document.error(
+            (*key, "position"), f"the height must be 0 to {MAX_HEIGHT} m; {advice}"
+        )
+    if floor is not None and not shapely.intersects_xy(floor, x, y):
         way_in = shapely.shortest_line(floor, shapely.Point(x, y))
         if way_in.length > WALL_TOLERANCE:
             cause = f"is {way_in.length:.2f} m outside the floor, from where nothing can be seen"
+            cause += "; for a site outdoors, write `walls: false` in `floor`"
             raise document.error((*key, "position"), cause)
         x, y = way_in.coords[0]
     return np.array([x, y, z], dtype=float)

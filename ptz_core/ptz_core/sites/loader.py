@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ptz_core.cameras.camera import SITE_FRAME, ros_name_of
+from ptz_core.cautions import _gathered_cautions
 from ptz_core.formats.validation import validate
 from ptz_core.formats.yaml_document import Key, YamlDocument
 from ptz_core.sites.camera_sections import (
@@ -17,6 +19,7 @@ from ptz_core.sites.camera_sections import (
 )
 from ptz_core.sites.geometry_sections import build_floor, build_object, build_obstacle, open_ground
 from ptz_core.sites.joint_sections import check_joints
+from ptz_core.sites.plausibility import _doubts_about, _floor_doubt
 from ptz_core.sites.schema import FORMAT, RequirementsSection, SiteFile
 from ptz_core.sites.settings_sections import check_settings
 from ptz_core.sites.site import Requirements, Site
@@ -35,8 +38,22 @@ DORI_PIXELS_PER_METRE = {
 
 
 def load_site(path: str | Path) -> Site:
-    """Read and check a site file. Raises `InputError`, which names the line and the key."""
-    document = YamlDocument(Path(path))
+    """Read and check a site file. Raises `InputError`, which names the line and the key.
+
+    What looks like a mistake gives an `InputWarning`, and is listed in the site's `warnings`.
+    """
+    return _site_of(YamlDocument(Path(path)))
+
+
+def _site_of(document: YamlDocument) -> Site:
+    with _gathered_cautions() as warnings:
+        site = _build_site(document)
+        for key, cause in _doubts_about(site):
+            document.caution(key, cause)
+    return replace(site, warnings=tuple(warnings))
+
+
+def _build_site(document: YamlDocument) -> Site:
     _check_format(document)
     spec = validate(document, SiteFile)
     _check_names(document, spec)
@@ -46,6 +63,11 @@ def load_site(path: str | Path) -> Site:
 
     frame = frame_name(document, ("frame",), spec.frame or SITE_FRAME)
     floor = build_floor(document, spec.floor) if spec.floor else open_ground(document, spec)
+    has_platforms = any(camera.frame not in (None, frame) for camera in spec.cameras)
+    if spec.floor and (doubt := _floor_doubt(floor, has_platforms)):
+        document.caution(("floor", "map" if spec.floor.map else "polygon"), doubt)
+    has_walls = bool(spec.floor and spec.floor.walls)
+    walled = floor if has_walls else None
     models = {name: build_model(document, name, model) for name, model in spec.models.items()}
     return Site(
         path=document.path,
@@ -54,11 +76,11 @@ def load_site(path: str | Path) -> Site:
         objects={o.name: build_object(document, index, o) for index, o in enumerate(spec.objects)},
         models=models,
         cameras={
-            camera.name: build_camera(document, index, camera, models, floor, frame)
+            camera.name: build_camera(document, index, camera, models, walled, frame)
             for index, camera in enumerate(spec.cameras)
         },
         static_cameras={
-            camera.name: build_static_camera(document, index, camera, floor)
+            camera.name: build_static_camera(document, index, camera, walled)
             for index, camera in enumerate(spec.static_cameras)
         },
         requirements=_build_requirements(document, spec.requirements),
@@ -70,6 +92,8 @@ def load_site(path: str | Path) -> Site:
         placement=spec.placement,
         frame=frame,
         vision_inputs=tuple(spec.vision_inputs),
+        has_walls=has_walls,
+        origin=spec.origin,
     )
 
 

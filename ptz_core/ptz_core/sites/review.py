@@ -1,14 +1,17 @@
-"""What is valid in a site but probably not meant."""
+"""How much of a site its cameras can reach, and what in it is probably not meant."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from ptz_core.arrays import Bools, Floats
-from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
+from ptz_core.cameras.camera import Camera
+from ptz_core.formats.yaml_document import _name_of
 from ptz_core.geometry.solids import at_height
 from ptz_core.sites.joint_sections import lacks_zoom_joint
+from ptz_core.sites.plausibility import _doubts_about
 from ptz_core.sites.site import Site
 
 _GRID_SIDE = 100
@@ -22,40 +25,58 @@ class Review:
     warnings: list[str]
 
 
+class _Reach(NamedTuple):
+    places: Floats  # a grid (rows, columns, 2) over the floor
+    is_walkable: Bools
+    by_camera: dict[str, Bools]  # where some view of each fixed camera observes a walker
+
+    @property
+    def camera_count(self) -> Floats:
+        return np.asarray(sum(self.by_camera.values(), np.zeros(self.is_walkable.shape)))
+
+
 def review(site: Site) -> Review:
     """Test each fixed camera against a grid of places on the walkable floor."""
-    west, south, east, north = site.floor.bounds
-    steps = (np.arange(_GRID_SIDE) + 0.5) / _GRID_SIDE
-    grid = np.stack(np.meshgrid(west + steps * (east - west), south + steps * (north - south)), -1)
-    places = grid[shapely.contains_xy(site.walkable, grid[..., 0], grid[..., 1])]
-    points = at_height(places, site.requirements.target_height)
-    extents = [[s.triangles.min(axis=(0, 1)), s.triangles.max(axis=(0, 1))] for s in site.solids]
-    low, high = np.reshape(extents, (-1, 2, 3)).transpose(1, 0, 2)
-
-    warnings = [
-        f"camera {name!r} has no zoom joint, so it is planned for at {ptz.home.focal_mm:g} mm"
-        for name, ptz in site.cameras.items()
-        if lacks_zoom_joint(ptz.driver) and ptz.model is not site.models.get(ptz.model.name)
+    warnings = list(site.warnings)
+    doubts = list(_doubts_about(site))
+    # A site that was changed after loading may have new ones.
+    warnings += [
+        f"{_name_of(key)}: {cause}"
+        for key, cause in doubts
+        if not any(given.endswith(cause) for given in site.warnings)
     ]
-    reached = np.zeros(len(points), dtype=bool)
-    cameras: list[Camera | StaticCamera] = [*site.cameras.values(), *site.static_cameras.values()]
-    for camera in cameras:
-        around = np.flatnonzero(((low < camera.position) & (camera.position < high)).all(axis=1))
-        inside = [site.solids[i].name for i in around if site.solids[i].encloses(camera.position)]
-        if camera.frame != SITE_FRAME:
-            continue
-        if inside:
-            warnings.append(f"camera {camera.name!r} is inside {inside[0]!r} and sees nothing")
-        elif isinstance(camera, Camera):
-            own = _reachable(site, camera, points)
-            reached |= own
-            if not own.any():
-                warnings.append(f"no view of camera {camera.name!r} was found to observe a walker")
-        elif not camera.pinhole.contains(points).any():
+    reach = _reach_of(site, _GRID_SIDE)
+    explained = {key[:2] for key, _ in doubts}
+    for index, (name, camera) in enumerate(site.cameras.items()):
+        if lacks_zoom_joint(camera.driver) and camera.model is not site.models.get(
+            camera.model.name
+        ):
             warnings.append(
-                f"static camera {camera.name!r} sees no floor; positive pitch looks down"
+                f"cameras[{index}].driver.joints: camera {name!r} has no zoom joint, so it is "
+                f"planned for at {camera.home.focal_mm:g} mm; `home.focal_mm` sets that"
             )
-    return Review(100 * float(reached.mean()) if len(points) else 0.0, warnings)
+        is_blind = name in reach.by_camera and not reach.by_camera[name].any()
+        if is_blind and ("cameras", index) not in explained:
+            warnings.append(
+                f"cameras[{index}]: no view of camera {name!r} was found to observe a walker; "
+                "check its `position`, its lens and the resolution in `requirements`"
+            )
+    reached = reach.camera_count[reach.is_walkable] > 0
+    return Review(100 * float(reached.mean()) if len(reached) else 0.0, warnings)
+
+
+def _reach_of(site: Site, side: int) -> _Reach:
+    west, south, east, north = site.floor.bounds
+    steps = (np.arange(side) + 0.5) / side
+    grid = np.stack(np.meshgrid(west + steps * (east - west), south + steps * (north - south)), -1)
+    is_walkable = shapely.contains_xy(site.walkable, grid[..., 0], grid[..., 1])
+    points = at_height(grid[is_walkable], site.requirements.target_height)
+    by_camera = {}
+    for name, camera in site.located_cameras.items():
+        by_camera[name] = np.zeros_like(is_walkable)
+        if not any(solid.encloses(camera.position) for solid in site.solids):
+            by_camera[name][is_walkable] = _reachable(site, camera, points)
+    return _Reach(grid, is_walkable, by_camera)
 
 
 def _reachable(site: Site, camera: Camera, points: Floats) -> Bools:

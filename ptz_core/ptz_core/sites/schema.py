@@ -28,6 +28,14 @@ class FloorSection(Section):
     polygon: list[Pair] | None = None
     holes: list[list[Pair]] = []
     map: str | None = None
+    walls: bool = True
+
+
+class OriginSection(Section):
+    """`origin`: where on Earth (0, 0) is, in WGS 84. Then x is east and y is north."""
+
+    latitude_deg: Number
+    longitude_deg: Number
 
 
 class PlacedMeshSection(Section):
@@ -91,7 +99,8 @@ class ModelSection(Section):
 
     sensor_mm: tuple[Positive, Positive] | None = None
     pixels: tuple[PixelCount, PixelCount] = (1280, 720)
-    focal_mm: tuple[Positive, Positive]
+    focal_mm: tuple[Positive, Positive] | None = None
+    horizontal_fov_deg: tuple[Positive, Positive] | None = None
     pan_deg: Pair = (-180, 180)
     tilt_deg: Pair = (-90, 20)
     pan_speed_deg_s: Positive = 90
@@ -186,6 +195,7 @@ class CameraSection(Section):
     zone: str = ""
     driver: DriverSection = DriverSection()
     detector: DetectorSection | None = None
+    example: bool = False
 
 
 class GroundPointSection(Section):
@@ -378,6 +388,7 @@ class SiteFile(Section):
     format: Count = FORMAT
     frame: str | None = None
     floor: FloorSection | None = None
+    origin: OriginSection | None = None
     obstacles: list[ObstacleSection] = []
     vision_inputs: list[VisionInputSection] = []
     objects: list[ObjectSection] = []

@@ -22,6 +22,9 @@ def check_settings(document: YamlDocument, spec: SiteFile) -> None:
             raise document.error(("tags", index, "id"), f"must be below {TAG_IDS}")
     for index, zone in enumerate(spec.priority_zones):
         valid_polygon(document, ("priority_zones", index, "polygon"), zone.polygon)
+    for name, most in (("latitude_deg", 90), ("longitude_deg", 180)):
+        if spec.origin and abs(getattr(spec.origin, name)) > most:
+            raise document.error(("origin", name), f"must be -{most} to {most}")
     objects = {item.name for item in spec.objects}
     for index, incident in enumerate(spec.incidents):
         if not incident.objects or set(incident.objects) - objects:

@@ -1,4 +1,4 @@
-"""A place and its cameras, in metres and radians. `site_file.load_site` makes one."""
+"""A place and its cameras, in metres and radians. `load_site` makes one."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -22,6 +22,7 @@ from ptz_core.geometry.solids import Solid, at_height
 from ptz_core.sites.schema import (
     CoverageSection,
     IncidentSection,
+    OriginSection,
     PlacementSection,
     PriorityZoneSection,
     TagSection,
@@ -100,6 +101,9 @@ class Site:
     placement: PlacementSection = field(default_factory=PlacementSection)
     frame: str = SITE_FRAME  # its name in TF; `Camera.frame` says `SITE_FRAME` for it all the same
     vision_inputs: tuple[VisionInputSection, ...] = ()
+    has_walls: bool = True  # whether the floor's edges block sight, as well as walkers
+    origin: OriginSection | None = None
+    warnings: tuple[str, ...] = ()  # what looked like a mistake when it was loaded
 
     @cached_property
     def _unposed(self) -> "Site | None":
@@ -124,7 +128,14 @@ class Site:
         # Imported here so that a driver, which casts no rays, does not load Numba.
         from ptz_core.geometry.sight import LineOfSight
 
-        return LineOfSight(self.floor, self.solids)
+        return LineOfSight(self.floor if self.has_walls else None, self.solids)
+
+    @cached_property
+    def barriers(self) -> "LineOfSight":
+        """What stops a walker: the solids and the floor's edges, with walls there or not."""
+        if self._unposed:
+            return self._unposed.barriers
+        return self.sight if self.has_walls else replace(self, has_walls=True).sight
 
     @cached_property
     def walkable(self) -> BaseGeometry:
@@ -144,7 +155,8 @@ class Site:
     @cached_property
     def is_open(self) -> bool:
         """Whether nothing can block the sight between two points over the floor."""
-        return not self.solids and self.floor.convex_hull.area <= self.floor.area * (1 + 1e-9)
+        is_convex = self.floor.convex_hull.area <= self.floor.area * (1 + 1e-9)
+        return not self.solids and (is_convex or not self.has_walls)
 
     @property
     def is_simulated(self) -> bool:

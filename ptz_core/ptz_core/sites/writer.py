@@ -3,11 +3,13 @@
 import os
 import re
 from collections.abc import Callable
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from ptz_core.cameras.camera import ros_name_of
 from ptz_core.formats.yaml_document import YamlDocument
 from ptz_core.sites.schema import FORMAT
 
@@ -58,3 +60,25 @@ def rewritten_site(source: Path, change: Callable[[dict[str, Any]], None], outpu
         allow_unicode=True,
         width=100,
     )
+
+
+def _give_own_model(
+    models: dict[str, Any], camera: dict[str, Any], suffix: str, changes: dict[str, Any]
+) -> None:
+    """Change a copy of the camera's model, since other cameras may share it."""
+    own = f"{ros_name_of(camera['name'])}_{suffix}"
+    while own in models and own != camera["model"]:
+        own += "_"
+    models[own] = deepcopy(models[camera["model"]]) | changes
+    if "focal_mm" in changes:
+        models[own].pop("horizontal_fov_deg", None)
+    camera["model"] = own
+
+
+def _without_examples(cameras: list[dict[str, Any]] | None) -> list[dict[str, Any]]:
+    """The entries of a valid file's `cameras`, less those that only stand in for real ones."""
+    return [camera for camera in cameras or [] if not _is_example(camera)]
+
+
+def _is_example(camera: dict[str, Any]) -> bool:
+    return str(camera.get("example")).lower() in ("true", "t", "yes", "y", "on", "1")

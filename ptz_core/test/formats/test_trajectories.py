@@ -1,6 +1,9 @@
+import random
+
+import numpy as np
 import pytest
 
-from ptz_core.errors import InputError
+from ptz_core.errors import InputError, InputWarning
 from ptz_core.formats.trajectories import read_trajectories
 
 
@@ -58,3 +61,53 @@ def test_refusals_name_the_line(tmp_path, text, message):
 def test_frames_without_a_rate_are_not_guessed(tmp_path):
     with pytest.raises(InputError, match="--fps"):
         read(tmp_path, "0 1 2 3\n", fps=None)
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_header_unit_order_and_encoding_reads_back(tmp_path, write_table):
+    for seed in range(150):
+        frames = np.arange(6) * 10
+        x, y, z = np.random.default_rng(seed).uniform(-3, 3, (3, 6))
+        lengths = ["{}", "pos_{}", "{} (cm)=0.01", "{}[mm]=0.001", "{}_m", "{}/ft=0.3048"]
+        clocks = [
+            (["frame", "frame_id"], frames),
+            (["t", "time (ms)=0.001", "timestamp_ns=1e-9"], frames / 25),
+        ]
+        columns = [clocks[seed % 2], (["id", "track_id", "person"], [7] * 6)]
+        columns += [([h.format(n) for h in lengths], v) for n, v in (("x", x), ("y", y), ("z", z))]
+        rows = read_trajectories(write_table(tmp_path / "w.csv", columns, random.Random(seed)), 25)
+        assert rows.times == pytest.approx(frames / 25)
+        assert rows.positions == pytest.approx(np.column_stack([x, y]))
+        assert set(rows.ids) == {7}
+
+
+def test_units_may_have_a_row_of_their_own(tmp_path):
+    rows = read(tmp_path, "time,id,x,y\nms,,cm,cm\n400,1,150,200\n")
+    assert (rows.times.tolist(), rows.positions.tolist()) == ([0.4], [[1.5, 2]])
+
+
+@pytest.mark.parametrize(
+    "header", ["Zeit,Wer,Ost,Nord", "frame,id,x (px),y (px)", "frame,id,lat,lon", "frame,id,x,x"]
+)
+def test_a_header_that_is_not_understood_is_never_skipped(tmp_path, header):
+    with pytest.raises(InputError, match=r"walk\.txt:1: this header"):
+        read(tmp_path, f"{header}\n0,1,2,3\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("frame,id,x,y,heading\n0,1,2,3,4\n", ":1: these columns are not used: 'heading'"),
+        ("0 1 0 0\n25 1 140 0\n", "move at 140 m/s"),
+        ("0,1,5,5,9,20,1,2,3,0\n1,1,5,5,9,20,1,-1,-1,-1\n", ":2: 1 rows.*no ground position"),
+        ("# all in millimetres\nframe,id,x,y\n0,1,2,3\n", ":1: speaks of millimetres"),
+    ],
+)
+def test_what_is_left_out_or_unlikely_is_said(tmp_path, text, message):
+    with pytest.warns(InputWarning, match=message):
+        read(tmp_path, text)
+
+
+def test_damage_is_refused_or_harmless(tmp_path, survives_damage):
+    read(tmp_path, "frame;id;x (cm);y (cm)\n0;1;1,5;-2\n10;1;2,25;3\n20;2;4;4\n")
+    survives_damage(tmp_path / "walk.txt", lambda path: read_trajectories(path, 25))

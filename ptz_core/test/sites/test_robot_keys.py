@@ -29,9 +29,8 @@ def test_a_head_without_a_zoom_joint_is_planned_for_at_its_home_zoom(make_site):
     site = make_site(cameras=[head("a") | {"home": {"focal_mm": 6}}, zooming])
     lenses = [(c.model.zoom.low, c.model.zoom.high) for c in site.cameras.values()]
     assert lenses == [(6, 6), (3.8, 45.6)]
-    assert [text for text in review(site).warnings if "no zoom joint" in text] == [
-        "camera 'a' has no zoom joint, so it is planned for at 6 mm"
-    ]
+    (warning,) = [text for text in review(site).warnings if "no zoom joint" in text]
+    assert "camera 'a' has no zoom joint, so it is planned for at 6 mm" in warning
 
 
 def test_only_cameras_in_the_sites_own_frame_stand_still(make_site):

@@ -134,7 +134,8 @@ def test_damage_is_refused_or_harmless(tmp_path, token, junk):
 
 def test_review_finds_a_buried_camera_and_the_share_in_reach(tmp_path):
     findings = review(load(tmp_path, SITE.replace("[1, 1, 3]", "[4.5, 4.5, 2]")))
-    assert findings.warnings == ["camera 'Süd' is inside 'Säule' and sees nothing"]
+    (warning,) = findings.warnings
+    assert "cameras[0].position: camera 'Süd' is inside 'Säule' and sees nothing" in warning
     assert 60 < findings.percent_reachable < 95
 
 

@@ -13,11 +13,26 @@ from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
-from ptz_core.formats.tables import is_data, read_number, table_rows
+from ptz_core.formats.headings import _DEGREES, _METRES, _Column
+from ptz_core.formats.named_table import _NamedTable, _TableFormat
 from ptz_core.pictures.tag_reader import TagReader
 from ptz_driver.session import Session
 
 _COLUMNS = ("x", "y", "z", "pan_deg", "tilt_deg")
+_MAX_POINTS = 10_000
+_PLACE = "(pos|position|point|target|world)?{}(pos|position|coord(inate)?)?"
+_TABLE = _TableFormat(
+    columns={
+        "x": _Column(_PLACE.format("x") + "|east(ing)?", _METRES),
+        "y": _Column(_PLACE.format("y") + "|north(ing)?", _METRES),
+        "z": _Column(_PLACE.format("z") + "|height|up", _METRES),
+        "pan_deg": _Column("(pan|yaw)(angle)?", _DEGREES),
+        "tilt_deg": _Column("tilt(angle)?", _DEGREES),
+    },
+    forms=[_COLUMNS],
+    plain={len(_COLUMNS): _COLUMNS},
+    expected=", ".join(_COLUMNS),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,21 +75,13 @@ def fit_mount(points: Floats, directions: Floats, guess: Floats) -> MountFit:
 
 def read_aimed_points(path: Path) -> tuple[Floats, Floats]:
     """Rows of x, y, z and the pan and tilt, in degrees, that centred that point."""
-    rows, names = list[list[float]](), list(_COLUMNS)
-    for line, cells in table_rows(path):
-        if not rows and not is_data(cells):
-            words = [cell.lower() + "_deg" * (cell.lower() in ("pan", "tilt")) for cell in cells]
-            names = words if all(words.count(name) == 1 for name in _COLUMNS) else names
-        elif not max(map(names.index, _COLUMNS)) < len(cells) <= len(names):
-            raise InputError(f"has {len(cells)} columns; expected {', '.join(names)}", path, line)
-        else:
-            rows.append(
-                [read_number(cells[names.index(name)], path, line, name) for name in _COLUMNS]
-            )
-            if max(map(abs, rows[-1])) > 1e7:
-                raise InputError("holds a number beyond 1e7", path, line)
-    if not rows:
-        raise InputError(f"holds no rows of {', '.join(_COLUMNS)}", path)
+    rows, named = list[list[float]](), _NamedTable(path, _TABLE)
+    for row in named:
+        rows.append([named.number(row, name) for name in _COLUMNS])
+        if max(map(abs, rows[-1])) > 1e7:
+            raise InputError("holds a number beyond 1e7", path, row.number)
+        if len(rows) > _MAX_POINTS:
+            raise InputError(f"has more than the limit of {_MAX_POINTS:,} points", path)
     table = np.array(rows)
     pan, tilt = np.radians(table[:, 3:]).T
     directions = [np.cos(pan) * np.cos(tilt), np.sin(pan) * np.cos(tilt), np.sin(tilt)]

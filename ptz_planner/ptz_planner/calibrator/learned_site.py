@@ -1,6 +1,5 @@
 """The site file as the calibrator has found things to be."""
 
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from ptz_core.cameras.camera import Camera
 from ptz_core.sites.camera_sections import MAX_DELAY
 from ptz_core.sites.corrections import NO_CORRECTION, Corrections
 from ptz_core.sites.site import Site
-from ptz_core.sites.writer import rewritten_site
+from ptz_core.sites.writer import _give_own_model, rewritten_site
 
 
 def learned_site_text(site: Site, corrections: Corrections, output: Path) -> str:
@@ -55,11 +54,7 @@ def _rewrite(models: dict[str, Any], entry: dict[str, Any], nominal: Camera, tru
     if model.latency != nominal.model.latency:
         changes["latency_s"] = round(model.latency, 3)
     if changes:
-        own = f"{true.ros_name}_learned"
-        while own in models and own != entry["model"]:
-            own += "_"
-        models[own] = deepcopy(models[entry["model"]]) | changes
-        entry["model"] = own
+        _give_own_model(models, entry, "learned", changes)
 
 
 def _rounded(values: Any, digits: int) -> Any:

@@ -56,6 +56,7 @@ def sample_objects(site: Site, names: Sequence[str]) -> Surface:
             count += len(parts[-1].points)
         if not fits or count > MAX_SAMPLES:
             cause = f"gives more than {MAX_SAMPLES:,} samples; raise it or ask for fewer objects"
+            cause += f", or check the size and `scale` of {item.name!r}"
             raise InputError(cause, site.path, key="requirements.sample_spacing")
     owners = np.repeat(np.arange(len(parts)), [len(part.points) for part in parts])
     return Surface(*joined(parts), owners, np.array([o.priority for o in objects])[owners])

@@ -56,7 +56,7 @@ class TransitionTable:
         )
         starts = self._cells.centres[cell][:, None]
         moves = self._moves[direction, speed]
-        clear = self._site.sight.first_hit(
+        clear = self._site.barriers.first_hit(
             at_height(starts, SHIN_HEIGHT), at_height(starts + moves, SHIN_HEIGHT)
         )
         short = np.maximum(clear - WALL_CLEARANCE / (np.linalg.norm(moves, axis=2) + 1e-9), 0)

@@ -47,7 +47,7 @@ def forecast(site: Site, states: Floats, times: Floats, settings: FollowSettings
     states = onto_floor(site, states)
     spreads = (settings.speed_sigma, settings.direction_sigma, settings.position_sigma)
     x, y, rays = _sample(states, times, *spreads, DRAWS)
-    _stop_at_walls(x, y, rays, site.sight.first_hit(rays[0], rays[1]))
+    _stop_at_walls(x, y, rays, site.barriers.first_hit(rays[0], rays[1]))
     discounts = settings.discount ** np.arange(len(times)) / SAMPLES
     return Forecast(x, y, states[:, PRIORITY, None] * discounts)
 

@@ -80,6 +80,8 @@ class CoordinatorNode(SiteNode):
         self._handoffs_out = self.create_publisher(Handoff, "handoffs", 100)
         self._unchecked_tracks: Sequence[Track] | None = None
         self.site.sight.warm_up()
+        for warning in self.site.warnings:
+            self.warn(warning)
         self.create_service(ClaimCameras, "claim_cameras", self._claim)
         self.create_service(ReleaseCameras, "release_cameras", self._release)
         self.create_subscription(PointStamped, "clicked_point", self._on_click, SENSOR)

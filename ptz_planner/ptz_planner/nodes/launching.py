@@ -4,6 +4,7 @@ import os
 import posixpath
 import shlex
 import sys
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import ExecutableInPackage
 
-from ptz_core.errors import InputError, MissingDependency
+from ptz_core.errors import InputError, InputWarning, MissingDependency
 from ptz_core.sites.loader import load_site
 from ptz_core.sites.site import Site
 from ptz_planner import tether
@@ -81,7 +82,11 @@ def _scoped(action: OpaqueFunction) -> LaunchDescription:
 
 def _actions(context: LaunchContext, groups: Collection[str]) -> list[Node]:
     given = context.launch_configurations
-    site = load_site(Path(given["site"]).expanduser())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        site = load_site(Path(given["site"]).expanduser())
+    for warning in site.warnings:
+        get_logger("ptz").warning(warning)
     clock = given["use_sim_time"]
     use_sim_time = uses_sim_time(site) if clock == "auto" else clock in _TRUE
     overrides = [Path(given["params_file"]).expanduser()] if given["params_file"] else []

@@ -112,7 +112,7 @@ class Survey:
     def __init__(self, site: Site, floor: FloorPoints, reach_time: float) -> None:
         self._site, self._reach_time = site, reach_time
         self._points = at_height(floor.points, 0.0)
-        self._walls = WallSweep(site.floor, floor)
+        self._walls = WallSweep(site.floor if site.has_walls else None, floor)
         solids = [solid.triangles for solid in site.solids]
         self._solids = TriangleIndex(np.concatenate(solids)) if solids else None
 

@@ -41,9 +41,9 @@ class FloorPoints:
         angles = np.arange(directions) * math.tau / directions
         steps = stride * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
         here = at_height(self.points, _SHIN_HEIGHT)[:, None]
-        clear = site.sight.clear_fraction(here, here + steps)[..., None]
+        clear = site.barriers.clear_fraction(here, here + steps)[..., None]
         others = self.nearest((here + steps * np.where(clear < 1, clear / 2, 1))[..., :2])
-        is_open = (others >= 0) & site.sight.is_clear(here, here[others, 0])
+        is_open = (others >= 0) & site.barriers.is_clear(here, here[others, 0])
         return np.where(is_open, others, np.arange(len(others))[:, None])
 
     def nearest(self, places: Floats) -> Ints:

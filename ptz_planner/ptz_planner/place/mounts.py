@@ -31,11 +31,9 @@ def mount_positions(site: Site, most: int) -> Floats:
     if isinstance(spec.mount, list):
         given = [[float(value) for value in position] for position in spec.mount]
         positions = np.array([[*p[:2], z] for p in given for z in p[2:] or spec.heights])
-        is_on_floor = shapely.intersects_xy(site.floor.buffer(0.02), *positions.T[:2])
-        for position in positions[~is_on_floor]:
-            cause = f"({position[0]:g}, {position[1]:g}) is outside the floor"
-            raise InputError(cause, site.path, key="placement.mount")
-        positions[:, :2] = _off_the_walls(site, positions[:, :2])
+        if site.has_walls:
+            _refuse_outside(site, positions)
+            positions[:, :2] = _off_the_walls(site, positions[:, :2])
     else:
         spread = _along_walls if spec.mount == "walls" else _anywhere
         count = max(most // len(spec.heights), 1)
@@ -59,6 +57,13 @@ def orientations(model: CameraModel) -> list[tuple[float, float]]:
         middle = round(math.degrees(model.tilt.low + model.tilt.high) / 2)
         pitches = np.radians(middle + np.array([25, 40, 55])).tolist()
     return [(pitch, yaw) for pitch in pitches for yaw in yaws]
+
+
+def _refuse_outside(site: Site, positions: Floats) -> None:
+    is_on_floor = shapely.intersects_xy(site.floor.buffer(0.02), *positions.T[:2])
+    for position in positions[~is_on_floor]:
+        cause = f"({position[0]:g}, {position[1]:g}) is outside the floor"
+        raise InputError(cause, site.path, key="placement.mount")
 
 
 def _open_space(site: Site, height: float) -> shapely.Geometry:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.formats.files import spreadsheet_text
-from ptz_core.sites.writer import rewritten_site
+from ptz_core.sites.writer import _without_examples, rewritten_site
 
 
 def camera_entry(camera: Camera) -> dict[str, Any]:
@@ -24,10 +24,13 @@ def camera_entry(camera: Camera) -> dict[str, Any]:
 
 
 def placed_site_text(source: Path, cameras: Sequence[Camera], output: Path) -> str:
-    """The text of the source site with the cameras added, to be saved at `output`."""
+    """The text of the source site with the cameras added, to be saved at `output`.
+
+    Cameras that are marked `example` are left out.
+    """
 
     def add_cameras(site: dict[str, Any]) -> None:
-        site["cameras"] = [*(site.get("cameras") or []), *map(camera_entry, cameras)]
+        site["cameras"] = [*_without_examples(site.get("cameras")), *map(camera_entry, cameras)]
 
     return rewritten_site(source, add_cameras, output)
 

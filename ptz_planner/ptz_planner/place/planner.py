@@ -16,7 +16,7 @@ from ptz_planner.place import search
 from ptz_planner.place.bounds import cost_bound, rounded_up
 from ptz_planner.place.candidates import Candidates, Survey, find_candidates
 from ptz_planner.place.demand import Demand, stated_demand
-from ptz_planner.place.floor_points import FloorPoints, scatter_points
+from ptz_planner.place.floor_points import FloorPoints, observation_range, scatter_points
 from ptz_planner.place.mounts import mount_positions, offered_models
 from ptz_planner.place.overload import Assessment, assess, with_overload
 from ptz_planner.place.problem import Problem, Terms
@@ -25,6 +25,7 @@ from ptz_planner.progress import Progress
 
 _FITTED_POINTS, _CHECKED_POINTS = 25_000, 100_000
 _FINEST_CELL = 0.2
+_MOST_CAMERAS = 5000
 MAX_FITTED_POINTS = 200_000
 
 
@@ -96,6 +97,17 @@ class Study:
         return floor.thinned(chances, self._random)
 
 
+def _refuse_vast_floor(site: Site) -> None:
+    reach = max(observation_range(site, model) for model in offered_models(site))
+    needed = site.placement.min_coverage * site.walkable.area / (math.pi * reach**2)
+    if needed > _MOST_CAMERAS:
+        cause = (
+            f"its {site.walkable.area:,.0f} m² would take over {needed:,.0f} cameras that reach "
+            f"{reach:.3g} m, and the limit is {_MOST_CAMERAS:,}. Are its units metres?"
+        )
+        raise InputError(cause, site.path, key="floor")
+
+
 def place(
     site: Site,
     request: PlaceRequest,
@@ -106,6 +118,7 @@ def place(
 
     The site's `placement` section gives the goals. Raises `InputError` if they cannot be reached.
     """
+    _refuse_vast_floor(site)
     warm_up_placement(site)
     progress = (progress or Progress()).within(request.time_limit)
     demand = demand or stated_demand(site)

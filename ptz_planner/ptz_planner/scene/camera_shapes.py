@@ -1,6 +1,7 @@
 """A camera's frustum, and the floor on which it observes walkers."""
 
 import numpy as np
+import shapely
 
 from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import Camera
@@ -55,9 +56,10 @@ def footprint(site: Site, camera: Camera, view: View) -> Floats:
     """Triangles on the floor where a walker is observed, so obstacles cut shadows in them."""
     pinhole, height = camera.pinhole(view), site.requirements.target_height
     reach = camera.model.reach(view.focal_mm, site.requirements.pixels_per_metre)
-    west, south, east, north = site.floor.bounds
+    corners = np.reshape(site.floor.bounds, (2, 2))
+    furthest = np.linalg.norm(np.abs(corners - camera.position[:2]).max(axis=0))
     level_reach = np.sqrt(max(reach**2 - (camera.position[2] - height) ** 2, 0))
-    radii = np.linspace(0, min(level_reach, np.hypot(east - west, north - south)), _RINGS + 1)
+    radii = np.linspace(0, min(level_reach, float(furthest)), _RINGS + 1)
     bearings = _bearings(pinhole)
 
     def around(bearing: Floats, radius: Floats, z: float) -> Floats:
@@ -67,6 +69,8 @@ def footprint(site: Site, camera: Camera, view: View) -> Floats:
     middles = around(_middles(bearings)[:, None], _middles(radii)[None], height)
     seen = site.requirements.shows(camera, view, middles[..., :2])
     seen[seen] = site.sight.is_clear(camera.position, middles[seen])
+    if not site.has_walls:
+        seen &= shapely.intersects_xy(site.floor, middles[..., 0], middles[..., 1])
     # Each unbroken run of cells along a spoke becomes one quadrilateral.
     spoke, ring = np.nonzero(np.diff(seen, axis=1, prepend=False, append=False))
     right, left = bearings[spoke[::2]], bearings[spoke[::2] + 1]

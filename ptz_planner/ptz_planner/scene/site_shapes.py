@@ -77,11 +77,13 @@ def _floor_shapes(site: Site, pixel: float) -> list[Shape]:
     floor = at_height(filling_triangles(site.floor), floor_level(site))
     walls = wall_triangles(site.floor, 0.0, 0.4)
     outline = walls[walls[:, 1, 2] == 0][:, :2]
-    return [
+    shapes = [
         Shape("floor", 0, "triangles", floor, _FLOOR),
         Shape("site", 0, "lines", outline, _LABEL, 2 * pixel),
-        Shape("site", 1, "triangles", walls, faded(_LABEL, 0.3)),
     ]
+    if site.has_walls:
+        shapes.append(Shape("site", 1, "triangles", walls, faded(_LABEL, 0.3)))
+    return shapes
 
 
 def _solid_shapes(site: Site, pixel: float) -> list[Shape]:

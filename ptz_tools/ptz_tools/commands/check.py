@@ -1,20 +1,26 @@
 """`ptz check`"""
 
-from ptz_tools.commands.options import Json, SiteFile
+from ptz_tools.commands.options import Json, Plot, SiteFile, refuse_overwriting
 from ptz_tools.console import report, warn
 
 
-def check(site_file: SiteFile, as_json: Json = False) -> None:
-    """Validate a site file and summarise it."""
+def check(site_file: SiteFile, as_json: Json = False, plot: Plot = None) -> None:
+    """Validate a site file and summarise it. A plot shows what each camera can reach."""
     from ptz_core.sites.loader import load_site
     from ptz_core.sites.review import review
     from ptz_driver.protocols.registry import check_options
+    from ptz_tools.plots.canvas import figure_file
+    from ptz_tools.plots.reach_plot import _draw_reach
     from ptz_tracker.detectors.registry import check_detector_options
 
+    refuse_overwriting(plot, site_file)
     site = load_site(site_file)
     check_options(site)
     check_detector_options(site)
-    findings = review(site)
+    with figure_file(plot) as figure:
+        findings = review(site)
+        if figure:
+            _draw_reach(figure, site, findings.percent_reachable)
     counts = {
         "cameras": len(site.cameras),
         "static_cameras": len(site.static_cameras),
@@ -26,14 +32,20 @@ def check(site_file: SiteFile, as_json: Json = False) -> None:
         "floor_area_m2": site.floor.area,
         **counts,
         "camera_names": list(site.cameras),
+        "focal_mm": {name: [m.zoom.low, m.zoom.high] for name, m in site.models.items()},
         "pixels_per_metre": resolution,
         "percent_reachable": findings.percent_reachable,
         "warnings": findings.warnings,
     }
     lines = [f"{site_file} is valid", f"  floor           {site.floor.area:,.1f} m²"]
     lines += [f"  {name.replace('_', ' '):15} {count}" for name, count in counts.items()]
+    for name, model in list(site.models.items())[:8]:
+        lines.append(
+            f"  lens            {model.zoom.low:.3g} to {model.zoom.high:.4g} mm in {name}"
+        )
     lines.append(f"  resolution      {resolution:g} pixels per metre")
     lines.append(f"  within reach    {findings.percent_reachable:.1f}% of the walkable floor")
     report(result, "\n".join(lines), as_json)
     for warning in findings.warnings:
-        warn(warning)
+        if warning not in site.warnings:  # those were shown on loading
+            warn(warning)

@@ -47,6 +47,7 @@ def place(
     for path in outputs:
         options.refuse_overwriting(path, site_file, trajectories)
     site = load_site(site_file)
+    site = replace(site, cameras={n: c for n, c in site.cameras.items() if not c.is_example})
     demand = (
         recorded_demand(read_trajectories(trajectories, fps))
         if trajectories

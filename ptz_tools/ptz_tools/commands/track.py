@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Optional
 
 import typer
 
+from ptz_core.cautions import _gathered_cautions
 from ptz_core.errors import InputError
 from ptz_core.formats.files import atomic_output
 from ptz_tools.commands import options
@@ -111,12 +112,18 @@ def track(
     model = str(onnx.absolute()) if onnx else None
     detector = DetectorSection(type=(*chosen, "background")[0], hues_deg=hues, model=model, **keys)
     settings = TrackerSettings(person_height=person_height)
-    footage = Footage(calibration, detector, video, detections, fps, settings)
-    _track(footage, detector.type, output, annotated, as_json)
+    with _gathered_cautions() as cautions:
+        footage = Footage(calibration, detector, video, detections, fps, settings)
+    _track(footage, detector.type, output, annotated, as_json, cautions)
 
 
 def _track(
-    footage: "Footage", detector: str, output: Path, annotated: Path | None, as_json: bool
+    footage: "Footage",
+    detector: str,
+    output: Path,
+    annotated: Path | None,
+    as_json: bool,
+    cautions: list[str],
 ) -> None:
     from ptz_tracker.footage import annotated_video
 
@@ -144,7 +151,7 @@ def _track(
         "tracks": len(ids),
         "fps": footage.fps,
         "detector": detector,
-        "warnings": [*footage.faults, *doubts],
+        "warnings": [*cautions, *footage.faults, *doubts],
     }
     text = f"{len(ids)} tracks in {frames:,} frames at {footage.fps:g} frames/s"
     report(result, f"{text}, by the {detector} detector", as_json)

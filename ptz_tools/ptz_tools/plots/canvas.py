@@ -46,10 +46,13 @@ def figure_file(path: Path | None) -> Iterator["Figure | None"]:
 
 def draw_site(axes: "Axes", site: Site) -> None:
     """Draw the floor's outline and the solids, with axes in metres."""
-    fill(axes, site.floor, facecolor="none", edgecolor="0.15", linewidth=0.8, zorder=2)
+    edge = {"edgecolor": "0.15", "linewidth": 0.8, "linestyle": "-" if site.has_walls else "--"}
+    fill(axes, site.floor, facecolor="none", zorder=2, **edge)
     for solids, colour in ((site.obstacles, "0.55"), (site.object_solids, "burlywood")):
         fill(axes, shapely.union_all([s.footprint for s in solids]), color=colour, zorder=2)
-    west, south, east, north = site.floor.bounds
+    cameras = [*site.located_cameras.values(), *site.static_cameras.values()]
+    mounts = [shapely.Point(camera.position) for camera in cameras]
+    west, south, east, north = shapely.total_bounds([site.floor, *mounts])
     border = 0.03 * max(east - west, north - south)
     axes.set(xlim=(west - border, east + border), ylim=(south - border, north + border))
     axes.set(aspect="equal", xlabel="x, m", ylabel="y, m")
