@@ -8,9 +8,11 @@ import typer
 
 from ptz_core import __version__
 from ptz_core.errors import PtzError
+from ptz_tools.console import _show_input_warnings
 
 # Each is a function, or a Typer app of several. `ptz --help` lists them in this order.
 _COMMANDS = {
+    "init": "ptz_tools.commands.init:init",
     "check": "ptz_tools.commands.check:check",
     "up": "ptz_tools.commands.up:up",
     "simulate": "ptz_tools.commands.simulate:simulate",
@@ -59,6 +61,7 @@ def _options(
 
 def main() -> None:
     """Run the command line. Bad input ends it with a message and exit code 2."""
+    _show_input_warnings()
     try:
         app(prog_name="ptz")
     except PtzError as error:

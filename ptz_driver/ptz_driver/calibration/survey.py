@@ -30,6 +30,7 @@ _RETURN_TOLERANCE = np.array([0.4, 0.4, 0.01])
 _SLOW_SHARE, _FAST_SHARE = 0.15, 0.5
 _VIDEO_TIMEOUT, _STEERING_TIMEOUT = 5.0, 20.0
 _SPEED_KEYS = ("pan_speed_deg_s", "tilt_speed_deg_s", "zoom_speed_mm_s")
+_UNSURE_DEGREES = "its degrees, and so its speeds, are only as true as"
 
 
 @dataclass
@@ -57,6 +58,17 @@ def survey_camera(
     finally:
         device.close()
     return surveyor.found
+
+
+def _ranges_of(abilities: Abilities, is_reversed: tuple[bool, bool]) -> dict[str, list[float]]:
+    """The limits that the camera tells, as a model's keys."""
+    ranges: dict[str, list[float]] = {}
+    for axis, own in enumerate((abilities.pan_deg, abilities.tilt_deg)):
+        if own:
+            sign = (-1, 1)[axis] * (-1 if is_reversed[axis] else 1)
+            ends = sorted(round(sign * end, 1) + 0.0 for end in own)
+            ranges[f"{AXES[axis]}_deg"] = [-180, 180] if ends[1] - ends[0] > 359 else ends
+    return ranges
 
 
 class _Surveyor:
@@ -219,10 +231,8 @@ class _Surveyor:
             found.driver[f"reverse_{name}_velocity"] = bool(
                 was_contrary ^ self._is_velocity_reversed[axis]
             )
-            if own := (self._abilities.pan_deg, self._abilities.tilt_deg)[axis]:
-                sign = (-1, 1)[axis] * (-1 if is_reversed else 1)
-                ends = sorted(round(sign * end, 1) + 0.0 for end in own)
-                found.model[f"{name}_deg"] = [-180, 180] if ends[1] - ends[0] > 359 else ends
+        is_reversed_now = found.driver["reverse_pan"], found.driver["reverse_tilt"]
+        found.model |= _ranges_of(self._abilities, is_reversed_now)
         if not signs:
             found.notes.append(
                 "no picture showed the turns, so check by eye that a larger `--pan` turns it left "
@@ -232,7 +242,7 @@ class _Surveyor:
         if not (self._abilities.pan_deg or protocol.counts_degrees):
             key = protocol.angle_unit_key
             keys = f"`{key}`" if key else "`pan_deg` and `tilt_deg`"
-            found.notes.append(f"its degrees, and so its speeds, are only as true as {keys}")
+            found.notes.append(f"{_UNSURE_DEGREES} {keys}")
         if not self._abilities.has_zoom:
             found.model["focal_mm"] = [model.zoom.low] * 2
         self._conclude_timing()

@@ -48,6 +48,8 @@ class Abilities:
     video_url: str = ""
     has_zoom: bool = True  # false too where the model has a fixed lens, which is then left alone
     late_video_url: Callable[[], str] = str  # for an address that comes later; never waits
+    pixels: tuple[int, int] | None = None  # of its video, where it tells them
+    horizontal_fov_deg: tuple[float, float] | None = None  # narrowest and widest, likewise
 
 
 class Device(Protocol):

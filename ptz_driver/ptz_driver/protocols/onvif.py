@@ -71,6 +71,7 @@ class Onvif:
             video_url="" if self._spec.video else video.get(_WAIT_FOR_VIDEO),
             has_zoom=self._has_zoom,
             late_video_url=video.get,
+            pixels=profile.pixels,
         )
 
     def position(self) -> Pose | None:

@@ -29,6 +29,7 @@ class Profile:
     ptz_path: str
     media_path: str
     media_service: str
+    pixels: tuple[int, int] | None = None
 
 
 def find_profile(soap: Soap, channel: int | None) -> Profile:
@@ -41,12 +42,13 @@ def find_profile(soap: Soap, channel: int | None) -> Profile:
         for service in (name for name in _PROFILES if name in paths and "tptz" in paths):
             try:
                 reply = soap.call(paths[service], service, "GetProfiles", _PROFILES[service])
-                token, configuration = _choose(reply.findall(".//{*}Profiles"), channel)
+                chosen, configuration = _choose(reply.findall(".//{*}Profiles"), channel)
             except Unsupported as refusal:
                 refusals.append(refusal)
                 continue
-            element = f"<m:ProfileToken>{escape(token)}</m:ProfileToken>"
-            return Profile(element, configuration, paths["tptz"], paths[service], service)
+            element = f"<m:ProfileToken>{escape(chosen.get('token', ''))}</m:ProfileToken>"
+            places = paths["tptz"], paths[service], service
+            return Profile(element, configuration, *places, _pixels_of(chosen))
     raise next(iter(refusals), Unsupported("the camera has no ONVIF PTZ or Media service"))
 
 
@@ -103,7 +105,7 @@ def _path_of(service: Element | None) -> str:
     return ""
 
 
-def _choose(profiles: list[Element], channel: int | None) -> tuple[str, Element]:
+def _choose(profiles: list[Element], channel: int | None) -> tuple[Element, Element]:
     if channel:
         heads = _by_head(profiles)
         if channel > len(heads) > 0:
@@ -111,11 +113,22 @@ def _choose(profiles: list[Element], channel: int | None) -> tuple[str, Element]
         profiles = heads[channel - 1] if heads else []
     for profile in profiles:
         if (configuration := _configuration_of(profile)) is not None:
-            return profile.get("token", ""), configuration
+            return profile, configuration
     raise Unsupported(
         f"{f'channel {channel}' if channel else 'the camera'} has no ONVIF profile with PTZ; "
         "add a PTZ configuration to one in the camera's own settings"
     )
+
+
+def _pixels_of(profile: Element) -> tuple[int, int] | None:
+    with suppress(ValueError):
+        width, height = (
+            int(profile.findtext(f".//{{*}}Resolution/{{*}}{side}", ""))
+            for side in ("Width", "Height")
+        )
+        if 16 <= min(width, height) <= max(width, height) <= 16384:
+            return width, height
+    return None
 
 
 def _by_head(profiles: list[Element]) -> list[list[Element]]:

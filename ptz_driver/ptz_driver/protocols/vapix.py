@@ -63,7 +63,16 @@ class Vapix:
                 self._has_zoom = "zoom" in position or "pan" not in position
         video = f"{self._http.base}/axis-cgi/mjpg/video.cgi"
         video += "".join(f"?camera={number}" for number in self._channel.values())
-        return Abilities(span("Pan"), span("Tilt"), Pose(0.01, 0.01, 0.01), video, self._has_zoom)
+        narrowest, widest = (tenths / 10 for tenths in span("FieldAngle") or (0, 0))
+        angles = (narrowest, widest) if 0.01 <= narrowest < widest <= 170 else None
+        return Abilities(
+            span("Pan"),
+            span("Tilt"),
+            Pose(0.01, 0.01, 0.01),
+            video,
+            self._has_zoom,
+            horizontal_fov_deg=angles,
+        )
 
     def position(self) -> Pose | None:
         """The pose, or None while the reply leaves out an axis."""

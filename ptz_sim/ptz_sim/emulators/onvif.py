@@ -133,6 +133,8 @@ class OnvifEmulator:
             inner = tags(Configurations=tags(VideoSource=source, PTZ=ptz))
         else:
             inner = tags(VideoSourceConfiguration=source, PTZConfiguration=ptz)
+        width, height = self._head.model.pixels
+        inner += tags(VideoEncoderConfiguration=tags(Resolution=tags(Width=width, Height=height)))
         tokens = _token(number), f"small{number}"
         return "".join(f'<r:Profiles token="{token}">{inner}</r:Profiles>' for token in tokens)
 

@@ -1,5 +1,6 @@
 """An Axis camera's ptz.cgi."""
 
+import math
 import time
 from urllib.parse import parse_qsl, urlsplit
 
@@ -38,6 +39,10 @@ class VapixEmulator:
             time.sleep(SLOW_START * ("slow-start" in head.quirks))
             text = "MinPan={:g}\r\nMaxPan={:g}\r\nMinTilt={:g}\r\nMaxTilt={:g}\r\n"
             lens = "MinZoom=1\r\nMaxZoom=9999\r\n" * has_zoom
+            model = head.model
+            for end, focal in (("Min", model.zoom.high), ("Max", model.zoom.low)):
+                degrees = math.degrees(2 * math.atan(model.sensor_mm[0] / 2 / focal))
+                lens += f"{end}FieldAngle={10 * degrees:.0f}\r\n"
             return text.format(*head.limits[0], *head.limits[1]) + lens
         refusals = {
             "PTZ is disabled": "disabled" in head.quirks,

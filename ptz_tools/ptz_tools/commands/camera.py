@@ -12,7 +12,7 @@ from ptz_core.cameras.model import View
 from ptz_core.cameras.protocols import NOTE
 from ptz_core.errors import InputError, PtzError
 from ptz_core.formats.files import atomic_output
-from ptz_tools.commands import options
+from ptz_tools.commands import camera_add, options
 from ptz_tools.console import StatusLine, report, views_json, views_table, warn
 
 if TYPE_CHECKING:
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 # ruff: noqa: UP045
 app = typer.Typer(help="Talk to one camera, without ROS.", no_args_is_help=True)
+app.command()(camera_add.add)
+app.command()(camera_add.discover)
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The camera's name in the site.")]
 
 

@@ -5,12 +5,20 @@ import sys
 import threading
 import time
 from contextlib import ExitStack
+from typing import Annotated
+
+import typer
 
 from ptz_core.errors import InputError
 from ptz_tools.commands.options import SiteFile
 
 
-def emulate(site_file: SiteFile) -> None:
+def emulate(
+    site_file: SiteFile,
+    walkers: Annotated[
+        bool, typer.Option("--walkers", help="Show the site's walkers in the video.")
+    ] = False,
+) -> None:
     """Serve the site's emulated cameras, with their video, without ROS, until Ctrl-C."""
     import cv2
 
@@ -18,6 +26,7 @@ def emulate(site_file: SiteFile) -> None:
     from ptz_core.sites.loader import load_site
     from ptz_sim.emulators.head import Head
     from ptz_sim.emulators.registry import start_emulator
+    from ptz_sim.random_walkers import RandomWalkers
     from ptz_sim.renderer import Renderer
 
     site = load_site(site_file)
@@ -30,6 +39,7 @@ def emulate(site_file: SiteFile) -> None:
         signal.signal(number, lambda *_: ended.set())
     motors = [SimulatedCamera(camera.model, camera.home, time.monotonic()) for camera in cameras]
     heads = [Head(each, time.monotonic, lock) for each in motors]
+    crowd = RandomWalkers(site, 0, 0.2) if walkers else None
     with ExitStack() as stack:
         renderer = stack.enter_context(Renderer(site))
         for camera, head in zip(cameras, heads, strict=True):
@@ -37,10 +47,15 @@ def emulate(site_file: SiteFile) -> None:
         print(
             f"emulating {', '.join(camera.name for camera in cameras)}", file=sys.stderr, flush=True
         )
+        began = time.monotonic()
         while not ended.wait(0.04):
+            now = time.monotonic() - began
+            while crowd and crowd.next_time <= now:
+                crowd.take_sample()
             for camera, head, each in zip(cameras, heads, motors, strict=True):
                 with lock:
                     each.advance(time.monotonic())
                 if head.viewers:
-                    _, jpeg = cv2.imencode(".jpg", renderer.render(camera, head.view()))
+                    picture = renderer.render(camera, head.view(), crowd.at(now) if crowd else ())
+                    _, jpeg = cv2.imencode(".jpg", picture)
                     head.jpeg = jpeg.tobytes()
