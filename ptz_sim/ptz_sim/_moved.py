@@ -3,4 +3,5 @@
 MOVED = {
     "camera_motion": "ptz_core.cameras.motors",
     "frame_schedule": "ptz_core.pictures.frame_schedule",
+    "walks": "ptz_core.sites.walks",
 }

@@ -8,10 +8,10 @@ import shapely
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.errors import InputError
 from ptz_core.sites.site import Site
+from ptz_core.sites.walks import BODY_RADIUS
 from ptz_core.tracking.tracks import Track
 from ptz_sim.crowd import Sample
 
-BODY_RADIUS = 0.25
 CLUSTER_SPACING = 0.7
 # A walker starts to turn this far before a wall.
 _LOOK_AHEAD = 0.5

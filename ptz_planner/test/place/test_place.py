@@ -12,6 +12,7 @@ from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
 from ptz_core.formats.trajectories import Trajectories
 from ptz_core.sites.loader import load_site
+from ptz_core.sites.walks import Walks
 from ptz_core.tracking.tracks import Track
 from ptz_planner.coordination.handoff_monitor import HandoffMonitor
 from ptz_planner.place import search
@@ -24,7 +25,6 @@ from ptz_planner.place.planner import Study, place
 from ptz_planner.place.problem import Problem, Terms
 from ptz_planner.place.request import PlaceRequest
 from ptz_planner.progress import Progress
-from ptz_sim.walks import Walks
 
 TWO_ROOMS = {
     "polygon": [[0, 0], [12, 0], [12, 6], [0, 6]],

@@ -22,9 +22,9 @@ def handoff(
     import numpy as np
 
     from ptz_core.sites.loader import load_site
+    from ptz_core.sites.walks import Walks
     from ptz_planner.place.handoff import STEP, simulate_handoffs
     from ptz_planner.progress import Progress
-    from ptz_sim.walks import Walks
 
     options.require_positive("--arrival-rate", arrival_rate)
     site, random = load_site(site_file), np.random.default_rng(seed)
