@@ -117,7 +117,7 @@ def test_a_placed_map_runs_in_every_command_without_editing(ptz, tmp_path):
     assert layout["coverage"] >= 0.95
     rows = list(csv.DictReader(mounts.read_text().splitlines()))
     assert [row["model"] for row in rows] == ["'=dome"] * layout["camera_count"]
-    assert ptz.json("handoff", placed, "--walks", 30)["success_rate"] > 0.5
+    assert ptz.json("handoff", placed, "--walks", 30)["tracked_share"] > 0.5
     assert ptz.json("cover", placed, "--time-limit", 1)["quality"] > 0
     assert ptz.json("up", placed, "--duration", 3, "--no-viewer")["percent_observed"] > 0
 

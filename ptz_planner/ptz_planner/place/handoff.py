@@ -1,85 +1,75 @@
-"""Simulates walkers being passed between cameras that have limited room and speed."""
+"""Simulates walkers being passed between cameras that have limited room and real motors."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
-from ptz_core.arrays import Floats, Ints
+from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
+from ptz_core.cameras.motors import SimulatedCamera
 from ptz_core.errors import InputError
+from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
-from ptz_planner.place.floor_points import observation_measure, scatter_points
+from ptz_planner.place.floor_points import scatter_points
+from ptz_planner.place.walk_scores import STEP, HandoffResult, WalkRecord
 from ptz_planner.progress import Progress
 
-STEP = 0.2
+__all__ = ["STEP", "HandoffResult", "WalkRecord", "simulate_handoffs", "timetable", "within_range"]
+
 # A walker is in the margin this long before a handoff must start, to leave time for turning.
 _LEAD = 2.0
 _MAX_POINTS, _FINEST_CELL = 60_000, 0.1
-_BATCHES = 20
+# A camera that would fall this many seconds behind a walker, as at its pan stop, loses it there.
+_LAG = 1.0
+_SPARE_ZOOM = 1.05
 
 
-@dataclass
-class WalkRecord:
-    """One walker's handoffs, and the steps for which a camera tracked it."""
+def within_range(site: Site) -> Site:
+    """The site with each lens cut short, so that it observes nobody beyond `max_range`."""
+    if not site.located_cameras:
+        raise InputError("the site has no cameras; run `ptz place` first", site.path, key="cameras")
+    if not (limit := site.placement.max_range):
+        return site
+    needs, cameras = site.requirements, []
+    for camera in site.located_cameras.values():
+        model, height = camera.model, float(camera.position[2])
+        radius = math.sqrt(max(limit**2 - height**2, 0))
+        reach = math.hypot(radius, height - needs.target_height) if radius else 1e-6
+        focal = reach / model.reach(1.0, needs.pixels_per_metre)
+        zoom = replace(model.zoom, high=min(max(focal, model.zoom.low), model.zoom.high))
+        # Even the widest view may reach too far. Nothing is drawn, so pixels need not be whole.
+        pixels = tuple(count * min(focal / zoom.high, 1) for count in model.pixels)
+        model = replace(model, zoom=zoom, zoom_curve=(), pixels=cast(tuple[int, int], pixels))
+        cameras.append(replace(camera, model=model, home=View(*model.clamp(camera.home).tolist())))
+    return site.with_posed(cameras)
 
-    requests: int = 0
-    successes: int = 0
-    steps: int = 0
-    tracked_steps: int = 0
 
-
-@dataclass(frozen=True)
-class HandoffResult:
-    """Every walk of a simulation, and the most walkers that were present at once."""
-
-    walks: list[WalkRecord]
-    most_targets: int
-
-    def total(self, name: str) -> int:
-        """The sum of one field of `WalkRecord` over the walks."""
-        return sum(getattr(walk, name) for walk in self.walks)
-
-    @property
-    def success_rate(self) -> float:
-        """The share of handoff requests that succeeded; 1 if none was needed."""
-        return self.total("successes") / self.total("requests") if self.total("requests") else 1.0
-
-    @property
-    def tracked_share(self) -> float:
-        """The share of the walkers' time for which a camera tracked them."""
-        return self.total("tracked_steps") / self.total("steps")
-
-    @property
-    def confidence_interval(self) -> tuple[float, float]:
-        """95%, by Wilson's formula, widened by how much batches of walks differ."""
-        rate, size = self.success_rate, float(self.total("requests"))
-        if not size:
-            return 0.0, 1.0
-        counts = np.array([[walk.requests, walk.successes] for walk in self.walks])
-        batches = np.array([part.sum(axis=0) for part in np.array_split(counts, _BATCHES)])
-        variance = (
-            ((batches[:, 1] - rate * batches[:, 0]) ** 2).sum()
-            / size**2
-            * _BATCHES
-            / (_BATCHES - 1)
-        )
-        size = min(size, rate * (1 - rate) / variance) if variance else size
-        pull = 1.96**2 / size
-        spread = math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
-        low = (rate + pull / 2 - spread) / (1 + pull)
-        high = (rate + pull / 2 + spread) / (1 + pull)
-        return max(low, 0), min(high, 1)
+def timetable(
+    paths: Iterator[Floats], arrivals: Floats, max_targets: float = math.inf
+) -> Iterator[tuple[int, Floats]]:
+    """The first step and the path of each walk. One waits while `max_targets` are present."""
+    ends: list[int] = []
+    start = 0
+    for arrival in sorted(arrivals.tolist()):
+        start = max(start, math.ceil(arrival / STEP))
+        if len(ends) >= max_targets:
+            start = max(start, min(ends))
+        path = next(paths)
+        ends = [end for end in ends if end > start] + [start + len(path)]
+        yield start, path
 
 
 @dataclass(eq=False)
 class _Walker:
     path: Floats
-    sees: np.ndarray  # (steps, cameras)
+    aims: dict[int, Floats]  # by camera: at each step, the view for where it seems to be heading
+    can_keep: Bools  # (steps, cameras): the camera could have it in view, and keep up with it
     clearance: Floats  # (steps, cameras): metres to the nearest place that the camera cannot see
-    safe: np.ndarray  # outside the margin
+    safe: Bools  # outside the margin
     record: WalkRecord = field(default_factory=WalkRecord)
     holder: int = -1
     overlap: Ints | int = 0  # steps for which each camera has had it in the picture
@@ -87,15 +77,12 @@ class _Walker:
 
 class _Simulation:
     def __init__(self, site: Site) -> None:
-        self.site, self.cameras = site, list(site.located_cameras.values())
-        if not self.cameras:
-            raise InputError(
-                "the site has no cameras; run `ptz place` first", site.path, key="cameras"
-            )
+        self.site = site = within_range(site)
+        self.cameras = list(site.located_cameras.values())
         self.room = np.array([camera.model.capacity for camera in self.cameras])
-        self._capacity = self.room.copy()
+        self._index = {camera.name: index for index, camera in enumerate(self.cameras)}
+        self._motors = [SimulatedCamera(camera.model, camera.home) for camera in self.cameras]
         self._watching = np.full(len(self.cameras), None, object)
-        self._turning = np.zeros(len(self.cameras))  # seconds until each points at its walker
         self._margin = site.placement.walking_speed * (site.placement.handoff_time + _LEAD)
         cell = max(math.sqrt(site.walkable.area / _MAX_POINTS), _FINEST_CELL)
         self._floor = scatter_points(site, cell, np.random.default_rng(0))
@@ -103,10 +90,25 @@ class _Simulation:
         around = self._floor.reachable(site, self._stride, 8)
         self._depths = np.column_stack([self._depth_in_view(c, around) for c in self.cameras])
 
+    def _in_sight(self, camera: Camera, places: Floats) -> Ints:
+        """The places at which some view of the camera observes a walker."""
+        needs = self.site.requirements
+        reach = camera.model.reach(camera.model.zoom.high, needs.pixels_per_metre)
+        near = np.flatnonzero(np.hypot(*(places - camera.position[:2]).T) <= reach)
+        if len(near):
+            points = at_height(places[near], needs.target_height)
+            near = near[self.site.sight.is_clear(camera.position, points)]
+        return near[needs.can_show(camera, places[near])] if len(near) else near
+
     def _depth_in_view(self, camera: Camera, around: Ints) -> np.ndarray:
         """How many strides each point lies inside the view, up to just past the margin."""
-        depth = (observation_measure(self.site, camera, self._floor.points) >= 0).astype(np.uint8)
-        inside = np.flatnonzero(depth)
+        inside = self._in_sight(camera, self._floor.points)
+        depth, pans = np.zeros(len(around), np.uint8), np.zeros(len(around))
+        depth[inside] = 1
+        if not camera.model.pan_wraps:
+            pans[inside] = self.site.requirements.aim(camera, self._floor.points[inside])[:, 0]
+            at_stop = np.abs(pans[around[inside]] - pans[inside, None]).max(axis=1) > math.pi
+            inside = inside[~at_stop]
         for level in range(1, math.ceil(self._margin / self._stride) + 4):
             inside = inside[(depth[around[inside]] >= level).all(axis=1)]
             depth[inside] += 1
@@ -114,49 +116,68 @@ class _Simulation:
 
     def admit(self, path: Floats) -> _Walker:
         """Cameras judge a walker from where it is and its last second, never its future."""
-        sees = np.column_stack([observation_measure(self.site, c, path) >= 0 for c in self.cameras])
-        velocity = path - path[np.maximum(np.arange(len(path)) - round(1 / STEP), 0)]
+        steps = np.arange(len(path))
+        velocity = path - path[np.maximum(steps - round(1 / STEP), 0)]
+        sees, lags = np.zeros((2, len(path), len(self.cameras)), bool)
+        aims = {}
+        for index, camera in enumerate(self.cameras):
+            sees[self._in_sight(camera, path), index] = True
+            if sees[:, index].any():
+                expected = path + velocity * (STEP + camera.model.latency)
+                views = self.site.requirements.aim(camera, expected) * [1, 1, _SPARE_ZOOM]
+                aims[index] = views = camera.model.clamp(views)
+                moves = camera.model.move_time(views[:-1], views[1:]) - camera.model.latency
+                lags[1:, index] = moves > STEP + _LAG
         here = self._floor.nearest(path)
         ahead = self._floor.nearest(path + velocity)
-        here = here[np.maximum.accumulate(np.where(here >= 0, np.arange(len(path)), 0))]
+        here = here[np.maximum.accumulate(np.where(here >= 0, steps, 0))]
         depths = self._depths[here] * sees / 2 + self._depths[np.where(ahead >= 0, ahead, here)] / 2
         clearance = depths * self._stride
-        return _Walker(path, sees, clearance, sees & (clearance > self._margin))
+        return _Walker(path, aims, sees & ~lags, clearance, sees & (clearance > self._margin))
 
-    def turn_idle_cameras(self, walkers: list[_Walker]) -> None:
-        """A camera with nobody to track turns to the walker that is likeliest to need it."""
-        self._turning -= STEP
+    def look(self, walkers: list[_Walker], now: float) -> Bools:
+        """Run the motors up to now. Returns who is in which picture: walkers × cameras."""
+        views = {}
+        for index in sorted({index for walker in walkers for index in walker.aims}):
+            self._motors[index].advance(now)
+            views[self.cameras[index].name] = self._motors[index].view
+        found = self.site.watchers(views, np.array([w.path[w.record.steps] for w in walkers]))
+        pictured = np.zeros((len(walkers), len(self.cameras)), bool)
+        pictured[found.walkers, [self._index[name] for name in found.names]] = True
+        return pictured
+
+    def steer(self, walkers: list[_Walker], pictured: Bools, now: float) -> None:
+        """A camera follows a walker that it holds, or else the one that is likeliest to need it."""
         merits = np.array([walker.clearance[walker.record.steps] for walker in walkers])
-        for row, walker in zip(merits, walkers, strict=True):
-            is_safe = walker.holder >= 0 and walker.safe[walker.record.steps, walker.holder]
+        for row, walker, cameras in zip(merits, walkers, pictured, strict=True):
+            is_safe = walker.safe[walker.record.steps] & cameras & (self._watching == walker)
+            row *= np.where(is_safe.sum() - is_safe > 0, 0.1, 1)
             # Staying is preferred, since turning away wastes the overlap already had.
-            row *= (0.1 if is_safe else 1) * np.where(self._watching == walker, 3, 1)
-        for camera in np.flatnonzero((self.room == self._capacity) & merits.any(axis=0)).tolist():
-            old, new = self._watching[camera], walkers[merits[:, camera].argmax()]
-            if old is not new:
-                start = self._aim(old, camera) if old else self.cameras[camera].home
-                needed = float(self.cameras[camera].model.move_time(start, self._aim(new, camera)))
-                self._watching[camera] = new
-                self._turning[camera] = max(needed, self._turning[camera])
+            row *= np.where(self._watching == walker, 3, 1)
+            if walker.holder >= 0:
+                row[walker.holder] += 1e6
+        for camera in np.flatnonzero(merits.any(axis=0)).tolist():
+            self._watching[camera] = walker = walkers[merits[:, camera].argmax()]
+            if camera in walker.aims:
+                goal = View(*walker.aims[camera][walker.record.steps].tolist())
+                self._motors[camera].command(goal, now)
 
-    def advance(self, walker: _Walker) -> None:
+    def pass_on(self, walker: _Walker, pictured: Bools) -> None:
+        """Hand the walker to a better camera if it needs one, and count the request."""
         step, record, holder = walker.record.steps, walker.record, walker.holder
-        # A camera that tracks several targets is taken to have them all in its picture.
-        is_aimed = ((self._watching == walker) & (self._turning <= 0)) | (self._capacity > 1)
-        walker.overlap = np.where(walker.sees[step] & is_aimed, walker.overlap + 1, 0)
+        walker.overlap = np.where(pictured, walker.overlap + 1, 0)
+        is_held = holder >= 0 and pictured[holder]
+        if is_held and walker.safe[step, holder]:
+            return
         is_ready = (self.room > 0) & (walker.overlap > self.site.placement.handoff_time / STEP)
         offers = np.where(is_ready, walker.clearance[step], -1)
-        is_held = holder >= 0 and walker.sees[step, holder]
         bar = walker.clearance[step, holder] if is_held else -1
         successor = int(offers.argmax()) if offers.max() > bar else -1
-        if not is_held or (successor >= 0 and not walker.safe[step, holder]):
-            if holder >= 0 and self._would_lose(walker, step):
+        if not is_held or successor >= 0:
+            if holder >= 0 and (not is_held or self._would_lose(walker, step)):
                 record.requests += 1
                 record.successes += successor >= 0
             self.hand_over(walker, successor)
-        record.steps += 1
-        if walker.holder >= 0:
-            record.tracked_steps += 1
 
     def hand_over(self, walker: _Walker, camera: int) -> None:
         """To camera -1, lets the walker go."""
@@ -168,13 +189,9 @@ class _Simulation:
 
     def _would_lose(self, walker: _Walker, step: int) -> bool:
         """For the score alone: a handoff that turns out needless is no success."""
-        lost = ~walker.sees[step:, walker.holder]
+        lost = ~walker.can_keep[step:, walker.holder]
         recovered = walker.safe[step:, walker.holder]
         return bool(lost.any() and not recovered[: lost.argmax()].any())
-
-    def _aim(self, walker: _Walker, camera: int) -> View:
-        place = np.append(walker.path[min(walker.record.steps, len(walker.path) - 1)], 0)
-        return View(*self.cameras[camera].aim(place, self.site.requirements.pixels_per_metre))
 
 
 def simulate_handoffs(
@@ -188,22 +205,26 @@ def simulate_handoffs(
 
     Paths have a floor position for each `STEP`. An arrival waits while `max_targets` are present.
     """
-    simulation = _Simulation(site)
-    waiting = sorted(arrivals.tolist(), reverse=True)
+    simulation, walks = _Simulation(site), timetable(paths, arrivals, max_targets)
+    due = next(walks, None)
     present: list[_Walker] = []
     records: list[WalkRecord] = []
-    now, most = 0.0, 0
-    while waiting or present:
-        now = now + STEP if present else max(now + STEP, waiting[-1])
-        while waiting and waiting[-1] <= now and len(present) < max_targets:
-            waiting.pop()
-            present.append(simulation.admit(next(paths)))
+    step = most = 0
+    while due or present:
+        step = due[0] if due and not present else step + 1
+        while due and due[0] <= step:
+            present.append(simulation.admit(due[1]))
             records.append(present[-1].record)
             (progress or Progress()).report(f"walk {len(records)} of {len(arrivals)}")
+            due = next(walks, None)
         most = max(most, len(present))
-        simulation.turn_idle_cameras(present)
-        for walker in present.copy():
-            simulation.advance(walker)
+        pictured = simulation.look(present, step * STEP)
+        for walker, cameras in zip(present, pictured, strict=True):
+            simulation.pass_on(walker, cameras)
+        simulation.steer(present, pictured, step * STEP)
+        for walker, cameras in zip(present.copy(), pictured, strict=True):
+            walker.record.note_step(bool(cameras.any()))
+            walker.record.held_steps += walker.holder >= 0
             if walker.record.steps == len(walker.path):
                 simulation.hand_over(walker, -1)
                 present.remove(walker)

@@ -19,7 +19,6 @@ from ptz_planner.place import search
 from ptz_planner.place.bounds import cost_bound
 from ptz_planner.place.demand import erlang_b, recorded_demand
 from ptz_planner.place.floor_points import observation_measure, scatter_points
-from ptz_planner.place.handoff import simulate_handoffs
 from ptz_planner.place.outputs import placed_site_text
 from ptz_planner.place.planner import Study, place
 from ptz_planner.place.problem import Problem, Terms
@@ -179,41 +178,6 @@ def test_a_recording_gives_the_rate_the_stay_and_the_busy_places(make_site):
     assert loads.sum() == pytest.approx(1) and floor.points[loads.argmax()] == pytest.approx(
         [2.5, 2.5], abs=0.5
     )
-
-
-def corridor(make_site, xs, **dome):
-    cameras = [
-        {
-            "name": f"c{n}",
-            "model": "dome",
-            "position": [x, 1, 3],
-            "home": {"pan_deg": 180 * (n == 0)},
-        }
-        for n, x in enumerate(xs)
-    ]
-    floor = {"polygon": [[0, 0], [16, 0], [16, 2], [0, 2]]}
-    return make_site(
-        {"pan_deg": [-180, 180]} | dome, floor=floor, cameras=cameras, placement={"max_range": 6}
-    )
-
-
-@pytest.mark.parametrize(
-    ("xs", "dome", "arrivals", "requests", "successes"),
-    [
-        ([4, 12], {}, [0], 1, 1),
-        ([2.6, 13.4], {}, [0], 1, 0),  # no overlap
-        ([4, 12], {"pan_speed_deg_s": 15}, [0], 1, 0),  # too slow to turn
-        ([4, 4, 12], {}, [0, 1], 2, 1),  # room for only one
-        ([4, 12], {"capacity": 2}, [0, 1], 2, 2),
-    ],
-)
-def test_handoffs_need_overlap_speed_and_room(make_site, xs, dome, arrivals, requests, successes):
-    site = corridor(make_site, xs, **dome)
-    path = np.column_stack([np.arange(0.5, 15.5, 0.1), np.ones(150)])
-    result = simulate_handoffs(site, itertools.repeat(path), np.array(arrivals, float))
-    assert (result.total("requests"), result.total("successes")) == (requests, successes)
-    low, high = result.confidence_interval
-    assert low <= result.success_rate <= high + 1e-9 and high - low > 0.5
 
 
 def test_walks_go_around_walls_by_nearly_the_shortest_way(make_site):

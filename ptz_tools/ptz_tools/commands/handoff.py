@@ -17,8 +17,11 @@ def handoff(
     max_targets: Annotated[int, typer.Option(min=0, help="The most at once; 0 for any.")] = 0,
     seed: options.Seed = 0,
     as_json: options.Json = False,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Let the real planners steer. It takes longer.")
+    ] = False,
 ) -> None:
-    """Simulate walkers passing between the cameras, and count the handoffs that succeed."""
+    """Simulate walkers passing between the cameras, and count those tracked from end to end."""
     import numpy as np
 
     from ptz_core.sites.loader import load_site
@@ -34,26 +37,40 @@ def handoff(
     rate = arrival_rate or site.placement.arrival_rate
     arrivals = np.cumsum(random.exponential(1 / rate, walks))
     paths = (routes.draw(site.placement.walking_speed * STEP) for _ in arrivals)
-    with StatusLine() as status:
-        outcome = simulate_handoffs(
-            site, paths, arrivals, max_targets or math.inf, Progress(status.show)
-        )
+    simulate = simulate_handoffs
+    if follow:
+        from ptz_tools.followed_walks import follow_walks
 
-    low, high = outcome.confidence_interval
+        simulate = follow_walks
+    with StatusLine() as status:
+        outcome = simulate(site, paths, arrivals, max_targets or math.inf, Progress(status.show))
+
+    requests, cameras = outcome.total("requests"), len(site.located_cameras)
     result = {
-        "success_rate": outcome.success_rate,
-        "confidence_interval": [low, high],
-        "requests": outcome.total("requests"),
-        "successes": outcome.total("successes"),
+        "end_to_end_share": outcome.end_to_end_share,
+        "end_to_end_interval": outcome.end_to_end_interval,
         "tracked_share": outcome.tracked_share,
+        "held_share": None if follow else outcome.total("held_steps") / outcome.total("steps"),
+        "success_rate": outcome.success_rate if requests else None,
+        "confidence_interval": outcome.confidence_interval,
+        "requests": requests,
+        "successes": outcome.total("successes"),
         "most_targets": outcome.most_targets,
-        "camera_count": len(site.located_cameras),
+        "camera_count": cameras,
         "walks": walks,
     }
-    text = (
-        "{successes:,} of {requests:,} handoffs succeeded: {success_rate:.1%} "
-        "({low:.1%} to {high:.1%} with 95% confidence)\n"
-        "{camera_count} cameras tracked the walkers {tracked_share:.1%} of the time, "
-        "up to {most_targets} at once"
-    )
-    report(result, text.format(low=low, high=high, **result), as_json)
+    lines = [
+        f"{outcome.total('whole'):,} of {walks:,} walks were tracked from end to end: "
+        + _estimate(outcome.end_to_end_share, outcome.end_to_end_interval),
+        f"{cameras} camera{'s' * (cameras != 1)} tracked the walkers {outcome.tracked_share:.1%} "
+        f"of the time, with up to {outcome.most_targets} present at once",
+        f"{outcome.total('successes'):,} of {requests:,} handoffs succeeded: "
+        + _estimate(outcome.success_rate, outcome.confidence_interval)
+        if requests
+        else "no handoff was requested, so there is no rate of success",
+    ]
+    report(result, "\n".join(lines), as_json)
+
+
+def _estimate(share: float, interval: tuple[float, float]) -> str:
+    return f"{share:.1%} ({interval[0]:.1%} to {interval[1]:.1%} with 95% confidence)"
