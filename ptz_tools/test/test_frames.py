@@ -23,6 +23,7 @@ from ptz_ros.conversions import from_view, to_header, to_stamp, to_transform, vi
 from ptz_ros.qos import LATCHED
 from ptz_ros.site_node import SiteNode
 from ptz_ros.track_feed import TrackFeed
+from ptz_sim.nodes.simulator import SimulatorNode
 
 EVERY_STATIC = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RIDER = {"name": "ptu", "model": "dome", "position": [0, 0, 1], "frame": "cart"}
@@ -162,6 +163,15 @@ def test_a_stabilized_mount_stays_level_while_its_platform_banks(graph, make_sit
     q = [each for each in links if each.child_frame_id == "ptu_mount"][-1].transform.rotation
     mount = Rotation.from_euler("xyz", lean) * Rotation.from_quat([q.x, q.y, q.z, q.w])
     assert mount.as_euler("xyz") == pytest.approx([0, 0, 1.0])
+
+
+def test_the_simulator_has_a_platform_where_it_is_at_the_worlds_own_time(graph, make_site):
+    node = graph.start(SimulatorNode, make_site(cameras=[RIDER]), use_sim_time=True)
+    for time in (0, 9):  # east at 1 m/s
+        node.transforms.listen().add(link("map", "cart", time, x=time), False, 0)
+    world = node._world
+    graph.until(lambda: world.time > 0.2)
+    assert world.riders[0].position[0] == pytest.approx(world.time)
 
 
 def test_timers_go_on_after_simulated_time_starts_again(graph, make_site):

@@ -149,9 +149,10 @@ class SimulatorNode(SiteNode):
         sample = None
         if self._started is not None:
             self._follow_clock_steps()
-            world.riders = self._platforms.riders(self._epoch + world.time)
+            until = world.start + round(self._elapsed() * rate) / rate
+            world.riders = self._platforms.riders(self._epoch + until)
             with self._lock:
-                sample = world.advance(world.start + round(self._elapsed() * rate) / rate)
+                sample = world.advance(until)
         if not self._follows_wall_clock:
             self._clock_out.publish(Clock(clock=to_stamp(world.time)))
         self._publish_world()
