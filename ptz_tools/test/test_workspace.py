@@ -59,6 +59,28 @@ def test_ros_stays_in_nodes_and_every_ros_dependency_is_declared(package):
             ), path
 
 
+def test_what_rviz_true_starts_is_declared():
+    manifest = ElementTree.parse(ROOT / "ptz_planner/package.xml")
+    declared = {element.text for element in manifest.iter("exec_depend")}
+    assert {"rviz2", "compressed_image_transport", "ros2launch"} <= declared
+
+
+def test_nothing_is_imported_that_humble_or_its_python_lacks():
+    lacking = re.compile(
+        r"typing\.(Self|Never|NotRequired|Required|Unpack|assert_never|override)|enum\.StrEnum"
+        r"|datetime\.UTC|itertools\.batched|contextlib\.chdir|tomllib.*"
+        r"|rclpy\.(event_handler|experimental|parameter_client|clock_type).*"
+    )
+    found = {
+        (path.name, module)
+        for package in PACKAGES
+        for path in sources_of(package)
+        for module in modules_imported_by(path)
+        if lacking.fullmatch(module)
+    }
+    assert found == {("process.py", "rclpy.experimental.EventsExecutor")}  # it has a fallback
+
+
 def test_no_planner_imports_another():
     planners = {"calibrator", "cover", "dispatch", "follow", "place"}
     for planner in planners:
