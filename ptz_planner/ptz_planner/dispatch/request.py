@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
 
 LEARNED = ("fpe-ddqn", "ddqn", "dqn", "q-learning")
 BASELINES = ("cga", "cfa", "isa")
 METHODS = ("auto", "exact", *LEARNED, *BASELINES)
+LEARNING = ("local", "paper", "trained")
 
 
 @dataclass(frozen=True)
@@ -21,9 +23,15 @@ class DispatchRequest(Settings):
     pointing_margin: float = setting(0.0, "Aiming error to allow for, rad.", (0, 0.5))
     time_limit: float = setting(0.0, "Seconds; 0 for the method's default.", (0, 1e6))
     seed: int = setting(0, "Seed of the search and the learning.", (0, 2**32))
-    learning: str = setting("local", "The learned methods' state.", choices=("local", "paper"))
+    learning: str = setting("local", "How the learned methods learn.", choices=LEARNING)
     zoom_margin: float = setting(0.0, "Share by which a focal length may be off.", (0, 0.5))
     solver: str = setting("highs", "Of `auto` and `exact`: highs, pulp, or a PuLP solver's name.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.learning == "trained" and self.method not in ("auto", "fpe-ddqn"):
+            cause = f"the trained network is fpe-ddqn, and does not go with {self.method}"
+            raise InputError(cause, key="learning")
 
     @property
     def seconds(self) -> float:

@@ -15,6 +15,7 @@ from ptz_planner.dispatch.greedy import solve_greedily
 from ptz_planner.dispatch.problem import Problem, Solution
 from ptz_planner.dispatch.reduction import reduce
 from ptz_planner.dispatch.request import BASELINES, LEARNED, DispatchRequest
+from ptz_planner.dispatch.trained.policy import plan_in_one_pass
 from ptz_planner.progress import Progress
 
 # HiGHS is not quick on a part with more entries than this, nor prompt to stop.
@@ -25,7 +26,9 @@ def solve(problem: Problem, request: DispatchRequest, progress: Progress) -> Sol
     """The best choice that the request's method finds in the time, with a bound."""
     if not len(problem.cameras):
         return Solution(np.empty(0, np.int64), 0, True)
-    if request.method in BASELINES:
+    if request.learning == "trained":
+        solution = Solution(plan_in_one_pass(problem, progress))
+    elif request.method in BASELINES:
         solution = Solution(solve_greedily(problem, request.method))
     elif request.method in LEARNED:
         from ptz_planner.dispatch.learning.training import learn

@@ -129,9 +129,12 @@ class DispatcherNode(SiteNode):
                 camera.online, Owner(camera.owner), camera.holder, request.incident
             )
         ]
+        # The message has no field for `learning`.
+        is_trained = request.method == "trained"
         return DispatchRequest(
             objects=tuple(request.objects),
-            method=request.method or "auto",
+            method="auto" if is_trained else request.method or "auto",
+            learning="trained" if is_trained else "local",
             max_cameras=request.max_cameras,
             coverage_goal=request.coverage_goal or 1.0,
             leave_alone=(*request.leave_alone, *busy),

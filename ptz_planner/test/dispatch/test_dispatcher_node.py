@@ -48,6 +48,7 @@ def test_a_plan_is_applied_survives_bad_requests_and_is_released(graph, courtyar
     assert empty.success and not empty.plan.applied and empty.plan.camera_busy > 0
     other = call(graph, objects=["crate"], incident="second")
     assert plan[0].name not in [camera.name for camera in other.plan.cameras]
+    assert call(graph, objects=["crate"], incident="second", method="trained").plan.covered > 0
     assert dispatched() == [plan[0].name]
 
     release = ReleaseCameras.Request(owner=CameraAssignment.DISPATCH)

@@ -8,7 +8,7 @@ import typer
 
 from ptz_core.errors import InputError
 from ptz_core.formats.files import atomic_output
-from ptz_planner.dispatch.request import METHODS, DispatchRequest
+from ptz_planner.dispatch.request import LEARNING, METHODS, DispatchRequest
 from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, views_json, views_table, warn
 
@@ -27,7 +27,7 @@ def dispatch(
     margin_deg: Annotated[
         float, typer.Option(min=0, max=28, help="Aiming error to allow for.")
     ] = 0,
-    learning: Annotated[str, typer.Option(help="The learners' state: local or paper.")] = "local",
+    learning: Annotated[str, typer.Option(help=", ".join(LEARNING))] = "local",
     samples: Annotated[
         bool, typer.Option("--samples", help="List every sample in the JSON.")
     ] = False,
@@ -85,7 +85,8 @@ def dispatch(
         "optimal": plan.is_optimal,
         "meets_goal": plan.meets_goal,
         "uncovered": plan.uncovered,
-        "method": method,
+        "method": "fpe-ddqn" if learning == "trained" else method,
+        "learning": learning,
     }
     if samples:
         rows = zip(plan.surface.owners, plan.surface.points.tolist(), plan.status, strict=True)
