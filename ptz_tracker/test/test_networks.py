@@ -86,6 +86,15 @@ def test_each_layout_gets_its_own_colours_scale_and_padding(tmp_path, engine, na
     assert network.boxes(RED, 0, 0.3) == pytest.approx(expected, abs=0.01)
 
 
+def test_boxes_are_thinned_before_they_are_clipped_to_the_picture(tmp_path):
+    table = np.zeros((1, 6, CELLS))
+    table[0, :5, :3] = np.transpose(
+        [[60, 32, 8, 16, 0.9], [76, 32, 40, 16, 0.8], [9, 5, 8, 8, 0.7]]
+    )
+    boxes = load_network(toy(tmp_path / "m.onnx", table)).boxes(RED, 0, 0.3)
+    assert boxes[:, :4].tolist() == [[112, 16, 128, 48]] * 2  # the third lies in the padding
+
+
 def test_a_model_of_any_size_takes_the_exporters_note_or_the_users(tmp_path):
     path = toy(tmp_path / "m.onnx", *layout("YOLO 8"), size=("h", "w"), imgsz="[96, 128]")
     assert (load_network(path).size, load_network(path, 64).size) == ((128, 96), (64, 64))

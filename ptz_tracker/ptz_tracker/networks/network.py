@@ -19,7 +19,7 @@ from ptz_tracker.networks.onnx_header import OnnxHeader, read_header
 _MAX_MEGABYTES = 1000
 _MAX_SIDE = 4096
 _PADDING = 114  # the grey of all the exporters
-_MAX_OVERLAP = 0.45
+_MAX_OVERLAP = 0.6  # generous, so that people who walk side by side keep a box each
 _KNOWN = "YOLOX, YOLO 5, 8 or 11, or an end-to-end YOLO"
 
 _loaded: WeakValueDictionary[tuple[bytes, int], "Network"] = WeakValueDictionary()
@@ -73,15 +73,16 @@ class Network:
         table = self.engine.run(blob)[0][0]
         corners, scores = self.layout.decode(table, class_id, min_score)
         corners = (corners - np.tile(offset, 2)) / np.tile(scale, 2)
-        corners = np.clip(corners, 0, np.tile(image.shape[1::-1], 2))
         sizes = corners[:, 2:] - corners[:, :2]
         order = np.argsort(-scores, kind="stable")
-        order = order[(sizes[order] > 0).all(axis=1)]
-        if self.layout.needs_suppression:
+        order = order[((sizes[order] > 0) & np.isfinite(sizes[order])).all(axis=1)]
+        if self.layout.needs_suppression:  # before the boxes are clipped, as in the exporters
             rectangles = np.hstack([corners[:, :2], sizes])[order].tolist()
             kept = cv2.dnn.NMSBoxes(rectangles, scores[order].tolist(), 0, _MAX_OVERLAP)
             order = order[np.array(kept, int).ravel()]
-        return np.column_stack([corners, scores])[order]
+        corners = np.clip(corners[order], 0, np.tile(image.shape[1::-1], 2))
+        is_in_picture = (corners[:, 2:] > corners[:, :2]).all(axis=1)
+        return np.column_stack([corners, scores[order]])[is_in_picture]
 
     def _letterbox(self, image: Image) -> tuple[np.ndarray, Floats, Floats]:
         """The input tensor, and the scale and offset that take the image's pixels to its own."""
