@@ -1,10 +1,14 @@
 """The tracker on public sequences, and on three overlapping cameras in the simulator."""
 
+import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from timeit import repeat
 from typing import NamedTuple
 
+import cv2
 import motmetrics
 import numpy as np
 from harness import ROOT, public_data, run_ptz, table
@@ -14,6 +18,7 @@ from ptz_core.formats.calibration_file import read_calibration
 from ptz_core.sites.loader import load_site
 from ptz_sim.random_walkers import RandomWalkers
 from ptz_sim.renderer import Renderer
+from ptz_tracker.networks.engines import _onnxruntime, _opencv
 from ptz_tracker.tracker import Tracker
 
 
@@ -28,7 +33,7 @@ class Sequence(NamedTuple):
 SEQUENCES = (
     Sequence("PETS", "data/pets", "View_001.xml", 7, "vtest.avi"),
     Sequence("Stadtmitte", "data/stadtmitte", "camera_points.yaml", 25, "video.avi"),
-    Sequence("MOT17-02, unseen", "data/mot17-02", "camera_heights.yaml", 30),
+    Sequence("MOT17-02", "data/mot17-02", "camera_heights.yaml", 30),
 )
 
 
@@ -79,6 +84,16 @@ def calibrating(scratch: Path) -> Iterator[list[object]]:
             yield [sequence.name, label, *cells]
 
 
+def engines() -> Iterator[list[object]]:
+    content = public_data("data/models/yolox_nano.onnx").read_bytes()
+    blob = np.random.default_rng(0).uniform(0, 255, (1, 3, 416, 416)).astype(np.float32)
+    cv2.setNumThreads(1)
+    for load in (_onnxruntime, _opencv):
+        engine = load(content)
+        seconds = repeat(partial(engine.run, blob), timer=time.process_time, number=1, repeat=60)
+        yield [engine.name, f"{1000 * np.median(seconds):.0f}"]
+
+
 def hall() -> list[object]:
     site, counter = (
         load_site(ROOT / "config/sites/hall.yaml"),
@@ -111,4 +126,5 @@ if __name__ == "__main__":
         table("track_public", header, tracking(Path(scratch)))
         header = ["sequence", "boxes", "height, m", "tilt, °", "focal length, pixels"]
         table("track_calibrate", header, calibrating(Path(scratch)))
+    table("track_engines", ["YOLOX-nano in", "ms a frame, on one core"], engines())
     table("track_hall", ["ground error, m RMS", "MOTA within 1 m", "identity switches"], [hall()])

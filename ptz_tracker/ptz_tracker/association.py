@@ -32,11 +32,12 @@ def match(
     appearance_weight: float,
     lag: float = 0.0,
     min_overlap: float = 0.0,
+    slack: float = 0.0,
 ) -> list[tuple[Target, Detection]]:
     """The likeliest pairs of targets and one camera's detections.
 
     The detections are `lag` seconds older than the targets' states. Two boxes must have at least
-    `min_overlap` as their intersection over union.
+    `min_overlap` as their intersection over union. `slack` lets a pair cost that much more.
     """
     if not (targets and detections):
         return []
@@ -53,7 +54,7 @@ def match(
         costs[both] = _box_costs(filters, boxed, min_overlap) + floor_costs
 
     costs += 2 * appearance_weight * _colour_differences(targets, detections)
-    costs = np.minimum(costs, _MAX_COST)
+    costs = np.minimum(costs - slack, _MAX_COST)
     return [
         (targets[row], detections[column])
         for row, column in zip(*linear_sum_assignment(costs), strict=True)

@@ -30,6 +30,8 @@ _COAST_PER_AGE = 0.4
 _FRAGMENT_SHARE = 0.5
 # A doubtful box must overlap the expected one so much; and more, if it may be such a fragment.
 _WEAK_OVERLAP, _FRAGMENT_OVERLAP = 0.3, 0.65
+# Such a box often shows only part of a person, so its match may cost this much more.
+_WEAK_SLACK = 5.0
 # A track is occluded when detected boxes cover this share of its own.
 _OCCLUDED_SHARE = 0.5
 # Box heights that a track of doubtful boxes must travel to be believed.
@@ -179,17 +181,20 @@ class GroundTracker:
         tentative = [t for t in self.targets if not t.id]
         pairs: list[tuple[Target, Detection]] = []
 
-        def pair_up(targets: list[Target], offers: list[Detection], overlap: float = 0.0) -> None:
+        def pair_up(
+            targets: list[Target], offers: list[Detection], overlap: float = 0.0, slack: float = 0.0
+        ) -> None:
             taken = set(itertools.chain.from_iterable(pairs))
             targets = [target for target in targets if target not in taken]
             offers = [detection for detection in offers if detection not in taken]
             weight = self._settings.appearance_weight
-            pairs.extend(match(targets, offers, camera, weight, lag, overlap))
+            pairs.extend(match(targets, offers, camera, weight, lag, overlap, slack))
 
         weak = [detection for detection in detections if detection.is_doubtful]
         pair_up(confirmed, [detection for detection in detections if not detection.is_doubtful])
         pair_up(confirmed, weak, _FRAGMENT_OVERLAP)
-        pair_up(confirmed, [d for d in weak if not _is_fragment(d, pairs)], _WEAK_OVERLAP)
+        apart = [detection for detection in weak if not _is_fragment(detection, pairs)]
+        pair_up(confirmed, apart, _WEAK_OVERLAP, _WEAK_SLACK)
         pair_up(tentative, [d for d in detections if d.box is None or d.can_start])
         return pairs
 

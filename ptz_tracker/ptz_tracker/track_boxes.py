@@ -10,9 +10,12 @@ from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.target import Target
 
 # A detector's boxes vary more than people do, so each is drawn this far towards the usual size.
-_SHRINKAGE = 0.35
+_SHRINKAGE = 0.55
 # The usual height counts as within this factor of the box's, in case the calibration is poor.
 _MAX_RESIZE = 1.4
+# The box's filter and the floor's err differently, so a box is shown halfway between the two.
+# Again in case the calibration is poor, they count as at most this many box heights apart.
+_MAX_SHIFT = 0.15
 
 
 def box_of(
@@ -25,6 +28,8 @@ def box_of(
     if camera in target.boxes:
         low, high = target.boxes[camera].box.reshape(2, 2)
         centre, size = (low + high) / 2, high - low
+        shift = np.nan_to_num(pinhole.project(middle) - centre)
+        centre += np.clip(shift, -_MAX_SHIFT * size[1], _MAX_SHIFT * size[1]) / 2
         # From above, a person looks shorter, though never shorter than wide.
         sight = middle - pinhole.position
         height = max(stature * np.linalg.norm(sight[:2]) / np.linalg.norm(sight), width)

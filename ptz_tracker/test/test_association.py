@@ -60,6 +60,18 @@ def test_weak_boxes_continue_a_track_and_a_still_doubtful_one_starts_none(street
     assert [track.position.round().tolist() for track in tracks] == [[12, 7], [18, 5]]
 
 
+def test_weak_boxes_of_the_legs_keep_somebody_who_stands_behind_a_sign(street):
+    tracker, pinhole = street
+    whole = box_at(pinhole, 12, 6)
+    height = whole[3] - whole[1]
+    legs = np.append(whole[:4] + height * np.array([0.1, 0.4, 0.03, 0]), 0.25)
+    image = np.full((480, 640, 3), (200, 40, 40), np.uint8)
+    image[: round(whole[1] + height / 2)] = (40, 40, 200)  # a red coat over blue trousers
+    for time in np.arange(0, 5, 0.15):
+        tracks = tracker.process_boxes("eye", (whole if time < 2 else legs)[None], time, image)
+    assert [track.id for track in tracks] == [1]
+
+
 @pytest.mark.parametrize("kept", [1.0, 0.6])
 def test_feet_that_are_hidden_or_out_of_the_picture_do_not_move_a_track_away(make_site, kept):
     tracker = Tracker(make_site(static_cameras=[STREET | {"position": [0.5, 7, 2.8]}]))
