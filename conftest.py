@@ -15,6 +15,9 @@ from ptz_core.sites.loader import load_site
 
 ROOT = Path(__file__).parent
 
+# Humble's messages always refuse a field of the wrong type, and later ones only when asked to.
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 

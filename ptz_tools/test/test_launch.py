@@ -10,8 +10,10 @@ from pathlib import Path
 import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
+from tf2_msgs.msg import TFMessage
 
 from ptz_planner import tether
+from ptz_ros.qos import LATCHED
 
 pytestmark = pytest.mark.usefixtures("private_domain")
 needs_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="needs the ros2 command")
@@ -91,6 +93,37 @@ def test_our_defaults_do_not_reach_the_next_launch_file(make_site, tmp_path):
         </launch>"""
     )
     assert "have theirs never" in launch(tmp_path / "robot.launch.xml")
+
+
+@needs_launch
+@pytest.mark.parametrize("ending", ["Ctrl-C", "SIGTERM"])
+def test_a_driver_takes_the_robots_namespace_and_tf_and_ends_with_launch(
+    graph, make_site, tmp_path, ending
+):
+    (tmp_path / "robot.launch.xml").write_text(
+        f"""<launch><group>
+        <push-ros-namespace namespace="{graph.namespace}"/>
+        <set_remap from="/tf_static" to="{graph.namespace}/tf_static"/>
+        <include file="{LAUNCH}/drivers.launch.py">
+          <arg name="site" value="{make_site().path}"/> <arg name="frame_prefix" value="r1/"/>
+        </include>
+        </group></launch>"""
+    )
+    mounts = graph.listen(TFMessage, "tf_static", LATCHED)
+    run = subprocess.Popen(
+        ["ros2", "launch", tmp_path / "robot.launch.xml"],
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **PIPES,
+    )
+    try:
+        graph.until(lambda: mounts and graph.probe.count_publishers("ptz/camera_states"))
+    finally:
+        os.killpg(run.pid, signal.SIGINT) if ending == "Ctrl-C" else run.terminate()
+    log = run.communicate(timeout=60)[0]
+    graph.until(lambda: not graph.probe.count_publishers("ptz/camera_states"))
+    assert "r1/south_mount" in [link.child_frame_id for link in mounts[0].transforms]
+    assert ending == "SIGTERM" or ("finished cleanly" in log and "Traceback" not in log)
 
 
 @needs_launch
