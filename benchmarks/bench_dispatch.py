@@ -21,6 +21,16 @@ def references(folder: Path) -> Iterator[list[object]]:
     yield row("3,000 cameras and objects, 10 km²", write_random_site(folder, 3000, 3000, side=3162))
 
 
+def tours() -> Iterator[list[object]]:
+    """A sample is within reach if it is covered, or left only because its cameras are busy."""
+    for shots in (1, 2, 3):
+        site = public_data("sites/dispatch-dense.yaml")
+        plan, seconds, _ = run_ptz("dispatch", site, "--shots", shots)
+        reachable = plan["covered"] + plan["uncovered"]["camera_busy"]
+        shares = [f"{100 * plan[key] / reachable:.1f}" for key in ("covered", "bound")]
+        yield [shots, len(plan["cameras"]), plan["covered"], *shares, f"{seconds:.1f}"]
+
+
 def learner(folder: Path) -> Iterator[list[object]]:
     for seed in range(5):
         site = write_random_site(folder, 300, 300, seed)
@@ -43,5 +53,7 @@ if __name__ == "__main__":
         run_ptz("dispatch", write_random_site(Path(scratch), 300, 300))  # warms the caches
         header = ["site", "covered", "bound", "cameras", "seconds", "MB"]
         table("dispatch", header, references(Path(scratch)))
+        header = ["shots", "views", "covered", "% of reachable", "bound, %", "seconds"]
+        table("dispatch_tours", header, tours())
         header = ["seed", "exact", "fpe-ddqn", "coverage lost, %", "more cameras, %", "seconds"]
         table("dispatch_learner", header, learner(Path(scratch)))

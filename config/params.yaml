@@ -9,6 +9,12 @@
 #     learned_site: ""  # Site file to write what was learned to; empty for none.
 #     own_tracks: false  # The PTZ cameras make the tracks, so learn without those.
 
+# /**/captures:
+#   ros__parameters:
+#     folder: ""  # Where the pictures and their index go.
+#     max_age_days: 7.0  # Older pictures are deleted.
+#     max_megabytes: 1000.0  # Beyond this, the oldest are deleted.
+
 # /**/coordinator:
 #   ros__parameters:
 #     max_track_age: 1.0  # Seconds after which a track is stale.
@@ -39,6 +45,7 @@
 #     margin_sigmas: 2.0  # The calibrator's deviations to allow for.
 #     zoom_margin: 0.0  # Share by which any focal length may be off.
 #     solver: "highs"  # highs, pulp, or the name of one of PuLP's solvers.
+#     settle_time: 0.4  # Seconds at rest before a picture, for the focus.
 
 # /**/driver:
 #   ros__parameters:
@@ -76,6 +83,7 @@
 #     close_up_zoom: 1.0  # The least magnification of a close-up.
 #     home_after: 5.0  # Seconds with nobody there before going home.
 #     idle: "home"  # Where a camera goes then. home, cover
+#     by_captures: false  # For `variety`, only a good capture is a good look.
 
 # /**/joystick:
 #   ros__parameters:

@@ -70,11 +70,12 @@ def nodes_for(
     calibrate: bool = True,
     calibrator: dict[str, Any] | None = None,
     tracks: str = "auto",
+    captures: str | Path = "",
 ) -> list[NodeSpec]:
     """The nodes that the site needs, or the part of it that `cameras` and `zones` choose.
 
     `simulator` and `calibrator` hold extra parameters for those nodes. `tracks` is one of
-    `track_sources.TRACK_SOURCES`.
+    `track_sources.TRACK_SOURCES`. `captures` is a folder in which to save pictures.
     """
     # An empty list cannot be a ROS parameter.
     simulator = {name: value for name, value in (simulator or {}).items() if value != ()}
@@ -102,12 +103,16 @@ def nodes_for(
         cause = "the cameras make the tracks, so give their model a `video_delay_s` in the truth"
         raise InputError(cause, site.path, key="track_delay")
     of_own = {"own_tracks": True} if own else {}
+    of_captures = {"by_captures": True} if captures else {}
     nodes = [
-        NodeSpec("planning", "ptz_planner", "follow", dict(of_own)),
+        NodeSpec("planning", "ptz_planner", "follow", of_own | of_captures),
         NodeSpec("planning", "ptz_planner", "coordinator"),
         NodeSpec("view", "ptz_planner", "markers"),
         NodeSpec("planning", "ptz_planner", "dispatcher"),
     ]
+    if captures:
+        folder = {"folder": str(Path(captures).expanduser().absolute())}
+        nodes.append(NodeSpec("planning", "ptz_planner", "captures", folder))
     if site.coverage.tags:
         nodes.append(NodeSpec("tracking", "ptz_tracker", "tag_finder"))
     for name, entry in planners_for(site).items():

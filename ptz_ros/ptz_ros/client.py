@@ -16,7 +16,7 @@ from ptz_core.cameras.camera import ros_name_of
 from ptz_core.cameras.model import View
 from ptz_core.errors import PtzError
 from ptz_msgs import msg, srv
-from ptz_msgs.action import MoveCamera, PlanDispatch
+from ptz_msgs.action import MoveCamera, PlanDispatch, RunTour
 from ptz_ros.conversions import view_fields
 from ptz_ros.qos import LATCHED
 
@@ -81,6 +81,24 @@ class PtzClient:
         if not result.success:
             raise Refused(result.message)
         return result.plan
+
+    def tour(
+        self,
+        objects: Sequence[str],
+        shots: int,
+        on_progress: Callable[[int, int], None] = lambda taken, total: None,
+        **options: Any,
+    ) -> RunTour.Result:
+        """Have each camera take up to `shots` views in turn. `options` are as for `dispatch`.
+
+        The result has the pictures. It raises `Refused` only if there are none. Ctrl-C cancels it.
+        """
+        request = msg.DispatchRequest(objects=list(objects), **options)
+        goal = RunTour.Goal(request=request, shots=shots)
+        result = self._act(RunTour, "tour", goal, lambda news: on_progress(news.taken, news.total))
+        if not (result.success or result.captures):
+            raise Refused(result.message)
+        return result
 
     def release_dispatch(self, incident: str = "") -> list[str]:
         """End one incident's dispatch, or every one. Returns the cameras that are freed."""

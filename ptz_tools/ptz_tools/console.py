@@ -26,9 +26,13 @@ def views_json(views: Mapping[str, View]) -> list[dict[str, Any]]:
 
 def views_table(views: Mapping[str, View]) -> list[str]:
     """A line of text for each camera's view."""
-    width = max(map(len, views), default=0)
+    return _table_of(views_json(views))
+
+
+def _table_of(views: list[dict[str, Any]]) -> list[str]:
+    width = max((len(view["name"]) for view in views), default=0)
     row = "{name:{width}}  pan {pan_deg:7.2f}°  tilt {tilt_deg:6.2f}°  {focal_mm:6.2f} mm"
-    return [row.format(width=width, **view) for view in views_json(views)]
+    return [row.format(width=width, **view) for view in views]
 
 
 def warn(text: str) -> None:

@@ -25,6 +25,8 @@ from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.planners import planners_for
 
 if TYPE_CHECKING:
+    from ptz_planner.captures.close_ups import CloseUps
+    from ptz_planner.captures.shots import Shots
     from ptz_tracker.tracker import Tracker
 
 
@@ -37,9 +39,15 @@ class Controllers:
         settings: FollowSettings,
         calibrator: Calibrator | None = None,
         tracker: "Tracker | None" = None,
+        close_ups: "CloseUps | None" = None,
+        shots: "Shots | None" = None,
     ) -> None:
-        """A `tracker` with PTZ cameras gets their readings and boxes, and makes the tracks."""
+        """A `tracker` with PTZ cameras gets their readings and boxes, and makes the tracks.
+
+        `close_ups` is told the tracks and the corrections, and `shots` each dispatched view.
+        """
         self.tracker = tracker
+        self._close_ups, self._shots = close_ups, shots
         self.coordinator = Coordinator(site)
         self.follow = FollowPlanner(site, settings)
         self.calibrator = calibrator
@@ -71,6 +79,8 @@ class Controllers:
         coordinator = self.coordinator
         usable, dropped = screen_tracks(tracks, now, coordinator.settings.max_track_age)
         coordinator.dropped += dropped
+        if self._close_ups:
+            self._close_ups.note_tracks(usable, now)
         if self.tracker:
             self.follow.note_looks(self.tracker.looks(now), now)
         if self.calibrator:
@@ -81,6 +91,8 @@ class Controllers:
             corrections = self.calibrator.report(now).corrections
             if self.tracker:
                 self.tracker.correct(corrections)
+            if self._close_ups:
+                self._close_ups.corrected.update(corrections)
             coordinator.corrected.update(corrections)
             self.follow.correct(corrections)
             for planner in self._planners.values():
@@ -115,4 +127,9 @@ class Controllers:
         doubts = doubts_from(corrected.corrections.uncertainties, DispatcherSettings.margin_sigmas)
         if views := dispatch(corrected.site, request, doubts=doubts).views:
             claim = Claim(Owner.DISPATCH, incident.name, expires=now + incident.hold)
-            self.coordinator.claim(claim, corrected.commands_for(views), now)
+            commands = corrected.commands_for(views)
+            self.coordinator.claim(claim, commands, now)
+            if self._shots:
+                self._shots.drop(incident.name)
+                for name, view in commands.items():
+                    self._shots.expect(incident.name, name, view, now)

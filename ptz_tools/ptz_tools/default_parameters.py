@@ -7,6 +7,7 @@ from ptz_core.settings import Settings
 from ptz_driver.camera_driver import DriverSettings
 from ptz_driver.nodes.joystick import JoystickSettings
 from ptz_planner.calibrator.settings import CalibratorSettings
+from ptz_planner.captures.capture import CaptureSettings
 from ptz_planner.coordination.coordinator import CoordinatorSettings
 from ptz_planner.dispatch.moving_plan import DispatcherSettings
 from ptz_planner.follow.settings import FollowSettings
@@ -19,6 +20,7 @@ from ptz_tracker.settings import DetectorSettings, TrackerSettings
 
 NODES: dict[str, type[Settings]] = {
     "calibrator": CalibratorSettings,
+    "captures": CaptureSettings,
     "coordinator": CoordinatorSettings,
     "detector": DetectorSettings,
     "dispatcher": DispatcherSettings,

@@ -18,6 +18,7 @@ from ptz_tools.controllers import Controllers
 
 if TYPE_CHECKING:
     from ptz_sim.renderer import Renderer
+    from ptz_tools.simulated_captures import SimulatedCaptures
     from ptz_tracker.tracker import Tracker
 
 # Seconds between a camera's reports of its view, as in the simulator node.
@@ -34,22 +35,25 @@ def run_loop(
     calibrator: Calibrator | None = None,
     from_images: bool = False,
     seed: int = 0,
+    captures: "SimulatedCaptures | None" = None,
 ) -> Iterator[float]:
     """Run to the end. Yields the time whenever walkers have been scored.
 
     With `from_images`, tracks and boxes come from drawn pictures; else the simulator makes them up.
     """
-    period = READING_PERIOD if calibrator else 0.0
+    period = READING_PERIOD if calibrator or captures else 0.0
     if not from_images:
         look = SimulatedDetector(world, seed).look if calibrator else tuple
-        yield from Loop(world, settings, calibrator, look).run(exact_tracks(world, period))
+        yield from Loop(world, settings, calibrator, look, None, captures).run(
+            exact_tracks(world, period)
+        )
         return
     from ptz_sim.renderer import Renderer
 
     with Renderer(world.truth.site) as renderer:
         look = DrawnPictures(world, renderer).look if calibrator else tuple
         reports = tracks_from_images(world, period, renderer)
-        yield from Loop(world, settings, calibrator, look).run(reports)
+        yield from Loop(world, settings, calibrator, look, None, captures).run(reports)
 
 
 def run_own_loop(
@@ -59,6 +63,7 @@ def run_own_loop(
     calibrator: Calibrator | None = None,
     drawn: Collection[str] = (),
     seed: int = 0,
+    captures: "SimulatedCaptures | None" = None,
 ) -> Iterator[float]:
     """As `run_loop`, with tracks that `tracker` makes of the PTZ cameras' own boxes.
 
@@ -79,7 +84,7 @@ def run_own_loop(
         def look() -> list[Boxes]:
             return [picture for source in sources for picture in source()]
 
-        yield from Loop(world, settings, calibrator, look, tracker).run(reports)
+        yield from Loop(world, settings, calibrator, look, tracker, captures).run(reports)
 
 
 def no_tracks(world: World) -> Iterator[None]:
@@ -186,9 +191,11 @@ class Loop:
         calibrator: Calibrator | None = None,
         look: Callable[[], Sequence[Boxes]] = tuple,
         tracker: "Tracker | None" = None,
+        captures: "SimulatedCaptures | None" = None,
     ) -> None:
-        self.world, self._look = world, look
-        self._controllers = Controllers(world.site, settings, calibrator, tracker)
+        self.world, self._look, self._captures = world, look, captures
+        takers = (captures.close_ups, captures.shots) if captures else (None, None)
+        self._controllers = Controllers(world.site, settings, calibrator, tracker, *takers)
         self.coordinator = self._controllers.coordinator
         self.follow = self._controllers.follow
 
@@ -199,7 +206,11 @@ class Loop:
             if world.score.total > scored:
                 scored = world.score.total
                 yield world.time
-            self._controllers.sense(world.readings, self._look(), world.time)
+            found = self._look()
+            self._controllers.sense(world.readings, found, world.time)
+            for capture in self._captures.take(found) if self._captures else ():
+                if capture.track is not None and capture.is_good:
+                    self.follow.note_capture(capture.track, capture.from_front)
             if tracker := self._controllers.tracker:
                 own = tracker.poll(world.time)
                 tracks = tracks if own is None else own

@@ -28,6 +28,7 @@ class DispatcherSettings(Settings):
     margin_sigmas: float = setting(2.0, "The calibrator's deviations to allow for.", (0, 10))
     zoom_margin: float = setting(0.0, "Share by which any focal length may be off.", (0, 0.5))
     solver: str = setting("highs", "highs, pulp, or the name of one of PuLP's solvers.")
+    settle_time: float = setting(0.4, "Seconds at rest before a picture, for the focus.", (0, 60))
 
 
 class MovingPlan:

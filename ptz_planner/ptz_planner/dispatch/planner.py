@@ -2,8 +2,9 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,8 @@ from ptz_core.geometry.objects import Points, SiteObject
 from ptz_core.geometry.surface_samples import Samples
 from ptz_core.sites.site import Site
 from ptz_planner.dispatch.annealing import anneal
-from ptz_planner.dispatch.candidates import fit_candidates
+from ptz_planner.dispatch.bound import relaxed_bound
+from ptz_planner.dispatch.candidates import Candidates, fit_candidates
 from ptz_planner.dispatch.centring import centred
 from ptz_planner.dispatch.exact import whole_program
 from ptz_planner.dispatch.margins import Doubt, at_its_worst
@@ -25,6 +27,7 @@ from ptz_planner.dispatch.problem import Problem, Solution
 from ptz_planner.dispatch.reduction import unbeaten_views
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.solvers import solve
+from ptz_planner.dispatch.tours import _in_order, _of_best_cameras, _repeated
 from ptz_planner.dispatch.visibility import Status, Surface, sample_objects, sight_samples
 from ptz_planner.other_solvers import check_solver, write_mps
 from ptz_planner.progress import Progress
@@ -40,6 +43,14 @@ class Plan:
     bound: float  # on `value`, over the candidate views
     is_optimal: bool  # over the candidate views
     meets_goal: bool
+    # Each camera's views in turn, of which `views` has the first.
+    tours: Mapping[str, tuple[View, ...]] = field(default_factory=dict)
+
+    @property
+    def all_views(self) -> list[tuple[str, View]]:
+        """Every view with its camera, each camera's in their order."""
+        tours = self.tours or {name: (view,) for name, view in self.views.items()}
+        return [(name, view) for name, views in tours.items() for view in views]
 
     @property
     def covered(self) -> int:
@@ -65,6 +76,8 @@ class Plan:
     def describe(self) -> str:
         """The plan in one line."""
         text = f"{len(self.views)} cameras cover {self.covered:,} of {self.total:,} samples"
+        if len(self.all_views) > len(self.views):
+            text += f" in {len(self.all_views):,} views"
         reasons = [f"{n:,} {why.replace('_', ' ')}" for why, n in self.uncovered.items() if n]
         return f"{text}; uncovered: {', '.join(reasons)}" if reasons else text
 
@@ -105,29 +118,59 @@ class Incident:
         share = request.coverage_goal
         goal = math.ceil(share * weights.sum() - 1e-9) if share < 1 else math.inf
         budget = request.max_cameras or math.inf
+        self._bound_of_all: float | None = None  # once some cameras have been set aside
+        if request.shots > 1:
+            whole = Problem(fitted.cameras, fitted.covers, weights, budget, goal)
+            self._candidates, self.problem = self._with_shots(fitted, whole, progress)
+            return
         while not (keep := unbeaten_views(Problem(fitted.cameras, fitted.covers, weights))).all():
             fitted = fitted.only(keep)
         self._candidates = fitted
         self.problem = Problem(fitted.cameras, fitted.covers, weights, budget, goal)
 
-    def plan(self, solution: Solution) -> Plan:
-        """Centre the views, and count what they cover by the camera model itself."""
-        views, status = {}, self._status.copy()
+    def _with_shots(
+        self, fitted: Candidates, problem: Problem, progress: Progress
+    ) -> tuple[Candidates, Problem]:
+        """The solvers count views, so a limit on cameras is met by choosing those first."""
+        shots = self.request.shots
+        if problem.budget < problem.camera_count:
+            self._bound_of_all = relaxed_bound(_repeated(problem, shots)[0], 0, progress.within(1))
+            fitted = fitted.only(_of_best_cameras(problem, shots))
+            problem = replace(problem, cameras=fitted.cameras, covers=fitted.covers)
+        repeated, rows = _repeated(problem, shots)
+        return Candidates(fitted.cameras[rows], fitted.views[rows], repeated.covers), repeated
+
+    def plan(self, solution: Solution, starts: Mapping[str, View] | None = None) -> Plan:
+        """Centre the views, and count what they cover by the camera model itself.
+
+        Each camera's views are ordered from its view in `starts`, or else from its home.
+        """
+        chosen, status = defaultdict[str, list[View]](list), self._status.copy()
         points = self.surface.points
         resolution = self.site.requirements.pixels_per_metre
         for row in np.sort(solution.views):
             index = self._candidates.cameras[row]
             camera, sighted = self._cameras[index], self._sighted[index]
             fitted = View(*self._candidates.views[row])
-            view = views[camera.name] = centred(camera, fitted, points[self.problem.members(row)])
+            view = centred(camera, fitted, points[self.problem.members(row)])
+            chosen[camera.name].append(view)
             # With a margin, a sample that is framed by luck does not count.
             has_margin = self.request.pointing_margin or self._aim_doubts[index]
             claimed = self.problem.members(row) if has_margin else sighted
             status[claimed[camera.resolves(view, points[claimed], resolution)]] = Status.COVERED
         value = int(self.problem.weights[status == Status.COVERED].sum())
+        if self._bound_of_all is not None:
+            solution = Solution(solution.views, self._bound_of_all, value >= self._bound_of_all)
         bound = max(solution.bound, value) * self._priority_per_weight
         meets_goal = value >= min(self.problem.goal, self.problem.weights.sum())
-        return Plan(views, self.surface, status, bound, solution.is_optimal, bool(meets_goal))
+        tours, cameras = {}, {camera.name: camera for camera in self._cameras}
+        for name, own in chosen.items():
+            camera = cameras[name]
+            start = (starts or {}).get(name, camera.home)
+            tours[name] = _in_order(camera.model, start, list(dict.fromkeys(own)))
+        views = {name: tour[0] for name, tour in tours.items()}
+        is_optimal = solution.is_optimal
+        return Plan(views, self.surface, status, bound, is_optimal, bool(meets_goal), tours)
 
     def write_program(self, path: Path) -> None:
         """Write the integer program as MPS. Comments say which view each variable stands for."""
@@ -146,18 +189,20 @@ def dispatch(
     progress: Progress | None = None,
     doubts: Mapping[str, Doubt] | None = None,
     mps: Path | None = None,
+    starts: Mapping[str, View] | None = None,
 ) -> Plan:
     """Choose cameras and views that see the most of the requested objects.
 
     Of equally good plans it takes the one with the fewest cameras. `progress` reports and can
     cancel. `doubts` widen the request's margins camera by camera. `mps` is a file to which the
-    integer program is written first.
+    integer program is written first. `starts` are the cameras' present views, from which several
+    `shots` are put in order.
     """
     progress = (progress or Progress()).within(request.seconds)
     incident = Incident(site, request, progress.within(request.seconds * 0.6), doubts)
     if mps:
         incident.write_program(mps)
-    return incident.plan(solve(incident.problem, request, progress))
+    return incident.plan(solve(incident.problem, request, progress), starts)
 
 
 def warm_up_dispatch(site: Site) -> None:

@@ -26,6 +26,7 @@ class DispatchRequest(Settings):
     learning: str = setting("local", "How the learned methods learn.", choices=LEARNING)
     zoom_margin: float = setting(0.0, "Share by which a focal length may be off.", (0, 0.5))
     solver: str = setting("highs", "Of `auto` and `exact`: highs, pulp, or a PuLP solver's name.")
+    shots: int = setting(1, "The most views that each camera takes in turn.", (1, 12))
 
     def __post_init__(self) -> None:
         super().__post_init__()

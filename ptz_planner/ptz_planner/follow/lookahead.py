@@ -43,7 +43,9 @@ class Lookahead:
         self._grid.fill()
         self.memory = TargetMemory(site, settings)
         self._variety = (
-            VarietyGoal(site, settings.look_time) if settings.goal == "variety" else None
+            VarietyGoal(site, settings.look_time, settings.by_captures)
+            if settings.goal == "variety"
+            else None
         )
         self._corrections = Corrections()
 
@@ -55,6 +57,11 @@ class Lookahead:
                 self._place(camera, _NEGLIGIBLE_SHIFT)
         if self._variety:
             self._variety.correct(corrected)
+
+    def note_capture(self, track: int, from_front: bool) -> None:
+        """Take in that a good picture of this person has been had."""
+        if self._variety:
+            self._variety.note_capture(track, from_front)
 
     def step_times(self, request: FollowRequest) -> Floats:
         """Seconds from now at which the targets are counted."""

@@ -62,6 +62,11 @@ class FollowPlanner:
             true = [k._replace(view=self.corrected.true_view(k.camera, k.view)) for k in known]
             self.policy.note_looks(true, now)
 
+    def note_capture(self, track: int, from_front: bool) -> None:
+        """Take in that a good picture of this person has been had, for the `variety` goal."""
+        if isinstance(self.policy, Lookahead):
+            self.policy.note_capture(track, from_front)
+
     def select_views(self, request: FollowRequest) -> FollowDecision:
         """Decide on a view for each camera that is needed.
 

@@ -23,7 +23,8 @@ _ANY_SIDE, _FRONT = 0, 1
 class VarietyGoal:
     """Counts how long each person has been in view, and lowers the priority of those seen."""
 
-    def __init__(self, site: Site, look_time: float) -> None:
+    def __init__(self, site: Site, look_time: float, by_captures: bool = False) -> None:
+        self._by_captures = by_captures
         self._site, self._look_time = site, max(look_time, 1e-9)
         self._track_delay = 0.0
         self._seconds: dict[int, Floats] = {}  # by id
@@ -33,6 +34,11 @@ class VarietyGoal:
         """Judge by the corrected site from now on."""
         self._site = corrected.site
         self._track_delay = corrected.corrections.track_delay
+
+    def note_capture(self, track: int, from_front: bool) -> None:
+        """Count a good capture of this person as a good look."""
+        had = self._seconds.get(track, np.zeros(2))
+        self._seconds[track] = np.maximum(had, np.array([1, from_front]) * self._look_time)
 
     def update(
         self, targets: Targets, views: Mapping[str, View], now: float, riders: Sequence[Camera] = ()
@@ -45,7 +51,7 @@ class VarietyGoal:
         seen = np.zeros((len(targets.ids), 2), bool)
         seen[found.walkers, _ANY_SIDE] = True
         seen[found.walkers[in_front], _FRONT] = True
-        gained = seen * (elapsed if 0 < elapsed < 5 else 0.0)
+        gained = seen * (elapsed if 0 < elapsed < 5 and not self._by_captures else 0.0)
         self._seconds = {
             n: self._seconds.get(n, 0) + row for n, row in zip(targets.ids, gained, strict=True)
         }

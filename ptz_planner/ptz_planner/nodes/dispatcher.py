@@ -2,27 +2,33 @@
 
 import time
 from array import array
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 
 from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError, PtzError
 from ptz_core.geometry.poses import IDENTITY
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_msgs import msg
-from ptz_msgs.action import PlanDispatch
-from ptz_msgs.srv import ClaimCameras, Dispatch
+from ptz_msgs.action import PlanDispatch, RunTour
+from ptz_msgs.srv import ClaimCameras, Dispatch, ReleaseCameras
 from ptz_planner.coordination.ownership import Owner, is_dispatchable
 from ptz_planner.dispatch.margins import doubts_from
 from ptz_planner.dispatch.moving_plan import MovingPlan
 from ptz_planner.dispatch.planner import Plan, dispatch, warm_up_dispatch
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.schedule import IncidentSchedule
+from ptz_planner.dispatch.tours import _in_order
+from ptz_planner.nodes.dispatch_pictures import _DispatchPictures
 from ptz_planner.nodes.platform_dispatches import PlatformDispatches
+from ptz_planner.nodes.tour_run import _TourRun
 from ptz_planner.other_solvers import check_solver
 from ptz_planner.progress import Cancelled, Progress
 from ptz_ros.conversions import to_header, to_view
@@ -36,7 +42,7 @@ _REPLAN_TIME = 1.5  # seconds; the platforms move on meanwhile
 
 
 class DispatcherNode(SiteNode):
-    """Serves `dispatch` as a service and an action, and raises the site's incidents."""
+    """Serves `dispatch` and `tour`, and raises the site's incidents."""
 
     def __init__(self, **node_options: object) -> None:
         super().__init__("dispatcher", **node_options)
@@ -61,6 +67,16 @@ class DispatcherNode(SiteNode):
             PlanDispatch,
             "dispatch",
             self._execute,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            callback_group=group,
+        )
+        self._pictures = _DispatchPictures(self, self._corrected, self._settings.settle_time)
+        self._release = self.create_client(ReleaseCameras, "release_cameras", callback_group=group)
+        self._tour_action = ActionServer(
+            self,
+            RunTour,
+            "tour",
+            self._tour,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             callback_group=group,
         )
@@ -95,14 +111,57 @@ class DispatcherNode(SiteNode):
         return await self._answer(call.request, response, None)
 
     async def _execute(self, goal: Any) -> PlanDispatch.Result:
-        result = await self._answer(goal.request.request, PlanDispatch.Result(), goal)
-        if result.success:
-            goal.succeed()
-        elif goal.is_cancel_requested:
-            goal.canceled()
-        else:
-            goal.abort()
-        return result
+        return _ended(goal, await self._answer(goal.request.request, PlanDispatch.Result(), goal))
+
+    async def _tour(self, goal: Any) -> RunTour.Result:
+        request, result = goal.request.request, RunTour.Result()
+        try:
+            self._refuse_if_touring(request.incident)
+            self._pictures.listeners[request.incident] = lambda *_: None
+            try:
+                await self._run_tour(goal, result)
+            finally:
+                del self._pictures.listeners[request.incident]
+        except PtzError as error:
+            result.message = str(error)
+        return _ended(goal, result)
+
+    async def _run_tour(self, goal: Any, result: RunTour.Result) -> None:
+        request, feedback, began = goal.request.request, RunTour.Feedback(), time.monotonic()
+        asked = replace(self._from_request(request), shots=goal.request.shots)
+        plan = (await self._plan(asked, self._moving.riders(), goal, feedback)).plan
+        # Only now is it known where the cameras are.
+        starts, command = self._pictures.shots.views, self._corrected.command_for
+        tours = {
+            name: _in_order(
+                self.site.cameras[name].model, starts[name], [command(name, v) for v in views]
+            )
+            for name, views in plan.tours.items()
+        }
+        result.plan = _to_plan(replace(plan, tours=tours))
+        feedback.stage, feedback.total = "touring", len(result.plan.cameras)
+        tour = _TourRun(self, self._pictures, request.incident, tours)
+
+        def goes_on() -> bool:
+            feedback.elapsed, feedback.taken = time.monotonic() - began, len(tour.captures)
+            goal.publish_feedback(feedback)
+            return not goal.is_cancel_requested
+
+        self._moving.forget(request.incident)
+        self._pictures.shots.drop(request.incident)
+        try:
+            await tour.run(partial(self._claim_views, request), goes_on)
+        finally:
+            result.captures = tour.captures
+            release = ReleaseCameras.Request(owner=int(Owner.DISPATCH), holder=request.incident)
+            await self._ask_coordinator(self._release, release, "the cameras were not given back")
+        self._publish_coverage(request.incident, plan)
+        result.plan.applied, result.success = bool(tours), not tour.misses
+        result.message = "; ".join([plan.describe(), *tour.misses])
+
+    def _refuse_if_touring(self, incident: str) -> None:
+        if incident in self._pictures.listeners:
+            raise InputError(f"a tour of {incident!r} is running; cancel it first", key="incident")
 
     async def _answer(self, request: msg.DispatchRequest, answer: Any, goal: Any) -> Any:
         try:
@@ -113,7 +172,11 @@ class DispatcherNode(SiteNode):
             answer.plan, answer.message = _to_plan(plan), plan.describe()
             # An empty plan would only take the running one away.
             if request.apply and plan.views:
+                self._refuse_if_touring(request.incident)
                 await self._apply(request, held, request.hold)
+                self._pictures.shots.drop(request.incident)
+                if self._pictures.is_wanted:
+                    self._pictures.expect(request.incident, plan.views, holds_aims=True)
                 self._moving.on_applied(request, held)
                 answer.plan.applied = True
             answer.success = True
@@ -151,9 +214,10 @@ class DispatcherNode(SiteNode):
         return await self._plan(quick, riders, None)
 
     async def _plan(
-        self, request: DispatchRequest, riders: dict[str, Camera], goal: Any
+        self, request: DispatchRequest, riders: dict[str, Camera], goal: Any, feedback: Any = None
     ) -> MovingPlan:
-        feedback = PlanDispatch.Feedback(stage="waiting")
+        feedback = feedback or PlanDispatch.Feedback()
+        feedback.stage = "waiting"
         started = time.monotonic()
         progress = Progress(lambda stage: setattr(feedback, "stage", stage))
         self._jobs.append(progress)
@@ -178,38 +242,60 @@ class DispatcherNode(SiteNode):
     def _as_commands(self, held: MovingPlan) -> Plan:
         """The plan with the views to command now, from where the platforms have got to."""
         views = held.views(self._moving.riders().values())
-        return replace(held.plan, views=self._corrected.commands_for(views))
+        return replace(held.plan, views=self._corrected.commands_for(views), tours={})
 
     async def _apply(self, request: msg.DispatchRequest, held: MovingPlan, hold: float) -> None:
         plan = self._as_commands(held)
+        await self._claim_views(request, plan.views, hold)
+        self._publish_coverage(request.incident, plan)
+
+    async def _claim_views(
+        self, request: msg.DispatchRequest, views: Mapping[str, View], hold: float
+    ) -> None:
         claim = ClaimCameras.Request(
             owner=int(Owner.DISPATCH),
             holder=request.incident,
-            views=[to_view(name, view) for name, view in plan.views.items()],
+            views=[to_view(name, view) for name, view in views.items()],
             duration=hold,
             reason=f"watching {', '.join(request.objects)}"[:200],
         )
-        call = self._claim.call_async(claim)
+        answer = await self._ask_coordinator(self._claim, claim, "the plan was not applied")
+        if not answer.success:
+            raise PtzError(f"the plan was not applied: {answer.message}")
+
+    async def _ask_coordinator(self, client: Any, request: Any, otherwise: str) -> Any:
+        call = client.call_async(request)
         deadline = time.monotonic() + _COORDINATOR_TIMEOUT
         while not call.done() and time.monotonic() < deadline:
             await self.pause(0.01)
         if not call.done():
-            self._claim.remove_pending_request(call)
-            raise PtzError("the plan was not applied: the coordinator does not answer")
-        if not call.result().success:
-            raise PtzError(f"the plan was not applied: {call.result().message}")
+            client.remove_pending_request(call)
+            raise PtzError(f"{otherwise}: the coordinator does not answer")
+        return call.result()
+
+    def _publish_coverage(self, incident: str, plan: Plan) -> None:
         samples = msg.SampleCoverage(
             header=to_header(self.seconds()),
-            incident=request.incident,
+            incident=incident,
             positions=array("d", plan.surface.points.tobytes()),
             status=array("B", plan.status.tolist()),
         )
         self._coverage_out.publish(samples)
 
 
+def _ended(goal: Any, result: Any) -> Any:
+    if result.success:
+        goal.succeed()
+    elif goal.is_cancel_requested:
+        goal.canceled()
+    else:
+        goal.abort()
+    return result
+
+
 def _to_plan(plan: Plan) -> msg.DispatchPlan:
     return msg.DispatchPlan(
-        cameras=[to_view(name, view) for name, view in plan.views.items()],
+        cameras=[to_view(name, view) for name, view in plan.all_views],
         covered=plan.covered,
         total=plan.total,
         value=plan.value,

@@ -9,7 +9,7 @@ from ptz_core.errors import InputError
 from ptz_core.formats.state_file import restore_state, save_state
 from ptz_core.sites.corrections import Corrections
 from ptz_core.tracking.tracks import Track, describe_dropped, screen_tracks
-from ptz_msgs.msg import CameraStateArray, TargetTrackArray
+from ptz_msgs.msg import CameraStateArray, Capture, TargetTrackArray
 from ptz_msgs.srv import LockTarget, SelectViews
 from ptz_planner.follow.lookout import Lookout
 from ptz_planner.follow.planner import FollowPlanner
@@ -20,7 +20,7 @@ from ptz_ros.correction_feed import CorrectionFeed
 from ptz_ros.look_conversions import from_looks
 from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
-from ptz_ros.qos import MERGED
+from ptz_ros.qos import EVERY_ONE, MERGED
 from ptz_ros.site_node import OK, Health, SiteNode
 from ptz_ros.track_wire import TrackReport
 
@@ -39,6 +39,8 @@ class FollowNode(SiteNode):
         self._decision_seconds = 0.0
         self.create_service(SelectViews, "select_views", self._select_views)
         self.create_service(LockTarget, "lock_target", self._lock)
+        if self._planner.settings.by_captures:
+            self.create_subscription(Capture, "captures", self._on_capture, EVERY_ONE)
         self._state_file = self.state_file()
         if isinstance(self._planner.policy, Lookout):
             self.create_subscription(CameraStateArray, "looks", self._on_looks, MERGED)
@@ -63,6 +65,10 @@ class FollowNode(SiteNode):
         policy = self._planner.policy
         if isinstance(policy, Lookout) and not policy.memory.flow.restore(state["flow"]):
             self.get_logger().info("the floor has changed, so its entrances are learned afresh")
+
+    def _on_capture(self, capture: Capture) -> None:
+        if capture.is_person and capture.is_good:
+            self._planner.note_capture(capture.track, capture.from_front)
 
     def _on_looks(self, looks: CameraStateArray) -> None:
         self._planner.note_looks(from_looks(looks), self.seconds())

@@ -55,6 +55,7 @@ def arguments() -> list[DeclareLaunchArgument]:
         ("truth", "", "Site file of how things really are, for the simulator alone.", None),
         ("track_delay", "0", "Seconds by which the simulator's tracks come late.", None),
         ("tracks", "auto", "own: from the PTZ cameras; all: and static ones.", [*TRACK_SOURCES]),
+        ("captures", "", "Folder in which to save close-ups and dispatched views.", None),
         ("calibrate", "true", "Correct the cameras by their own pictures.", _BOOLEANS),
         ("respawn", "true", "Start a node again when it dies.", _BOOLEANS),
         ("use_sim_time", "auto", "auto: when nothing in the site is real.", [*_BOOLEANS, "auto"]),
@@ -103,6 +104,7 @@ def _actions(context: LaunchContext, groups: Collection[str]) -> list[Node]:
         joystick=is_on["joystick"],
         calibrate=is_on["calibrate"],
         tracks=given["tracks"],
+        captures=given["captures"],
     )
     prefix = {"frame_prefix": given["frame_prefix"]} if given["frame_prefix"] else {}
     actions = [

@@ -67,12 +67,16 @@ class PlatformDispatches:
 
     def on_applied(self, request: msg.DispatchRequest, held: MovingPlan) -> None:
         """Take in a new plan, in place of its incident's earlier one."""
-        self._running.pop(request.incident, None)
+        self.forget(request.incident)
         if held.aims:
             seconds, now = request.hold or math.inf, time.monotonic()
             running = _Running(request, held, held.plan.value, seconds, now, held.riders)
             self._running[request.incident] = running
             self._publish_aims(held)
+
+    def forget(self, incident: str) -> None:
+        """Stop caring for this incident's plan."""
+        self._running.pop(incident, None)
 
     def _publish_aims(self, held: MovingPlan) -> None:
         for name, aim in held.aims.items():

@@ -10,7 +10,7 @@ from ptz_core.errors import InputError
 from ptz_core.formats.files import atomic_output
 from ptz_planner.dispatch.request import LEARNING, METHODS, DispatchRequest
 from ptz_tools.commands import options
-from ptz_tools.console import StatusLine, report, views_json, views_table, warn
+from ptz_tools.console import StatusLine, _table_of, report, warn
 
 
 def dispatch(
@@ -40,6 +40,9 @@ def dispatch(
     ] = 0,
     solver: options.Solver = "highs",
     mps: options.Mps = None,
+    shots: Annotated[
+        int, typer.Option(min=1, max=12, help="The most views that each camera takes in turn.")
+    ] = 1,
 ) -> None:
     """Point the fewest cameras at the most of the objects' surfaces."""
     from ptz_core.sites.loader import load_site
@@ -63,6 +66,7 @@ def dispatch(
         learning=learning,
         zoom_margin=margin_zoom,
         solver=solver,
+        shots=shots,
     )
     options.refuse_overwriting(mps, site_file)
     if mps and plot and mps.resolve() == plot.resolve():
@@ -76,8 +80,9 @@ def dispatch(
         if figure:
             draw_dispatch(figure, site, plan)
 
+    views = [{"name": name} | view.in_degrees() for name, view in plan.all_views]
     result = {
-        "cameras": views_json(plan.views),
+        "cameras": views,
         "covered": plan.covered,
         "total": plan.total,
         "value": plan.value,
@@ -96,6 +101,6 @@ def dispatch(
         ]
     proof = "proven best" if plan.is_optimal else f"at most {plan.bound:,g} is possible"
     verdict = f"value {plan.value:,g}: {proof} among the candidate views"
-    report(result, "\n".join([*views_table(plan.views), plan.describe(), verdict]), as_json)
+    report(result, "\n".join([*_table_of(views), plan.describe(), verdict]), as_json)
     if coverage_goal < 1 and not plan.meets_goal:
         warn(f"the goal of {coverage_goal:.1%} was not reached; this is the best plan found")

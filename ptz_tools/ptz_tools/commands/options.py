@@ -51,6 +51,10 @@ LearnedSite = Annotated[
     Optional[Path], typer.Option(metavar="OUT", help="Write the site, with what was learned.")
 ]
 ParamsFile = Annotated[Optional[Path], typer.Option(help="ROS parameters file for the nodes.")]
+Captures = Annotated[
+    Optional[Path],
+    typer.Option(metavar="DIR", help="Save each person's best close-up, and dispatched views."),
+]
 
 
 def require_positive(flag: str, value: float | None) -> None:

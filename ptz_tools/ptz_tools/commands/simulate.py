@@ -20,6 +20,7 @@ from ptz_tools.console import StatusLine, report, warn
 if TYPE_CHECKING:
     from ptz_core.sites.site import Site
     from ptz_sim.world import Scenario, World
+    from ptz_tools.simulated_captures import SimulatedCaptures
     from ptz_tracker.tracker import Tracker
 
 DEFAULT_DURATION = 60.0
@@ -81,6 +82,7 @@ def simulate(
         BoxSource,
         typer.Option(help="With own tracks: run the detectors on drawn pictures, or not."),
     ] = BoxSource.AUTO,
+    captures: options.Captures = None,
 ) -> None:
     """Run the whole loop without ROS, as fast as it can, repeatably."""
     from ptz_core.sites.loader import load_site
@@ -121,16 +123,19 @@ def simulate(
     faults = set[tuple[str, str]]()
     in_the_loop = calibrator if calibrate else None
     tracker = _tracker_of(site) if is_own else None
+    saver = _saver_of(world, captures) if captures else None
+    settings = replace(settings, by_captures=bool(saver))
     if tracker:
         drawn = _drawn_cameras(site, boxes, bool(trajectories))
         settings = replace(settings, own_tracks=True)
-        steps = run_own_loop(world, settings, tracker, in_the_loop, drawn, seed)
+        steps = run_own_loop(world, settings, tracker, in_the_loop, drawn, seed, saver)
     else:
-        steps = run_loop(world, settings, in_the_loop, tracks is TrackSource.IMAGES, seed)
+        steps = run_loop(world, settings, in_the_loop, tracks is TrackSource.IMAGES, seed, saver)
     learned = calibrator.report(world.time)
     with (
         atomic_output(learned_site) if learned_site else nullcontext() as draft,
         _pose_log(poses) as log_poses,
+        saver or nullcontext(),
         StatusLine() as status,
     ):
         for time in steps:
@@ -139,6 +144,8 @@ def simulate(
             news = [(name, camera.fault) for name, camera in learned.cameras.items()]
             if tracker and time - world.start > _FIRST_PICTURES:
                 news += [(look.camera, look.fault) for look in tracker.looks(time)]
+            if saver:
+                news.append(("captures", saver.fault))
             for name, fault in news:
                 if fault and (kind := (name, kind_of(fault))) not in faults:
                     faults.add(kind)
@@ -149,6 +156,8 @@ def simulate(
         if draft and learned_site:
             draft.write_text(learned_site_text(site, learned.corrections, learned_site), "utf-8")
 
+    if saver and saver.fault and ("captures", kind_of(saver.fault)) not in faults:
+        warn(saver.fault)
     if score.off_floor:
         warn(f"{score.off_floor:,} of {score.total:,} walker samples lie off the site's floor")
     elapsed = world.time - world.start
@@ -170,7 +179,18 @@ def simulate(
         "calibration": report_as_json(site, learned) if calibrate else None,
     }
     summary = f"observed {score.percent_observed:.1f}% of {score.total:,} walker samples"
-    report(result, f"{summary} in {elapsed:.1f} s", as_json)
+    summary += f" in {elapsed:.1f} s"
+    if saver:
+        result["captures"] = saver.count
+        summary += f"\nsaved {saver.count:,} pictures in {captures}"
+    report(result, summary, as_json)
+
+
+def _saver_of(world: "World", folder: Path) -> "SimulatedCaptures":
+    from ptz_planner.captures.capture import CaptureSettings
+    from ptz_tools.simulated_captures import SimulatedCaptures
+
+    return SimulatedCaptures(world, CaptureSettings(str(folder)))
 
 
 def _chosen_source(tracks: TrackSource, site: "Site", scenario: "Scenario") -> TrackSource:

@@ -56,6 +56,7 @@ def up(
         str,
         typer.Option(help="own: from the PTZ cameras alone; all: with the static ones; or given."),
     ] = "auto",
+    captures: options.Captures = None,
 ) -> None:
     """Run the site's ROS graph until Ctrl-C, the duration or the end of the trajectories."""
     from ptz_core.sites.loader import load_site
@@ -88,6 +89,7 @@ def up(
         calibrate=calibrate,
         calibrator=calibrator,
         tracks=tracks,
+        captures=captures or "",
     )
     chosen = set(names_in(groups) or GROUPS)
     if not chosen <= set(GROUPS):

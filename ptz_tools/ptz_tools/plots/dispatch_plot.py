@@ -17,11 +17,10 @@ def draw_dispatch(figure: "Figure", site: Site, plan: Plan) -> None:
     """Draw the plan from above, with a legend of the samples' fates."""
     axes = figure.subplots()
     draw_site(axes, site)
-    reach = {
-        name: site.cameras[name].model.reach(view.focal_mm, site.requirements.pixels_per_metre)
-        for name, view in plan.views.items()
-    }
-    draw_views(axes, site, plan.views, reach, color="tab:blue", alpha=0.18, linewidth=0.5)
+    for name, view in plan.all_views:
+        reach = site.cameras[name].model.reach(view.focal_mm, site.requirements.pixels_per_metre)
+        style = {"color": "tab:blue", "alpha": 0.18, "linewidth": 0.5}
+        draw_views(axes, site, {name: view}, {name: reach}, **style)
     draw_cameras(axes, site, plan.views, color="tab:blue", label="dispatched")
     if unused := [name for name in site.located_cameras if name not in plan.views]:
         draw_cameras(axes, site, unused, color="0.6", label="not used")

@@ -1,0 +1,1 @@
+"""Captures: choosing the pictures that are worth keeping, and keeping them."""

@@ -1,0 +1,148 @@
+"""The captures node: saves close-ups and the dispatcher's pictures, and announces each."""
+
+import math
+import os
+from collections import deque
+from functools import partial
+
+import cv2
+from sensor_msgs.msg import CompressedImage
+
+from ptz_core.arrays import Floats
+from ptz_core.errors import InputError
+from ptz_msgs import msg
+from ptz_planner.captures.capture import CaptureSettings
+from ptz_planner.captures.close_ups import CloseUps
+from ptz_planner.captures.writer import _CaptureWriter
+from ptz_planner.nodes.capture_conversion import (
+    _decoded,
+    _from_dispatch_picture,
+    _jpeg_of,
+    _to_capture,
+)
+from ptz_ros.box_conversions import from_boxes
+from ptz_ros.conversions import from_stamp, from_view
+from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.image_topics import image_topics
+from ptz_ros.platforms import Platforms
+from ptz_ros.process import run
+from ptz_ros.qos import EVERY_ONE, LAST_DOZEN, LATCHED, MERGED, SENSOR
+from ptz_ros.site_node import WARN, Health, SiteNode
+from ptz_ros.track_feed import TrackFeed
+
+# In seconds.
+_STALE_TRACKS, _WAIT_FOR_BOXES, _SAME_PICTURE, _LOOK_EVERY, _LAST_WRITES = 2.0, 2.0, 0.02, 0.15, 3.0
+
+
+class CapturesNode(SiteNode):
+    """Writes to its `folder`, and publishes each saved picture on `captures`."""
+
+    def __init__(self, **node_options: object) -> None:
+        super().__init__("captures", **node_options)
+        settings = self.declare_settings(CaptureSettings)
+        if not settings.folder:
+            raise InputError("give the folder for the pictures", key="parameter folder")
+        self.site.sight.warm_up()
+        self._close_ups, self._writer = CloseUps(self.site), _CaptureWriter(settings)
+        self._platforms = Platforms(self, self.site.cameras.values())
+        self._recent = {name: deque[CompressedImage](maxlen=60) for name in self.site.cameras}
+        self._looked = dict.fromkeys(self.site.cameras, -math.inf)
+        self._on_somebody = set[str]()
+        self._out = self.create_publisher(msg.Capture, "captures", EVERY_ONE)
+        self._latest_out = self.create_publisher(msg.Capture, "captures/latest", LAST_DOZEN)
+        CorrectionFeed(self, self._close_ups.corrected.update)
+        self._tracks = TrackFeed(self, _STALE_TRACKS, self._on_tracks)
+        self._tracks.subscribe()
+        self.create_subscription(msg.CameraStateArray, "camera_states", self._on_states, MERGED)
+        self.create_subscription(msg.CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
+        self.create_subscription(msg.Capture, "dispatch/pictures", self._on_dispatch, EVERY_ONE)
+        for name, camera in self.site.cameras.items():
+            topic, on_image = image_topics(camera)[CompressedImage], partial(self._on_image, name)
+            self.subscribe_while(
+                partial(self._is_wanted, name), CompressedImage, topic, on_image, SENSOR
+            )
+            if camera.detector:
+                topic, on_boxes = f"{camera.ros_name}/detections", partial(self._on_boxes, name)
+                self.create_subscription(msg.BoxDetectionArray, topic, on_boxes, MERGED)
+        self.create_steady_timer(0.1, self._announce)
+
+    def health(self) -> list[Health]:
+        """How many pictures were saved, and why any cannot be."""
+        saved, fault = self._writer.saved, self._writer.fault
+        return [Health(WARN, fault, {"saved": saved}) if fault else self.running(saved=saved)]
+
+    def close(self) -> None:
+        """Save the pictures that wait."""
+        self._writer.close(_LAST_WRITES)
+
+    def _is_wanted(self, name: str) -> bool:
+        """A real stream takes seconds to open, while a simulated one costs only when watched."""
+        camera = self.site.cameras[name]
+        return name in self._on_somebody or camera.driver.type != "sim" or camera.detects_itself
+
+    def _on_owners(self, assignments: msg.CameraAssignmentArray) -> None:
+        busy = msg.CameraAssignment.FOLLOW
+        self._on_somebody = {each.name for each in assignments.cameras if each.owner >= busy}
+
+    def _on_tracks(self) -> None:
+        self._close_ups.note_tracks(self._tracks.read()[0], self.seconds())
+
+    def _on_states(self, states: msg.CameraStateArray) -> None:
+        for state in states.cameras:
+            if state.online:
+                stamp = from_stamp(state.header.stamp)
+                self._close_ups.note_view(state.name, from_view(state), stamp)
+
+    def _on_image(self, name: str, image: CompressedImage) -> None:
+        if not from_stamp(image.header.stamp):
+            image.header.stamp = self.get_clock().now().to_msg()
+        stamp, recent = from_stamp(image.header.stamp), self._recent[name]
+        if self.site.cameras[name].detector:
+            recent.append(image)
+            while abs(stamp - from_stamp(recent[0].header.stamp)) > _WAIT_FOR_BOXES:
+                recent.popleft()
+        if abs(stamp - self._looked[name]) >= _LOOK_EVERY:
+            self._looked[name] = stamp
+            self._offer(name, image, None)
+
+    def _on_boxes(self, name: str, boxes: msg.BoxDetectionArray) -> None:
+        stamp = from_stamp(boxes.header.stamp)
+        for image in self._recent[name]:
+            if abs(from_stamp(image.header.stamp) - stamp) < _SAME_PICTURE:
+                rows = from_boxes(boxes)
+                self._offer(name, image, rows[(abs(rows) < 1e6).all(axis=1)])
+                return
+
+    def _offer(self, name: str, image: CompressedImage, boxes: Floats | None) -> None:
+        stamp, picture = from_stamp(image.header.stamp), partial(_decoded, image)
+        try:
+            for capture in self._close_ups.offer(
+                name, stamp, picture, boxes, self._platforms.posed
+            ):
+                self._writer.put(capture, _jpeg_of(image))
+        except InputError as error:
+            self.warn(f"{name}: {error}")
+
+    def _on_dispatch(self, picture: msg.Capture) -> None:
+        if picture.view.name in self.site.cameras and picture.jpeg:
+            self._writer.put(_from_dispatch_picture(picture), bytes(picture.jpeg))
+
+    def _announce(self) -> None:
+        for capture, jpeg, file in self._writer.outcomes():
+            if file:
+                self._out.publish(_to_capture(self.site, capture, str(file)))
+                self._latest_out.publish(_to_capture(self.site, capture, str(file), jpeg))
+            elif capture.track is not None:
+                self._close_ups.forget(capture.track)
+        if self._writer.fault:
+            self.warn(self._writer.fault)
+
+
+def main() -> None:
+    os.nice(5)  # control comes before pictures
+    cv2.setNumThreads(1)
+    run(CapturesNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+import cv2
+import numpy as np
+import pytest
+
+from ptz_core.cameras.model import View
+from ptz_core.tracking.tracks import Track
+from ptz_planner.captures.close_ups import CloseUps
+from ptz_planner.captures.shots import Shots
+from ptz_sim.renderer import Renderer
+
+PLACE, TOWARD = np.array([9.0, 7.0]), np.array([-0.8, -0.6])
+
+
+class Studio:
+    """Offers one drawn picture at a time, each a few seconds after the last."""
+
+    def __init__(self, site, renderer):
+        self.site, self.camera, self._renderer = site, site.cameras["south"], renderer
+        self.close_ups, self.time = CloseUps(site), 0.0
+
+    def view(self, zoom=1.05, tilt=0.0):
+        pan, aimed_tilt, focal = self.site.requirements.aim(self.camera, PLACE)
+        return View(pan, aimed_tilt + tilt, focal * zoom)
+
+    def offer(self, view=None, velocity=TOWARD, others=(), blur=1, turning=0.0, boxes=None):
+        self.time += 5
+        view = view or self.view()
+        people = [Track(1, self.time, PLACE, velocity)]
+        people += [Track(2, self.time, np.array(place), -TOWARD, priority=0) for place in others]
+        for ago in (0.3, 0):
+            self.close_ups.note_view(
+                "south", view._replace(pan=view.pan - ago * turning), self.time - ago
+            )
+        self.close_ups.note_tracks(people, self.time)
+        self.picture = cv2.blur(self._renderer.render(self.camera, view, people), (blur, 1))
+        self.empty = self._renderer.render(self.camera, view)
+        return self.close_ups.offer("south", self.time, lambda: self.picture, boxes)
+
+
+@pytest.fixture
+def studio(make_site):
+    wall = {"name": "wall", "polygon": [[6, 9], [9, 9], [9, 9.2], [6, 9.2]], "height": 3}
+    site = make_site(requirements={"framing": "body"}, obstacles=[wall])
+    with Renderer(site) as renderer:
+        yield Studio(site, renderer)
+
+
+def test_the_box_is_where_the_renderer_drew_the_person(studio):
+    (capture,) = studio.offer()
+    rows, columns = np.nonzero((studio.picture != studio.empty).any(axis=2))
+    assert capture.box == pytest.approx(
+        [columns.min(), rows.min(), columns.max(), rows.max()], abs=12
+    )
+    assert capture.track == 1 and capture.is_good and capture.from_front
+
+
+def test_only_a_better_picture_replaces_the_best(studio):
+    assert not studio.offer(blur=31)[0].is_good
+    assert not studio.offer(velocity=-TOWARD)[0].from_front
+    assert not studio.offer(blur=31)
+    assert studio.offer()[0].from_front
+    assert not studio.offer() and not studio.offer(studio.view(1.3), -TOWARD)
+    assert studio.offer(studio.view(1.3))
+
+
+def test_what_is_no_close_up_of_one_whole_person_is_passed_over(studio):
+    assert not studio.offer(studio.view(zoom=0.7))
+    assert not studio.offer(studio.view(tilt=0.1))
+    assert not studio.offer(others=[PLACE + 0.8 * TOWARD])
+    assert not studio.offer(turning=1.5)
+    assert not studio.offer(boxes=np.empty((0, 5)))  # the detector found nobody there
+    assert studio.offer(others=[PLACE - 2 * TOWARD], turning=0.1)
+
+
+def test_somebody_behind_an_obstacle_is_passed_over(make_site):
+    box = {"name": "box", "polygon": [[7, 5], [9, 5], [7, 7]], "height": 1.2}
+    site = make_site(requirements={"framing": "body"}, obstacles=[box])
+    with Renderer(site) as renderer:
+        assert not Studio(site, renderer).offer()
+
+
+def test_a_dispatched_view_is_taken_once_settled_and_its_late_video_has_caught_up(make_site):
+    site = make_site({"video_delay_s": 0.5})
+    model, home = site.models["dome"], site.cameras["south"].home
+    shots, goal = Shots(CloseUps(site).corrected), View(1.0, -0.4, 20)
+    shots.expect("fire", "south", goal, 0.0)
+    shots.expect("fire", "north", goal, 0.0)
+    taken = []
+    for time in np.arange(0, 30, 0.05):
+        shots.note_view("south", View(*model.view_after(home, goal, time)), time)
+        taken += filter(None, [shots.offer("south", time), shots.offer("north", time)])
+    (capture,) = taken
+    assert (capture.camera, capture.incident) == ("south", "fire")
+    assert capture.time - model.move_time(home, goal) == pytest.approx(0.4, abs=0.11)
+    assert shots.give_up(30) == [("fire", "north", "it did not reach the view")]
