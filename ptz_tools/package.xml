@@ -7,6 +7,7 @@
   <license>Apache-2.0</license>
 
   <exec_depend>diagnostic_msgs</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>ptz_core</exec_depend>
   <exec_depend>ptz_driver</exec_depend>
   <exec_depend>ptz_msgs</exec_depend>

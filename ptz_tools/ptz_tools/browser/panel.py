@@ -21,6 +21,7 @@ _LEGEND = (
     "Dots are tracks: green if observed, red if not. Frusta and footprints have their owner's "
     "colour. Yellow floor is where events are likely; outlines on it are Voronoi cells."
 )
+_WALL_LINK = '<a href="/wall" style="margin:12px;color:#8ab8ff">All live pictures</a>'
 _NO_PICTURE = np.full((9, 16, 3), 30, np.uint8)
 
 
@@ -41,6 +42,7 @@ class Panel:
         self._site = site
         self._client = client
         self._view_of = view_of
+        self._gui.add_html(_WALL_LINK)
         self._status, self._calibration, self._answer = (self._gui.add_html("") for _ in range(3))
         self._camera = self._gui.add_dropdown("Camera", [*site.cameras, *site.static_cameras])
         self._picture = self._gui.add_image(_NO_PICTURE, format="jpeg")

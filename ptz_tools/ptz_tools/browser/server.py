@@ -12,25 +12,41 @@ import viser
 import websockets.asyncio.server
 
 from ptz_core.errors import InputError, PtzError
+from ptz_tools.browser.wall import _Wall
+
+_WALL_POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'"
 
 
-def start_server(host: str, port: int, title: str) -> viser.ViserServer:
-    """Takes the next free port if this one is in use."""
+def start_server(host: str, port: int, title: str, wall: _Wall | None = None) -> viser.ViserServer:
+    """Takes the next free port if this one is in use. It also serves the `wall`."""
     try:
         socket.create_server((host, 0), family=socket.getaddrinfo(host, 0)[0][0]).close()
     except (OSError, UnicodeError) as error:
         raise InputError(f"cannot listen on {host!r}: {error}", key="parameter host") from None
     serve = websockets.asyncio.server.serve
 
-    def guarded_serve(*arguments: Any, process_request: Any, **options: Any) -> Any:
+    def guarded_serve(
+        handle_viser: Any, *arguments: Any, process_request: Any, **options: Any
+    ) -> Any:
+        async def handle(connection: Any) -> None:
+            is_wall = wall and connection.request.path == wall.socket_path
+            await (wall.serve if wall and is_wall else handle_viser)(connection)
+
         def screen(connection: Any, request: Any) -> Any:
             if not _is_from_own_page(request.headers, host):
                 return connection.respond(HTTPStatus.FORBIDDEN, "Open this view by its address.\n")
+            if wall and (file := wall.file_at(request.path.partition("?")[0])):
+                page = connection.respond(HTTPStatus.OK, file[0])
+                del page.headers["Content-Type"]
+                page.headers.update(
+                    {"Content-Type": file[1], "Content-Security-Policy": _WALL_POLICY}
+                )
+                return page
             if response := process_request(connection, request):
                 response.headers["Content-Security-Policy"] = "frame-ancestors 'none'"
             return response
 
-        return serve(*arguments, process_request=screen, **options)
+        return serve(handle, *arguments, process_request=screen, **options)
 
     # Viser has no hook for checking a request.
     with (

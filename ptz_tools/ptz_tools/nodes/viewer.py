@@ -6,36 +6,51 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import cv2
 import numpy as np
+from geometry_msgs.msg import Point, PointStamped
 from sensor_msgs.msg import CompressedImage
 from visualization_msgs.msg import Marker, MarkerArray
 
+from ptz_core.arrays import Image
 from ptz_core.cameras.camera import ros_name_of
 from ptz_core.cameras.model import View
 from ptz_core.errors import InputError, PtzError
 from ptz_core.extras import missing_extra
 from ptz_msgs.msg import (
+    BoxDetectionArray,
+    CameraAssignment,
     CameraAssignmentArray,
     CameraCorrectionArray,
     CameraState,
     CameraStateArray,
+    Capture,
     Score,
 )
+from ptz_planner.calibrator import wording
+from ptz_planner.calibrator.report import CameraReport
 from ptz_planner.coordination.ownership import Owner
 from ptz_planner.nodes.marker_conversion import from_marker
 from ptz_planner.nodes.report_conversion import from_report
+from ptz_planner.scene.camera_shapes import OWNER_COLOURS
+from ptz_ros.box_conversions import from_boxes
 from ptz_ros.client import PtzClient
-from ptz_ros.conversions import from_stamp, from_view
+from ptz_ros.conversions import from_stamp, from_view, to_header
+from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
-from ptz_ros.qos import LATCHED, MERGED, SENSOR
+from ptz_ros.qos import LAST_DOZEN, LATCHED, MERGED, SENSOR
 from ptz_ros.site_node import SiteNode
+from ptz_ros.track_feed import TrackFeed
 from ptz_tools.browser.settings import ViewerSettings
+from ptz_tools.browser.wall_state import _WallState
 
 _FORGET_AFTER = 3.0
 _PICTURE_WIDTH = 640
+# Pictures a second on the wall: of one camera, and of all together.
+_MOST_OF_ONE, _MOST_OF_ALL = 10, 40
 
 
 class ViewerNode(SiteNode):
@@ -44,11 +59,14 @@ class ViewerNode(SiteNode):
     def __init__(self, **node_options: object) -> None:
         super().__init__("viewer", **node_options)
         try:
-            from ptz_tools.browser import panel, scene, server
+            from ptz_tools.browser import panel, scene, server, wall
         except ImportError:
             raise missing_extra("viewer") from None
         settings = self.declare_settings(ViewerSettings)
-        self._server = server.start_server(settings.host, settings.port, self.site.path.stem)
+        self._shown = _WallState(self.site, Platforms(self, self.site.cameras.values()).posed)
+        self._wall = wall._Wall(self._shown, self._lend_client, self._look_at)
+        title = self.site.path.stem
+        self._server = server.start_server(settings.host, settings.port, title, self._wall)
         self._scene = scene.Scene(self._server, self.site)
         self._panel = panel.Panel(self._server, self.site, self._lend_client, self._view_of)
         self._client: PtzClient | None = None
@@ -59,8 +77,18 @@ class ViewerNode(SiteNode):
         self._lasting: list[Marker] = []
         self._scene_expires = math.inf
         self._pictures: dict[str, Any] = {}
-        is_open = self._server.get_clients
-        self.subscribe_while(is_open, MarkerArray, "markers", self._on_markers, SENSOR)
+        self._drawn_at: dict[str, float] = {}
+        self._confirmed: dict[str, CameraReport] = {}
+        self._clicks_out = self.create_publisher(PointStamped, "clicked_point", 10)
+        self._tracks = TrackFeed(self, _FORGET_AFTER, self._on_tracks)
+        self.keep_while(lambda: self._wall.is_open, self._tracks.subscribe)
+        self.subscribe_while(
+            lambda: self._wall.is_open, Capture, "captures/latest", self._on_capture, LAST_DOZEN
+        )
+        is_open = self._is_open
+        self.subscribe_while(
+            self._server.get_clients, MarkerArray, "markers", self._on_markers, SENSOR
+        )
         self.subscribe_while(is_open, CameraStateArray, "camera_states", self._on_states, MERGED)
         self.create_subscription(Score, "sim/score", self._on_score, LATCHED)
         self.create_subscription(CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
@@ -71,6 +99,7 @@ class ViewerNode(SiteNode):
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         self.address = f"http://{host}:{self._server.get_port()}"
         print(f"open {self.address} in a browser", flush=True)
+        print(f"all live pictures are at {self.address}/wall", flush=True)
 
     def close(self) -> None:
         """Stop the web server."""
@@ -83,6 +112,13 @@ class ViewerNode(SiteNode):
         with self._client_lock:
             self._client = self._client or PtzClient(self.get_namespace(), "browser")
             yield self._client
+
+    def _is_open(self) -> bool:
+        return bool(self._server.get_clients() or self._wall.is_open)
+
+    def _look_at(self, x: float, y: float) -> None:
+        point = PointStamped(header=to_header(self.seconds()), point=Point(x=x, y=y))
+        self._clicks_out.publish(point)
 
     def _live_state(self, name: str) -> CameraState | None:
         heard, state = self._states.get(name, (0.0, None))
@@ -101,19 +137,38 @@ class ViewerNode(SiteNode):
     def _refresh(self) -> None:
         if time.monotonic() > self._scene_expires:
             self._on_markers(MarkerArray(markers=self._lasting))
-        topic = f"{ros_name_of(self._panel.camera)}/image_raw/compressed"
-        wanted = {topic} if self._server.get_clients() else set()
-        for old in self._pictures.keys() - wanted:
-            self.destroy_subscription(self._pictures.pop(old))
-        if wanted - self._pictures.keys():
-            self._pictures[topic] = self.create_subscription(
-                CompressedImage, topic, self._on_picture, SENSOR
+        wanted = self._wall.watched | (
+            {self._panel.camera} if self._server.get_clients() else set()
+        )
+        for name in self._pictures.keys() - wanted:
+            self.destroy_subscription(self._pictures.pop(name))
+            self._shown.pictures.pop(name, None)
+        for name in wanted - self._pictures.keys():
+            topic = f"{ros_name_of(name)}/image_raw/compressed"
+            self._pictures[name] = self.create_subscription(
+                CompressedImage, topic, partial(self._on_picture, name), SENSOR
             )
         rows = [
             (c.name, Owner(c.owner), c.reason, self._health_of(c.name))
             for c in self._owners.cameras
         ]
         self._panel.show_status(self._headline, rows)
+        if self._wall.is_open:
+            owners = {each.name: each for each in self._owners.cameras}
+            tiles = [self._caption_of(name, owners.get(name)) for name in self.site.cameras]
+            self._shown.status = {"headline": self._headline, "cameras": tiles}
+
+    def _caption_of(self, name: str, held: CameraAssignment | None) -> dict[str, str]:
+        owner, health = Owner(held.owner if held else 0), self._health_of(name)
+        report = self._confirmed.get(name)
+        percent = wording.percent(report.confirmed_share) if report else None
+        return {
+            "owner": owner.name.lower(),
+            "colour": "rgb({:.0%} {:.0%} {:.0%})".format(*OWNER_COLOURS[owner][:3]),
+            "reason": held.reason if held else "",
+            "health": report.fault if report and report.fault and health == "online" else health,
+            "confirmed": "" if percent is None else f"confirmed {percent:.0f}%",
+        }
 
     def _on_score(self, score: Score) -> None:
         now = f"{score.walkers_observed} of {score.walkers} walkers now"
@@ -121,7 +176,10 @@ class ViewerNode(SiteNode):
 
     def _on_corrections(self, message: CameraCorrectionArray) -> None:
         try:
-            self._panel.show_calibration(from_report(message))
+            report = from_report(message)
+            self._panel.show_calibration(report)
+            self._shown.past.corrected.update(report.corrections)
+            self._confirmed = dict(report.cameras)
         except InputError as error:
             self.warn(f"corrections: {error}")
 
@@ -130,6 +188,25 @@ class ViewerNode(SiteNode):
 
     def _on_states(self, states: CameraStateArray) -> None:
         self._states |= {state.name: (time.monotonic(), state) for state in states.cameras}
+        for state in states.cameras if self._wall.is_open else ():
+            if state.online:
+                stamp = from_stamp(state.header.stamp)
+                self._shown.past.note_view(state.name, from_view(state), stamp)
+
+    def _on_tracks(self) -> None:
+        self._shown.past.note_tracks(self._tracks.read()[0], self.seconds())
+
+    def _on_capture(self, capture: Capture) -> None:
+        if (image := _decoded(capture.jpeg)) is None:
+            return
+        if capture.is_person:
+            box = from_boxes(BoxDetectionArray(detections=[capture.box]))[0, :4]
+            self._shown.add_capture(
+                capture.track, f"person {capture.track}", image, np.nan_to_num(box)
+            )
+        else:
+            label = f"{capture.incident or 'dispatch'}: {capture.view.name}"
+            self._shown.add_capture(capture.file, label, image, None)
 
     def _on_markers(self, scene: MarkerArray) -> None:
         markers = [marker for marker in scene.markers if marker.action == Marker.ADD]
@@ -138,12 +215,25 @@ class ViewerNode(SiteNode):
         self._scene_expires = time.monotonic() + min(lifetimes, default=math.inf)
         self._scene.show(map(from_marker, markers))
 
-    def _on_picture(self, picture: CompressedImage) -> None:
-        image = cv2.imdecode(np.array(picture.data), cv2.IMREAD_COLOR) if picture.data else None
-        if image is not None:
-            scale = min(_PICTURE_WIDTH / image.shape[1], 1)
-            small = cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-            self._panel.show_picture(small[..., ::-1])
+    def _on_picture(self, name: str, picture: CompressedImage) -> None:
+        gap = max(1 / _MOST_OF_ONE, len(self._pictures) / _MOST_OF_ALL)
+        if time.monotonic() - self._drawn_at.get(name, 0) < gap:
+            return
+        self._drawn_at[name] = time.monotonic()
+        if (image := _decoded(picture.data, _PICTURE_WIDTH)) is None:
+            return
+        if name in self._wall.watched:
+            self._shown.add_picture(name, from_stamp(picture.header.stamp) or self.seconds(), image)
+        if name == self._panel.camera and self._server.get_clients():
+            self._panel.show_picture(image[..., ::-1])
+
+
+def _decoded(data: Any, widest: float = math.inf) -> Image | None:
+    image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR) if len(data) else None
+    if image is None:
+        return None
+    size = [max(round(side * min(widest / image.shape[1], 1)), 1) for side in image.shape[1::-1]]
+    return np.asarray(cv2.resize(image, size, interpolation=cv2.INTER_AREA), np.uint8)
 
 
 def main() -> None:
