@@ -1,11 +1,15 @@
 """A camera's entries in a site file, as they are found out, and which of them are guesses."""
 
 import codecs
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ptz_core.arrays import Image
 from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.model import View
 from ptz_core.cameras.protocols import protocol_of
 from ptz_core.cautions import _GATHERED
 from ptz_core.errors import InputError, PtzError
@@ -39,6 +43,7 @@ _GUESSES: dict[str, tuple[Any, str]] = {
     "zoom_speed_mm_s": (20, "it was not timed"),
 }
 _SURVEY_DEGREES = 10.0
+_TALLEST, _FAR = 2.5, 25.0  # metres
 
 
 class _NewCamera:
@@ -146,6 +151,20 @@ class _NewCamera:
             say("measuring the lens")
             if curve := self._measured("the lens", measure_zoom_curve):
                 self._take_lens(curve)
+
+    def choose_home(self) -> None:
+        """Where its owner has aimed it, unless that shows little of the floor."""
+        camera = self.camera()
+        with Session(camera, self._path.parent) as session:
+            view = session.view()
+        tall = camera.pinhole(view._replace(focal_mm=camera.model.zoom.low)).field_of_view[1]
+        # The top of the picture then shows the heads of people far away.
+        highest = -tall / 2 - math.atan2(camera.position[2] - _TALLEST, _FAR)
+        pan, tilt, _ = np.degrees(camera.model.clamp([view.pan, min(view.tilt, highest), 0]))
+        home = {"pan_deg": math.trunc(pan), "tilt_deg": math.trunc(tilt)}
+        if camera.model.allows(View.from_degrees(home["pan_deg"], home["tilt_deg"], view.focal_mm)):
+            self.entry["home"] = home
+            self.guessed_keys["home"] = "it waits for people here"
 
     def _measured(
         self, what: str, measure: Callable[[Session, Callable[[], Image]], _Result]

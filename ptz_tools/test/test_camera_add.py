@@ -1,11 +1,15 @@
 """`ptz camera add` and `discover`, against emulated cameras."""
 
+import itertools
 import json
+import os
+import re
 import socket
 import subprocess
 import sys
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 
 from ptz_core.sites.loader import load_site
@@ -14,9 +18,10 @@ PASSWORD = "s3cr&t: #1"
 
 
 @pytest.fixture
-def emulate(ptz, make_site, monkeypatch):
+def emulate(ptz, make_site, monkeypatch, tmp_path):
     """Starts a camera that no site under test knows, and gives its address."""
     monkeypatch.setenv("GATE_PASSWORD", PASSWORD)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))  # drawn people need no network
     with ExitStack() as stack:
 
         def start(protocol, *flags, **driver):
@@ -30,6 +35,7 @@ def emulate(ptz, make_site, monkeypatch):
             emulator = stack.enter_context(ptz.start("emulate", truth.path, *flags))
             stack.callback(emulator.terminate)
             assert "emulating a" in emulator.stderr.readline()
+            start.process = emulator
             return f"127.0.0.1:{port}"
 
         yield start
@@ -41,13 +47,33 @@ def site(ptz, tmp_path):
     return tmp_path / "site.yaml"
 
 
-def test_what_an_onvif_camera_does_not_tell_is_measured(ptz, emulate, site):
-    added = ptz.json("camera", "add", site, "gate", "--address", emulate("onvif"), "--height", 4)
+def test_an_unknown_onvif_camera_follows_people_in_three_commands(ptz, emulate, site):
+    address = emulate("onvif", "--walkers")
+    added = ptz.json("camera", "add", site, "gate", "--address", address, "--height", 4)
     model = added["model"]
-    assert added["driver"]["type"] == "onvif" and added["guesses"] == ["position", "rpy_deg"]
+    assert added["driver"]["type"] == "onvif" and added["guesses"] == [
+        "position",
+        "rpy_deg",
+        "home",
+    ]
     assert [*model["pan_deg"], *model["tilt_deg"]] == pytest.approx([-170, 170, -90, 10], abs=2)
     assert model["focal_mm"] == pytest.approx([3.8, 19], rel=0.03)
     assert list(load_site(site).cameras) == ["gate"] and not load_site(site).warnings
+
+    # The emulator alone knows where the people are. It counts every two seconds.
+    os.read(emulate.process.stderr.fileno(), 10**6)
+    with ptz.start("up", site, "--no-viewer", "--isolated") as run:
+        try:
+            counts = []
+            for line in itertools.islice(emulate.process.stderr, 60):
+                counts.append([int(number) for number in re.findall(r"\d+", line)])
+                observed, total = np.subtract(counts[-1], counts[-6:][0])
+                if len(counts) > 5 and observed > 0.2 * total:
+                    return  # of three people, over ten seconds; at its home zoom it observes none
+            pytest.fail(f"it followed nobody: {counts}")
+        finally:
+            run.terminate()
+            print(run.communicate())
 
 
 def test_the_file_keeps_its_comments_and_encoding_and_gets_no_password(ptz, emulate, site):

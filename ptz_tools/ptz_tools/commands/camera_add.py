@@ -126,6 +126,7 @@ def add(
             new.try_moves(line.log)
         else:
             new.notes.append("it was not moved, so check its signs with `ptz camera test`")
+        new.choose_home()
         if read_bytes(site_file, MAX_MEGABYTES) != before:
             raise PtzError(
                 f"{site_file} was changed meanwhile, and is left as it is; run this again"

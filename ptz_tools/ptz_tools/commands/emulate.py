@@ -11,6 +11,7 @@ import typer
 
 from ptz_core.errors import InputError
 from ptz_tools.commands.options import SiteFile
+from ptz_tools.console import StatusLine
 
 
 def emulate(
@@ -47,11 +48,17 @@ def emulate(
         print(
             f"emulating {', '.join(camera.name for camera in cameras)}", file=sys.stderr, flush=True
         )
-        began = time.monotonic()
+        status = stack.enter_context(StatusLine())
+        began, observed, total = time.monotonic(), 0, 0
         while not ended.wait(0.04):
             now = time.monotonic() - began
             while crowd and crowd.next_time <= now:
-                crowd.take_sample()
+                positions = crowd.take_sample().positions
+                views = {c.name: h.view() for c, h in zip(cameras, heads, strict=True) if h.viewers}
+                if views:
+                    observed += int(site.observed_walkers(views, positions).sum())
+                    total += len(positions)
+                    status.show(f"observed {observed} of {total} walker samples")
             for camera, head, each in zip(cameras, heads, motors, strict=True):
                 with lock:
                     each.advance(time.monotonic())
