@@ -168,6 +168,8 @@ class DriverSection(Section):
 
 
 class DetectorSection(Section):
+    """A camera's `detector`: what finds people in its pictures."""
+
     type: _DetectorType = "background"
     hues_deg: list[Number] = []
     model: str | None = None
@@ -215,6 +217,8 @@ class CalibrationSection(Section):
 
 
 class SourceSection(Section):
+    """A static camera's `source`: where its pictures come from."""
+
     type: Literal["sim", "topic", "video", "rtsp", "usb"] = "sim"
     fps: Positive | None = None
     topic: str | None = None
