@@ -110,13 +110,18 @@ def test_giants_and_dwarfs_are_blamed_on_the_calibration(street, stature, word):
     assert f"implausibly {word} ({stature:.2f} m" in tracker.warnings("eye")["calibration"]
 
 
-def test_tracks_that_flicker_are_reported(street):
+@pytest.mark.parametrize("steady_people", [0, 1])
+def test_tracks_that_flicker_are_reported_but_strays_among_steady_ones_are_not(
+    street, steady_people
+):
     (tracker, pinhole), random = street, np.random.default_rng(0)
-    for frame in range(1200):
+    steady = [box_at(pinhole, 12, 3)] * steady_people
+    for frame in range(900):
         if frame % 60 == 0:
             box = box_at(pinhole, random.uniform(8, 18), random.uniform(5, 9))
-        tracker.process_boxes("eye", box[None][: frame % 60 < 4], frame / 10)
-    assert "flicker" in tracker.warnings("eye")
+        boxes = steady + [box] * (frame % 60 < 4)
+        tracker.process_boxes("eye", np.reshape(boxes, (-1, 5)), frame / 10)
+    assert ("flicker" in tracker.warnings("eye")) == (not steady_people)
 
 
 def test_background_warns_of_a_low_camera_and_of_a_crowd_at_the_start(make_site):
