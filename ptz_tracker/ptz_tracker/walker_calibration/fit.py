@@ -27,7 +27,7 @@ _SIZE_WEIGHT = 0.3  # a detector repeats its errors of size, so they count for l
 # What no number of walkers averages out: a detector's loose boxes, and the local mean stature.
 _SCALE_SIGMA = 0.04
 _HORIZON_SIGMA = 0.04  # likewise, as a share of the angle from the horizon down to the walkers
-_FOCAL_SIGMA = 0.15  # likewise: noise in the boxes makes the focal length come out short
+_FOCAL_SIGMA = 0.25  # likewise: noise in the boxes makes the focal length come out short
 _BODY_DEPTH = 0.15  # of the stature. From above, it adds to a box's height.
 _STRIDE = 6  # steps over which a pace is measured
 _MAX_SWERVE = 0.3  # by which the halves of a pace may differ, as a share of the whole
@@ -38,6 +38,7 @@ _ROLL_SIGMA = math.radians(4)
 _RESAMPLES = 24
 _MAX_FIT_STEPS = 40
 _MAX_MISFIT = 0.2
+_UNSURE_FOCAL = math.hypot(0.2, _FOCAL_SIGMA)  # its standard deviation, as a share
 
 
 class Estimate(NamedTuple):
@@ -64,7 +65,7 @@ class WalkerCalibration:
         found = []
         if self.height.sigma > 0.1 * self.height.value:
             found.append("the height is unsure; record more people, both near and far")
-        if self.focal.sigma > 0.25 * self.focal.value:
+        if self.focal.sigma > _UNSURE_FOCAL * self.focal.value:
             found.append(
                 "the focal length is unsure, and so are distances from the camera; "
                 "give --fov, or record people who walk in more directions"
