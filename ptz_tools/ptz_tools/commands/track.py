@@ -24,12 +24,12 @@ _NO_TRACKS = "nobody was tracked; check the detector, the calibration and the fr
 
 
 def track(
-    output: Annotated[
-        Path, typer.Option(help="MOTChallenge rows, with ground x and y; or the calibration.")
-    ],
     calibration: Annotated[
         Optional[Path], typer.Option(help="Tsai XML, or YAML: see docs/tracker.md.")
     ] = None,
+    output: Annotated[
+        Path, typer.Option(help="MOTChallenge rows, with ground x and y; or the calibration.")
+    ] = ...,  # type: ignore[assignment]  # typer's mark of a required option
     video: Annotated[
         Optional[Path], typer.Argument(metavar="[VIDEO]", help="A video file.")
     ] = None,
