@@ -48,6 +48,21 @@ def paper_site(layout: str, cells_in_view: int, targets: int, cluster_size: floa
     )
 
 
+def slow_site(random: np.random.Generator) -> Site:
+    """After HiT-MAC: four heads that pan at 25°/s, with a 90° view and 16 m of range."""
+    spots = (
+        24 + np.array([[10, 10], [10, -10], [-20, 0], [-10, 10]]) + random.uniform(-5, 5, (4, 2))
+    )
+    model = {"focal_mm": [2.4, 2.4], "tilt_deg": [0, 0], "pan_speed_deg_s": 25}
+    cameras = [
+        {"name": f"c{n}", "model": "m", "position": [x, y, 1.6], "rpy_deg": [0, 0, yaw]}
+        for n, (x, y, yaw) in enumerate(np.c_[spots.clip(0.1), random.uniform(0, 360, 4)].tolist())
+    ]
+    return _load(
+        (48, 48), models={"m": model}, cameras=cameras, requirements={"pixels_per_metre": 40}
+    )
+
+
 def open_site(cameras: int, targets: int, seed: int = 0, area: float = 200, **model: float) -> Site:
     """Domes at random, with so many m² and one pillar each."""
     random, side = np.random.default_rng(seed), math.sqrt(area * cameras)

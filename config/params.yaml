@@ -68,6 +68,7 @@
 #     learn_fps: 0.0  # Frames per second of that file; 0 if it has times.
 #     horizon: 2  # Steps to look ahead.
 #     discount: 0.3  # Weight of each step, relative to the one before.
+#     far_sight: true  # Slow heads also plan as far as they need to turn.
 #     position_sigma: 0.05  # Margin for errors of calibration, m.
 #     move_cost: 0.05  # Targets that a second of one motor must earn.
 #     min_gain: 0.02  # Targets that a camera must add to be taken.

@@ -11,6 +11,7 @@ from ptz_core.sites.corrections import NO_UNCERTAINTY, CorrectedSite, Correction
 from ptz_core.sites.site import Site
 from ptz_planner.camera_records import make_camera_records, set_poses
 from ptz_planner.follow.centring import centre_plans
+from ptz_planner.follow.far_sight import FarSight, far_sight, turn_times
 from ptz_planner.follow.joint_choice import release_spare_cameras
 from ptz_planner.follow.margins import allow_for
 from ptz_planner.follow.memory import TargetMemory
@@ -28,6 +29,7 @@ from ptz_planner.follow.visibility import CELL, VisibilityGrid, bounding_discs
 MIN_STEP = 0.2
 # Lines of sight are cast again for a mount that a correction moves further, in metres.
 _NEGLIGIBLE_SHIFT = 0.3
+_NEGLIGIBLE_DISCOUNT = 1e-6
 
 
 class Lookahead:
@@ -39,6 +41,8 @@ class Lookahead:
         self._rigs = make_camera_records(list(site.cameras.values()), site.requirements)
         rides = [name not in site.located_cameras for name in site.cameras]
         self._grid = VisibilityGrid(site, self._rigs, np.array(rides, bool))
+        turns = turn_times(camera.model for camera in site.cameras.values())
+        self._turn_times = dict(zip(site.cameras, turns, strict=True))
         self._platform_motion = PlatformMotion()
         self._grid.fill()
         self.memory = TargetMemory(site, settings)
@@ -79,11 +83,15 @@ class Lookahead:
             targets.states[:, PRIORITY] *= self._variety.worth(targets.ids)
         if not request.cameras:
             return FollowDecision()
-        times = self.step_times(request)
+        steps = self.step_times(request)
+        far = self._far_sight(request, len(targets.ids), steps[-1])
+        times = np.append(steps, far.times)
         for rider in request.riders:
             self._place(self._platform_motion.ahead(rider, request.time, times[0]), CELL / 2)
         lateness = 0.0 if request.time is None else self._corrections.track_delay
         future = self.foresee(request, targets, times + lateness)
+        for index in range(len(steps), len(times)):
+            future.weights[:, index] *= far.weight / self._settings.discount**index
         if not future.weights.any():
             return FollowDecision()
 
@@ -93,12 +101,17 @@ class Lookahead:
             n for n in request.cameras if uncertainties.get(n, NO_UNCERTAINTY).is_searching
         }
         sure = {name: view for name, view in request.cameras.items() if name not in searching}
-        scene = targets, future, bounding_discs(future), times
+        scene = targets, future, bounding_discs(future), times, far.cost_scale
         decision = self._plan(sure, *scene)
         views = dict(decision.views)
         for name in sorted(searching):
             views |= self._plan({name: request.cameras[name]}, *scene).views
         return FollowDecision(views, decision.expected_observed)
+
+    def _far_sight(self, request: FollowRequest, targets: int, horizon: float) -> FarSight:
+        if not self._settings.far_sight or self._settings.discount < _NEGLIGIBLE_DISCOUNT:
+            return FarSight()
+        return far_sight([self._turn_times[name] for name in request.cameras], targets, horizon)
 
     def _remember(self, targets: Targets, now: float) -> Targets:
         return self.memory.update(targets, now)
@@ -115,6 +128,7 @@ class Lookahead:
         future: Forecast,
         discs: Floats,
         times: Floats,
+        cost_scale: float,
     ) -> FollowDecision:
         if not views:
             return FollowDecision()
@@ -128,7 +142,7 @@ class Lookahead:
         if self._variety:
             self._variety.prefer_the_front(targets, rigs["position"], sightings)
         # Priorities are relative, so small ones must not leave every move unaffordable.
-        unit = min(float(targets.states[:, PRIORITY].max(initial=0)) or 1.0, 1.0)
+        unit = min(float(targets.states[:, PRIORITY].max(initial=0)) or 1.0, 1.0) * cost_scale
         problem = Problem(rigs, times, *future, discs, *sightings, self._settings.move_cost * unit)
         return self._solve(problem, list(views), unit)
 

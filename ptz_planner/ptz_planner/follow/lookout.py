@@ -46,7 +46,7 @@ class Lookout(Lookahead):
     """Trades close-ups against finding newcomers, and against losing people who are out of view."""
 
     def __init__(self, site: Site, settings: FollowSettings) -> None:
-        super().__init__(site, replace(settings, discount=1.0))
+        super().__init__(site, replace(settings, discount=1.0, far_sight=False))
         self.unseen = UnseenPeople(site, self.memory.flow)
         self._visits = ComingsAndGoings(self.memory.flow, self.unseen)
         needs = site.requirements

@@ -31,6 +31,9 @@ class FollowSettings(Settings):
     # The lookahead policy
     horizon: int = setting(2, "Steps to look ahead.", (1, 8))
     discount: float = setting(0.3, "Weight of each step, relative to the one before.", (0, 1))
+    far_sight: bool = setting(
+        True, "Slow heads also plan as far as they need to turn.", by_name=True
+    )
     position_sigma: float = setting(0.05, "Margin for errors of calibration, m.", (0, 100))
     move_cost: float = setting(0.05, "Targets that a second of one motor must earn.", (0, 100))
     min_gain: float = setting(0.02, "Targets that a camera must add to be taken.", (0, 100))
