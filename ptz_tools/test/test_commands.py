@@ -114,7 +114,8 @@ def test_a_placed_map_runs_in_every_command_without_editing(ptz, tmp_path):
         4,
     ]
     layout = ptz.json("place", tmp_path / "site.yaml", *flags)
-    assert layout["coverage"] >= 0.95
+    assert layout["coverage"] >= 0.95 and not layout["missed_goals"]
+    assert layout["returns"][layout["camera_count"]]["handoff"] >= layout["goals"]["handoff"]
     rows = list(csv.DictReader(mounts.read_text().splitlines()))
     assert [row["model"] for row in rows] == ["'=dome"] * layout["camera_count"]
     assert ptz.json("handoff", placed, "--walks", 30)["tracked_share"] > 0.5

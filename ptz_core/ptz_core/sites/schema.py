@@ -371,6 +371,7 @@ class PlacementSection(Section):
     walking_speed: Positive = 0.5
     handoff_time: NonNegative = 1
     max_overload: Fraction = 0.1
+    min_handoff: Fraction | None = None
     reach_time: Positive = 3
     weights: ObjectiveWeightsSection = ObjectiveWeightsSection()
     points_of_interest: list[Pair] = []

@@ -15,6 +15,7 @@ BODY_RADIUS = 0.25
 _MAX_NODES = 150_000
 _RANDOM_POINTS = 20
 _LEGS = 3
+_TRAFFIC_WALKS = 4000
 # Knight's moves keep routes within 3% of straight.
 _MOVES = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2))
 
@@ -29,14 +30,14 @@ class Walks:
         given = np.reshape(site.placement.points_of_interest, (-1, 2))
         if len(given):
             distances = np.linalg.norm(self._nodes - given[:, None], axis=2)
-            self._stops = distances.argmin(axis=1)
+            self._stops = self._ends = distances.argmin(axis=1)
             stranded = (distances.min(axis=1) > 1) | (labels[self._stops] != labels[self._stops[0]])
             for x, y in given[stranded]:
                 cause = f"({x:g}, {y:g}) cannot be walked to from the first"
                 raise InputError(cause, site.path, key="placement.points_of_interest")
         else:
-            largest = np.flatnonzero(labels == np.bincount(labels).argmax())
-            self._stops = random.choice(largest, _RANDOM_POINTS)
+            self._ends = np.flatnonzero(labels == np.bincount(labels).argmax())
+            self._stops = random.choice(self._ends, _RANDOM_POINTS)
         self._stops = np.unique(self._stops)
         if len(self._stops) < 2:
             raise InputError("walks need two places to go between", site.path, key="placement")
@@ -54,6 +55,23 @@ class Walks:
         walked = np.append(0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1)))
         marks = np.arange(0, walked[-1], stride)
         return np.column_stack([np.interp(marks, walked, axis) for axis in corners.T])
+
+    def places(self, count: int) -> Floats:
+        """Random places (count, 2), as likely as people are to walk there.
+
+        Without points of interest, walks join any two places, not only the few of `draw`.
+        """
+        random, nodes = self._random, self._nodes
+        stops = random.integers(len(self._stops), size=_TRAFFIC_WALKS)
+        route = [random.choice(self._ends, _TRAFFIC_WALKS)]
+        while ((previous := self._previous[stops, route[-1]]) >= 0).any():
+            route.append(np.where(previous >= 0, previous, route[-1]))
+        corners = np.array(route)
+        lengths = np.linalg.norm(np.diff(nodes[corners], axis=0), axis=2)
+        # The half of each walk that is nearer its stop would crowd the stops' surroundings.
+        lengths *= np.cumsum(lengths, axis=0) - lengths <= lengths.sum(axis=0) / 2
+        drawn = random.choice(corners[:-1].ravel(), count, p=lengths.ravel() / lengths.sum())
+        return nodes[drawn] + random.uniform(-1, 1, (count, 2)) * BODY_RADIUS / math.sqrt(2)
 
 
 def _road_map(site: Site) -> tuple[Floats, sparse.csr_matrix]:

@@ -5,6 +5,7 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.kernels import njit
@@ -14,7 +15,7 @@ from ptz_planner.progress import Progress
 # Each unit of weight short of the goal costs this many times what covering it is worth.
 _SHORTFALL = 5.0
 # Entries of `_Tally.totals`, an array so that compiled code can change it in place.
-_UTILITY, _COVERED, _COST = 0, 1, 2
+_UTILITY, _COVERED, _COST, _CARRIED, _OVERLOADED = range(5)
 
 
 class _Graph(NamedTuple):
@@ -27,13 +28,23 @@ class _Graph(NamedTuple):
     point_starts: Ints
     watchers: Ints
     neighbours: Ints
+    traffic: Floats
+    full: Floats
+    goals: Floats
+    total_weight: float
 
 
 class _Tally(NamedTuple):
-    seen: Ints  # by how many chosen cameras
-    margins: Ints
+    seen: NDArray[np.int32]  # by how many chosen cameras
+    margins: NDArray[np.int32]
     relief: Floats
+    all_full: Floats
     totals: Floats
+
+
+def urgencies(allowed: Floats) -> Floats:
+    """What a unit of each miss costs, so that doubling any allowed miss costs about the same."""
+    return 1 / np.maximum(allowed, 0.01)
 
 
 def anneal(
@@ -45,23 +56,29 @@ def anneal(
     heats: tuple[float, float],
     random: np.random.Generator,
     progress: Progress,
+    goals: Floats | None = None,
 ) -> Ints:
-    """The best layout met while cooling. With coverage as the only term, it stops at the goal."""
+    """The best layout met while cooling. With coverage as the only term, it stops at the goal.
+
+    `goals`, in place of the terms, has a row of limits on the three misses and a row of their
+    urgencies. It then stops once all are kept.
+    """
     sees = problem.sees
     seen_by = problem.seen_by
     points = len(problem.weights)
     graph = _Graph(
         *(sees.indptr, sees.indices, problem.in_margin, problem.relief, problem.prices),
         *(problem.weights, seen_by.indptr, seen_by.indices, problem.neighbours),
+        *(problem.traffic, problem.full, np.empty((0, 3)) if goals is None else goals),
+        float(problem.weights.sum()),
     )
-    tally = _Tally(
-        np.zeros(points, np.int32), np.zeros(points, np.int32), np.zeros(points), np.zeros(3)
-    )
+    seen, margins = np.zeros((2, points), np.int32)
+    tally = _Tally(seen, margins, np.zeros(points), np.ones(points), np.zeros(5))
     chosen, best = np.full((2, len(problem.prices) + 1), -1)
     chosen[: len(start)] = best[: len(start)] = start
     for camera in start.tolist():
         _apply(graph, tally, terms, camera, 1)
-    record = _score(tally.totals, terms, goal)
+    record = _score(graph, tally.totals, terms, goal)
     steps = 200
     seconds = progress.remaining
     stop_at = goal - 1e-9 if terms == Terms() else math.inf
@@ -76,7 +93,13 @@ def anneal(
 
 
 @njit(cache=True)
-def _score(totals: Floats, terms: Terms, goal: float) -> float:
+def _score(graph: _Graph, totals: Floats, terms: Terms, goal: float) -> float:
+    if len(graph.goals):
+        blind = 1 - totals[_COVERED] / graph.total_weight
+        excess = 0.0
+        for index, miss in enumerate((blind, 1 - totals[_CARRIED], totals[_OVERLOADED])):
+            excess += max(miss - graph.goals[0, index], 0.0) * graph.goals[1, index]
+        return -excess
     has_more_terms = terms.handoff or terms.overlap or terms.overload or terms.core or terms.spare
     worth = terms.coverage + terms.handoff + terms.overload + terms.partial + terms.core
     shortfall = max(goal - totals[_COVERED], 0.0) * _SHORTFALL * worth if has_more_terms else 0.0
@@ -94,7 +117,10 @@ def utility(terms: Terms, seen: int, margins: int, relief: float) -> float:
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _apply(graph: _Graph, tally: _Tally, terms: Terms, camera: int, sign: int) -> None:
-    seen, margins, relief, totals = tally
+    if len(graph.goals):
+        _apply_to_goals(graph, tally, camera, sign)
+        return
+    seen, margins, relief, _, totals = tally
     members, weights = graph.members, graph.weights
     is_plain = not (len(graph.relief) or terms.spare)
     own_relief = graph.relief[camera] * sign if len(graph.relief) else 0.0
@@ -116,6 +142,27 @@ def _apply(graph: _Graph, tally: _Tally, terms: Terms, camera: int, sign: int) -
     totals[_COST] += sign * graph.prices[camera]
 
 
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _apply_to_goals(graph: _Graph, tally: _Tally, camera: int, sign: int) -> None:
+    seen, margins, _, all_full, totals = tally
+    members, weights, traffic = graph.members, graph.weights, graph.traffic
+    factor = graph.full[camera] if sign > 0 else 1 / graph.full[camera]
+    covered = carried = overloaded = 0.0
+    for entry in range(graph.starts[camera], graph.starts[camera + 1]):
+        point = np.uint32(members[np.uint32(entry)])
+        before, in_margin = seen[point], graph.in_margin[np.uint32(entry)]
+        covered += weights[point] * (before == (sign < 0))
+        carried += traffic[point] * ((before - margins[point] == (sign < 0)) & (not in_margin))
+        overloaded += traffic[point] * all_full[point] * (factor * (before > -sign) - (before > 0))
+        seen[point] = before + sign
+        margins[point] += sign * in_margin
+        all_full[point] *= factor
+    totals[_COVERED] += sign * covered
+    totals[_CARRIED] += sign * carried
+    totals[_OVERLOADED] += overloaded
+    totals[_COST] += sign * graph.prices[camera]
+
+
 @njit(cache=True)
 def _propose(
     graph: _Graph, tally: _Tally, old: int, kind: float, where: float, which: float
@@ -129,7 +176,8 @@ def _propose(
         point = graph.members[graph.starts[old] + int(where * size)]
     else:
         for _ in range(600):
-            if not tally.seen[point]:
+            is_stranded = len(graph.goals) and tally.seen[point] == tally.margins[point]
+            if not tally.seen[point] or (is_stranded and graph.traffic[point]):
                 break
             point = (point + 7919) % len(tally.seen)
     first, last = graph.point_starts[point], graph.point_starts[point + 1]
@@ -151,7 +199,7 @@ def _wander(
     record: float,
 ) -> float:
     count, totals = int(chosen.argmin()), tally.totals
-    score = _score(totals, terms, goal)
+    score = _score(graph, totals, terms, goal)
     for step in range(len(draws)):
         pick, kind, where, which, luck = draws[step]
         # One move in twenty adds a camera, and one in twenty only removes one.
@@ -167,7 +215,7 @@ def _wander(
             _apply(graph, tally, terms, old, -1)
         if new >= 0:
             _apply(graph, tally, terms, new, 1)
-        trial = _score(totals, terms, goal)
+        trial = _score(graph, totals, terms, goal)
         if trial < score + heat * math.log(luck + 1e-300):
             if new >= 0:
                 _apply(graph, tally, terms, new, -1)

@@ -6,18 +6,18 @@ import numpy as np
 from scipy import sparse
 
 from ptz_core.arrays import Floats, Ints
-from ptz_planner.integer_program import Program, maximise
+from ptz_planner.integer_program import HIGHS, Program, maximise
 from ptz_planner.place.problem import Problem
 from ptz_planner.progress import Progress
 
 # HiGHS does not finish even its first relaxation of a larger one in useful time.
 MAX_EXACT_ENTRIES = 400_000
+# PuLP makes a Python object of each entry.
+MAX_PULP_ENTRIES = 5_000_000
 
 
-def solve_exactly(
-    problem: Problem, goal: float, start: Ints, progress: Progress
-) -> tuple[Ints, float]:
-    """The cheapest layout that HiGHS finds for the goal, and its bound."""
+def program_of(problem: Problem, goal: float) -> Program:
+    """The cheapest layout for the goal: a variable for each candidate, then one for each point."""
     candidates, points = problem.sees.shape
     blocks = [
         [-problem.sees.T, sparse.identity(points)],
@@ -27,10 +27,17 @@ def solve_exactly(
     limits = np.append(np.zeros(points), min(1e-7 - goal, -free + 1e-7))
     gain = np.append(-problem.prices, np.zeros(points))
     is_binary = np.arange(candidates + points) < candidates
-    program = Program(gain, sparse.bmat(blocks, format="csr", dtype=float), limits, is_binary)
+    return Program(gain, sparse.bmat(blocks, format="csr", dtype=float), limits, is_binary)
+
+
+def solve_exactly(
+    problem: Problem, goal: float, start: Ints, progress: Progress, solver: str = HIGHS
+) -> tuple[Ints, float]:
+    """The cheapest layout that the solver finds for the goal, and its bound."""
+    candidates, points = problem.sees.shape
     hint = np.zeros(candidates + points)
     hint[start] = hint[candidates + problem.sees[start].indices] = 1
-    answer = maximise(program, progress, 1e-6, hint)
+    answer = maximise(program_of(problem, goal), progress, 1e-6, hint, solver)
     if answer.x is None:
         return start, 0.0
     chosen = np.union1d(np.flatnonzero(answer.x[:candidates] > 0.5), np.arange(problem.existing))

@@ -23,6 +23,7 @@ from ptz_planner.progress import Progress
 
 MAX_CANDIDATES = 40_000
 _MAX_ENTRIES = 25e6  # candidates × the points that each sees
+_FURTHER_SURVEYS = 3
 _BLOCK = 3.0  # metres; places this close share a list of walls
 
 
@@ -43,6 +44,11 @@ class Candidates:
     orientations: Floats  # pitch, yaw
     sees: sparse.csr_matrix  # candidates × points
 
+    @property
+    def poses(self) -> Floats:
+        """Each one's x, y and yaw."""
+        return np.column_stack([self.positions[:, :2], self.orientations[:, 1]])
+
     def camera(self, index: int, name: str = "") -> Camera:
         """The candidate at that index, as a camera."""
         if index < len(self.existing):
@@ -62,7 +68,7 @@ def mounted(
 def find_candidates(
     site: Site, floor: FloorPoints, reach_time: float, progress: Progress
 ) -> Candidates:
-    """Survey as many mounts as there is time for.
+    """Survey as many mounts as memory allows, however little time is left.
 
     With a finite `reach_time`, in seconds, a camera counts only Erdem and Sclaroff's reachable
     region.
@@ -79,24 +85,27 @@ def find_candidates(
     entries = max(sum(probe) / len(trial), 1)
     # Anything but a free-turning head among bare walls costs more for each point.
     is_plain = not site.solids and all(survey.turns_freely(model) for model in models)
-    affordable = _MAX_ENTRIES * (1 if is_plain else 0.3) * min(progress.remaining / 20, 1) / entries
+    affordable = _MAX_ENTRIES * (1 if is_plain else 0.3) / entries
     positions = mount_positions(site, max(int(min(MAX_CANDIDATES / variants, affordable)), 100))
-    keys = np.unique(positions // [_BLOCK, _BLOCK, 1e-3], axis=0, return_inverse=True)[1].ravel()
-    order = np.argsort(keys, kind="stable")
-    blocks = np.split(positions[order], np.flatnonzero(np.diff(keys[order])) + 1)
 
     existing = list(site.located_cameras.values())
     rows = []
     for camera in existing:
         seen = np.flatnonzero(observation_measure(site, camera, floor.points) >= 0)
         rows.append(_Candidate(camera.model, camera.position, camera.rpy[1:], seen))
-    pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)))
-    try:
-        for found in pool.map(lambda b: [row for m in models for row in survey.at(b, m)], blocks):
-            progress.report(f"surveying: {len(rows):,} candidates")
-            rows += found
-    finally:
-        pool.shutdown(cancel_futures=True)
+    rows += _surveyed(survey, positions, models, progress)
+    # The goal must not fail for want of a mount that the even spread happened to leave out.
+    tolerated = (1 - site.placement.min_coverage) * floor.weights.sum() / 2
+    for _ in range(_FURTHER_SURVEYS):
+        is_blind = floor.weights > 0
+        for row in rows:
+            is_blind[row.seen] = False
+        if floor.weights[is_blind].sum() <= tolerated:
+            break
+        if not len(nearer := _mounts_near(site, floor.points[is_blind], positions)):
+            break
+        rows += _surveyed(survey, nearer, models, progress)
+        positions = np.concatenate([positions, nearer])
     members = np.concatenate([np.empty(0, np.int32), *(row.seen for row in rows)], dtype=np.int32)
     starts = np.cumsum([0, *(len(row.seen) for row in rows)])
     sees = sparse.csr_matrix(
@@ -104,6 +113,35 @@ def find_candidates(
     )
     poses = np.reshape([[*row.position, *row.orientation] for row in rows], (-1, 5))
     return Candidates(existing, [row.model for row in rows], poses[:, :3], poses[:, 3:], sees)
+
+
+def _surveyed(
+    survey: "Survey", positions: Floats, models: list[CameraModel], progress: Progress
+) -> list[_Candidate]:
+    if not len(positions):
+        return []
+    keys = np.unique(positions // [_BLOCK, _BLOCK, 1e-3], axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(keys, kind="stable")
+    blocks = np.split(positions[order], np.flatnonzero(np.diff(keys[order])) + 1)
+    rows: list[_Candidate] = []
+    pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)))
+    try:
+        for found in pool.map(lambda b: [row for m in models for row in survey.at(b, m)], blocks):
+            progress.report(f"surveying: {len(rows):,} candidates")
+            rows += found
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return rows
+
+
+def _mounts_near(site: Site, points: Floats, tried: Floats) -> Floats:
+    """The untried mounts of a far finer spread that are nearest to these floor points."""
+    from scipy.spatial import KDTree
+
+    fine = mount_positions(site, 10 * MAX_CANDIDATES)
+    nearest = fine[np.unique(KDTree(fine[:, :2]).query(points)[1])]
+    nearest = nearest[KDTree(tried).query(nearest)[0] > 0]
+    return nearest[:: max(math.ceil(len(nearest) / len(tried)), 1)]
 
 
 class Survey:

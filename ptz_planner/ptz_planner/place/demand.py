@@ -42,10 +42,15 @@ class Demand:
         return self.arrival_rate * self.residence_time * shares
 
 
+def usual_walk(site: Site) -> float:
+    """About how many metres a visitor walks."""
+    return _WALK_LENGTH * math.sqrt(site.walkable.area)
+
+
 def stated_demand(site: Site) -> Demand:
     """The demand that the site's `placement` section gives or implies."""
     spec = site.placement
-    usual_stay = _WALK_LENGTH * math.sqrt(site.walkable.area) / spec.walking_speed
+    usual_stay = usual_walk(site) / spec.walking_speed
     return Demand(spec.arrival_rate, spec.residence_time or usual_stay)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from ptz_core.arrays import Floats, Ints
+from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import CameraModel
 from ptz_core.errors import InputError
@@ -36,15 +36,24 @@ class FloorPoints:
             self.points[kept], weights, renumbered[self.index], self.corner, self.cell
         )
 
-    def reachable(self, site: Site, stride: float, directions: int) -> Ints:
-        """The points one stride from each, all round. A wall cuts the stride short."""
+    def reachable(
+        self, site: Site, stride: float, directions: int, among: Bools | None = None
+    ) -> Ints:
+        """The points one stride from each, all round. A wall cuts the stride short.
+
+        A point that is not `among` those asked for reaches only itself.
+        """
+        result = np.repeat(np.arange(len(self.points))[:, None], directions, axis=1)
+        asked = slice(None) if among is None else among
         angles = np.arange(directions) * math.tau / directions
         steps = stride * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-        here = at_height(self.points, _SHIN_HEIGHT)[:, None]
+        shins = at_height(self.points, _SHIN_HEIGHT)
+        here = shins[asked, None]
         clear = site.barriers.clear_fraction(here, here + steps)[..., None]
         others = self.nearest((here + steps * np.where(clear < 1, clear / 2, 1))[..., :2])
-        is_open = (others >= 0) & site.barriers.is_clear(here, here[others, 0])
-        return np.where(is_open, others, np.arange(len(others))[:, None])
+        is_open = (others >= 0) & site.barriers.is_clear(here, shins[others])
+        result[asked] = np.where(is_open, others, result[asked])
+        return result
 
     def nearest(self, places: Floats) -> Ints:
         """The point of each place's cell, or -1."""

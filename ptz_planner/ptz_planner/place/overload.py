@@ -27,7 +27,7 @@ def with_overload(
     )
     # In logarithms, "the product of the chances is below the threshold" is a sum.
     relief = np.log(np.maximum(full, 1e-300)) / math.log(site.placement.max_overload)
-    in_margin = _near_an_edge(problem.sees.indptr, problem.sees.indices, _surroundings(site, floor))
+    in_margin = near_an_edge(problem.sees.indptr, problem.sees.indices, _surroundings(site, floor))
     return replace(problem, in_margin=in_margin, relief=relief)
 
 
@@ -39,6 +39,7 @@ class Assessment:
     seen: Ints  # by how many cameras
     margins: Ints  # in the handoff margins of how many
     overload: Floats  # the chance that all of them are full
+    sightings: tuple[np.ndarray, ...] = ()  # the points that each camera sees
 
     def share(self, chosen: Bools) -> float:
         """The weighted share of the floor that the chosen points stand for."""
@@ -59,23 +60,25 @@ def assess(site: Site, cameras: list[Camera], floor: FloorPoints, demand: Demand
     with ThreadPoolExecutor(2) as pool:
         sightings = list(pool.map(look, cameras))
     for camera, (members, measure) in zip(cameras, sightings, strict=True):
-        at_edge = _near_an_edge(np.array([0, len(members)], np.int32), members, around)
+        at_edge = near_an_edge(np.array([0, len(members)], np.int32), members, around)
         seen[members] += 1
         margins[members] += at_edge | (measure < trigger_threshold(site, camera))
         overload[members] *= erlang_b(loads[members].sum(), camera.model.capacity)
-    return Assessment(floor, seen, margins, overload)
+    return Assessment(floor, seen, margins, overload, tuple(members for members, _ in sightings))
+
+
+def handoff_distance(site: Site) -> float:
+    """The metres that a walker covers while a camera turns and takes over."""
+    return site.placement.walking_speed * (site.placement.handoff_time + _TURNING)
 
 
 def _surroundings(site: Site, floor: FloorPoints) -> Ints:
     """For each point, those that a walker could reach while a camera turns and takes over."""
-    stride = max(
-        site.placement.walking_speed * (site.placement.handoff_time + _TURNING), floor.cell
-    )
-    return floor.reachable(site, stride, 8)
+    return floor.reachable(site, max(handoff_distance(site), floor.cell), 8)
 
 
 @njit(cache=True, nogil=True)
-def _near_an_edge(starts: Ints, members: Ints, around: Ints) -> Bools:
+def near_an_edge(starts: Ints, members: Ints, around: Ints) -> Bools:
     """The paper's margin is at the edge of the range. This is at the edge of a shadow too."""
     result = np.zeros(len(members), np.bool_)
     seen_by = np.full(len(around), -1)

@@ -1,9 +1,13 @@
 """From a site to a layout, checked on points that it was not fitted to."""
 
 import itertools
+import json
 import math
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,21 +16,27 @@ from ptz_core.arrays import Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
 from ptz_core.sites.site import Site
+from ptz_planner.integer_program import HIGHS
+from ptz_planner.other_solvers import check_solver, write_mps
 from ptz_planner.place import search
-from ptz_planner.place.bounds import cost_bound, rounded_up
-from ptz_planner.place.candidates import Candidates, Survey, find_candidates
+from ptz_planner.place.bounds import MAX_PULP_ENTRIES, cost_bound, program_of, rounded_up
 from ptz_planner.place.demand import Demand, stated_demand
-from ptz_planner.place.floor_points import FloorPoints, observation_range, scatter_points
-from ptz_planner.place.mounts import mount_positions, offered_models
+from ptz_planner.place.floor_points import observation_measure, observation_range, scatter_points
+from ptz_planner.place.goal_search import MAX_CAMERAS, GoalSearch, by_usefulness, overload_bound
+from ptz_planner.place.goals import Yardstick, allowed_misses, with_walks
+from ptz_planner.place.mounts import offered_models
+from ptz_planner.place.outputs import camera_entry
 from ptz_planner.place.overload import Assessment, assess, with_overload
 from ptz_planner.place.problem import Problem, Terms
 from ptz_planner.place.request import PlaceRequest
+from ptz_planner.place.returns import Return, returns_of
+from ptz_planner.place.study import MAX_FITTED_POINTS, Study
 from ptz_planner.progress import Progress
 
-_FITTED_POINTS, _CHECKED_POINTS = 25_000, 100_000
-_FINEST_CELL = 0.2
-_MOST_CAMERAS = 5000
-MAX_FITTED_POINTS = 200_000
+__all__ = ["MAX_FITTED_POINTS", "Placement", "Study", "place", "warm_up_placement"]
+
+_FURTHER_CAMERAS = 3
+_PROOF_TIME = 5.0  # seconds in which to tell a budget that is too small from a search cut short
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +48,8 @@ class Placement:
     bound: float  # on the cost of doing as well with any of the candidates
     assessment: Assessment  # of old and new cameras together
     candidates: int
+    returns: tuple[Return, ...] = ()  # with no new camera, with one, and so on past the layout
+    seconds_over: float = 0.0  # by which the steps that are never cut short passed the time limit
 
     @property
     def coverage(self) -> float:
@@ -45,65 +57,19 @@ class Placement:
         return self.assessment.share(self.assessment.seen > 0)
 
 
-class Study:
-    """A site with its fitted points, its candidates and a second set of points to check on."""
-
-    def __init__(self, site: Site, request: PlaceRequest, progress: Progress) -> None:
-        self.site, self._random = site, np.random.default_rng(request.seed)
-        area, spec = site.walkable.area, site.placement
-        is_plain = request.method != "overload" and not spec.cell
-        cell = max(math.sqrt(area / _FITTED_POINTS), min(_FINEST_CELL, math.sqrt(area) / 50))
-        cell = spec.cell or (cell / 2 if is_plain else cell)
-        if area > MAX_FITTED_POINTS * cell**2:
-            cause = f"gives more than {MAX_FITTED_POINTS:,} points; use larger cells"
-            raise InputError(cause, site.path, key="placement.cell")
-        self.floor = scatter_points(site, cell, self._random)
-        if is_plain:
-            self.floor = self._thinned_in_the_open(self.floor)
-        self._check = self.fresh_points()
-        self._checker = Survey(site, self._check, math.inf)
-        reach_time = spec.reach_time if request.method == "erdem" else math.inf
-        self.candidates = find_candidates(site, self.floor, reach_time, progress)
-        self.problem = _problem_of(self.candidates, self.floor)
-        self.total = float(self.floor.weights.sum())
-        self.goal = spec.min_coverage * self.total
-        self._seen_in_check = cache(self._look_at_check)
-
-    def fresh_points(self) -> FloorPoints:
-        """Random floor points that nothing has been fitted to."""
-        return scatter_points(
-            self.site, math.sqrt(self.site.walkable.area / _CHECKED_POINTS), self._random
-        )
-
-    def shortfall(self, chosen: Ints) -> float:
-        """In fitted weight. Two standard errors are added, so that yet other points agree."""
-        weights, wanted = self._check.weights, self.site.placement.min_coverage
-        covered = np.zeros(len(weights), bool)
-        for index in chosen.tolist():
-            covered[self._seen_in_check(index)] = True
-        error = math.sqrt(wanted * (1 - wanted) * (weights**2).sum()) / weights.sum()
-        return float(wanted + 2 * error - weights[covered].sum() / weights.sum()) * self.total
-
-    def _look_at_check(self, index: int) -> Ints:
-        camera = self.candidates.camera(index)
-        return self._checker.seen_by(camera)
-
-    def _thinned_in_the_open(self, floor: FloorPoints) -> FloorPoints:
-        """Points that most places see cost the most time, and are the least often missed."""
-        site = self.site
-        probes = self._random.permutation(mount_positions(site, 600))[:800]
-        openness = Survey(site, floor, math.inf).openness(probes, offered_models(site)[0])
-        chances = np.clip(max(np.median(openness), 1) / 7 / np.maximum(openness, 0.1), 0.08, 1)
-        return floor.thinned(chances, self._random)
+class _Choice(NamedTuple):
+    chosen: Ints
+    bound: float
+    further: tuple[int, ...] = ()  # the candidates that would be added next
 
 
 def _refuse_vast_floor(site: Site) -> None:
     reach = max(observation_range(site, model) for model in offered_models(site))
     needed = site.placement.min_coverage * site.walkable.area / (math.pi * reach**2)
-    if needed > _MOST_CAMERAS:
+    if needed > MAX_CAMERAS:
         cause = (
             f"its {site.walkable.area:,.0f} m² would take over {needed:,.0f} cameras that reach "
-            f"{reach:.3g} m, and the limit is {_MOST_CAMERAS:,}. Are its units metres?"
+            f"{reach:.3g} m, and the limit is {MAX_CAMERAS:,}. Are its units metres?"
         )
         raise InputError(cause, site.path, key="floor")
 
@@ -113,51 +79,125 @@ def place(
     request: PlaceRequest,
     demand: Demand | None = None,
     progress: Progress | None = None,
+    mps: Path | None = None,
 ) -> Placement:
     """Choose where to mount cameras, beside those that the site has.
 
-    The site's `placement` section gives the goals. Raises `InputError` if they cannot be reached.
+    The site's `placement` section gives the goals. Raises `InputError` if that for coverage is not
+    reached. The survey, a greedy layout and the last check are made whatever the time limit.
+    `mps` is a file to which the integer program of `fewest` or `erdem` is written first.
     """
+    if (mps or request.solver != HIGHS) and request.method not in ("fewest", "erdem"):
+        raise InputError("only `fewest` and `erdem` have an integer program", key="method")
+    check_solver(request.solver)
     _refuse_vast_floor(site)
     warm_up_placement(site)
     progress = (progress or Progress()).within(request.time_limit)
     demand = demand or stated_demand(site)
     study = Study(site, request, progress)
+    walked = with_walks(site, demand, np.random.default_rng([request.seed, 1]))
     problem = study.problem
     budget = float(request.budget or site.placement.budget or math.inf)
     reachable = problem.covered(np.arange(len(problem.prices)))
     if reachable < study.goal - 1e-9:
         raise _impossible(study, reachable, "every candidate camera at once")
+    if mps:
+        _write_program(study, mps)
 
-    if request.method == "overload":
-        chosen, bound = _for_overload(study, demand, budget, request.seed, progress)
+    if request.method == "goals":
+        demand = walked
+        chosen, bound, further = _for_goals(study, request, demand, budget, progress)
+    elif request.method == "overload":
+        chosen, bound, further = _Choice(
+            *_for_overload(study, demand, budget, request.seed, progress)
+        )
     else:
-        share = 0.4 if request.budget else 0.8 if budget < math.inf else 1.0
-        first = progress.within(progress.remaining * share)
-        chosen, bound = search.cheapest(problem, study.goal, request.seed, first, study.shortfall)
-        if request.budget or problem.cost(chosen) > budget:
-            terms = Terms(spare=1.0) if problem.cost(chosen) <= budget else Terms()
-            goal = problem.covered(chosen)
-            chosen = search.most_useful(
-                problem, chosen, terms, budget, goal, request.seed, progress
-            )
-    if problem.covered(chosen) < study.goal - 1e-9 and budget < math.inf:
-        raise _impossible(study, problem.covered(chosen), f"a budget of {budget:g}")
+        chosen, bound, further = _for_coverage(study, request, budget, progress)
+    if (found := problem.covered(chosen)) < study.goal - 1e-9 and budget < math.inf:
+        chosen, further = problem.greedy(math.inf, budget), ()
+        if problem.covered(chosen) < study.goal - 1e-9:
+            raise _over_budget(study, max(found, problem.covered(chosen)), budget, progress)
 
-    new = sorted(
-        chosen[chosen >= problem.existing].tolist(),
-        key=lambda n: tuple(study.candidates.positions[n]),
+    progress.report("checking the layout on fresh points")
+    cameras = _named(study, chosen)
+    beyond = [study.candidates.camera(index) for index in further]
+    fresh, existing = study.fresh_points(), study.candidates.existing
+    assessment = assess(site, existing + cameras, fresh, demand)
+    seen_beyond = (np.flatnonzero(observation_measure(site, c, fresh.points) >= 0) for c in beyond)
+    returns = returns_of(
+        Yardstick(site, fresh, walked),
+        (existing, cameras, beyond),
+        [*assessment.sightings, *seen_beyond],
+        allowed_misses(site),
     )
+    cost, candidates = problem.cost(chosen), len(problem.prices) - problem.existing
+    over = max(time.monotonic() - progress.deadline, 0.0)
+    return Placement(cameras, cost, min(bound, cost), assessment, candidates, tuple(returns), over)
+
+
+def _named(study: Study, chosen: Ints) -> list[Camera]:
+    site, candidates = study.site, study.candidates
+    new = chosen[chosen >= study.problem.existing].tolist()
+    new.sort(key=lambda index: tuple(candidates.positions[index]))
     taken = {camera.ros_name for camera in (*site.cameras.values(), *site.static_cameras.values())}
     names = (name for n in itertools.count(1) if (name := f"cam{n}") not in taken)
-    cameras = [
-        study.candidates.camera(index, name) for index, name in zip(new, names, strict=False)
-    ]
-    assessment = assess(site, study.candidates.existing + cameras, study.fresh_points(), demand)
-    cost = problem.cost(chosen)
-    return Placement(
-        cameras, cost, min(bound, cost), assessment, len(problem.prices) - problem.existing
+    return [candidates.camera(index, name) for index, name in zip(new, names, strict=False)]
+
+
+def _for_goals(
+    study: Study, request: PlaceRequest, demand: Demand, budget: float, progress: Progress
+) -> _Choice:
+    candidates, allowed = study.candidates, allowed_misses(study.site)
+    progress.report("weighing handoff margins and overload")
+    yardstick = Yardstick(study.site, study.floor, demand)
+    problem = yardstick.rated(study.problem, candidates.models, candidates.poses)
+    goals = GoalSearch(problem, allowed, study.goal_check(demand))
+    attempt = progress.within(progress.remaining * (0.5 if budget < math.inf else 1.0))
+
+    def prove() -> float:
+        for_coverage = cost_bound(problem, study.goal, attempt.within(attempt.remaining / 3))
+        return rounded_up(max(for_coverage, overload_bound(problem, allowed)), problem.prices)
+
+    with ThreadPoolExecutor(1) as pool:
+        proof = pool.submit(prove)
+        try:
+            for best in goals.shrink(request.seed, attempt):
+                progress.report(f"searching: {len(best)} cameras")
+                if proof.done() and problem.cost(best) <= proof.result() + 1e-9:
+                    break
+        except KeyboardInterrupt:
+            progress.cancel.set()
+            raise
+    chosen, bound = goals.best, proof.result()
+    if problem.cost(chosen) > budget + 1e-9:
+        chosen, bound = goals.within(budget, request.seed, progress), 0.0
+    elif request.budget:
+        spare = list(by_usefulness(problem, chosen, allowed, np.zeros(3), budget))
+        chosen = np.append(chosen, np.array(spare, np.int64))
+    further = by_usefulness(problem, chosen, allowed, np.zeros(3))
+    return _Choice(chosen, bound, tuple(itertools.islice(further, _FURTHER_CAMERAS)))
+
+
+def _for_coverage(
+    study: Study, request: PlaceRequest, budget: float, progress: Progress
+) -> _Choice:
+    problem, seed = study.problem, request.seed
+    if request.solver != HIGHS and problem.sees.nnz > MAX_PULP_ENTRIES:
+        cause = (
+            f"the program has {problem.sees.nnz:,} entries, and PuLP takes {MAX_PULP_ENTRIES:,}; "
+            "use a larger `placement.cell`, fewer mounts, or an MPS file"
+        )
+        raise InputError(cause, study.site.path, key="solver")
+    share = 0.4 if request.budget else 0.8 if budget < math.inf else 1.0
+    first = progress.within(progress.remaining * share)
+    chosen, bound = search.cheapest(
+        problem, study.goal, seed, first, study.shortfall, request.solver
     )
+    if request.budget or problem.cost(chosen) > budget:
+        terms = Terms(spare=1.0) if problem.cost(chosen) <= budget else Terms()
+        goal = problem.covered(chosen)
+        chosen = search.most_useful(problem, chosen, terms, budget, goal, seed, progress)
+    return _Choice(chosen, bound)
 
 
 def _for_overload(
@@ -197,25 +237,28 @@ def _for_overload(
     return search.Layout(chosen, rounded_up(bound, problem.prices))
 
 
-def _problem_of(candidates: Candidates, floor: FloorPoints) -> Problem:
-    from scipy.spatial import KDTree
-
-    existing = len(candidates.existing)
-    prices = np.array([m.price for m in candidates.models])
-    prices[:existing] = 0
-    problem = Problem(candidates.sees, floor.weights, prices, existing)
-    if len(prices) < 2:
-        return problem
-    pitch, yaw = candidates.orientations.T
-    poses = np.column_stack([candidates.positions, pitch, np.cos(yaw), np.sin(yaw)])
-    nearest = KDTree(poses).query(poses, min(25, len(poses)))[1][:, 1:]
-    return replace(problem, neighbours=np.ascontiguousarray(nearest))
+def _write_program(study: Study, path: Path) -> None:
+    cameras = map(study.candidates.camera, range(len(study.problem.prices)))
+    meanings = [json.dumps(camera_entry(camera)) for camera in cameras]
+    write_mps(path, program_of(study.problem, study.goal), meanings)
 
 
-def _impossible(study: Study, covered: float, means: str) -> InputError:
+def _over_budget(study: Study, covered: float, budget: float, progress: Progress) -> InputError:
+    """Only a bound can show that a budget is too small."""
+    proof = replace(progress, deadline=math.inf).within(_PROOF_TIME)
+    means = f"a budget of {budget:g}"
+    if rounded_up(cost_bound(study.problem, study.goal, proof), study.problem.prices) > budget:
+        return _impossible(study, covered, means)
+    verdict = "was not reached before the time ran out, though it may be possible"
+    return _impossible(study, covered, means, verdict)
+
+
+def _impossible(
+    study: Study, covered: float, means: str, verdict: str = "cannot be reached"
+) -> InputError:
     wanted = study.site.placement.min_coverage
     best = math.floor(1000 * covered / study.total) / 1000
-    cause = f"{wanted:.1%} cannot be reached: with {means}, the most found is {best:.1%}"
+    cause = f"{wanted:.1%} {verdict}: with {means}, the most found is {best:.1%}"
     return InputError(cause, study.site.path, key="placement.min_coverage")
 
 
@@ -231,3 +274,6 @@ def warm_up_placement(site: Site) -> None:
     toy = Problem(sparse.csr_matrix(np.eye(2, dtype=np.int8)), np.ones(2), np.ones(2))
     for _ in range(2):  # the first round's time goes to compiling its first step
         search.most_useful(toy, np.arange(1), Terms(), 1.0, 2.0, 0, Progress().within(0.01))
+    ruler = Yardstick(site, floor, stated_demand(site))
+    toy = ruler.problem_of([np.arange(1)], offered_models(site)[:1], np.zeros((1, 3)))
+    next(by_usefulness(toy, np.arange(0), np.ones(3), np.zeros(3)), None)

@@ -35,6 +35,9 @@ class Problem:
     # For equation 2 alone:
     in_margin: Bools = field(default_factory=lambda: np.empty(0, bool))  # for each entry of `sees`
     relief: Floats = field(default_factory=lambda: np.empty(0))  # log P(full) / log threshold
+    # For the three goals alone, with `in_margin`:
+    traffic: Floats = field(default_factory=lambda: np.empty(0))  # each point's share of walking
+    full: Floats = field(default_factory=lambda: np.empty(0))  # P(full) of each candidate
 
     @cached_property
     def seen_by(self) -> sparse.csc_matrix:

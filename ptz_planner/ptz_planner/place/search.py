@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptz_core.arrays import Ints
+from ptz_planner.integer_program import HIGHS
 from ptz_planner.place.annealing import anneal
 from ptz_planner.place.bounds import MAX_EXACT_ENTRIES, cost_bound, rounded_up, solve_exactly
 from ptz_planner.place.problem import Problem, Terms
@@ -26,12 +27,18 @@ class Layout(NamedTuple):
 
 
 def cheapest(
-    problem: Problem, goal: float, seed: int, progress: Progress, shortfall: Check = lambda _: 0.0
+    problem: Problem,
+    goal: float,
+    seed: int,
+    progress: Progress,
+    shortfall: Check = lambda _: 0.0,
+    solver: str = HIGHS,
 ) -> Layout:
     """Annealing on one thread, and the bound on another. It ends early if the two meet."""
     best, target = checked_greedy(problem, goal, shortfall)
     with ThreadPoolExecutor(1) as pool:
-        proof = pool.submit(_prove, problem, goal, best, progress.within(progress.remaining * 0.8))
+        time_to_prove = progress.within(progress.remaining * 0.8)
+        proof = pool.submit(_prove, problem, goal, best, time_to_prove, solver)
         try:
             for best in shrink(problem, best, target, seed, progress, shortfall):  # noqa: B020
                 progress.report(f"searching: {len(best)} cameras")
@@ -106,10 +113,11 @@ def most_useful(
     return anneal(problem, start, terms, budget, goal, heats, np.random.default_rng(seed), progress)
 
 
-def _prove(problem: Problem, goal: float, start: Ints, progress: Progress) -> Layout:
+def _prove(problem: Problem, goal: float, start: Ints, progress: Progress, solver: str) -> Layout:
     bound = rounded_up(cost_bound(problem, goal, progress), problem.prices)
-    if problem.sees.nnz <= MAX_EXACT_ENTRIES and bound < problem.cost(start):
-        start, proven = solve_exactly(problem, goal, start, progress)
+    is_small = problem.sees.nnz <= MAX_EXACT_ENTRIES
+    if (is_small or solver != HIGHS) and bound < problem.cost(start):
+        start, proven = solve_exactly(problem, goal, start, progress, solver)
         bound = max(bound, rounded_up(proven, problem.prices))
     return Layout(start, bound)
 

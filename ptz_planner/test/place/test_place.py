@@ -15,8 +15,9 @@ from ptz_core.sites.loader import load_site
 from ptz_core.sites.walks import Walks
 from ptz_core.tracking.tracks import Track
 from ptz_planner.coordination.handoff_monitor import HandoffMonitor
+from ptz_planner.other_solvers import write_mps
 from ptz_planner.place import search
-from ptz_planner.place.bounds import cost_bound
+from ptz_planner.place.bounds import cost_bound, program_of, solve_exactly
 from ptz_planner.place.demand import erlang_b, recorded_demand
 from ptz_planner.place.floor_points import observation_measure, scatter_points
 from ptz_planner.place.outputs import placed_site_text
@@ -116,7 +117,7 @@ def test_the_quick_survey_agrees_with_exact_rays(make_site, pan_deg):
     assert wrong < 0.002 * total
 
 
-@pytest.mark.parametrize("method", ["fewest", "erdem", "overload"])
+@pytest.mark.parametrize("method", ["goals", "fewest", "erdem", "overload"])
 def test_a_layout_keeps_the_rules_and_covers_what_it_says(make_site, tmp_path, method):
     forbidden = [[0, 0], [12, 0], [12, 3], [0, 3]]
     rules = {"max_range": 6, "mount": "walls", "no_mount": [forbidden], "heights": [2.5, 3]}
@@ -197,3 +198,49 @@ def test_the_live_monitor_counts_a_handoff_and_a_loss(make_site):
     events = [event for views in steps for event in monitor.update(target, views)]
     assert events == [(7, "south", "north"), (7, "north", "")]
     assert (monitor.requests, monitor.successes) == (2, 1)
+
+
+def test_a_short_time_limit_costs_no_candidates_and_is_no_worse_than_greedy(make_site):
+    site = make_site(floor=TWO_ROOMS, cameras=[], placement={"max_range": 3.6})
+    study = Study(site, PlaceRequest("fewest"), Progress())
+    greedy, _ = search.checked_greedy(study.problem, study.goal, study.shortfall)
+    hurried = place(site, PlaceRequest("fewest", time_limit=0.001))
+    assert hurried.candidates == len(study.problem.prices)
+    assert hurried.cost <= len(greedy) and hurried.coverage >= 0.95 and hurried.seconds_over > 0
+
+
+def test_mounts_are_added_where_the_even_spread_sees_too_little(make_site, monkeypatch):
+    monkeypatch.setattr("ptz_planner.place.candidates._MAX_ENTRIES", 1)
+    site = make_site(floor=TWO_ROOMS, cameras=[], placement={"max_range": 3.037})
+    even = Study(
+        replace(site, placement=type(site.placement)(max_range=3.037, min_coverage=0.01)),
+        QUICK,
+        Progress(),
+    )
+    study = Study(site, QUICK, Progress())
+    few, more = (
+        s.problem.covered(np.arange(len(s.problem.prices))) / s.total for s in (even, study)
+    )
+    assert few < 0.9 and more > 0.95
+
+
+def test_a_budget_is_not_called_impossible_because_time_ran_out(make_site):
+    site = make_site(floor=TWO_ROOMS, cameras=[], placement={"max_range": 3.6})
+    enough = place(site, QUICK).cost
+    site = make_site(floor=TWO_ROOMS, cameras=[], placement={"max_range": 3.6, "budget": enough})
+    with pytest.raises(InputError, match="before the time ran out"):
+        place(site, replace(QUICK, time_limit=0.001))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pulp_and_an_mps_file_give_the_same_optimum_as_highs(seed, tmp_path):
+    pulp = pytest.importorskip("pulp")
+    problem = random_problem(seed, 25, 60)
+    goal, start = 0.9 * problem.covered(np.arange(25)), np.arange(25)
+    ours, theirs = (solve_exactly(problem, goal, start, Progress(), s) for s in ("highs", "pulp"))
+    assert problem.cost(theirs[0]) == problem.cost(ours[0]) == pytest.approx(theirs[1])
+    assert problem.covered(theirs[0]) >= goal
+    write_mps(tmp_path / "place.mps", program_of(problem, goal), ["the first"])
+    model = pulp.LpProblem.fromMPS(str(tmp_path / "place.mps"))[1]
+    model.solve(pulp.HiGHS(msg=False))
+    assert model.objective.value() == pytest.approx(problem.cost(ours[0]))
