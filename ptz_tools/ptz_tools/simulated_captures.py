@@ -75,7 +75,7 @@ class SimulatedCaptures:
             self.shots.note_view(name, view, now)
         captures = []
         for boxes in found:
-            if boxes.camera in cameras and cameras[boxes.camera].detector:
+            if boxes.camera in cameras and world.site.cameras[boxes.camera].detector:
                 captures += self._offer(boxes.camera, boxes.time, boxes.rows)
         if self._shutter.is_due(now):
             captures += [capture for name in cameras for capture in self._offer(name, now, None)]

@@ -106,7 +106,10 @@ class CloseUps(RecentPast):
             self.forget(min(self._last_tracked, key=self._last_tracked.__getitem__))
 
     def _is_settled(self, camera: Camera, exposure: float) -> bool:
-        views = self.histories[camera.name].views_at(exposure + _AROUND_EXPOSURE)
+        doubt = self.corrected.uncertainty(camera.name).video_delay
+        # While the video's delay is unsure, the picture may be older than it seems.
+        times = np.append(exposure + _AROUND_EXPOSURE, exposure - 1.5 * doubt)
+        views = self.histories[camera.name].views_at(times)
         _, tilt, focal = views[1]
         turn, rise, zoom = np.ptp(views, axis=0)
         sweep = math.hypot(turn * math.cos(tilt), rise) * focal / camera.model.sensor_mm[0]

@@ -92,7 +92,7 @@ def _sitters(
         if is_crowded or not _is_in_sight(site, camera, shown, track):
             continue
         facing, turn = _facing(track, camera, wanted.max_view_angle)
-        score = min(scale / wanted.pixels_per_metre, 3) * (2 + turn)
+        score = min(scale / wanted.pixels_per_metre, 3) * (2 + turn) / (1 + sigma / _MOST_DOUBT)
         box = box.clip(0, np.tile(size, 2))
         sitters.append(_Sitter(track.id, box, _Merit(is_whole, True, facing, float(score))))
     return sitters

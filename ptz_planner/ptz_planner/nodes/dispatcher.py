@@ -38,6 +38,7 @@ from ptz_ros.qos import LATCHED
 from ptz_ros.site_node import SiteNode
 
 _COORDINATOR_TIMEOUT = 5.0
+_HEAR_THE_CAMERAS = 0.5  # seconds for their states to come, since a tour starts from those
 _REPLAN_TIME = 1.5  # seconds; the platforms move on meanwhile
 
 
@@ -130,7 +131,7 @@ class DispatcherNode(SiteNode):
         request, feedback, began = goal.request.request, RunTour.Feedback(), time.monotonic()
         asked = replace(self._from_request(request), shots=goal.request.shots)
         plan = (await self._plan(asked, self._moving.riders(), goal, feedback)).plan
-        # Only now is it known where the cameras are.
+        await self.pause(_HEAR_THE_CAMERAS)
         starts, command = self._pictures.shots.views, self._corrected.command_for
         tours = {
             name: _in_order(
