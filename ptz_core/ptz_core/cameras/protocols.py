@@ -12,6 +12,7 @@ class Protocol(NamedTuple):
     angle_unit_key: str = ""  # the key of `driver` that gives its unit of angle, if one does
     counts_degrees: bool = False  # its positions are always in degrees
     is_stabilized: bool = False  # its tilt counts from the horizon, however its platform leans
+    has_link: bool = True  # it is reached at a `host` or a `device`
 
 
 _PACKAGE = "ptz_driver.protocols"
@@ -22,6 +23,7 @@ PROTOCOLS: dict[str, Protocol | str] = {
     "visca": Protocol(f"{_PACKAGE}.visca:Visca", "address", 7, angle_unit_key="steps_per_degree"),
     "pelco-d": Protocol(f"{_PACKAGE}.pelco_d:PelcoD", "address", counts_degrees=True),
     "mavlink": Protocol(f"{_PACKAGE}.mavlink:Mavlink", counts_degrees=True, is_stabilized=True),
+    "virtual": Protocol(f"{_PACKAGE}.virtual:Virtual", counts_degrees=True, has_link=False),
 }
 # The other values of `driver.type`. These cameras are reached over ROS topics, not by a protocol.
 TOPIC_DRIVERS = ("sim", "joints")

@@ -59,6 +59,11 @@ def _questioned(pinhole: Pinhole, path: Path) -> Pinhole:
     return pinhole
 
 
+def read_lens(path: Path, pixels: tuple[int, int] | None = None) -> Pinhole:
+    """Read the lens in any calibration file. `pixels` is its size, if the file gives none."""
+    return _read_tsai(path) if _is_tsai(path) else _read_lens(_lens_document(path), pixels)
+
+
 def build_pinhole(
     document: YamlDocument,
     key: Key,
@@ -71,11 +76,7 @@ def build_pinhole(
     if spec.file:
         path = document.path.parent / spec.file
         try:
-            lens = (
-                _read_tsai(path)
-                if _is_tsai(path)
-                else _read_lens(_lens_document(path), spec.pixels)
-            )
+            lens = read_lens(path, spec.pixels)
         except InputError as error:
             raise document.error((*key, "file"), str(error)) from None
     if lens and (spec.horizontal_fov_deg or spec.pixels not in (None, lens.pixels)):

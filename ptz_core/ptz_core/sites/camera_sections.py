@@ -242,7 +242,7 @@ def _check_secrets(
 def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None:
     _check_secrets(document, key, spec.password_env, host=spec.host, video=spec.video)
     link = "device" if spec.transport == "serial" or (spec.device and not spec.host) else "host"
-    if spec.type in PROTOCOLS and not getattr(spec, link):
+    if spec.type in PROTOCOLS and protocol_of(spec.type).has_link and not getattr(spec, link):
         raise document.error(key, f"type {spec.type} needs `{link}`")
     if spec.host and not re.fullmatch(r"[\w.-]+|[0-9a-fA-F:]+", spec.host, re.ASCII):
         raise document.error(

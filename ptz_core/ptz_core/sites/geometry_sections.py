@@ -20,12 +20,9 @@ from ptz_core.sites.schema import (
     ObstacleSection,
     Pair,
     PlacedMeshSection,
-    SiteFile,
 )
 
 MAX_OBSTACLE_CORNERS = 1000
-# Open ground ends where a camera looks too flatly at it to place anybody, within these metres.
-_GROUND_PER_HEIGHT, _GROUND_REACH = 10.0, (30.0, 100.0)
 _SHAPES = ("box", "cylinder", "pyramid", "mesh", "points")
 
 
@@ -46,17 +43,6 @@ def build_floor(document: YamlDocument, spec: FloorSection) -> BaseGeometry:
         floor = floor.difference(valid_polygon(document, ("floor", "holes", index), hole))
     if floor.is_empty:
         raise document.error(("floor", "holes"), "leave no floor")
-    shapely.prepare(floor)
-    return floor
-
-
-def open_ground(document: YamlDocument, spec: SiteFile) -> BaseGeometry:
-    """The floor of a site without a plan: level ground around its cameras, in metres."""
-    if not any(camera.detector for camera in spec.cameras):
-        raise document.error(("floor",), "this key is required without a camera `detector`")
-    places = np.array([camera.position for camera in spec.cameras])
-    reach = np.clip(_GROUND_PER_HEIGHT * places[:, 2:], *_GROUND_REACH)
-    floor = shapely.box(*(places[:, :2] - reach).min(axis=0), *(places[:, :2] + reach).max(axis=0))
     shapely.prepare(floor)
     return floor
 

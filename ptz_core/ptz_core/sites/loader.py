@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ptz_core.cameras.camera import SITE_FRAME, ros_name_of
+from ptz_core.cameras.camera import SITE_FRAME, Camera, ros_name_of
 from ptz_core.cautions import _gathered_cautions
 from ptz_core.formats.validation import validate
 from ptz_core.formats.yaml_document import Key, YamlDocument
@@ -17,8 +17,9 @@ from ptz_core.sites.camera_sections import (
     build_static_camera,
     frame_name,
 )
-from ptz_core.sites.geometry_sections import build_floor, build_object, build_obstacle, open_ground
+from ptz_core.sites.geometry_sections import build_floor, build_object, build_obstacle
 from ptz_core.sites.joint_sections import check_joints
+from ptz_core.sites.open_ground import _open_ground
 from ptz_core.sites.plausibility import _doubts_about, _floor_doubt
 from ptz_core.sites.schema import FORMAT, RequirementsSection, SiteFile
 from ptz_core.sites.settings_sections import check_settings
@@ -35,6 +36,8 @@ DORI_PIXELS_PER_METRE = {
     "recognize": 125.0,
     "identify": 250.0,
 }
+# Metres across a picture in which a detector still finds people. It shrinks large pictures first.
+_WIDEST_SCENE = 30.0
 
 
 def load_site(path: str | Path) -> Site:
@@ -62,28 +65,29 @@ def _build_site(document: YamlDocument) -> Site:
     check_vision_inputs(document, spec)
 
     frame = frame_name(document, ("frame",), spec.frame or SITE_FRAME)
-    floor = build_floor(document, spec.floor) if spec.floor else open_ground(document, spec)
+    floor = build_floor(document, spec.floor) if spec.floor else None
     has_platforms = any(camera.frame not in (None, frame) for camera in spec.cameras)
-    if spec.floor and (doubt := _floor_doubt(floor, has_platforms)):
+    if spec.floor and floor and (doubt := _floor_doubt(floor, has_platforms)):
         document.caution(("floor", "map" if spec.floor.map else "polygon"), doubt)
     has_walls = bool(spec.floor and spec.floor.walls)
     walled = floor if has_walls else None
     models = {name: build_model(document, name, model) for name, model in spec.models.items()}
+    cameras = {
+        camera.name: build_camera(document, index, camera, models, walled, frame)
+        for index, camera in enumerate(spec.cameras)
+    }
     return Site(
         path=document.path,
-        floor=floor,
+        floor=floor or _open_ground(document, cameras.values()),
         obstacles=tuple(build_obstacle(document, *item) for item in enumerate(spec.obstacles)),
         objects={o.name: build_object(document, index, o) for index, o in enumerate(spec.objects)},
         models=models,
-        cameras={
-            camera.name: build_camera(document, index, camera, models, walled, frame)
-            for index, camera in enumerate(spec.cameras)
-        },
+        cameras=cameras,
         static_cameras={
             camera.name: build_static_camera(document, index, camera, walled)
             for index, camera in enumerate(spec.static_cameras)
         },
-        requirements=_build_requirements(document, spec.requirements),
+        requirements=_build_requirements(document, spec.requirements, cameras.values()),
         walkers=spec.walkers,
         priority_zones=tuple(spec.priority_zones),
         tags=tuple(spec.tags),
@@ -134,7 +138,11 @@ def _check_names(document: YamlDocument, spec: SiteFile) -> None:
                 raise document.error(key, f"the name {name!r} {clash}, first used on line {line}")
 
 
-def _build_requirements(document: YamlDocument, spec: RequirementsSection) -> Requirements:
+def _build_requirements(
+    document: YamlDocument, spec: RequirementsSection, cameras: Collection[Camera]
+) -> Requirements:
+    detecting = [camera for camera in cameras if camera.detector] or cameras
+    width = max((camera.model.pixels[0] for camera in detecting), default=1280)
     resolutions = {
         "pixels_per_metre": spec.pixels_per_metre,
         "pixels_per_foot": spec.pixels_per_foot and spec.pixels_per_foot / METRES_PER_FOOT,
@@ -152,5 +160,5 @@ def _build_requirements(document: YamlDocument, spec: RequirementsSection) -> Re
         sample_spacing=spec.sample_spacing,
         target_height=spec.target_height,
         framing=spec.framing,
-        detection_pixels_per_metre=spec.detection_pixels_per_metre,
+        detection_pixels_per_metre=spec.detection_pixels_per_metre or width / _WIDEST_SCENE,
     )

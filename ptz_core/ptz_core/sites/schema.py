@@ -252,7 +252,7 @@ class RequirementsSection(Section):
     sample_spacing: Positive = 1
     target_height: NonNegative = 1.6
     framing: Literal["point", "body", "head"] = "point"
-    detection_pixels_per_metre: Positive = 40
+    detection_pixels_per_metre: Positive | None = None
 
 
 class WalkersSection(Section):

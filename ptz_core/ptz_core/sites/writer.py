@@ -21,6 +21,8 @@ _PATHS = {
     ("source", "path"),
     ("detector", "model"),
     ("driver", "certificate"),
+    ("options", "path"),
+    ("options", "calibration"),
 }
 _NUMBER = re.compile(r"[-+]?(0|[1-9]\d*)(\.\d+)?")
 

@@ -1,0 +1,40 @@
+"""The floor of a site that has no plan: level ground around its cameras."""
+
+from collections.abc import Collection
+
+import numpy as np
+import shapely
+
+from ptz_core.arrays import Floats
+from ptz_core.cameras.camera import SITE_FRAME, Camera
+from ptz_core.formats.yaml_document import YamlDocument
+
+# It ends where a camera looks too flatly at it to place anybody, within these metres.
+_REACH_PER_HEIGHT, _REACH = 10.0, (30.0, 100.0)
+
+
+def _open_ground(document: YamlDocument, cameras: Collection[Camera]) -> shapely.Geometry:
+    fixed = [camera for camera in cameras if camera.frame == SITE_FRAME]
+    if not any(camera.detector for camera in fixed):
+        cause = "this key is required, unless a camera on a fixed mount has a `detector`"
+        raise document.error(("floor",), cause)
+    floor = shapely.multipoints(np.vstack([_corners(camera) for camera in fixed])).convex_hull
+    if floor.area < 1:
+        cause = "the footage shows no ground; tilt its `home` down, or give a `floor`"
+        raise document.error(("cameras",), cause)
+    shapely.prepare(floor)
+    return floor
+
+
+def _corners(camera: Camera) -> Floats:
+    """Of a square around it or, for a virtual camera, of the ground that its footage shows."""
+    foot, height = camera.position[:2], camera.position[2]
+    reach = float(np.clip(_REACH_PER_HEIGHT * height, *_REACH))
+    if camera.driver.type != "virtual":
+        return np.asarray(foot + reach * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]))
+    home = camera.pinhole(camera.home)
+    rays = home.rays(np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * np.array(home.pixels, float))
+    if rays[:, 2].min() >= 0:
+        return foot[None]
+    least_dips = height / reach * np.hypot(*rays[:, :2].T) + 1e-9
+    return np.asarray(foot + rays[:, :2] * (height / np.maximum(-rays[:, 2], least_dips))[:, None])
