@@ -101,6 +101,8 @@ class SimulatedDetector:
         random = self._random
         flaws = self.flaws
         frame = np.array([0, 0, *pixels], float)
+        # Somebody outside the picture must not so much as use up a random number.
+        exact = exact[_overlap(exact, frame) > 0]
         areas = _overlap(exact, exact)
         hidden = np.tril(_overlap(exact[:, None], exact), -1).max(axis=1, initial=0)
         is_found = _overlap(exact, frame) - hidden >= _LEAST_SHOWN * areas

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from ptz_core.arrays import Floats
+from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
@@ -24,11 +25,18 @@ from ptz_tracker.target import Target
 _FOUND, _FOUND_BEHIND = 0.8, 0.2
 # Seconds within which a detector repeats its mistakes, so that more pictures say nothing new.
 _MISTAKES_PERSIST = 0.2
-# The chance that somebody is there after one box, and the factor on its odds for each further one.
-_FIRST, _FIRST_ODD = 0.3, 0.03
-_HIT, _ODD_HIT = 60.0, 5.0
-_CERTAIN, _CONFIRMED, _PUBLISHED, _GONE = 0.99, 0.8, 0.2, 0.02
+# The chance that a first box is a person's is learned from about so many, within these limits.
+_FIRST_BOXES, _FIRST_LIMITS = 60, (0.01, 0.3)
+# The square metres of floor in a picture for each false box, and how much likelier an odd one is.
+_FLOOR_PER_FALSE_BOX, _ODD_PENALTY = 300.0, 8.0
+# Of the log of a box's height in metres: the spread for one person, and the range for false boxes.
+_SIZE_SIGMA, _SIZE_RANGE = 0.06, 0.55
+# The factor on a confirmed track's odds however poorly its box fits, and that which regains one.
+_LEAST_HIT, _REGAINING = 5.0, 8.0
+_CERTAIN, _CONFIRMED, _BELIEVED, _PUBLISHED, _GONE = 0.99, 0.95, 0.8, 0.2, 0.02
+_UNCONFIRMED_GONE = 0.001
 _TENTATIVE_FOR = 1.5  # seconds
+_SLOW_FRAME_PERIOD = 0.12  # seconds, from which a track needs one box fewer
 _JUST_SEEN = 0.7  # seconds
 _USUAL_STAY = 15.0  # seconds after which an unseen person has probably left
 _OFF_THE_FLOOR = 1.0  # metres
@@ -56,6 +64,7 @@ class PresenceTracker(GroundTracker):
         shapely.prepare(self._floor)
         self._records: dict[Target, _Record] = {}
         self._still_places = StillPlaces(settings)
+        self._true_share = 0.08  # of first boxes
         self._found: dict[Target, Detection] = {}
 
     def take_picture(
@@ -88,6 +97,18 @@ class PresenceTracker(GroundTracker):
         others = [t.position for t in self.targets if self._records[t].camera != camera]
         return np.reshape(others, (-1, 2))
 
+    def move_with(self, old: Camera, new: Camera) -> None:
+        """A mount has been corrected, so those whom it saw last are somewhere else."""
+        for target in self.targets:
+            if self._records[target].camera != new.name:
+                continue
+            now_and_next = np.array([target.position, target.position + target.velocity])
+            rays = old.to_mount(at_height(now_and_next, WAIST_HEIGHT)) @ new.mount_rotation.T
+            scales = (WAIST_HEIGHT - new.position[2]) / np.minimum(rays[:, 2:], -1e-9)
+            if ((scales > 0.5) & (scales < 2)).all():  # or it is too low to tell
+                here, ahead = new.position[:2] + rays[:, :2] * scales
+                target.state = np.concatenate([here, ahead - here])
+
     def published(self) -> list[Target]:
         """The confirmed targets that may well be there."""
         return [t for t in self.targets if t.id and self._records[t].presence >= _PUBLISHED]
@@ -107,7 +128,7 @@ class PresenceTracker(GroundTracker):
             record, state = self._records[target], motion @ target.state
             if record.interest and abs(time - target.seen) <= self._settings.lose_after:
                 covariance = motion @ target.covariance @ motion.T + noise
-                priority = record.interest * min(record.presence / _CONFIRMED, 1.0)
+                priority = record.interest * min(record.presence / _BELIEVED, 1.0)
                 tracks.append(Track(target.id, time, state[:2], state[2:], covariance, priority))
         return tracks
 
@@ -124,7 +145,11 @@ class PresenceTracker(GroundTracker):
                 unseen > _JUST_SEEN and not shapely.contains_xy(self._floor, *target.position)
             ):
                 record.presence = 0.0
-        self.targets = [t for t in self.targets if self._records[t].presence >= _GONE]
+        self.targets = [
+            t
+            for t in self.targets
+            if self._records[t].presence >= (_GONE if t.id else _UNCONFIRMED_GONE)
+        ]
         self._records = {target: self._records[target] for target in self.targets}
 
     def _associate(
@@ -134,6 +159,12 @@ class PresenceTracker(GroundTracker):
         weight = self._settings.appearance_weight
         sound = [d for d in detections if d.can_start and not d.is_doubtful]
         pairs = match([t for t in self.targets if t.id], sound, camera, weight, lag)
+        pairs = [
+            (target, found)
+            for target, found in pairs
+            if self.time - target.seen < _JUST_SEEN
+            or _evidence(target, found, camera, lag) >= _REGAINING
+        ]
         taken = {item for pair in pairs for item in pair}
         targets = [
             t
@@ -145,25 +176,29 @@ class PresenceTracker(GroundTracker):
         )
 
     def _correct(self, target: Target, detection: Detection, camera: str, lag: float) -> None:
+        evidence = max(_evidence(target, detection, camera, lag), _LEAST_HIT if target.id else 0.5)
         super()._correct(target, detection, camera, lag)
         self._found[target] = detection
         record = self._records[target]
-        is_sound = detection.can_start and not detection.is_doubtful
-        odds = record.presence / (1 - record.presence) * (_HIT if is_sound else _ODD_HIT)
+        odds = record.presence / (1 - record.presence) * evidence
         record.presence = min(odds / (1 + odds), _CERTAIN)
 
     def _start(self, detection: Detection) -> Target:
         target = super()._start(detection)
         self._found[target] = detection
-        self._records[target] = _Record(_FIRST_ODD if detection.is_doubtful else _FIRST, "")
+        chance = float(np.clip(self._true_share, *_FIRST_LIMITS))
+        self._true_share *= 1 - 1 / _FIRST_BOXES
+        self._records[target] = _Record(chance / (_ODD_PENALTY if detection.is_doubtful else 1), "")
         return target
 
     def _confirm(self, camera: str) -> None:
         settings = self._settings
         for target in self.targets:
             is_sure = self._records[target].presence >= _CONFIRMED
-            if is_sure and not target.id and target.hits >= settings.confirm_after:
+            needed = settings.confirm_after - (target.frame_period >= _SLOW_FRAME_PERIOD)
+            if is_sure and not target.id and target.hits >= needed:
                 target.id = next(self._ids)
+                self._true_share += 1 / _FIRST_BOXES
 
     def _count_misses(
         self, detections: Sequence[Detection], pinhole: Pinhole, lag: float, weight: float
@@ -180,6 +215,19 @@ class PresenceTracker(GroundTracker):
             record = self._records[target]
             unseen = record.presence * (1 - chance) ** weight
             record.presence = float(unseen / (unseen + 1 - record.presence))
+
+
+def _evidence(target: Target, detection: Detection, camera: str, lag: float) -> float:
+    """How many times likelier a box is to be the target's than to be a false one."""
+    error = detection.position - (target.position - lag * target.velocity)
+    spread = target.covariance[:2, :2] + detection.covariance
+    density = math.exp(-error @ np.linalg.solve(spread, error) / 2) / math.tau
+    ratio = density / math.sqrt(np.linalg.det(spread)) * _FLOOR_PER_FALSE_BOX
+    if camera in target.sizes and min(detection.size[1], target.sizes[camera][1]) > 0:
+        change = math.log(detection.size[1] / target.sizes[camera][1]) / _SIZE_SIGMA
+        alike = math.exp(-(change**2) / 2) * _SIZE_RANGE / _SIZE_SIGMA / math.sqrt(math.tau)
+        ratio *= 0.8 * alike + 0.2  # the picture's edge, or somebody else, may cut a box
+    return ratio if detection.can_start and not detection.is_doubtful else ratio / _ODD_PENALTY
 
 
 def _are_behind(detections: Sequence[Detection], pinhole: Pinhole, places: Floats) -> np.ndarray:

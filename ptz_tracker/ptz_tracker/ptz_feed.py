@@ -14,8 +14,10 @@ from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.cameras.pose_history import PoseHistory
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.sites.corrections import CorrectedSite
+from ptz_core.sites.schema import DetectorSection
 from ptz_tracker.detection import Detection
 from ptz_tracker.detectors.boxes import BoxReader
+from ptz_tracker.repeated_boxes import RepeatedBoxes
 from ptz_tracker.scores import ScoreScale
 from ptz_tracker.settings import TrackerSettings
 
@@ -32,9 +34,7 @@ _STAMP_SIGMA = 0.01  # seconds, of a picture's stamp against a reading's
 _SPREAD = np.array([0.0, -1.5, -0.5, 0.5, 1.5])
 # A picture whose aim is in more doubt than this, in radians, places nobody.
 _USELESS = math.radians(4)
-# Boxes that stay the same while the picture should have moved so many pixels are frozen.
-_MOVED = 30.0
-_FROZEN_FOR = 1.0
+_FROZEN_FOR = 1.0  # seconds before it is reported
 # Shares of `person_height`: beyond the first pair a box is odd, and beyond the second no person.
 _USUAL_STATURES, _POSSIBLE_STATURES = (0.75, 1.3), (0.4, 2.0)
 _CUT_SIGMA = 0.15  # metres, across, of a box that the picture's side cuts
@@ -57,7 +57,9 @@ class PtzFeed:
         camera = corrected.nominal.cameras[name]
         self.name = name
         self.view = camera.home  # the latest reading
-        least = camera.detector.given("min_score") if camera.detector else None
+        detector = camera.detector or DetectorSection()
+        # Only an outside detector's scores may be on another scale.
+        least = detector.given("min_score") if detector.type == "external" else detector.min_score
         self.reader = BoxReader(camera.pinhole(camera.home), settings, ScoreScale(least))
         self._corrected = corrected
         self._settings = settings
@@ -66,9 +68,7 @@ class PtzFeed:
         self._heard = -math.inf
         self._gaps: deque[float] = deque([0.0], maxlen=5)
         self._has_pose = True
-        self._last_rows: Floats = np.empty((0, 5))
-        self._last_view: Floats = np.zeros(3)
-        self._frozen_since = math.inf
+        self._repeats = RepeatedBoxes(camera)
 
     def note_view(self, view: View, time: float, platform: tuple[Floats, Floats] | None) -> None:
         """Keep a reading, with the position and rotation of the platform if there is one."""
@@ -90,7 +90,7 @@ class PtzFeed:
         patience = min(max(_SILENCE, 3 * float(np.median(self._gaps))), _LONGEST_SILENCE)
         if abs(now - self._heard) > patience:
             return STOPPED
-        if self._heard - self._frozen_since >= _FROZEN_FOR:
+        if self._heard - self._repeats.frozen_since >= _FROZEN_FOR:
             return FROZEN
         return "" if self._has_pose else NO_POSE
 
@@ -114,7 +114,7 @@ class PtzFeed:
         sigma = math.hypot(_STAMP_SIGMA, self._corrected.uncertainty(self.name).video_delay)
         times = time + sigma * _SPREAD
         views = self._poses.views_at(times)
-        if self._repeats_the_last(rows, views[0], time):
+        if self._repeats.is_frozen(rows, views[0], time + camera.model.video_delay):
             return None
         # The pose is in as much doubt as it changes over the times that the exposure may have had.
         pan, tilt, focal = np.sqrt(((views[1:] - views[0]) ** 2).mean(axis=0))
@@ -132,18 +132,6 @@ class PtzFeed:
         found = self.reader.read(rows, time, pinhole=pinhole)
         placed = [self._with_doubts(detection, pinhole, turns) for detection in found]
         return Exposure(time, pinhole, float(turns.max()), list(filter(None, placed)))
-
-    def _repeats_the_last(self, rows: Floats, view: Floats, time: float) -> bool:
-        """Standing people give the same boxes too, but not to a camera that has moved."""
-        if not len(rows) or not np.array_equal(rows, self._last_rows):
-            self._last_rows, self._last_view, self._frozen_since = rows, view, math.inf
-            return False
-        model = self._corrected.nominal.cameras[self.name].model
-        turn = np.abs(view - self._last_view)[:2].max() * model.focal_pixels(view[2])[0]
-        zoom = abs(view[2] / self._last_view[2] - 1) * model.pixels[0] / 2
-        if max(turn, zoom) > _MOVED:
-            self._frozen_since = min(self._frozen_since, time + model.video_delay)
-        return math.isfinite(self._frozen_since)
 
     def _with_doubts(self, found: Detection, pinhole: Pinhole, turns: Floats) -> Detection | None:
         """With the pose's doubt in its covariance. None if no person has that size there."""

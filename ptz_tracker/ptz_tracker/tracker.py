@@ -128,7 +128,10 @@ class Tracker:
 
     def correct(self, corrections: Corrections) -> None:
         """Place the PTZ cameras' boxes with these from now on."""
-        self._corrected.update(corrections)
+        before = dict(self._corrected.site.located_cameras)
+        for camera in self._corrected.update(corrections):
+            if self._joint and camera.name in before:
+                self._joint.move_with(before[camera.name], camera)
 
     def poll(self, now: float) -> list[Track] | None:
         """Use the PTZ pictures that have come. Returns the tracks at `now` if a report is due.
@@ -142,7 +145,9 @@ class Tracker:
         for exposure, name in sorted(ready, key=lambda pair: pair[0].time):
             detections = self._with_mount_doubt(name, exposure, self._joint.seen_by_others(name))
             is_steady = exposure.aim_sigma < _STEADY
+            known = set(self._joint.published())
             self._joint.take_picture(detections, exposure.time, name, exposure.pinhole, is_steady)
+            is_due |= not known.issuperset(self._joint.published())  # a newcomer cannot wait
             is_due |= not self.cameras and self._ends_a_round(name)
         if not is_due:
             return None

@@ -22,6 +22,7 @@ def emulate(
 ) -> None:
     """Serve the site's emulated cameras, with their video, without ROS, until Ctrl-C."""
     import cv2
+    import numpy as np
 
     from ptz_core.cameras.motors import SimulatedCamera
     from ptz_core.sites.loader import load_site
@@ -41,6 +42,7 @@ def emulate(
     motors = [SimulatedCamera(camera.model, camera.home, time.monotonic()) for camera in cameras]
     heads = [Head(each, time.monotonic, lock) for each in motors]
     crowd = RandomWalkers(site, 0, 0.2) if walkers else None
+    noise = np.random.default_rng(0)
     with ExitStack() as stack:
         renderer = stack.enter_context(Renderer(site))
         for camera, head in zip(cameras, heads, strict=True):
@@ -64,5 +66,8 @@ def emulate(
                     each.advance(time.monotonic())
                 if head.viewers:
                     picture = renderer.render(camera, head.view(), crowd.at(now) if crowd else ())
+                    # Without a sensor's noise, a still scene would pass for a frozen picture.
+                    top = picture[:16]
+                    top[:] = np.clip(top + noise.integers(-4, 5, (*top.shape[:2], 1)), 0, 255)
                     _, jpeg = cv2.imencode(".jpg", picture)
                     head.jpeg = jpeg.tobytes()

@@ -59,9 +59,12 @@ class DetectorNode(SiteNode):
     def _on_image(self, name: str, message: CompressedImage) -> None:
         stamp = from_stamp(message.header.stamp) or self.seconds()
         detector = self._detectors[name]
-        if 0 <= stamp - self._looked[name] < 0.9 / self._settings.rate:
+        period = 1 / self._settings.rate
+        late = stamp - self._looked[name] - period
+        if -1.5 * period <= late < -0.1 * period:
             return
-        self._looked[name] = stamp
+        # A late picture brings the next one forward, or 7 a second would leave 3.5, and not 5.
+        self._looked[name] = stamp - (min(late, period / 2) if abs(late) < period else 0.0)
         began = time.monotonic()
         try:
             rows = detector.detect(decode(message), stamp).rows
