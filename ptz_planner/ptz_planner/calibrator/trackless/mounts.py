@@ -30,7 +30,11 @@ _FURTHEST_PAIR = 6.0  # metres
 _STRANGERS = 0.15  # people per square metre whom a box may be instead
 # Seconds for which the same people repeat the same errors: of their heights, and of their places.
 _STATURE_PERSISTS, _PLACE_PERSISTS = 6.0, 1.5
-_KEPT_PICTURES, _KEPT_PAIRS = 300, 250
+# People who stand repeat theirs for good, so a square of floor has at most so many sightings.
+_SQUARE, _MOST_IN_A_SQUARE = 1.5, 0.7
+# The support by which a fresh start must beat the pairing that has held so far.
+_CLEARLY_BETTER = 3.0
+_KEPT_PICTURES, _KEPT_PAIRS = 400, 400
 _MOST_BOXES = 12
 # Metres by which places may still disagree, in each round from scratch and from the last answer.
 _FROM_SCRATCH, _ONWARD = (1.6, 1.2, 0.9, 0.6, 0.4, 0.25, 0.1, 0.0), (0.15, 0.0)
@@ -94,10 +98,12 @@ class Mounts:
             return
         pairs = [pair for history in self._together.values() for pair in history]
         batch = _Batch(self._cameras, [each for history in self._alone for each in history], pairs)
-        found = [batch.fit(self.prior, self.solution.mean, _ONWARD)]
+        self.solution = batch.fit(self.prior, self.solution.mean, _ONWARD)
         if from_scratch and pairs:
-            found.append(batch.fit(self.prior, self.prior.mean, _FROM_SCRATCH))
-        self.solution = max(found, key=lambda solution: solution.support)
+            fresh = batch.fit(self.prior, self.prior.mean, _FROM_SCRATCH)
+            lead = min(_CLEARLY_BETTER, self.solution.shared.max() / 2)
+            if fresh.support > self.solution.support + lead:
+                self.solution = fresh
 
     def _places(self, sighting: Sighting) -> Floats:
         camera, unknowns = self._cameras[sighting.camera], self.solution.mean[sighting.camera]
@@ -132,6 +138,14 @@ class _Batch:
         ]
         self._first, self._second, pair = np.reshape(rows, (-1, 3)).astype(np.int64).T
         self._gaps = times[self._first] - times[self._second]
+        squares = np.floor(self._measure(np.zeros((len(cameras), SIZE)))[:, :2] / _SQUARE)
+        squares = np.unique(squares @ [1, 1e4] + 1e8 * self._camera, return_inverse=True)[1]
+        self._stature_weights = _capped(self._seconds / _STATURE_PERSISTS, squares)
+        paired = np.unique(self._first)
+        self._place_weights = np.zeros(len(times))
+        self._place_weights[paired] = _capped(
+            self._seconds[paired] / _PLACE_PERSISTS, squares[paired]
+        )
         # Within a pair of pictures, a box is at most one of the other's.
         self._rivals = [
             np.unique(pair * len(times) + box, return_inverse=True)[1]
@@ -183,9 +197,7 @@ class _Batch:
             error, slope = errors[own], slopes[own]
             # Judged against the camera's usual box, so that a wrong height rejects nobody.
             oddness = ((error - np.median(error)) / _STATURE_SIGMA) ** 2
-            weights = (
-                self._seconds[own] / _STATURE_PERSISTS / _STATURE_SIGMA**2 / (1 + oddness / 6) ** 2
-            )
+            weights = self._stature_weights[own] / _STATURE_SIGMA**2 / (1 + oddness / 6) ** 2
             # A detector's bias is shared by all its boxes, so their number cannot average it out.
             shared = 1 / (weights.sum() + _BOX_BIAS**-2)
             weighted = slope.T * weights - shared * np.outer(weights @ slope, weights)
@@ -212,7 +224,7 @@ class _Batch:
         distances = np.einsum("pi,pij,pj->p", errors, precisions, errors)
         odds = np.exp(-distances / 2) / (math.tau * np.sqrt(np.linalg.det(spreads))) / _STRANGERS
         totals = [np.bincount(rivals, odds)[rivals] for rivals in self._rivals]
-        weights = odds / (1 + totals[0] + totals[1] - odds) * self._seconds[first] / _PLACE_PERSISTS
+        weights = odds / (1 + totals[0] + totals[1] - odds) * self._place_weights[first]
         ends = (self._camera[first], slopes[first]), (self._camera[second], -slopes[second])
         shared = np.zeros(len(self._cameras))
         for camera, slope in ends:
@@ -235,3 +247,8 @@ def _on_the_floor(eyes: Floats, rays: Floats, heights: Floats) -> tuple[Floats, 
     levels = np.sqrt(np.maximum(1 - dips**2, 1e-6))
     distances = np.maximum(eyes[..., 2], 0.1) / (dips + heights / 2 / np.maximum(levels, 0.3))
     return places, np.log(heights * distances / (USUAL_HEIGHT * levels + _BODY_DEPTH * dips))
+
+
+def _capped(weights: Floats, squares: Ints) -> Floats:
+    totals = np.bincount(squares, weights)[squares]
+    return np.asarray(weights * _MOST_IN_A_SQUARE / np.maximum(totals, _MOST_IN_A_SQUARE))
