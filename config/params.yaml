@@ -83,7 +83,7 @@
 #     look_back_worth: 1.0  # The same, for somebody nearly lost.
 #     close_up_zoom: 1.0  # The least magnification of a close-up.
 #     home_after: 5.0  # Seconds with nobody there before going home.
-#     idle: "home"  # Where a camera goes then. home, cover
+#     idle: "home"  # What a camera does then. home, search, cover
 #     by_captures: false  # For `variety`, only a good capture is a good look.
 
 # /**/joystick:

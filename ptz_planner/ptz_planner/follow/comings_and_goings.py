@@ -1,25 +1,37 @@
 """Teaches `Flow` from tracks that start and end wherever the cameras happen to look."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ptz_core.arrays import Floats
 from ptz_planner.follow.flow import Flow
-from ptz_planner.follow.targets import POSITION, POSITION_VARIANCE, PRIORITY, VELOCITY, Targets
+from ptz_planner.follow.targets import (
+    POSITION,
+    PRIORITY,
+    VELOCITY,
+    VELOCITY_VARIANCE,
+    Targets,
+)
 from ptz_planner.follow.unseen import UnseenPeople
 
 _SETTLING = 0.6  # seconds until a new track's velocity is of use
 _CONFIRMING = 0.3  # seconds from its first picture to a track
-_WELL_PLACED = 1.0  # square metres of variance
+# A track that ends within so many seconds of its last sighting ended in plain view.
+_VANISHED = 1.3
+# Only a sighting keeps a track's variance from growing by more than this factor.
+_STEADY = 1.02
 
 
 @dataclass
 class _Visit:
-    last_place: Floats
+    last_seen_at: Floats
+    variance: float = math.inf  # of its velocity
     age: float = 0.0
+    unseen_for: float = 0.0
+    staying: float = 1.0  # the chance that it has taken no way out since it was seen
     is_counted: bool = False
-    is_well_placed: bool = True
 
 
 class ComingsAndGoings:
@@ -36,22 +48,38 @@ class ComingsAndGoings:
     def update(self, targets: Targets, seconds: float) -> None:
         """Take in a report, so many seconds after the last."""
         flow, old = self._flow, self._visits
-        flow.note_presence(flow.cells(targets.states[:, POSITION]), seconds)
+        cells = flow.cells(targets.states[:, POSITION])
         self._visits = {}
-        for number, state in zip(targets.ids, targets.states, strict=True):
-            visit = self._visits[number] = old.pop(number, _Visit(state[POSITION]))
+        for number, state, exit_rate in zip(
+            targets.ids, targets.states, flow.exit_rates(cells).tolist(), strict=True
+        ):
+            visit = self._visits[number] = old.pop(number, _Visit(state[POSITION].copy()))
             visit.age += seconds
-            visit.is_well_placed = bool(state[POSITION_VARIANCE].sum() < _WELL_PLACED)
-            if state[PRIORITY] >= 0.9:
-                visit.last_place = state[POSITION]
+            visit.unseen_for += seconds
+            visit.staying *= math.exp(-exit_rate * seconds)
+            variance = float(state[VELOCITY_VARIANCE].sum())
+            if variance <= _STEADY * visit.variance:
+                visit.last_seen_at, visit.unseen_for, visit.staying = state[POSITION].copy(), 0, 1
+            visit.variance = variance
             if visit.age >= _SETTLING and not visit.is_counted:
-                visit.is_counted = True
-                since_found = visit.age + _CONFIRMING
-                places, shares = self._unseen.trace_back(
-                    state[POSITION], state[VELOCITY], since_found
-                )
-                flow.note_entries(places, shares)
-                flow.note_headings(places, np.broadcast_to(state[VELOCITY], places.shape), shares)
+                self._count_entry(visit, state)
+        is_watched = [visit.unseen_for < _SETTLING for visit in self._visits.values()]
+        flow.note_presence(cells[np.array(is_watched, bool)], seconds)
         # Somebody who was lost from sight need not have left.
-        if left := [v.last_place for v in old.values() if v.is_counted and v.is_well_placed]:
-            flow.note_exits(flow.cells(np.array(left)))
+        left = [v.last_seen_at for v in old.values() if v.is_counted and v.unseen_for < _VANISHED]
+        flow.note_exits(flow.cells(np.reshape(left, (-1, 2))))
+
+    def believed(self, targets: Targets) -> Targets:
+        """The targets of the last report, less the chance that unseen ones have left."""
+        states = targets.states.copy()
+        states[:, PRIORITY] *= [
+            self._visits[number].staying if number in self._visits else 1 for number in targets.ids
+        ]
+        return Targets(targets.ids, states)
+
+    def _count_entry(self, visit: _Visit, state: Floats) -> None:
+        visit.is_counted = True
+        since_found = visit.age + _CONFIRMING
+        places, shares = self._unseen.trace_back(state[POSITION], state[VELOCITY], since_found)
+        self._flow.note_entries(places, shares)
+        self._flow.note_headings(places, np.broadcast_to(state[VELOCITY], places.shape), shares)

@@ -159,14 +159,19 @@ class Lookahead:
 
     def foresee(self, request: FollowRequest, targets: Targets, times: Floats) -> Forecast:
         """The targets, less their chance of leaving, and then those expected to enter."""
-        states, flow = targets.states, self.memory.flow
-        if request.time is None or not self._settings.learn_flow:
-            return forecast(self._site, states, times, self._settings)
-        leaving = flow.exit_rates(
-            flow.cells(states[:, POSITION] + states[:, VELOCITY] * times[0] / 2)
-        )
-        if len(states):
-            states = np.concatenate([states, flow.expected_newcomers(times[0])])
+        states = targets.states
+        if len(states) and request.time is not None and self._settings.learn_flow:
+            states = np.concatenate([states, self.memory.flow.expected_newcomers(times[0])])
+        return self._forecast(request, states, times, len(targets.states))
+
+    def _forecast(
+        self, request: FollowRequest, states: Floats, times: Floats, present: int | None = None
+    ) -> Forecast:
+        """The first `present` of the states, or all, are there already and may leave."""
         future = forecast(self._site, states, times, self._settings)
-        future.weights[: len(leaving)] *= np.exp(-np.minimum(leaving[:, None] * times, 1.5) / 2)
+        if request.time is not None and self._settings.learn_flow:
+            flow, there = self.memory.flow, states[:present]
+            halfway = there[:, POSITION] + there[:, VELOCITY] * times[0] / 2
+            leaving = flow.exit_rates(flow.cells(halfway))
+            future.weights[:present] *= np.exp(-np.minimum(leaving[:, None] * times, 1.5) / 2)
         return future

@@ -1,7 +1,7 @@
 """The lookahead policy for cameras that must find their people themselves.
 
-One objective covers it all. A tracked person counts when in close-up. A person who is unseen, or
-nearly lost, counts as soon as a detector would find them, which needs far fewer pixels.
+One objective covers it all. A person counts when in close-up. One who is unseen, or nearly lost,
+also counts as soon as a detector would find them, which needs far fewer pixels.
 """
 
 import math
@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ptz_core.arrays import Floats
+from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.cameras.pinhole import Pinhole
@@ -19,14 +19,20 @@ from ptz_core.sites.site import Site
 from ptz_core.tracking.looks import Look
 from ptz_planner.follow.centring import centre_plans
 from ptz_planner.follow.comings_and_goings import ComingsAndGoings
-from ptz_planner.follow.joint_choice import Options, release_spare_cameras, taken_by_others
+from ptz_planner.follow.joint_choice import (
+    Options,
+    net_gain,
+    release_spare_cameras,
+    taken_by_others,
+)
 from ptz_planner.follow.lookahead import MIN_STEP, Lookahead
 from ptz_planner.follow.plans import Problem, evaluate
 from ptz_planner.follow.request import FollowDecision, FollowRequest
+from ptz_planner.follow.resting import RestingViews
 from ptz_planner.follow.search import best_plans
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.follow.targets import POSITION_VARIANCE, VELOCITY, Targets
-from ptz_planner.follow.transition import Forecast
+from ptz_planner.follow.targets import POSITION_VARIANCE, VARIANCES, VELOCITY, Targets
+from ptz_planner.follow.transition import SAMPLES, Forecast
 from ptz_planner.follow.unseen import UnseenPeople
 
 # Seconds. After a longer silence the present is unknown, and a tracker's word is too old.
@@ -36,10 +42,13 @@ _MAX_GAP = 5.0
 _MOMENTS, _MOMENT_WEIGHTS = (0.6, 2.5), (1.0, 1.0)
 # Metres of doubt in a position at which a look back starts to count, and counts in full.
 _SURE, _NEARLY_LOST = 0.4, 1.5
-# The close-ups that any move must earn, and one away from people who all stand.
-_WORTH_A_MOVE, _WORTH_A_STIR = 0.02, 0.4
+# What a move must earn: any, one away from people who all stand, and one for no tracked person.
+_WORTH_A_MOVE, _WORTH_A_STIR, _WORTH_A_SEARCH = 0.02, 0.4, 0.4
+# With one person to each camera: its margins, and what it must earn for putting them off centre.
+_SPARE_ZOOM, _SPARE_METRES, _WORTH_A_GLANCE = 0.06, 0.2, 0.4
 _STANDING = 0.35  # m/s
-_TRACK_DOUBT = 1.0
+# Most of a track's doubt lies along the line of sight, where it hardly moves them in the picture.
+_TRACK_DOUBT = 0.6
 
 
 class Lookout(Lookahead):
@@ -49,16 +58,18 @@ class Lookout(Lookahead):
         super().__init__(site, replace(settings, discount=1.0, far_sight=False))
         self.unseen = UnseenPeople(site, self.memory.flow)
         self._visits = ComingsAndGoings(self.memory.flow, self.unseen)
+        self._resting = RestingViews(site, settings)
         needs = site.requirements
-        self._detection_scale = max(needs.pixels_per_metre / needs.detection_pixels_per_metre, 1.01)
+        # Never exactly 1, which marks a close-up.
+        self._detection_scale = needs.pixels_per_metre / needs.detection_pixels_per_metre - 1e-9
         self._looks: dict[str, tuple[float, Look]] = {}
         self._time = self._last_occupied = -math.inf
         self._goals: dict[str, View] = {}
-        self._last_needed: dict[str, float] = {}
         self._sighted = set[str]()
         # Of the rows of the latest forecast
         self._reach_scales: Floats = np.empty(0)
-        self._is_walking = np.empty(0, bool)
+        self._is_tracked: Bools = np.empty(0, bool)
+        self._is_walking: Bools = np.empty(0, bool)
 
     def note_looks(self, looks: Sequence[Look], now: float) -> None:
         """Take in which cameras' pictures make tracks, with true views. `now` is in seconds."""
@@ -84,53 +95,43 @@ class Lookout(Lookahead):
         looks = {n: look for n, (time, look) in self._looks.items() if abs(now - time) < _MAX_GAP}
         self._sighted = {name for name, look in looks.items() if not look.fault}
         self._keep_up(request, targets, looks, now)
-        blind = {
-            n: view for n, view in request.cameras.items() if n in looks.keys() - self._sighted
-        }
+        blind = looks.keys() - self._sighted
         able = {name: view for name, view in request.cameras.items() if name not in blind}
-        if now - self._last_occupied > self._settings.home_after:
+        is_empty = now - self._last_occupied > self._settings.home_after
+        if is_empty and self._settings.idle != "search":
             able = {}
         decision = super().decide(replace(request, cameras=able), targets)
 
-        goals = dict(decision.views)
-        self._last_needed |= dict.fromkeys(goals, now)
-        for name in request.cameras.keys() & looks.keys() - goals.keys():
-            camera = self._site.cameras[name]
-            is_idle = abs(now - self._last_needed.get(name, -math.inf)) > self._settings.home_after
-            if name in blind:
-                goals[name] = self._widened(camera, blind[name])
-            elif able and not is_idle and name in self._goals:
-                goals[name] = self._goals[name]
-            elif self._settings.idle == "home":
-                goals[name] = camera.home
-        self._goals = goals
-        return FollowDecision(dict(sorted(goals.items())), decision.expected_observed)
+        spare = request.cameras.keys() & looks.keys() - decision.views.keys()
+        views = {name: request.cameras[name] for name in spare}
+        self._goals = {**decision.views, **self._resting.goals(views, blind, is_empty, now)}
+        return FollowDecision(dict(sorted(self._goals.items())), decision.expected_observed)
 
     def foresee(self, request: FollowRequest, targets: Targets, times: Floats) -> Forecast:
-        """After the close-ups come the people to look back at, and then those to find."""
-        states = targets.states.copy()
-        states[:, 4:8] *= _TRACK_DOUBT
-        close_ups = super().foresee(request, Targets(targets.ids, states), times)
-        parts = [close_ups]
+        """Tracked and unseen people in close-up, and then nearly lost and unseen ones as found."""
+        settings, states = self._settings, targets.states.copy()
+        doubts = np.sqrt(states[:, POSITION_VARIANCE].sum(axis=1))
+        urgency = np.clip((doubts - _SURE) / (_NEARLY_LOST - _SURE), 0, 1)
+        states[:, VARIANCES] *= _TRACK_DOUBT
+        tracked = self._forecast(request, states, times)
+        parts = [tracked]
         if request.time is not None:
-            doubts = np.sqrt(targets.states[:, POSITION_VARIANCE].sum(axis=1))
-            urgency = np.clip((doubts - _SURE) / (_NEARLY_LOST - _SURE), 0, 1)
-            rows = np.flatnonzero(urgency)
-            worth = self._settings.look_back_worth * urgency[rows, None]
-            x, y, weights = (part[rows] for part in close_ups)
-            parts.append(Forecast(x, y, weights * worth))
-            x, y, weights = self.unseen.foresee(times)
-            parts.append(Forecast(x, y, weights * self._settings.search_worth))
+            x, y, weights = (part[urgency > 0] for part in tracked)
+            lost = Forecast(x, y, weights * settings.look_back_worth * urgency[urgency > 0, None])
+            unseen = self.unseen.foresee(times)
+            parts += [unseen, lost, unseen._replace(weights=unseen.weights * settings.search_worth)]
         future = Forecast(*map(np.concatenate, zip(*parts, strict=True)))
         future.weights[:] *= _MOMENT_WEIGHTS
-        is_close_up = np.arange(len(future.weights)) < len(close_ups.weights)
-        self._reach_scales = np.where(is_close_up, 1.0, self._detection_scale)
-        self._is_walking = np.zeros(len(future.weights), bool)
-        self._is_walking[: len(targets.ids)] = np.hypot(*targets.states[:, VELOCITY].T) > _STANDING
+        part_of_row = np.repeat(np.arange(len(parts)), [len(part.x) for part in parts])
+        self._reach_scales = np.where(part_of_row < 2, 1.0, self._detection_scale)
+        self._is_tracked = part_of_row % 2 == 0
+        self._is_walking = np.zeros(len(part_of_row), bool)
+        self._is_walking[: len(states)] = np.hypot(*states[:, VELOCITY].T) > _STANDING
         return future
 
     def _remember(self, targets: Targets, now: float) -> Targets:
-        return targets  # their tracker has smoothed them, and lets them coast
+        """Their tracker has smoothed them, and lets them coast, but knows no ways in or out."""
+        return self._visits.believed(targets)
 
     def _keep_up(
         self, request: FollowRequest, targets: Targets, looks: Mapping[str, Look], now: float
@@ -139,7 +140,7 @@ class Lookout(Lookahead):
         if not 0 <= elapsed <= _MAX_GAP:
             self.unseen.reset()
             self._visits.reset()
-            self._last_occupied, elapsed = now, 0.0
+            self._last_occupied, elapsed = -math.inf, 0.0
         if targets.ids:
             self._last_occupied = now
         if self._settings.learn_flow:
@@ -154,13 +155,6 @@ class Lookout(Lookahead):
         ]
         self.unseen.advance(elapsed, pictures)
 
-    def _widened(self, camera: Camera, view: View) -> View:
-        held = self._goals.get(camera.name)
-        if held and held.focal_mm == camera.model.zoom.low and camera.name not in self._last_needed:
-            return held
-        self._last_needed.pop(camera.name, None)
-        return View(*camera.model.clamp([view.pan, view.tilt, 0.0]).tolist())
-
     def _solve(self, problem: Problem, names: Sequence[str], unit: float) -> FollowDecision:
         zoom = self._settings.close_up_zoom
         problem = problem._replace(reach_scales=self._reach_scales, close_up_zoom=zoom * (zoom > 1))
@@ -168,8 +162,14 @@ class Lookout(Lookahead):
         can_find = np.repeat([name in self._sighted for name in names], np.diff(problem.first))
         problem.visible[is_to_find & ~can_find] = 0
 
+        is_present = self._is_tracked & (self._reach_scales == 1)
+        people = np.minimum(SAMPLES * problem.weights[is_present, 0], 1).sum()
+        ease = (len(names) / max(people, len(names))) ** 2
+        _leave_room(problem.rigs, ease)
+
         plans, options, choice = best_plans(problem)
         is_needed, _ = release_spare_cameras(options, choice, self._settings.min_gain * unit)
+        self._drop_side_glances(problem, options, choice, _WORTH_A_GLANCE * ease)
         held = [self._goal_to_keep(problem, options, choice, *each) for each in enumerate(names)]
         centre_plans(problem, plans, options, choice)
         goals = {
@@ -177,24 +177,64 @@ class Lookout(Lookahead):
             for camera, name in enumerate(names)
             if is_needed[camera]
         }
-        taken = taken_by_others(options, choice, np.flatnonzero(~is_needed))[:, :1]
-        samples = np.unpackbits(np.ascontiguousarray(taken).view(np.uint8), axis=1).sum(axis=1)
-        expected = (problem.weights[:, 0] * samples)[self._reach_scales == 1].sum()
+        samples = _samples_in(taken_by_others(options, choice, np.flatnonzero(~is_needed)))
+        expected = (problem.weights * samples)[is_present, 0].sum() / _MOMENT_WEIGHTS[0]
         return FollowDecision(goals, float(expected))
 
+    def _drop_side_glances(
+        self, problem: Problem, options: Options, choice: Ints, least_worth: float
+    ) -> None:
+        """A slight chance of a newcomer must not swing somebody from edge to edge of a picture."""
+        for camera, option in enumerate(choice):
+            rows = np.arange(problem.first[camera], problem.first[camera + 1])
+            targets = problem.target[rows]
+            worths = (problem.weights[targets] * _samples_in(options.seen[option, rows])).sum(
+                axis=1
+            )
+            is_unseen = ~self._is_tracked[targets]
+            if worths[is_unseen].sum() < min(least_worth, worths[~is_unseen].sum()):
+                problem.visible[rows[is_unseen]] = options.seen[:, rows[is_unseen]] = 0
+
     def _goal_to_keep(
-        self, problem: Problem, options: Options, choice: np.ndarray, camera: int, name: str
+        self, problem: Problem, options: Options, choice: Ints, camera: int, name: str
     ) -> View | None:
-        """The camera's last goal, if the chosen plan is hardly better."""
+        """The camera's last goal, if the chosen plan is hardly better. With nobody, it widens."""
         if (goal := self._goals.get(name)) is None:
             return None
         taken = taken_by_others(options, choice, np.array([camera]))
         rows = slice(problem.first[camera], problem.first[camera + 1])
-        targets, chosen = problem.target[rows], options.seen[choice[camera], rows]
-        new = (chosen & ~taken[targets])[..., None].view(np.uint8)
-        best = (problem.weights[targets] * np.unpackbits(new, axis=2).sum(axis=2)).sum()
-        seen = np.zeros_like(options.seen[0])
-        kept, _ = evaluate(problem, camera, np.tile(goal, (len(problem.times), 1)), taken, seen)
-        is_calm = not self._is_walking[targets[(chosen | seen[rows]).any(axis=1)]].any()
-        allowed = min(_WORTH_A_STIR, kept / 2) if is_calm else 0.0
-        return goal if best - kept <= max(allowed, _WORTH_A_MOVE) else None
+        targets, seen = problem.target[rows], np.zeros_like(options.seen[0])
+
+        def worth_of(view: View) -> float:
+            return evaluate(problem, camera, np.tile(view, (len(problem.times), 1)), taken, seen)[0]
+
+        best = (
+            net_gain(options, camera, choice[camera], taken) + options.cost[camera, choice[camera]]
+        )
+        kept = worth_of(goal)
+        chosen = options.seen[choice[camera], rows] & ~taken[targets]
+        concerned = targets[(chosen | seen[rows]).any(axis=1)]
+        allowed = _WORTH_A_MOVE
+        if not self._is_tracked[concerned].any():
+            allowed = _WORTH_A_SEARCH
+            wide = goal._replace(focal_mm=self._site.cameras[name].model.zoom.low)
+            if (worth := worth_of(wide)) >= kept - _WORTH_A_MOVE:
+                goal, kept = wide, worth
+        elif not self._is_walking[concerned].any():
+            allowed = max(min(_WORTH_A_STIR, kept / 2), allowed)
+        return goal if best - kept <= allowed else None
+
+
+def _leave_room(rigs: np.ndarray, ease: float) -> None:
+    """Heights and ranges are known only roughly. With few people, a margin costs nothing."""
+    rigs["reach_per_mm"] /= 1 + _SPARE_ZOOM * ease
+    half_heights = np.diff(rigs["outline_drops"])[:, 0] / 2
+    room = np.maximum(rigs["half_sensor"][:, 1] / rigs["reach_per_mm"] - half_heights, 0)
+    extra = np.minimum(_SPARE_METRES * ease, room / 2)
+    rigs["outline_drops"] += extra[:, None] * [-1, 1]
+    rigs["half_width"] += extra
+
+
+def _samples_in(masks: np.ndarray) -> Ints:
+    bits = np.unpackbits(np.ascontiguousarray(masks)[..., None].view(np.uint8), axis=-1)
+    return np.asarray(bits.sum(axis=-1), np.int64)

@@ -37,8 +37,8 @@ def best_plans(problem: Problem) -> tuple[Floats, Options, Ints]:
     choice = np.zeros(cameras, np.int64)
     groups = _groups(problem)
     pairs = len(problem.target)
-    if len(problem.reach_scales):
-        pairs = int((problem.reach_scales[problem.target] == 1).sum())
+    if len(problem.reach_scales):  # each camera has as many pairs again for the unseen
+        pairs //= 2
     is_small = pairs <= _SMALL
     # An outline leaves little room in a picture, so good views are harder to come upon.
     problem = problem._replace(is_thorough=is_small and bool(problem.rigs["half_width"].any()))

@@ -50,5 +50,5 @@ class FollowSettings(Settings):
     look_back_worth: float = setting(1.0, "The same, for somebody nearly lost.", (0, 100))
     close_up_zoom: float = setting(1.0, "The least magnification of a close-up.", (1, 1000))
     home_after: float = setting(5.0, "Seconds with nobody there before going home.", (0, 1e9))
-    idle: str = setting("home", "Where a camera goes then.", choices=("home", "cover"))
+    idle: str = setting("home", "What a camera does then.", choices=("home", "search", "cover"))
     by_captures: bool = setting(False, "For `variety`, only a good capture is a good look.")

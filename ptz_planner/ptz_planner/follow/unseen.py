@@ -114,7 +114,8 @@ class UnseenPeople:
 
     def foresee(self, times: Floats) -> Forecast:
         """The map at each of `times` from now, as a few targets with samples close together."""
-        walkers = self._walkers
+        coming = self._imagine(self._entry_rates() * times.mean(), SAMPLES)
+        walkers = np.concatenate([self._walkers, coming])
         total = float(walkers["weight"].sum())
         count = SAMPLES * 2**_GROUPS_DEPTH if total > 0 else 0
         drawn = np.searchsorted(
