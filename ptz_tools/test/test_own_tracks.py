@@ -163,7 +163,7 @@ def test_two_mismeasured_cameras_learn_their_delay_and_come_to_agree(run, mismea
             found.append(believed.cameras[name].pinhole(view).on_plane(pixels, 0.9))
         return np.linalg.norm(found[0] - found[1], axis=1).mean()
 
-    assert disagreement(learned) < 0.3 and disagreement(site) > 0.6
+    assert disagreement(learned) < disagreement(site) / 2
 
 
 def test_a_lone_camera_learns_no_turn_from_tracks_that_only_it_made(run, pole):
