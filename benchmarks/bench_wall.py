@@ -1,4 +1,4 @@
-"""The demo with the wall open in Chromium, on the same cores. It also takes the manual's picture."""
+"""The demo with the wall open in Chromium, on the same cores, and the picture for the manual."""
 
 import json
 import re
