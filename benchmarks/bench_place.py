@@ -6,7 +6,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import yaml
 from harness import ROOT, public_data, run_ptz, table
 from scipy import sparse
 
@@ -21,37 +20,26 @@ from ptz_planner.progress import Progress
 def office(folder: Path) -> Iterator[list[object]]:
     source, placed = ROOT / "config/sites/office.yaml", folder / "placed.yaml"
 
-    def row(label: str, site: Path, *flags: object) -> list[object]:
-        layout = run_ptz("place", site, "--output", placed, *flags)[0]
-        runs = [run_ptz("handoff", placed, "--max-targets", count)[0] for count in range(1, 7)]
-        rates = [
-            f"{100 * r['success_rate']:.1f} ± {50 * np.ptp(r['confidence_interval']):.1f}"
-            for r in runs
-        ]
-        return [label, layout["camera_count"], f"{100 * layout['coverage']:.2f}", *rates]
+    def row(label: str, *flags: object) -> list[object]:
+        layout = run_ptz("place", source, "--output", placed, *flags)[0]
+        runs = [run_ptz("handoff", placed, "--walks", 150, "--max-targets", n)[0] for n in (1, 6)]
+        shares = [run[key] for run in runs for key in ("end_to_end_share", "success_rate")]
+        return [label, layout["camera_count"], *(f"{100 * share:.1f}" for share in shares)]
 
-    yield (ours := row("`overload`", source))
-    yield row("`erdem`", source, "--method", "erdem")
-    yield row("`erdem`, equal count", source, "--method", "erdem", "--budget", ours[1])
-    patient = yaml.safe_load(source.read_text())
-    patient["placement"]["reach_time"] = 60
-    (folder / "patient.yaml").write_text(yaml.safe_dump(patient))
-    flags = ["--method", "erdem", "--budget", ours[1]]
-    yield row("`erdem`, equal count, no limit on turning", folder / "patient.yaml", *flags)
+    yield (ours := row("`goals`"))
+    yield row("`overload`", "--method", "overload")
+    yield row("`erdem`", "--method", "erdem")
+    yield row("`erdem`, as many as `goals`", "--method", "erdem", "--budget", ours[1])
 
 
 def willow(folder: Path) -> Iterator[list[object]]:
     site = public_data("sites/willow.yaml")
-    layout, seconds, megabytes = run_ptz(
-        "place", site, "--method", "fewest", "--output", folder / "w.yaml"
-    )
-    figures = [
-        f"{100 * layout['coverage']:.2f}",
-        f"{layout['bound']:.0f}",
-        f"{seconds:.0f}",
-        f"{megabytes:.0f}",
-    ]
-    yield ["`fewest`", layout["camera_count"], *figures]
+    for limit in (20, 2):
+        flags = ["--method", "fewest", "--time-limit", limit, "--output", folder / "w.yaml"]
+        layout, seconds, megabytes = run_ptz("place", site, *flags)
+        figures = [f"{100 * layout['coverage']:.2f}", f"{layout['bound']:.0f}"]
+        costs = [f"{seconds:.0f}", f"{megabytes:.0f}"]
+        yield [f"`fewest`, limit {limit} s", layout["camera_count"], *figures, *costs]
     study = Study(load_site(site), PlaceRequest("fewest"), Progress())
     chosen, _ = search.checked_greedy(study.problem, study.goal, study.shortfall)
     yield ["greedy, under the same check", len(chosen), "", "", "", ""]
@@ -74,8 +62,8 @@ def instance(name: str) -> list[object]:
 
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
-        loads = ["1 target", "2", "3", "4", "5", "6"]
-        table("place_office", ["layout", "cameras", "coverage, %", *loads], office(Path(scratch)))
+        loads = [f"{who}: {what}, %" for who in ("alone", "six") for what in ("walks", "handoffs")]
+        table("place_office", ["layout", "cameras", *loads], office(Path(scratch)))
         header = ["method", "cameras", "coverage of fresh points, %", "bound", "seconds", "MB"]
         table("place_willow", header, willow(Path(scratch)))
     table(
