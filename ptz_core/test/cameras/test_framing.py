@@ -51,10 +51,7 @@ def test_a_file_without_the_new_keys_means_what_it_did(make_site):
         ({"requirements": {"framing": "torso"}}, r"site.yaml:\d+: requirements.framing: .*body"),
         ({"dome": {"video_delay_s": 300}}, "video_delay_s: must be at most 10; check its unit"),
         ({"dome": {"backlash_deg": -1}}, "backlash_deg"),
-        (
-            {"cameras": [SOUTH | {"detector": {"type": "onnx"}}]},
-            "detector: type onnx needs `model`",
-        ),
+        ({"cameras": [SOUTH | {"detector": {"type": "yolo9"}}]}, "detector.type: .*onnx"),
     ],
 )
 def test_wrong_values_of_the_new_keys_are_refused(make_site, sections, message):
