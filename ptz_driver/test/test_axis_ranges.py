@@ -1,10 +1,12 @@
+from types import SimpleNamespace
+
 import cv2
 import numpy as np
 import pytest
 
 from ptz_core.cameras.model import View
 from ptz_core.errors import PtzError
-from ptz_driver.calibration.axis_ranges import _TURNS, _fit_ranges
+from ptz_driver.calibration.axis_ranges import _TURNS, _fit_ranges, _measure_ranges
 from ptz_sim.renderer import Renderer
 
 GUESS = {"pan_deg": [-180, 180], "tilt_deg": [-90, 20]}
@@ -40,3 +42,23 @@ def test_blank_or_frozen_video_measures_nothing(make_site, contrast):
     picture = np.random.default_rng(0).integers(0, contrast + 1, (180, 320, 3), np.uint8)
     with pytest.raises(PtzError, match="too little detail"):
         _fit_ranges(make_site(GUESS).models["dome"], VIEWS, [picture] * len(VIEWS))
+
+
+def test_a_spoiled_first_try_is_repeated_in_another_direction(make_site):
+    site = make_site(GUESS)
+    camera, moves = site.cameras["south"], [VIEWS[0]]
+
+    def move(view):
+        moves.append(view)
+        return view
+
+    with Renderer(site) as renderer:
+
+        def grab():  # somebody stands before the lens at first
+            return renderer.render(camera, moves[-1]) * np.uint8(len(moves) > 1 + len(_TURNS))
+
+        found = _measure_ranges(
+            SimpleNamespace(camera=camera, view=lambda: moves[-1], move=move), grab
+        )
+    assert [*found.pan_deg, *found.tilt_deg] == pytest.approx([-180, 180, -90, 20], abs=2)
+    assert moves[-1] == moves[0]

@@ -51,11 +51,8 @@ def test_an_unknown_onvif_camera_follows_people_in_three_commands(ptz, emulate, 
     address = emulate("onvif", "--walkers")
     added = ptz.json("camera", "add", site, "gate", "--address", address, "--height", 4)
     model = added["model"]
-    assert added["driver"]["type"] == "onvif" and added["guesses"] == [
-        "position",
-        "rpy_deg",
-        "home",
-    ]
+    assert added["driver"]["type"] == "onvif"
+    assert added["guesses"] == ["position", "rpy_deg", "home"], added["notes"]
     assert [*model["pan_deg"], *model["tilt_deg"]] == pytest.approx([-170, 170, -90, 10], abs=2)
     assert model["focal_mm"] == pytest.approx([3.8, 19], rel=0.03)
     assert list(load_site(site).cameras) == ["gate"] and not load_site(site).warnings

@@ -5,7 +5,9 @@ shows where the vertical is, and so which tilt is level.
 """
 
 import itertools
+import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import cv2
@@ -19,6 +21,9 @@ from ptz_core.errors import PtzError
 from ptz_driver.session import Session
 
 _TURNS = np.radians([(0, 0), (18, 0), (18, 12), (0, 12), (-18, 0)])
+# Each try's pan from the first, in radians, and its seconds of extra waiting for the video.
+# A passer-by, a bare wall or a late picture can spoil one.
+_TRIES = ((0.0, 0.0), (0.5, 0.6), (-0.5, 1.5))
 _WIDTH = 960
 _FEWEST_MATCHES = 15
 _WORST_PIXELS = 1.5
@@ -39,16 +44,28 @@ class _Matches(NamedTuple):
 
 def _measure_ranges(session: Session, grab: Callable[[], Image]) -> _Ranges:
     """Turns about the middle of its ranges at the widest zoom, and returns to where it was."""
-    model, start = session.camera.model, session.view()
-    middle = np.array([start.pan, (model.tilt.low + model.tilt.high) / 2])
+    start = session.view()
+    for turn, wait in _TRIES[:-1]:
+        views, pictures = _look_around(session, grab, start, turn, wait)
+        with suppress(PtzError):  # only the last try's cause is told
+            return _fit_ranges(session.camera.model, views, pictures)
+    return _fit_ranges(session.camera.model, *_look_around(session, grab, start, *_TRIES[-1]))
+
+
+def _look_around(
+    session: Session, grab: Callable[[], Image], start: View, pan_turn: float, wait: float
+) -> tuple[list[View], list[Image]]:
+    model = session.camera.model
     # Keep clear of the ends, where a camera that is taken to wrap may have a stop.
-    middle[0] = np.clip(middle[0], model.pan.low / 2, model.pan.high / 2)
+    pan = np.clip(start.pan, model.pan.low / 2, model.pan.high / 2) + pan_turn
+    middle = np.array([pan, (model.tilt.low + model.tilt.high) / 2])
     views, pictures = [], []
     for turn in _TURNS:
         views.append(session.move(View(*model.clamp(np.append(middle + turn, model.zoom.low)))))
+        time.sleep(wait)
         pictures.append(grab())
     session.move(start)
-    return _fit_ranges(model, views, pictures)
+    return views, pictures
 
 
 def _fit_ranges(model: CameraModel, views: Sequence[View], pictures: Sequence[Image]) -> _Ranges:
