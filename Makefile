@@ -29,8 +29,14 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# These report scores, so two can run at once. The others measure speed, or use both cores.
+PAIRED := $(patsubst %,benchmarks/bench_%.py,place_goals own_tracks platforms replay \
+	follow protocols follow_paper virtual follow_slow captures recovery)
+ALONE := $(filter-out $(PAIRED),$(sort $(wildcard benchmarks/bench_*.py)))
+
 bench: setup
-	@set -e; for benchmark in benchmarks/bench_*.py; do $(BIN)/python $$benchmark; done
+	@printf '%s\n' $(PAIRED) | xargs -n 1 -P 2 $(BIN)/python; status=$$?; \
+	printf '%s\n' $(ALONE) | xargs -n 1 $(BIN)/python && exit $$status
 
 setup:
 	@$(call set_up)

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import psutil
 import rclpy
-from harness import PTZ, table
+from harness import PTZ, run_ptz, table
 from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage
 from visualization_msgs.msg import MarkerArray
@@ -84,6 +84,11 @@ def measure(watching: bool) -> list[object]:
     ]
 
 
+def forecourt() -> list[object]:
+    result = run_ptz("up", bundled_site("forecourt"), "--no-viewer", "--duration", SECONDS)[0]
+    return ["forecourt", f"{result['real_time_factor']:.2f}", f"{result['percent_observed']:.1f}"]
+
+
 if __name__ == "__main__":
     with discovery_settings(isolated=True) as variables, TemporaryDirectory() as home:
         os.environ.update(variables, ROS_HOME=home)
@@ -93,3 +98,4 @@ if __name__ == "__main__":
         header += ["confirmed at the end, %"]
         table("graph", header, map(measure, (False, True)))
         rclpy.shutdown()
+        table("graph_own", ["own tracks", "real-time factor", "observed, %"], [forecourt()])
