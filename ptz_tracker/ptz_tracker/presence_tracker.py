@@ -17,12 +17,13 @@ from ptz_core.tracking.tracks import Track
 from ptz_tracker.association import match
 from ptz_tracker.detection import Detection
 from ptz_tracker.ground_tracker import GroundTracker
+from ptz_tracker.past_pictures import _are_behind, _boxes_of, _PastPictures
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.still_places import StillPlaces
 from ptz_tracker.target import Target
 
 # The chance that a picture has a box of somebody in plain view, and of somebody behind another.
-_FOUND, _FOUND_BEHIND = 0.8, 0.2
+_FOUND, _FOUND_BEHIND = 0.8, 0.12
 # Seconds within which a detector repeats its mistakes, so that more pictures say nothing new.
 _MISTAKES_PERSIST = 0.2
 # The chance that a first box is a person's is learned from about so many, within these limits.
@@ -38,7 +39,7 @@ _UNCONFIRMED_GONE = 0.001
 _TENTATIVE_FOR = 1.5  # seconds
 _SLOW_FRAME_PERIOD = 0.12  # seconds, from which a track needs one box fewer
 _JUST_SEEN = 0.7  # seconds
-_USUAL_STAY = 15.0  # seconds after which an unseen person has probably left
+_USUAL_STAY = 12.0  # seconds after which an unseen person has probably left
 _OFF_THE_FLOOR = 1.0  # metres
 _SIGMA_POINTS = np.array([(0, 0), (1.2, 0), (-1.2, 0), (0, 1.2), (0, -1.2)])
 
@@ -63,7 +64,8 @@ class PresenceTracker(GroundTracker):
         self._floor = site.floor.buffer(_OFF_THE_FLOOR)
         shapely.prepare(self._floor)
         self._records: dict[Target, _Record] = {}
-        self._still_places = StillPlaces(settings)
+        self._past = _PastPictures(site)
+        self._still_places = StillPlaces(settings, self._past)
         self._true_share = 0.08  # of first boxes
         self._found: dict[Target, Detection] = {}
 
@@ -88,8 +90,11 @@ class PresenceTracker(GroundTracker):
         for target, detection in self._found.items():
             if record := self._records.get(target):
                 record.camera = camera
-                record.interest = self._still_places.interest_in(target, detection, self.time)
+                record.interest = self._still_places.interest_in(
+                    target, detection, self.time, camera
+                )
         if is_steady:
+            self._past.add(camera, time, pinhole, detections)
             self._count_misses(detections, pinhole, self.time - time, weight)
 
     def seen_by_others(self, camera: str) -> Floats:
@@ -209,7 +214,8 @@ class PresenceTracker(GroundTracker):
         middles = np.array([target.position - lag * target.velocity for target in missing])
         spreads = np.linalg.cholesky([t.covariance[:2, :2] + 1e-9 * np.eye(2) for t in missing])
         places = (middles[:, None] + _SIGMA_POINTS @ spreads.transpose(0, 2, 1)).reshape(-1, 2)
-        chances = np.where(_are_behind(detections, pinhole, places), _FOUND_BEHIND, _FOUND)
+        is_hidden = _are_behind(_boxes_of(detections), pinhole, places)
+        chances = np.where(is_hidden, _FOUND_BEHIND, _FOUND)
         chances *= would_show(self._site, pinhole, places)
         for target, chance in zip(missing, chances.reshape(len(missing), -1).mean(1), strict=True):
             record = self._records[target]
@@ -228,11 +234,3 @@ def _evidence(target: Target, detection: Detection, camera: str, lag: float) -> 
         alike = math.exp(-(change**2) / 2) * _SIZE_RANGE / _SIZE_SIGMA / math.sqrt(math.tau)
         ratio *= 0.8 * alike + 0.2  # the picture's edge, or somebody else, may cut a box
     return ratio if detection.can_start and not detection.is_doubtful else ratio / _ODD_PENALTY
-
-
-def _are_behind(detections: Sequence[Detection], pinhole: Pinhole, places: Floats) -> np.ndarray:
-    """Whether somebody's box covers a person at each place, or could hold them both."""
-    boxes = np.reshape([d.box for d in detections if d.box is not None], (-1, 4))
-    pixels = pinhole.project(at_height(places, WAIST_HEIGHT))[:, None]
-    is_within = (boxes[:, :2] <= pixels) & (pixels <= boxes[:, 2:])
-    return np.asarray(np.any(is_within[..., 0] & is_within[..., 1], axis=1))

@@ -21,7 +21,7 @@ class TrackerSettings(Settings):
     confirm_for: float = setting(0.06, "Seconds that those detections must span.", (0, 60))
     occluded_for: float = setting(0.9, "As coast_for, while it is behind another.", (0, 60))
     # With PTZ cameras
-    unseen_wander: float = setting(0.35, "As acceleration_sigma, with PTZ cameras.", (0.01, 100))
+    unseen_wander: float = setting(0.25, "As acceleration_sigma, with PTZ cameras.", (0.01, 100))
     lose_after: float = setting(8.0, "Seconds that a track coasts outside all pictures.", (0, 600))
     statue_after: float = setting(60.0, "As stand_for, for what never walked.", (1, 1e6))
 

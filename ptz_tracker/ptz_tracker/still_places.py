@@ -7,6 +7,7 @@ import numpy as np
 
 from ptz_core.arrays import Floats
 from ptz_tracker.detection import Detection
+from ptz_tracker.past_pictures import _PastPictures
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.target import Target
 
@@ -24,6 +25,7 @@ class _Place:
     origin: Floats  # where its target was first found
     has_walked: bool = False
     count: int = 1
+    is_looked_up: bool = False
 
     def holds(self, target: Target, detection: Detection) -> bool:
         offset = target.position - self.position
@@ -34,12 +36,12 @@ class _Place:
 class StillPlaces:
     """Remembers where something has stood, even when its track is lost and started again."""
 
-    def __init__(self, settings: TrackerSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: TrackerSettings, past: _PastPictures) -> None:
+        self._settings, self._past = settings, past
         self._of_target: WeakKeyDictionary[Target, _Place] = WeakKeyDictionary()
         self._known: list[_Place] = []
 
-    def interest_in(self, target: Target, detection: Detection, time: float) -> float:
+    def interest_in(self, target: Target, detection: Detection, time: float, camera: str) -> float:
         """From 1 for a person to 0 for scenery, given the target's detection at `time` seconds."""
         place = self._of_target.get(target)
         if place is None or not place.holds(target, detection):
@@ -51,6 +53,10 @@ class StillPlaces:
         stood = time - place.since
         if stood > _WORTH_KEEPING and place not in self._known:
             self._known = sorted([*self._known, place], key=lambda p: -p.seen)[:_MAX_PLACES]
+        if stood > self._settings.statue_after / 2 and not (place.has_walked or place.is_looked_up):
+            # Somebody who stops soon after entering, or whose track broke, was not seen to walk.
+            place.is_looked_up = True
+            place.has_walked = self._past.showed_empty(camera, place.position, place.since)
         limit = self._settings.stand_for
         if not place.has_walked:
             limit = min(limit, self._settings.statue_after)

@@ -122,3 +122,19 @@ def test_impossible_boxes_and_views_do_no_harm(site):
         rows = [[np.nan] * 5, [9, 9, 1, 1, 1], [0, 0, 1e30, 1e30, 1], [0, 0, 640, 360, time / 3]]
         tracker.note_boxes(Boxes("south", time, np.array(rows)))
         assert all(np.isfinite(track.position).all() for track in tracker.poll(time) or [])
+
+
+@pytest.mark.parametrize(("arrives", "is_kept"), [(0, False), (8, True)])
+def test_somebody_who_stands_where_nothing_stood_before_is_no_statue(site, arrives, is_kept):
+    tracker = Tracker(site, TrackerSettings(("south",), statue_after=4))
+    found = reports(site, 16, lambda t: AHEAD, lambda t: walker(0) * (t >= arrives), tracker)
+    assert [track.priority for track in found[max(found)]] == [1.0] * is_kept
+
+
+def test_a_statue_that_only_a_close_up_shows_is_still_a_statue(site):
+    wide, close = AHEAD._replace(focal_mm=3.8), AHEAD._replace(focal_mm=7.0)
+    tracker = Tracker(site, TrackerSettings(("south",), statue_after=4))
+    found = reports(
+        site, 16, lambda t: wide if t < 8 else close, lambda t: walker(0) * (t > 8), tracker
+    )
+    assert any(found.values()) and not found[max(found)]
