@@ -79,7 +79,7 @@
 #     cell: 0.0  # Side of a floor cell, m; 0 to suit the site.
 #     dwell: 1.0  # Seconds that the sweep stays at each view.
 #     own_tracks: false  # The cameras must find their people themselves.
-#     search_worth: 1.5  # Close-ups that finding a newcomer is worth.
+#     search_worth: 1.0  # Close-ups that finding a newcomer is worth.
 #     look_back_worth: 1.0  # The same, for somebody nearly lost.
 #     close_up_zoom: 1.0  # The least magnification of a close-up.
 #     home_after: 5.0  # Seconds with nobody there before going home.
@@ -139,7 +139,7 @@
 #     stand_for: 300.0  # Seconds before a still target becomes scenery.
 #     confirm_for: 0.06  # Seconds that those detections must span.
 #     occluded_for: 0.9  # As coast_for, while it is behind another.
-#     unseen_wander: 0.35  # As acceleration_sigma, with PTZ cameras.
+#     unseen_wander: 0.25  # As acceleration_sigma, with PTZ cameras.
 #     lose_after: 8.0  # Seconds that a track coasts outside all pictures.
 #     statue_after: 60.0  # As stand_for, for what never walked.
 
@@ -161,6 +161,6 @@
 #     stand_for: 300.0  # Seconds before a still target becomes scenery.
 #     confirm_for: 0.06  # Seconds that those detections must span.
 #     occluded_for: 0.9  # As coast_for, while it is behind another.
-#     unseen_wander: 0.35  # As acceleration_sigma, with PTZ cameras.
+#     unseen_wander: 0.25  # As acceleration_sigma, with PTZ cameras.
 #     lose_after: 8.0  # Seconds that a track coasts outside all pictures.
 #     statue_after: 60.0  # As stand_for, for what never walked.

@@ -145,10 +145,9 @@ def test_two_mismeasured_cameras_learn_their_delay_and_come_to_agree(run, mismea
     site, truth = mismeasured(dome={"focal_mm": [3.8, 45.6], "latency_s": 0})
     homes = [replace(camera, home=View(0.0, -0.4, 3.8)) for camera in site.cameras.values()]
     site = site.with_posed(homes)
-    result = run(
-        site, 30, [(0, 13, 3), (10, 7, 11), (16, 13, 9), (22, 7, 5), (30, 13, 4)], truth=truth.path
-    )
-    learned = CorrectedSite(site, result.calibrator.report(30).corrections).site
+    walk = [(0, 13, 3), (10, 7, 11), (16, 13, 9), (22, 7, 5), (30, 13, 4), (40, 7, 9), (50, 13, 8)]
+    result = run(site, 50, walk, truth=truth.path)
+    learned = CorrectedSite(site, result.calibrator.report(50).corrections).site
     for name, camera in result.world.cameras.items():
         if camera.travelled > 2:  # a delay shows only in motion
             assert learned.cameras[name].model.video_delay == pytest.approx(0.3, abs=0.04)

@@ -19,14 +19,18 @@ from ptz_planner.follow.unseen import UnseenPeople
 _SETTLING = 0.6  # seconds until a new track's velocity is of use
 _CONFIRMING = 0.3  # seconds from its first picture to a track
 # A track that ends within so many seconds of its last sighting ended in plain view.
-_VANISHED = 1.3
+_VANISHED = 2.0
 # Only a sighting keeps a track's variance from growing by more than this factor.
 _STEADY = 1.02
+# A way out is counted so many seconds further along the walk, and so many metres to its sides.
+# Few exits are seen, and the next track to coast there will not take the very same line.
+_BEYOND, _BESIDE, _EXIT_SHARE = (0.0, 0.6, 1.2), (-0.7, 0.0, 0.7), 0.7
+_WALKING = 0.4  # m/s; somebody slower who vanishes has probably been hidden
 
 
 @dataclass
 class _Visit:
-    last_seen_at: Floats
+    last_seen: Floats  # its state then
     variance: float = math.inf  # of its velocity
     age: float = 0.0
     unseen_for: float = 0.0
@@ -53,21 +57,22 @@ class ComingsAndGoings:
         for number, state, exit_rate in zip(
             targets.ids, targets.states, flow.exit_rates(cells).tolist(), strict=True
         ):
-            visit = self._visits[number] = old.pop(number, _Visit(state[POSITION].copy()))
+            visit = self._visits[number] = old.pop(number, _Visit(state.copy()))
             visit.age += seconds
             visit.unseen_for += seconds
             visit.staying *= math.exp(-exit_rate * seconds)
             variance = float(state[VELOCITY_VARIANCE].sum())
             if variance <= _STEADY * visit.variance:
-                visit.last_seen_at, visit.unseen_for, visit.staying = state[POSITION].copy(), 0, 1
+                visit.last_seen, visit.unseen_for, visit.staying = state.copy(), 0, 1
             visit.variance = variance
             if visit.age >= _SETTLING and not visit.is_counted:
                 self._count_entry(visit, state)
         is_watched = [visit.unseen_for < _SETTLING for visit in self._visits.values()]
         flow.note_presence(cells[np.array(is_watched, bool)], seconds)
         # Somebody who was lost from sight need not have left.
-        left = [v.last_seen_at for v in old.values() if v.is_counted and v.unseen_for < _VANISHED]
-        flow.note_exits(flow.cells(np.reshape(left, (-1, 2))))
+        for visit in old.values():
+            if visit.is_counted and visit.unseen_for < _VANISHED:
+                self._count_exit(visit.last_seen[POSITION], visit.last_seen[VELOCITY])
 
     def believed(self, targets: Targets) -> Targets:
         """The targets of the last report, less the chance that unseen ones have left."""
@@ -76,6 +81,14 @@ class ComingsAndGoings:
             self._visits[number].staying if number in self._visits else 1 for number in targets.ids
         ]
         return Targets(targets.ids, states)
+
+    def _count_exit(self, position: Floats, velocity: Floats) -> None:
+        if (speed := math.hypot(*velocity)) >= _WALKING:
+            left = np.array([-velocity[1], velocity[0]]) / speed
+            places = [
+                position + velocity * time + left * side for time in _BEYOND for side in _BESIDE
+            ]
+            self._flow.note_exits(self._flow.cells(np.array(places)), _EXIT_SHARE)
 
     def _count_entry(self, visit: _Visit, state: Floats) -> None:
         visit.is_counted = True

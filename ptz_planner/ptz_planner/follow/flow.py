@@ -103,9 +103,9 @@ class Flow:
             self._seconds_since_fading = 0.0
             self._find_entrances()
 
-    def note_exits(self, cells: Ints) -> None:
-        """Count that a target was last seen in each of the cells."""
-        np.add.at(self._counts["exits"], cells, 1)
+    def note_exits(self, cells: Ints, share: float = 1.0) -> None:
+        """Count that a target, or that share of one, was last seen in each of the cells."""
+        np.add.at(self._counts["exits"], cells, share)
 
     def note_entries(self, positions: Floats, shares: Floats | float = 1.0) -> None:
         """Count that a target, or that share of one, entered at each of the positions."""

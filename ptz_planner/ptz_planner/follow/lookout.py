@@ -43,12 +43,13 @@ _MOMENTS, _MOMENT_WEIGHTS = (0.6, 2.5), (1.0, 1.0)
 # Metres of doubt in a position at which a look back starts to count, and counts in full.
 _SURE, _NEARLY_LOST = 0.4, 1.5
 # What a move must earn: any, one away from people who all stand, and one for no tracked person.
-_WORTH_A_MOVE, _WORTH_A_STIR, _WORTH_A_SEARCH = 0.02, 0.4, 0.4
+_WORTH_A_MOVE, _WORTH_A_STIR, _WORTH_A_SEARCH = 0.02, 0.3, 0.4
 # With one person to each camera: its margins, and what it must earn for putting them off centre.
-_SPARE_ZOOM, _SPARE_METRES, _WORTH_A_GLANCE = 0.06, 0.2, 0.4
+_SPARE_ZOOM, _SPARE_METRES, _WORTH_A_GLANCE = 0.04, 0.12, 0.12
 _STANDING = 0.35  # m/s
 # Most of a track's doubt lies along the line of sight, where it hardly moves them in the picture.
 _TRACK_DOUBT = 0.6
+_FOUND_SHARE = 0.1  # of an outline, about its middle, that a detector needs
 
 
 class Lookout(Lookahead):
@@ -157,7 +158,11 @@ class Lookout(Lookahead):
 
     def _solve(self, problem: Problem, names: Sequence[str], unit: float) -> FollowDecision:
         zoom = self._settings.close_up_zoom
-        problem = problem._replace(reach_scales=self._reach_scales, close_up_zoom=zoom * (zoom > 1))
+        problem = problem._replace(
+            reach_scales=self._reach_scales,
+            close_up_zoom=zoom * (zoom > 1),
+            found_share=_FOUND_SHARE,
+        )
         is_to_find = self._reach_scales[problem.target] != 1
         can_find = np.repeat([name in self._sighted for name in names], np.diff(problem.first))
         problem.visible[is_to_find & ~can_find] = 0

@@ -50,6 +50,7 @@ class Problem(NamedTuple):
     # For each target, how many times further off than a close-up it counts. Empty means 1 for all.
     reach_scales: Floats = np.empty(0)
     close_up_zoom: float = 0.0  # the least magnification of a close-up, over the widest view
+    found_share: float = 1.0  # of an outline, which a picture must hold for a detector
 
 
 @njit(cache=True, _nrt=False)
@@ -95,7 +96,8 @@ def evaluate(
             pose, lateness = advance(record, pose, goal, math.inf)
 
         # A sample is framed when its outline is on the inner side of all four of these.
-        left, right, top, bottom = _frustum(record, pose)
+        left, right, top, bottom = _frustum(record, pose, 1.0)
+        half_width = record.half_width
         is_close_up = pose[2] >= problem.close_up_zoom * record.low[2]
         scale, far, level_reach = 0.0, 0.0, 0.0
         for row in range(problem.first[camera], problem.first[camera + 1]):
@@ -109,6 +111,9 @@ def evaluate(
                 reach = pose[2] * record.reach_per_mm * scale
                 far = reach * reach - drop * drop
                 level_reach = math.sqrt(max(far, 0.0))
+                if scale != 1:  # those rows come last
+                    left, right, top, bottom = _frustum(record, pose, problem.found_share)
+                    half_width = record.half_width * problem.found_share
             if scale == 1 and not is_close_up:
                 continue
             dx, dy = discs[target, step, 0] - eye_x, discs[target, step, 1] - eye_y
@@ -121,16 +126,14 @@ def evaluate(
                 continue
             # The samples lie close together, so all their outlines are taken to face one way.
             distance = math.sqrt(square) + 1e-12
-            side_x = -dy * record.half_width / distance
-            side_y = dx * record.half_width / distance
+            side_x = -dy * half_width / distance
+            side_y = dx * half_width / distance
             to_left = _width(left, side_x, side_y)
             to_right = _width(right, side_x, side_y)
             to_top = _width(top, side_x, side_y)
             to_bottom = _width(bottom, side_x, side_y)
             is_wholly_in = (
-                room >= radius + record.half_width
-                and near <= 0
-                and distance + radius <= level_reach
+                room >= radius + half_width and near <= 0 and distance + radius <= level_reach
             )
             framed = np.int64(wanted) if is_wholly_in else 0
             for sample in range(0 if is_wholly_in else SAMPLES):
@@ -158,7 +161,8 @@ def _width(edge: Edge, side_x: float, side_y: float) -> float:
 
 
 @njit(cache=True, error_model="numpy")
-def _frustum(record: CameraRecord, pose: Pose) -> tuple[Edge, Edge, Edge, Edge]:
+def _frustum(record: CameraRecord, pose: Pose, share: float) -> tuple[Edge, Edge, Edge, Edge]:
+    """For that share of an outline's height, about its middle."""
     cos_pan, sin_pan = math.cos(pose[0]), math.sin(pose[0])
     cos_tilt, sin_tilt = math.cos(pose[1]), math.sin(pose[1])
     ahead = (cos_pan * cos_tilt, sin_pan * cos_tilt, sin_tilt)
@@ -166,10 +170,10 @@ def _frustum(record: CameraRecord, pose: Pose) -> tuple[Edge, Edge, Edge, Edge]:
     up = (-cos_pan * sin_tilt, -sin_pan * sin_tilt, cos_tilt)
     wide, tall = half_tangents(record, pose[2])
     return (
-        _edge(record, ahead, wide, left, -1.0),
-        _edge(record, ahead, wide, left, 1.0),
-        _edge(record, ahead, tall, up, -1.0),
-        _edge(record, ahead, tall, up, 1.0),
+        _edge(record, ahead, wide, left, -1.0, share),
+        _edge(record, ahead, wide, left, 1.0, share),
+        _edge(record, ahead, tall, up, -1.0, share),
+        _edge(record, ahead, tall, up, 1.0, share),
     )
 
 
@@ -183,7 +187,9 @@ def half_tangents(record: CameraRecord, focal: float) -> tuple[float, float]:
 
 
 @njit(cache=True, error_model="numpy")
-def _edge(record: CameraRecord, ahead: Pose, tangent: float, sideways: Pose, sign: float) -> Edge:
+def _edge(
+    record: CameraRecord, ahead: Pose, tangent: float, sideways: Pose, sign: float, share: float
+) -> Edge:
     x = ahead[0] * tangent + sideways[0] * sign
     y = ahead[1] * tangent + sideways[1] * sign
     z = ahead[2] * tangent + sideways[2] * sign
@@ -192,7 +198,8 @@ def _edge(record: CameraRecord, ahead: Pose, tangent: float, sideways: Pose, sig
     north = r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
     up = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
     scale = 1 / (math.sqrt(east * east + north * north) + 1e-12)
-    offset = min(up * record.outline_drops[0], up * record.outline_drops[1])
+    low, high = up * record.outline_drops[0], up * record.outline_drops[1]
+    offset = min(low, high) + (1 - share) * abs(high - low) / 2
     return east * scale, north * scale, offset * scale
 
 

@@ -46,7 +46,7 @@ class FollowSettings(Settings):
     dwell: float = setting(1.0, "Seconds that the sweep stays at each view.", (0, 600))
     # The lookahead policy, when the tracks come from the PTZ cameras' own pictures
     own_tracks: bool = setting(False, "The cameras must find their people themselves.")
-    search_worth: float = setting(1.5, "Close-ups that finding a newcomer is worth.", (0, 100))
+    search_worth: float = setting(1.0, "Close-ups that finding a newcomer is worth.", (0, 100))
     look_back_worth: float = setting(1.0, "The same, for somebody nearly lost.", (0, 100))
     close_up_zoom: float = setting(1.0, "The least magnification of a close-up.", (1, 1000))
     home_after: float = setting(5.0, "Seconds with nobody there before going home.", (0, 1e9))

@@ -26,7 +26,7 @@ _NEGLIGIBLE = 0.02  # of an imagined walker's first weight
 # Seconds in a picture after which somebody has probably been given a track.
 _TIME_TO_FIND = 0.2
 # Before any evidence: so many entries in so many seconds, this share of them at the floor's edge.
-_PRIOR_ENTRIES, _PRIOR_SECONDS, _PRIOR_AT_THE_EDGE = 1.5, 20.0, 0.7
+_PRIOR_ENTRIES, _PRIOR_SECONDS, _PRIOR_AT_THE_EDGE = 1.0, 20.0, 0.7
 _THERE_AT_FIRST = 1.0  # people
 _GROUPS_DEPTH = 3  # the cloud is halved so many times
 _TRACED = np.arange(0, 8, 0.25)  # seconds back along a newcomer's way

@@ -10,10 +10,12 @@ from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
 from ptz_core.tracking.looks import Look
 from ptz_core.tracking.tracks import Track
+from ptz_planner.follow.comings_and_goings import ComingsAndGoings
 from ptz_planner.follow.flow import Flow
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
+from ptz_planner.follow.targets import PRIORITY, Targets
 from ptz_planner.follow.unseen import UnseenPeople
 from ptz_planner.nodes.follow import FollowNode
 
@@ -45,6 +47,27 @@ def test_unseen_people_stream_in_from_a_learned_entrance_until_a_picture_shows_i
         unseen.advance(0.2, [camera.pinhole(View(*camera.aim(np.array([2.5, 10.5, 1]), 1)))])
     assert unseen.count_in(NEAR_THE_DOOR) < 0.15
     assert unseen.count_in(further_on) > 0.7 * before > 0.1
+
+
+def test_a_track_that_coasts_past_where_others_vanished_has_probably_left(make_site):
+    site = make_site()
+    flow = Flow(site)
+    visits = ComingsAndGoings(flow, UnseenPeople(site, flow))
+
+    def walk(y, seen_until, seconds):
+        """Eastward from x = 8. Returns the belief in it at the end."""
+        for time in np.arange(0, seconds, 0.2):
+            covariance = np.eye(4) * 0.1 * (1 + max(time - seen_until, 0))
+            targets = Targets.of([Track(1, 0, np.array([8 + time, y]), np.eye(2)[0], covariance)])
+            visits.update(targets, 0.2)
+        belief = visits.believed(targets).states[0, PRIORITY]
+        visits.update(Targets.of([]), 0.2)
+        return belief
+
+    for _ in range(3):
+        walk(7.5, seen_until=4, seconds=4.8)
+    assert walk(8.2, seen_until=3, seconds=6) < 0.3  # a little to the side of them
+    assert walk(3.5, seen_until=3, seconds=6) > 0.7
 
 
 def decided(site, tracks, seconds=3.0, **settings):
