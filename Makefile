@@ -33,9 +33,10 @@ lint: setup
 PAIRED := $(patsubst %,benchmarks/bench_%.py,place_goals own_tracks platforms replay \
 	follow protocols follow_paper virtual follow_slow captures recovery)
 ALONE := $(filter-out $(PAIRED),$(sort $(wildcard benchmarks/bench_*.py)))
+PRINTED_WHOLE := sh -c 'output=$$("$$0" "$$1" 2>&1); status=$$?; echo "$$output"; exit $$status'
 
 bench: setup
-	@printf '%s\n' $(PAIRED) | xargs -n 1 -P 2 $(BIN)/python; status=$$?; \
+	@printf '%s\n' $(PAIRED) | xargs -n 1 -P 2 $(PRINTED_WHOLE) $(BIN)/python; status=$$?; \
 	printf '%s\n' $(ALONE) | xargs -n 1 $(BIN)/python && exit $$status
 
 setup:

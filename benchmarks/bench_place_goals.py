@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import yaml
-from harness import ROOT, public_data, run_ptz, table
+from harness import DATA, ROOT, public_data, run_ptz, table
 
 OFFICE = ROOT / "config/sites/office.yaml"
 # For each floor, how many walks to compare at 0.5 and at 1.4 m/s.
@@ -49,6 +49,9 @@ def against_follow(folder: Path) -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
+    if not (DATA / "data/maps/tb3_sandbox").exists():
+        print("skipped: the sandbox's map is absent; see docs/benchmarks.md")
+        del WALKS["sandbox"]
     with TemporaryDirectory() as scratch:
         shares = ["coverage", "handoff", "overload", "walks end to end", "time tracked"]
         header = ["floor", "`fewest`", "`goals`", *(f"{share}, %" for share in shares)]
