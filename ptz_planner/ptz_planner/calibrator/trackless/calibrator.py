@@ -24,9 +24,9 @@ _EDGE = 0.025  # of a box's height; a side this near to the picture's may be cut
 _STEADY = math.radians(0.5)
 _SOLVE_EVERY, _FROM_SCRATCH_EVERY = 3.0, 5  # seconds, and solutions
 # Independent sightings shared with another camera, before a mount is turned.
-_CONFIRMED = 1.2
+_CONFIRMED = 0.4
 # The chi-squared that a turn and a height must reach, and the errors that never count.
-_TURN_MUST_SHOW, _HEIGHT_MUST_SHOW = 6.0, 3.0
+_TURN_MUST_SHOW, _HEIGHT_MUST_SHOW = 3.0, 3.0
 _NEGLIGIBLE = np.array([math.radians(0.15)] * 3 + [0.05])
 _UNCOMPARED_AIM = math.radians(1.5)
 # A solution that was restored counts as this many times less sure, since mounts get knocked.
