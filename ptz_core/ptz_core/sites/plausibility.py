@@ -145,7 +145,7 @@ def _mount_doubts(site: Site, key: Key, camera: Camera | StaticCamera) -> _Doubt
         yield (*key, "position"), f"{name} lies on the floor; the third value is its height"
     elif away > 500:
         yield (*key, "position"), f"{name} is {away:,.0f} m from the floor; {_IN_METRES}"
-    elif buried := next((s for s in site.solids if s.encloses(camera.position)), None):
+    elif buried := site._solid_around(camera.position):
         cause = f"{name} is inside {buried.name!r} and sees nothing; move it out, or raise it"
         yield (*key, "position"), cause
     elif isinstance(camera, Camera):
@@ -184,7 +184,8 @@ def _aim_doubts(site: Site, key: Key, camera: Camera) -> _Doubts:
     model, name = camera.model, f"camera {camera.name!r}"
     pans = np.linspace(model.pan.low, model.pan.high, 13)[:, None]
     tilts = np.linspace(model.tilt.low, model.tilt.high, 37)
-    lowest, highest = np.percentile(_elevation(camera, pans, tilts), [0, 100])
+    elevations = _elevation(camera, pans, tilts)
+    lowest, highest = elevations.min(), elevations.max()
     is_overhead = camera.position[2] > site.requirements.target_height + 0.5
     if is_overhead and lowest > -35 and highest > 55:
         mirrored = [-math.degrees(model.tilt.high) + 0.0, -math.degrees(model.tilt.low) + 0.0]

@@ -74,7 +74,7 @@ def _reach_of(site: Site, side: int) -> _Reach:
     by_camera = {}
     for name, camera in site.located_cameras.items():
         by_camera[name] = np.zeros_like(is_walkable)
-        if not any(solid.encloses(camera.position) for solid in site.solids):
+        if not site._solid_around(camera.position):
             by_camera[name][is_walkable] = _reachable(site, camera, points)
     return _Reach(grid, is_walkable, by_camera)
 

@@ -121,6 +121,23 @@ class Site:
         return self.obstacles + self.object_solids
 
     @cached_property
+    def _solid_corners(self) -> Floats:
+        """The lowest and the highest corner of each solid's box, (2, solids, 3)."""
+        return np.reshape(
+            [
+                [solid.triangles.min(axis=(0, 1), initial=np.inf) for solid in self.solids],
+                [solid.triangles.max(axis=(0, 1), initial=-np.inf) for solid in self.solids],
+            ],
+            (2, len(self.solids), 3),
+        )
+
+    def _solid_around(self, point: Floats) -> Solid | None:
+        """Boxes first, since a site may have thousands of cameras and as many solids."""
+        low, high = self._solid_corners
+        near = np.flatnonzero(((low < point) & (point < high)).all(axis=1))
+        return next((self.solids[n] for n in near if self.solids[n].encloses(point)), None)
+
+    @cached_property
     def sight(self) -> "LineOfSight":
         """Lines of sight through this site. It is built on first use."""
         if self._unposed:
