@@ -2,6 +2,7 @@
 
 import os
 import random
+import sys
 import time
 import warnings
 from pathlib import Path
@@ -17,6 +18,9 @@ ROOT = Path(__file__).parent
 
 # Humble's messages always refuse a field of the wrong type, and later ones only when asked to.
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+
+# torch's usual build loads triton, which crashes a process that has drawn with Mesa.
+sys.modules["triton"] = None
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
