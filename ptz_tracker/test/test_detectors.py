@@ -111,7 +111,8 @@ def test_an_onnx_model_in_either_layout_is_letterboxed_and_thinned(make_site, tm
         nodes, "toy", *ends, [numpy_helper.from_array(v, k) for k, v in constants.items()]
     )
     onnx.save(
-        helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)]), tmp_path / "m.onnx"
+        helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=8),
+        tmp_path / "m.onnx",
     )
 
     detector = {"type": "onnx", "model": str(tmp_path / "m.onnx"), "input_size": 320}
