@@ -13,6 +13,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ptz_core.errors import InputError, InputWarning, PtzError
+from ptz_ros.early_start import _USUAL_GC_THRESHOLD
 
 try:
     # Its cost per message does not grow with the number of topics, as the default executor's does.
@@ -48,6 +49,7 @@ def run(make_node: Callable[[], Node]) -> None:
         executor.add_node(node)
         gc.collect()
         gc.freeze()  # else each full collection walks the libraries, and stalls a control loop
+        gc.set_threshold(*_USUAL_GC_THRESHOLD)
         # Hand back the memory that start-up used; glibc would keep it.
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
         while not signals:

@@ -7,8 +7,7 @@ import shapely
 
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.errors import InputError
-from ptz_core.sites.site import Site
-from ptz_core.sites.walks import BODY_RADIUS
+from ptz_core.sites.site import BODY_RADIUS, Site
 from ptz_core.tracking.tracks import Track
 from ptz_sim.crowd import Sample
 

@@ -33,6 +33,8 @@ from ptz_core.sites.schema import (
 if TYPE_CHECKING:
     from ptz_core.geometry.sight import LineOfSight
 
+BODY_RADIUS = 0.25  # metres that a walker keeps from walls
+
 
 @dataclass(frozen=True)
 class Requirements:

@@ -9,9 +9,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
-from ptz_core.sites.site import Site
+from ptz_core.sites.site import BODY_RADIUS, Site
 
-BODY_RADIUS = 0.25
 _MAX_NODES = 150_000
 _RANDOM_POINTS = 20
 _LEGS = 3

@@ -4,10 +4,13 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 from ptz_core.cameras.model import View
-from ptz_planner.coordination.pointing import Aim
 from ptz_planner.planners import PLANNERS
+
+if TYPE_CHECKING:
+    from ptz_planner.coordination.pointing import Aim
 
 
 class Owner(IntEnum):
@@ -29,7 +32,7 @@ class Claim:
     view: View | None = None  # None leaves the camera where it is
     expires: float = math.inf
     reason: str = ""
-    aim: Aim | None = None  # for a camera on a platform, in place of `view` while its pose is known
+    aim: "Aim | None" = None  # on a platform, in place of `view` while the pose is known
 
 
 UNCLAIMED = Claim(Owner.NOBODY, reason="idle")

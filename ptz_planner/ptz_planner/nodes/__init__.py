@@ -1,5 +1,5 @@
 """The only part of this package that imports ROS."""
 
-from ptz_ros.early_signals import _accept_held_signals
+from ptz_ros.early_start import _prepare_for_imports
 
-_accept_held_signals()
+_prepare_for_imports()
