@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -52,3 +54,15 @@ def test_crossing_walkers_keep_their_ids_through_a_gap_and_then_expire():
 def test_an_image_of_another_size_is_refused(courtyard):
     with pytest.raises(InputError, match=r"320×240.*640×480"):
         Tracker(courtyard).process("overview_south", np.zeros((240, 320, 3), np.uint8), 0.0)
+
+
+@pytest.mark.parametrize(("walkers", "is_crowd"), [(7, False), (20, True)])
+def test_the_demos_few_walkers_are_no_crowd(courtyard, walkers, is_crowd):
+    site = replace(courtyard, walkers=courtyard.walkers.model_copy(update={"count": walkers}))
+    tracker, crowd = Tracker(site), RandomWalkers(site, seed=6, period=0.1)
+    with Renderer(site) as renderer:
+        for _ in range(22):
+            truth = crowd.take_sample()
+            for name, camera in site.static_cameras.items():
+                tracker.process(name, renderer.render_static(camera, truth.tracks), truth.time)
+    assert any("crowd" in tracker.warnings(name) for name in site.static_cameras) == is_crowd

@@ -24,8 +24,9 @@ _CONFIDENT_FIT = 0.35
 _BOX_WIDENING = 0.2
 # From lower than this many statures, people hide each other, and outlines no longer tell range.
 _LOW_CAMERA = 1.5
-# So many people, or such a share of the picture, within seconds of the start were there at it.
-_CROWD, _CROWD_SHARE, _START_TIME = 12, 0.12, 2.0
+# So many outlines, or such a share of the picture, within seconds of the start were there at it.
+# Somebody in the first frame makes up to two outlines: where they are, and where they stood.
+_CROWD, _CROWD_SHARE, _START_TIME = 16, 0.12, 2.0
 _RECOVERY_TIME = 60.0  # seconds until the scene behind them has been learned
 
 
