@@ -20,9 +20,10 @@ demo:
 	@$(call set_up,sim$(COMMA)viewer,--for-demo)
 	@exec $(BIN)/ptz up --isolated $(TRUTH) $(ARGS)
 
-# Two at a time, since many tests mostly wait for motors and nodes.
+# Two at a time, since many tests mostly wait for motors and nodes. Thread pools would only spin.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1 LP_NUM_THREADS=0
 test: lint
-	$(BIN)/python -m pytest -n 2 --dist loadscope $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadscope $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .
@@ -30,8 +31,8 @@ lint: setup
 	$(BIN)/mypy
 
 # These report scores, so two can run at once. The others measure speed, or use both cores.
-PAIRED := $(patsubst %,benchmarks/bench_%.py,place_goals own_tracks platforms replay \
-	follow protocols follow_paper virtual follow_slow captures recovery)
+PAIRED := $(patsubst %,benchmarks/bench_%.py,place_goals pixels own_tracks detector_quality platforms replay \
+	follow protocols follow_paper virtual follow_slow captures recovery unattended)
 ALONE := $(filter-out $(PAIRED),$(sort $(wildcard benchmarks/bench_*.py)))
 PRINTED_WHOLE := sh -c 'output=$$("$$0" "$$1" 2>&1); status=$$?; echo "$$output"; exit $$status'
 

@@ -11,7 +11,9 @@ import pytest
 import yaml
 from hypothesis import settings
 
-from ptz_core.errors import InputError, InputWarning
+from ptz_core.discovery import discovery_settings
+from ptz_core.errors import InputError, InputWarning, MissingDependency
+from ptz_core.pictures.detectors import has_network, network_path
 from ptz_core.sites.loader import load_site
 
 ROOT = Path(__file__).parent
@@ -44,6 +46,26 @@ ROOM = {
     ],
     "requirements": {"pixels_per_metre": 125, "target_height": 1.6},
 }
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """Under colcon, nothing has installed the extras, so a test that needs one is skipped."""
+    report = yield
+    if os.environ.get("COLCON") and call.excinfo and call.excinfo.errisinstance(MissingDependency):
+        report.outcome, report.longrepr = "skipped", (str(item.path), 0, str(call.excinfo.value))
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_fetched_network(tmp_path_factory):
+    """The demo uses the network if it has been fetched, and tests must not depend on that."""
+    if has_network():
+        models, cache = network_path().parent, tmp_path_factory.mktemp("cache")
+        (cache / models.parent.name).mkdir()
+        for entry in set(models.parent.iterdir()) - {models}:
+            (cache / models.parent.name / entry.name).symlink_to(entry)
+        os.environ["XDG_CACHE_HOME"] = str(cache)
 
 
 @pytest.fixture
@@ -95,10 +117,10 @@ def shared():
 @pytest.fixture(scope="session")
 def private_domain(tmp_path_factory):
     """Keeps this process and its children on loopback, in a ROS domain of their own."""
-    from ptz_tools.ros_environment import discovery_settings
-
     with discovery_settings(isolated=True) as variables:
         os.environ.update(variables, ROS_HOME=str(tmp_path_factory.mktemp("ros_home")))
+        # The nodes' own profile, so that the probes do not run what crashes in Fast DDS either.
+        os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(ROOT / "ptz_ros/ptz_ros/fastdds.xml")
         yield
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from harness import public_data, table
 from random_truths import worst_errors, write_random_truth
 
+from ptz_calibrator.calibrator import Calibrator
 from ptz_core.formats.trajectories import read_trajectories
 from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_core.sites.loader import load_site
 from ptz_core.sites.site import Site
-from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.world import Scenario
 from ptz_tools.simulation import Loop, exact_tracks, run_loop

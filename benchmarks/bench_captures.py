@@ -8,10 +8,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from harness import table
 
+from ptz_calibrator import Calibrator
 from ptz_core import Boxes, load_site
-from ptz_core.cameras.framing import OUTLINES
+from ptz_core.descriptions.target_class import PERSON
 from ptz_planner import bundled_site
-from ptz_planner.calibrator import Calibrator
 from ptz_planner.captures.capture import Capture, CaptureSettings
 from ptz_planner.follow import FollowSettings
 from ptz_sim import Scenario
@@ -36,7 +36,7 @@ class JudgedCaptures(SimulatedCaptures):
         walker = min(truth.walkers, key=lambda w: np.linalg.norm(w.position - track.position))
         camera = truth.cameras[capture.camera]
         pinhole = camera.pinhole(truth.views[capture.camera])
-        corners = OUTLINES["body"].corners(camera.position, walker.position)
+        corners = PERSON.outline().corners(camera.position, walker.position)
         pixels, box = pinhole.project(corners), np.reshape(capture.box, (2, 2))
         true_box = np.array([pixels.min(axis=0), pixels.max(axis=0)])
         shared = (np.minimum(box[1], true_box[1]) - np.maximum(box[0], true_box[0])).clip(0).prod()

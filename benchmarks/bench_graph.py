@@ -4,13 +4,14 @@ import json
 import os
 import shutil
 import subprocess
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import psutil
 import rclpy
-from harness import PTZ, run_ptz, table
+from harness import PTZ, cache_with_network, run_ptz, table
 from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage
 from visualization_msgs.msg import MarkerArray
@@ -46,14 +47,16 @@ class Probe(Node):
         self.commanded.append((from_stamp(command.header.stamp), info["received_timestamp"]))
 
 
-def measure(watching: bool) -> list[object]:
+def measure(watching: bool, cache: dict[str, str]) -> list[object]:
     probe = Probe(watching)
     shutil.rmtree(
         Path(os.environ["ROS_HOME"]) / "ptz_network", ignore_errors=True
     )  # it learns anew
     command = [*PTZ, "up", "--no-viewer", "--duration", str(SECONDS), "--json"]
     command += ["--truth", str(bundled_site("courtyard-truth"))]
-    run = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    run = psutil.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | cache
+    )
     memory, loads = [], []
 
     def sample() -> None:
@@ -84,6 +87,13 @@ def measure(watching: bool) -> list[object]:
     ]
 
 
+def demos() -> Iterator[list[object]]:
+    for detector in ("`background`", "YOLOX-nano"):
+        with cache_with_network(detector == "YOLOX-nano") as cache:
+            for watching in (False, True):
+                yield [detector, *measure(watching, cache)]
+
+
 def forecourt() -> list[object]:
     result = run_ptz("up", bundled_site("forecourt"), "--no-viewer", "--duration", SECONDS)[0]
     return ["forecourt", f"{result['real_time_factor']:.2f}", f"{result['percent_observed']:.1f}"]
@@ -93,9 +103,9 @@ if __name__ == "__main__":
     with discovery_settings(isolated=True) as variables, TemporaryDirectory() as home:
         os.environ.update(variables, ROS_HOME=home)
         rclpy.init()
-        header = ["watched", "real-time factor", "track reports/s", "median delay, ms"]
+        header = ["detector", "watched", "real-time factor", "track reports/s", "median delay, ms"]
         header += ["95th percentile, ms", "PSS, MB", "summed RSS, MB", "cores busy", "observed, %"]
         header += ["confirmed at the end, %"]
-        table("graph", header, map(measure, (False, True)))
+        table("graph", header, demos())
         rclpy.shutdown()
         table("graph_own", ["own tracks", "real-time factor", "observed, %"], [forecourt()])

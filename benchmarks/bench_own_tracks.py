@@ -11,13 +11,13 @@ from follow_runs import run
 from harness import public_data, table
 from own_baselines import OneTarget, Patrol
 
+from ptz_calibrator.calibrator import Calibrator
+from ptz_calibrator.settings import CalibratorSettings
 from ptz_core.cameras.model import View
 from ptz_core.formats.trajectories import read_trajectories
 from ptz_core.sites.loader import load_site
 from ptz_core.sites.site import Site
 from ptz_core.sites.writer import rewritten_site
-from ptz_planner.calibrator.calibrator import Calibrator
-from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.follow.request import Policy
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.simulated_detector import SimulatedDetector

@@ -18,7 +18,7 @@ from ptz_core.formats.calibration_file import read_calibration
 from ptz_core.sites.loader import load_site
 from ptz_sim.random_walkers import RandomWalkers
 from ptz_sim.renderer import Renderer
-from ptz_tracker.networks.engines import _onnxruntime, _opencv
+from ptz_tracker.networks.engines import load_with_onnxruntime, load_with_opencv
 from ptz_tracker.tracker import Tracker
 
 
@@ -88,7 +88,7 @@ def engines() -> Iterator[list[object]]:
     content = public_data("data/models/yolox_nano.onnx").read_bytes()
     blob = np.random.default_rng(0).uniform(0, 255, (1, 3, 416, 416)).astype(np.float32)
     cv2.setNumThreads(1)
-    for load in (_onnxruntime, _opencv):
+    for load in (load_with_onnxruntime, load_with_opencv):
         engine = load(content)
         seconds = repeat(partial(engine.run, blob), timer=time.process_time, number=1, repeat=60)
         yield [engine.name, f"{1000 * np.median(seconds):.0f}"]

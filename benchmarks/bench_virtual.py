@@ -9,6 +9,8 @@ import numpy as np
 from harness import public_data, table
 from own_baselines import OneTarget
 
+from ptz_calibrator.calibrator import Calibrator
+from ptz_calibrator.settings import CalibratorSettings
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
@@ -19,13 +21,11 @@ from ptz_core.pictures.video import VideoFile
 from ptz_core.sites.loader import load_site
 from ptz_core.sites.site import Site
 from ptz_driver.protocols.virtual import VirtualLens
-from ptz_planner.calibrator.calibrator import Calibrator
-from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.follow.request import Policy
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.delay_line import DelayLine
 from ptz_tools.controllers import Controllers
-from ptz_tracker.picture_detector import PictureDetector
+from ptz_tracker.detectors.picture_detector import PictureDetector
 from ptz_tracker.settings import DetectorSettings, TrackerSettings
 from ptz_tracker.tracker import Tracker
 

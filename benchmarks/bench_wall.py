@@ -1,14 +1,13 @@
 """The demo with the wall open in Chromium, on the same cores, and the picture for the manual."""
 
 import json
-import re
+import os
 import shutil
 import subprocess
 import sys
-import threading
 from tempfile import TemporaryDirectory
 
-from harness import PTZ, RESULTS, table
+from harness import PTZ, RESULTS, cache_with_network, table, viewer_address
 from playwright.sync_api import sync_playwright
 
 from ptz_planner import bundled_site
@@ -48,12 +47,7 @@ def row(is_open: bool, captures: str) -> list[object]:
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as run:
-        address = ""
-        for line in run.stderr:
-            address = address or "".join(re.findall(r"http://\S+/wall", line))
-            if address and "observed" in line:
-                break
-        threading.Thread(target=run.stderr.read).start()
+        address = viewer_address(run) + "/wall"
         pictures = f"{watch(address):.0f}" if is_open else ""
         result = json.load(run.stdout)
     figures = f"{result['real_time_factor']:.2f}", f"{result['percent_observed']:.1f}"
@@ -65,6 +59,7 @@ if __name__ == "__main__":
         print("skipped: it needs Chromium")
         sys.exit(0)
     RESULTS.mkdir(exist_ok=True)
-    with TemporaryDirectory() as folder:
+    with TemporaryDirectory() as folder, cache_with_network() as cache:
+        os.environ.update(cache)
         header = ["wall", "real-time factor", "observed, %", "pictures shown a second"]
         table("wall", header, (row(is_open, folder) for is_open in (False, True)))

@@ -44,7 +44,8 @@ def paper_site(layout: str, cells_in_view: int, targets: int, cluster_size: floa
         models={"m": model},
         cameras=cameras,
         requirements={"pixels_per_metre": focal * 1280 / 4.8 / reach},
-        walkers={"count": targets, "speed": 3, "speed_sigma": 0.3, "cluster_size": cluster_size},
+        walkers={"count": targets, "speed": 3, "speed_sigma": 0.3, "cluster_size": cluster_size}
+        | {"pass_through": True},
     )
 
 

@@ -2,11 +2,15 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from ptz_core.formats.files import atomic_output
@@ -22,6 +26,28 @@ def public_data(name: str) -> Path:
         print(f"skipped: {DATA / name} is absent; see docs/benchmarks.md")
         sys.exit(0)
     return DATA / name
+
+
+@contextmanager
+def cache_with_network(has_it: bool = True) -> Iterator[dict[str, str]]:
+    """Variables under which the network has been fetched, or has not, whatever the user's cache."""
+    with TemporaryDirectory() as folder:
+        variables = {"XDG_CACHE_HOME": folder}
+        if has_it:
+            fetch = [*PTZ, "model", "fetch", "--from", public_data("data/models/yolox_nano.onnx")]
+            subprocess.run(fetch, env=os.environ | variables, check=True, capture_output=True)
+        yield variables
+
+
+def viewer_address(run: "subprocess.Popen[str]") -> str:
+    """Wait for the first score of this `ptz up`, and pass over all that it says after that."""
+    address = ""
+    for line in run.stderr:
+        address = address or "".join(re.findall(r"open (http://\S+)", line))
+        if address and "observed" in line:
+            break
+    threading.Thread(target=run.stderr.read).start()
+    return address
 
 
 def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

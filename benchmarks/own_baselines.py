@@ -7,7 +7,7 @@ from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.sites.site import Site
 from ptz_planner.follow.request import FollowDecision, FollowRequest
-from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
+from ptz_planner.follow.targets import Targets
 
 LEAD = 0.3  # seconds by which it aims ahead, beyond the camera's latency
 SPARE_ZOOM = 1.1
@@ -24,8 +24,9 @@ class OneTarget:
         self._held: dict[str, int] = {}
 
     def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
-        states = dict(zip(targets.ids, targets.states, strict=True))
-        states = {number: state for number, state in states.items() if state[PRIORITY] > 0.5}
+        motions = np.stack([targets.positions, targets.velocities], axis=1)
+        rows = zip(targets.ids, motions, targets.priorities, strict=True)
+        states = {number: motion for number, motion, priority in rows if priority > 0.5}
         self._held = {name: number for name, number in self._held.items() if number in states}
         goals = dict(self._waiting)
         for name, view in request.cameras.items():
@@ -38,7 +39,7 @@ class OneTarget:
         return FollowDecision(goals)
 
     def _view_of(self, camera: Camera, state: Floats) -> View:
-        ahead = state[POSITION] + state[VELOCITY] * (LEAD + camera.model.latency)
+        ahead = state[0] + state[1] * (LEAD + camera.model.latency)
         pan, tilt, focal = self._site.requirements.aim(camera, ahead)
         focal = max(focal * SPARE_ZOOM, self._least_zoom * camera.model.zoom.low)
         return View(*camera.model.clamp([pan, tilt, focal]).tolist())

@@ -24,7 +24,7 @@ if __name__ == "__main__":
     intro, mark, rest = PAGE.read_text("utf-8").partition("\n## ")
     with atomic_output(PAGE) as draft:
         draft.write_text(intro + mark + re.sub(r"(?m)(^\|.*\n)+", fresh, rest), "utf-8")
-    for plot in RESULTS.glob("*.png"):
+    for plot in [*RESULTS.glob("*.png"), *RESULTS.glob("*.webp")]:
         with atomic_output(PAGE.parent / "images" / plot.name) as draft:
             draft.write_bytes(plot.read_bytes())
     if unmeasured:

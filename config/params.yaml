@@ -59,7 +59,7 @@
 
 # /**/follow:
 #   ros__parameters:
-#     policy: "lookahead"  # How views are chosen. lookahead, mdp, current, sweep, fixed
+#     policy: "lookahead"  # How views are chosen: lookahead, mdp, current, sweep, fixed or module:Class.
 #     goal: "most"  # Most targets in view, or one good look at each. most, variety
 #     step: 0.4  # Seconds between decisions, if a request gives none.
 #     speed_sigma: 0.2  # Spread of a target's next speed, m/s.
@@ -105,6 +105,7 @@
 #     jpeg_quality: 85  # JPEG quality.
 #     truth: ""  # As the simulator's.
 #     track_delay: 0.0  # Seconds by which static cameras' images are late.
+#     seed: 0  # Seed of the walkers' looks and the sensors' noise.
 
 # /**/simulator:
 #   ros__parameters:
@@ -125,6 +126,9 @@
 #     wait_timeout: 120.0  # Seconds to wait for those nodes.
 #     publish_boxes: false  # Make up boxes for simulated cameras without a detector.
 #     own_tracks: false  # The PTZ cameras' boxes make the tracks.
+#     gazebo_fps: 5.0  # Gazebo's renderer's `fps`.
+#     gazebo_timeout: 60.0  # Wall seconds of Gazebo's silence that end it.
+#     node_timeout: 10.0  # Wall seconds that Gazebo waits for a node.
 
 # /**/tracker:
 #   ros__parameters:

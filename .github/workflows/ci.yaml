@@ -34,26 +34,17 @@ jobs:
         shell: bash
     env:
       DEBIAN_FRONTEND: noninteractive
-      PIP_BREAK_SYSTEM_PACKAGES: "1"
       ROS_AUTOMATIC_DISCOVERY_RANGE: LOCALHOST
     steps:
       - uses: actions/checkout@v4
         with:
           path: src/ptz-network
-      - name: Install the dependencies
+      - name: Install and build by the README's lines
         run: |
           apt-get update
-          apt-get install -y python3-pip libegl1 libegl-mesa0 libgl1-mesa-dri libopengl0
           rosdep update --rosdistro jazzy
-          # The messages of Jazzy were compiled against NumPy 1.
-          echo 'numpy<2' >constraints.txt
-          export PIP_CONSTRAINT=$PWD/constraints.txt
-          pip install numba mujoco trimesh
-          rosdep install --from-paths src --ignore-src --rosdistro jazzy -y --skip-keys python3-numba
-      - name: Build
-        run: |
           source /opt/ros/jazzy/setup.bash
-          colcon build
+          sed -n '/^rosdep install/,/^colcon build/p' src/ptz-network/README.md | bash -e
       - name: Launch the demo, and wait for a walker to be observed
         run: |
           source install/setup.bash

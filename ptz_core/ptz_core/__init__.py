@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from ptz_core.cameras.camera import Camera, StaticCamera
     from ptz_core.cameras.model import Axis, CameraModel, View
     from ptz_core.cameras.pinhole import Pinhole
+    from ptz_core.descriptions.detector_quality import DetectorQuality
+    from ptz_core.descriptions.ground import Ground
+    from ptz_core.descriptions.target_class import PERSON, TargetClass
     from ptz_core.errors import InputError, InputWarning, MissingDependency, PtzError
     from ptz_core.formats.calibration_file import read_calibration
     from ptz_core.formats.trajectories import Trajectories, read_trajectories
@@ -20,11 +23,13 @@ if TYPE_CHECKING:
     from ptz_core.sites.loader import load_site
     from ptz_core.sites.review import Review, review
     from ptz_core.sites.site import Requirements, Site
+    from ptz_core.tracking.looks import Look
     from ptz_core.tracking.tracks import Track, screen_tracks
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
+    "PERSON",
     "Axis",
     "Boxes",
     "Camera",
@@ -32,9 +37,12 @@ __all__ = [
     "CorrectedSite",
     "Correction",
     "Corrections",
+    "DetectorQuality",
+    "Ground",
     "InputError",
     "InputWarning",
     "LineOfSight",
+    "Look",
     "MissingDependency",
     "Pinhole",
     "PtzError",
@@ -43,6 +51,7 @@ __all__ = [
     "Settings",
     "Site",
     "StaticCamera",
+    "TargetClass",
     "Track",
     "Trajectories",
     "View",

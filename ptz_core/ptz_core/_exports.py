@@ -16,12 +16,9 @@ def lazy_exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
     """A package's `__getattr__` and `__dir__`, for what it imports under `if TYPE_CHECKING:`."""
 
     def export(name: str) -> Any:
-        module = (
-            _modules_by_name(package).get(name) if name in sys.modules[package].__all__ else None
-        )
-        if module is None:
+        if name not in sys.modules[package].__all__ or name not in _modules_by_name(package):
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        value = getattr(importlib.import_module(module), name)
+        value = getattr(importlib.import_module(_modules_by_name(package)[name]), name)
         setattr(sys.modules[package], name, value)
         return value
 
@@ -29,7 +26,7 @@ def lazy_exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
 
 
 @cache
-def _modules_by_name(package: str) -> dict[str, str | None]:
+def _modules_by_name(package: str) -> dict[str, str]:
     tree = ast.parse(Path(sys.modules[package].__file__ or "").read_text("utf-8"))
     imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    return {alias.name: node.module for node in imports for alias in node.names}
+    return {alias.name: node.module for node in imports if node.module for alias in node.names}

@@ -1,9 +1,10 @@
-"""Import paths of earlier releases, and where each leads today."""
+"""Paths and names of earlier releases, and where each leads today. See `ptz_core._old_paths`."""
 
 MOVED = {
     "calibration": "formats.calibration_file",
     "camera": "cameras.camera",
     "camera_model": "cameras.model",
+    "cameras.framing:OUTLINES": "_retired:OUTLINES",
     "files": "formats.files",
     "floor_map": "formats.floor_map",
     "ground_points": "cameras.ground_points",
@@ -21,12 +22,14 @@ MOVED = {
     "site_schema": "sites.schema",
     "site_settings": "sites.settings_sections",
     "site_writer": "sites.writer",
+    "sites.site:BODY_RADIUS": 0.25,
     "solids": "geometry.solids",
     "state_file": "formats.state_file",
     "surface_samples": "geometry.surface_samples",
     "tables": "formats.tables",
     "tag_reader": "pictures.tag_reader",
     "track_merging": "tracking.merging",
+    "tracking.looks:WAIST_HEIGHT": 0.9,
     "tracks": "tracking.tracks",
     "trajectories": "formats.trajectories",
     "validation": "formats.validation",

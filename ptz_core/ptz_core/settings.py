@@ -18,7 +18,7 @@ def setting(
 ) -> Value:
     """A field of a `Settings` class. Its type is that of its default.
 
-    One that is given `by_name` only leaves the positions of a subclass's fields as they were.
+    A field with `by_name` is keyword-only, so that a subclass's fields keep their positions.
     """
     metadata = {"description": description, "limits": limits, "choices": choices}
     return field(default=default, metadata=metadata, kw_only=by_name)

@@ -8,8 +8,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
+from ptz_core._parts import PartFailed
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
+from ptz_core.errors import PtzError
 from ptz_driver.backend import Reading
 from ptz_driver.control.motion_controller import MotionController
 from ptz_driver.control.retries import Retries
@@ -79,6 +81,14 @@ class DeviceBackend:
         abilities = self._controller.abilities
         return self._camera.driver.video or abilities.video_url or abilities.late_video_url()
 
+    @property
+    def small_video_url(self) -> str:
+        """The address of a smaller stream of the same view, if one is known."""
+        spec = self._camera.driver
+        return spec.small_video or (
+            "" if spec.video else self._controller.abilities.small_video_url()
+        )
+
     def move_to(self, view: View) -> None:
         """Head for a view, in rad and mm, abandoning any earlier command."""
         self._request(_Command(view, None, time.monotonic()))
@@ -136,8 +146,11 @@ class DeviceBackend:
                 self._has_news.wait(max(due - time.monotonic(), 0))
                 self._has_news.clear()
         self._has_ended = True
-        self._device.close()
         self._needs_guard.set()
+        try:
+            self._device.close()
+        except PtzError as error:
+            logging.getLogger(__name__).warning("camera %r: %s", self._camera.name, error)
 
     def _is_finished(self) -> bool:
         head, retries = self._controller.head, self._retries
@@ -172,7 +185,7 @@ class DeviceBackend:
             self._controller.head.send_stop()  # it may hear us although we do not hear it
         except WrongPassword:
             raise
-        except DeviceError:
+        except PtzError:
             pass  # connecting will say what is wrong
         self._controller.connect()
         self._retries.connected()
@@ -216,9 +229,11 @@ class DeviceBackend:
     def _wait_after(self, error: Exception, took: float) -> None:
         retries, now = self._retries, time.monotonic()
         self._controller.link_failed()
+        if isinstance(error, PartFailed) and self._controller.head.state is State.POSITION_MOVE:
+            self._controller.stop()  # nothing that this protocol has sent can be trusted
         self._next_reading = 0.0
         until = now + retries.failed(error, self._controller.head.may_be_turning, took)
-        words = str(error) if isinstance(error, DeviceError) else f"the driver failed: {error!r}"
+        words = str(error) if isinstance(error, PtzError) else f"the driver failed: {error!r}"
         is_transient = isinstance(error, DeviceError) and now - self._last_read < _SILENCE_SHOWN
         if retries.refused_logins or not (is_transient and retries.is_connected):
             self._link_fault = f"{words}; {GIVEN_UP}" if retries.has_given_up else words
@@ -248,5 +263,5 @@ class DeviceBackend:
             )
             if (is_blind or is_late) and retries.has_connected and not retries.refused_logins:
                 last_stop = now
-                with suppress(DeviceError):  # the worker meets the same error, and shows it
+                with suppress(PtzError):  # the worker meets the same error, and shows it
                     self._device.stop()

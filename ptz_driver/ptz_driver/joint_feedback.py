@@ -17,7 +17,7 @@ class _Joint:
     position: float = math.nan
     stamp: float = -math.inf  # as its publisher gave it
     time: float = 0.0  # of the measurement, on the node's clock
-    arrived: float = -math.inf  # on the steady clock
+    arrived: float = -math.inf  # on the node's stopwatch
     is_new: bool = False
     problem: str = ""  # with the latest message that named it
 
@@ -26,7 +26,7 @@ class JointFeedback:
     """Several publishers may share the topic, each with some of the joints."""
 
     def __init__(self, names: Sequence[str], topic: str, started: float) -> None:
-        """`started` is the steady clock's time, in seconds."""
+        """`started`, like each `steady_now`, is in seconds of the node's stopwatch."""
         self._joints = {name: _Joint() for name in names}
         self._topic, self._started = topic, started
         self._others: dict[str, None] = {}  # some of the topic's other joints

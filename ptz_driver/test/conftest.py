@@ -54,7 +54,7 @@ class Rig:
         self.emulator = start_emulator(self.camera, self.head)
 
     def connect(self):
-        patient = DriverSettings(arrival_grace=60, offline_after=3)
+        patient = DriverSettings(arrival_grace=60, offline_after=10)
         self.session = self._stack.enter_context(
             Session(self.camera, self.site.path.parent, patient)
         )

@@ -6,7 +6,7 @@ import pytest
 
 from ptz_core.cameras.model import View
 from ptz_core.errors import PtzError
-from ptz_driver.calibration.axis_ranges import _TURNS, _fit_ranges, _measure_ranges
+from ptz_driver.calibration._axis_ranges import _TURNS, _fit_ranges, measure_ranges
 from ptz_sim.renderer import Renderer
 
 GUESS = {"pan_deg": [-180, 180], "tilt_deg": [-90, 20]}
@@ -57,7 +57,7 @@ def test_a_spoiled_first_try_is_repeated_in_another_direction(make_site):
         def grab():  # somebody stands before the lens at first
             return renderer.render(camera, moves[-1]) * np.uint8(len(moves) > 1 + len(_TURNS))
 
-        found = _measure_ranges(
+        found = measure_ranges(
             SimpleNamespace(camera=camera, view=lambda: moves[-1], move=move), grab
         )
     assert [*found.pan_deg, *found.tilt_deg] == pytest.approx([-180, 180, -90, 20], abs=2)

@@ -112,11 +112,27 @@ def survive(rig, seed):
     assert abs(pan) < 169 and abs(tilt) < 89, f"seed {seed}: it ran to its end stop"
 
 
-def test_through_the_threads_and_sockets_every_head_ends_at_rest(rig):
-    quirks = [("no-timeout",), ("no-timeout", "no-absolute")]
-    rigs = [rig(kind, *each, dome=SLOW, rate=15).connect() for kind in PROTOCOLS for each in quirks]
+@pytest.mark.parametrize("kind", PROTOCOLS)
+def test_through_the_threads_and_sockets_every_head_ends_at_rest(rig, kind):
+    """Two at a time: with more threads in one interpreter, a busy machine misses each reply."""
+    quirks, seed = [("no-timeout",), ("no-timeout", "no-absolute")], 2 * PROTOCOLS.index(kind)
+    rigs = [rig(kind, *each, dome=SLOW, rate=15).connect() for each in quirks]
     with ThreadPoolExecutor(len(rigs)) as pool:
-        list(pool.map(survive, rigs, range(1, 100)))
+        list(pool.map(survive, rigs, (seed + 1, seed + 2)))
+
+
+@pytest.mark.parametrize("kind", ["visca/udp", "pelco-d/tcp"])
+def test_a_zoom_that_has_answered_outlasts_a_bad_line(stepped, kind):
+    rig = stepped(kind)
+    answer, questions = rig.emulator.responders[0], (b"\x09\x04\x47", b"\x00\x55")
+
+    def losing_questions_about_zoom(pending):
+        is_lost = any(question in pending for question in questions)
+        replies = answer(pending)
+        return [] if is_lost else replies
+
+    rig.emulator.responders[0] = losing_questions_about_zoom
+    assert rig.device.connect().has_zoom
 
 
 class Flaky:

@@ -47,7 +47,11 @@ def test_it_stops_on_request_when_velocities_cease_and_on_shutdown(rig, kind):
     for begin, end in [
         (lambda: rig.driver.command(View(2.9, 0, 0)), rig.driver.stop),
         (lambda: rig.driver.drive(View(0.06, 0, 0)), lambda: None),
-        (lambda: rig.driver.start_move(View(2.9, 0, 0)), rig.session.__exit__),
+        # On a machine that stalls, the camera may count as offline for a moment.
+        (
+            lambda: rig.driver.online and rig.driver.start_move(View(2.9, 0, 0)),
+            rig.session.__exit__,
+        ),
     ]:
         before = rig.head.view().pan
         rig.until(lambda begin=begin, at=before: [begin(), rig.head.view().pan > at + 1e-3][1])

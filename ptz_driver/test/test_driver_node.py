@@ -13,7 +13,6 @@ from ptz_driver.nodes.driver import DriverNode
 from ptz_msgs.action import MoveCamera
 from ptz_msgs.msg import CameraAssignment, CameraAssignmentArray, CameraCommand, CameraState
 from ptz_msgs.srv import ClaimCameras
-from ptz_planner.nodes.coordinator import CoordinatorNode
 from ptz_ros.conversions import from_view, to_view, view_fields
 from ptz_ros.qos import LATCHED
 from ptz_sim.nodes.simulator import SimulatorNode
@@ -120,9 +119,10 @@ def test_a_new_driver_stops_a_camera_that_was_left_turning(rig, graph, kind):
 
 
 def test_a_cameras_refusal_reaches_the_coordinator_which_takes_it_back_when_it_obeys(rig, graph):
+    nodes = pytest.importorskip("ptz_planner.nodes.coordinator")
     camera = rig("vapix", "disabled")
     graph.start(DriverNode, camera.site)
-    coordinator = graph.start(CoordinatorNode, camera.site)
+    coordinator = graph.start(nodes.CoordinatorNode, camera.site)
     news = graph.listen(CameraAssignmentArray, "assignments", LATCHED)
     view = to_view("a", View(0.5, -0.5, 5))
     claim = ClaimCameras.Request(owner=CameraAssignment.OPERATOR, holder="anna", views=[view])

@@ -7,6 +7,7 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from ptz_core.cameras.model import View
+from ptz_core.errors import InputError
 from ptz_driver.backend import Reading
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
 from ptz_driver.control.joint_servo import JointServo
@@ -183,3 +184,13 @@ def test_two_heads_take_their_own_kind_of_command_while_a_third_lacks_a_joint(gr
     graph.until(lambda: list(angles.values()) == pytest.approx([0.3, -0.1, -0.2, -0.4, 0]), robot)
     graph.until(lambda: "joint 'c_tilt' is missing" in node.health()[2].message, robot)
     assert all("c_pan" in state.name for state in heard)  # the driver does not echo them
+
+
+def test_a_second_driver_of_the_same_joints_is_refused(graph, make_site):
+    camera = {"name": "a", "model": "dome", "position": [1, 1, 5], "driver": {"type": "joints"}}
+    first = graph.start(DriverNode, make_site(cameras=[camera]))
+    renamed = make_site(cameras=[camera | {"name": "b"}])
+    with pytest.raises(InputError, match="'b' is already driven"):
+        graph.start(DriverNode, renamed)
+    graph.stop(first)
+    assert graph.start(DriverNode, renamed)

@@ -5,7 +5,7 @@ import pytest
 
 from ptz_core.errors import InputError
 from ptz_driver.calibration.mount import read_aimed_points
-from ptz_driver.calibration.pose_check import _sensible_fit
+from ptz_driver.calibration.pose_check import sensible_fit
 
 POINTS = np.array([[5, 2, 0], [9, 6, 0], [4, 9, 0], [12, 3, 0], [7, 11, 0]], float)
 
@@ -16,7 +16,7 @@ def angles_to(points, yaw=40):
 
 
 def fit(camera, path):
-    return _sensible_fit(camera, *read_aimed_points(path), path)
+    return sensible_fit(camera, *read_aimed_points(path), path)
 
 
 @pytest.mark.filterwarnings("error")

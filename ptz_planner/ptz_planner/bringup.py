@@ -1,19 +1,30 @@
 """The nodes that a site needs. The launch files and `ptz up` both start this list."""
 
+import json
+import warnings
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from ptz_core.errors import InputError, PtzError
+from ptz_core._parts import is_ours, load_part
+from ptz_core.descriptions.target_class import PersonSettings
+from ptz_core.discovery import FRUGAL_LIBRARIES
+from ptz_core.errors import InputError, InputWarning, PtzError
+from ptz_core.formats._overrides import Overrides
+from ptz_core.formats.files import atomic_output
+from ptz_core.formats.state_file import state_folder
+from ptz_core.sites._stand_ins import stand_in_text
+from ptz_core.sites.loader import load_site
 from ptz_core.sites.site import Site
+from ptz_planner._wiring import wiring
+from ptz_planner.follow.settings import POLICY_CLASSES, FollowSettings
 from ptz_planner.planners import planners_for
 from ptz_planner.track_sources import has_other_tracks, tracking_ptz_cameras
 
 GROUPS = ("simulation", "tracking", "planning", "drivers", "view")
-
-# Each process is small, and thread pools that spin while idle would starve the others.
-ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
+ENVIRONMENT = FRUGAL_LIBRARIES
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,34 @@ class NodeSpec:
     def executable(self) -> str:
         """Its name for `ros2 run`, which is also that of its module in `nodes/`."""
         return self.program or self.name
+
+
+def parameters_text(parameters: dict[str, Any]) -> str:
+    """A ROS parameters file that gives these values to any node that reads it."""
+    lines = ["/**:", "  ros__parameters:"]
+    lines += [f"    {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in parameters.items()]
+    return "\n".join(lines) + "\n"
+
+
+def share_person(nodes: Collection[NodeSpec], overrides: Overrides, namespace: str) -> None:
+    """Give every node the `person_height` and `person_width` that the user's file gives to any."""
+    given: dict[str, Any] = {}
+    for node in nodes:
+        given |= overrides.of_node(f"{namespace.rstrip('/')}/{node.name}")
+    for key in given.keys() & {spec.name for spec in fields(PersonSettings)}:
+        with suppress(TypeError, ValueError):  # the node to which it was given refuses it
+            for node in nodes:
+                node.parameters[key] = float(given[key])
+
+
+def check_outside_parts(site: Site, policy: str = "") -> None:
+    """Refuse a policy or a planner that cannot be imported, before any node starts."""
+    path = POLICY_CLASSES[FollowSettings(policy or FollowSettings.policy).policy]
+    if not is_ours(path):
+        load_part("policy", path, "decide")
+    for entry in planners_for(site).values():
+        if not is_ours(entry.path):
+            entry.load()
 
 
 def config_folder() -> Path:
@@ -54,6 +93,23 @@ def uses_sim_time(site: Site) -> bool:
     return kinds | {camera.source.type for camera in site.static_cameras.values()} == {"sim"}
 
 
+def simulated_site(site: Site) -> Site:
+    """The site or, if anything in it is real, a copy in which nothing is.
+
+    The copy has a file of its own, so that what the nodes learn in it is kept from the real site.
+    """
+    if uses_sim_time(site) or not (site.cameras or site.static_cameras):
+        return site
+    path = state_folder(site.path, "simulated") / site.path.name
+    with suppress(OSError):  # writing then says why
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_output(path) as draft:
+        draft.write_text(stand_in_text(site, path), "utf-8")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # the original gave the same
+        return load_site(path)
+
+
 def names_in(text: str) -> list[str]:
     """The names in a list that is separated by commas."""
     return [name.strip() for name in text.split(",") if name.strip()]
@@ -71,19 +127,27 @@ def nodes_for(
     calibrator: dict[str, Any] | None = None,
     tracks: str = "auto",
     captures: str | Path = "",
+    policy: str = "",
+    gazebo: bool = False,
+    score: bool = False,
 ) -> list[NodeSpec]:
     """The nodes that the site needs, or the part of it that `cameras` and `zones` choose.
 
     `simulator` and `calibrator` hold extra parameters for those nodes. `tracks` is one of
-    `track_sources.TRACK_SOURCES`. `captures` is a folder in which to save pictures.
+    `track_sources.TRACK_SOURCES`, `captures` a folder for pictures, and `policy` that of follow.
+    `gazebo` needs a site from `simulated_site`. `score` is for one that somebody else simulates.
     """
     # An empty list cannot be a ROS parameter.
     simulator = {name: value for name, value in (simulator or {}).items() if value != ()}
     of_the_truth = {
         name: simulator[name] for name in ("truth", "track_delay") if simulator.get(name)
     }
-    if of_the_truth and not site.is_simulated:
-        raise InputError("nothing in this site is simulated", site.path, key=min(of_the_truth))
+    score = score and not site.is_simulated
+    needless = of_the_truth.keys() - ({"truth"} if score else set())
+    if needless and not site.is_simulated:
+        raise InputError("nothing in this site is simulated", site.path, key=min(needless))
+    if gazebo and use_sim_time is False:
+        raise InputError("cannot be false, since Gazebo runs in lockstep", key="use_sim_time")
     shared: dict[str, Any] = {
         "site": str(site.path.absolute()),
         "use_sim_time": uses_sim_time(site) if use_sim_time is None else use_sim_time,
@@ -102,10 +166,11 @@ def nodes_for(
     if own and "track_delay" in of_the_truth and not site.static_cameras:
         cause = "the cameras make the tracks, so give their model a `video_delay_s` in the truth"
         raise InputError(cause, site.path, key="track_delay")
-    of_own = {"own_tracks": True} if own else {}
-    of_captures = {"by_captures": True} if captures else {}
+    wired = wiring(site, own, bool(captures))
+    if policy:
+        wired["follow"]["policy"] = policy
     nodes = [
-        NodeSpec("planning", "ptz_planner", "follow", of_own | of_captures),
+        NodeSpec("planning", "ptz_planner", "follow", wired["follow"]),
         NodeSpec("planning", "ptz_planner", "coordinator"),
         NodeSpec("view", "ptz_planner", "markers"),
         NodeSpec("planning", "ptz_planner", "dispatcher"),
@@ -120,8 +185,7 @@ def nodes_for(
     if site.cameras:
         nodes.append(NodeSpec("drivers", "ptz_driver", "driver"))
     if site.static_cameras or own:
-        chosen = {"cameras": [*site.static_cameras, *own]} if own else {}
-        nodes.append(NodeSpec("tracking", "ptz_tracker", "tracker", chosen))
+        nodes.append(NodeSpec("tracking", "ptz_tracker", "tracker", wired["tracker"]))
     if site.vision_inputs:
         nodes.append(NodeSpec("tracking", "ptz_tracker", "vision_input"))
     # Made-up boxes show the simulator's walkers, whom a real static camera does not track.
@@ -132,17 +196,20 @@ def nodes_for(
         camera.detector or (camera.is_simulated and makes_up_boxes)
         for camera in site.cameras.values()
     ):
-        alone = {} if has_other_tracks(site) else of_own
-        nodes.append(NodeSpec("planning", "ptz_planner", "calibrator", alone | (calibrator or {})))
-    if site.is_simulated:
-        nodes.append(NodeSpec("simulation", "ptz_sim", "renderer", of_the_truth))
+        parameters = wired["calibrator"] | (calibrator or {})
+        nodes.append(NodeSpec("planning", "ptz_calibrator", "calibrator", parameters))
+    if site.is_simulated and not gazebo:  # Gazebo's process holds a renderer node of its own
+        looks = {"seed": simulator["seed"]} if simulator.get("seed") else {}
+        nodes.append(NodeSpec("simulation", "ptz_sim", "renderer", of_the_truth | looks))
+    if site.is_simulated or score:
         settings = {
             "publish_boxes": makes_up_boxes,
             "publish_tracks": not (has_other_tracks(site) or own),
-            **of_own,
+            **({"own_tracks": True} if own else {}),
             "wait_for": [node.name for node in nodes if node.group != "view"],
         }
-        nodes.append(NodeSpec("simulation", "ptz_sim", "simulator", settings | simulator))
+        program = "gazebo" if gazebo else "scorer" if score else ""
+        nodes.append(NodeSpec("simulation", "ptz_sim", "simulator", settings | simulator, program))
     if viewer:
         nodes.append(NodeSpec("view", "ptz_tools", "viewer"))
     if joystick:

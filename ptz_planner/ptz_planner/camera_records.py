@@ -16,7 +16,7 @@ Pose = tuple[float, float, float]  # pan, tilt, focal length
 CAMERA_RECORD = np.dtype(
     [
         ("position", float, 2),
-        ("drop", float),  # from the camera to the height of a target
+        ("drop", float),  # the height of the point to resolve, less the camera's
         ("rotation", float, (3, 3)),
         ("low", float, 3),
         ("high", float, 3),
@@ -29,7 +29,7 @@ CAMERA_RECORD = np.dtype(
         ("wraps", np.int64),
         ("pose", float, 3),
         ("half_width", float),  # of the outline that must be framed
-        ("outline_drops", float, 2),  # from the camera to its bottom and its top
+        ("outline_drops", float, 2),  # the heights of its bottom and top, less the camera's
         ("margin", float),  # the tangent of the angle to keep free at each edge of the picture
     ]
 )
@@ -41,7 +41,7 @@ def make_camera_records(cameras: Sequence[Camera], requirements: Requirements) -
     rows = [
         (
             camera.position[:2],
-            requirements.target_height - camera.position[2],
+            requirements.target_height - height,
             camera.mount_rotation,
             *zip(
                 *((a.low, a.high, a.speed, a.acceleration) for a in camera.model.axes), strict=True
@@ -53,10 +53,11 @@ def make_camera_records(cameras: Sequence[Camera], requirements: Requirements) -
             camera.model.pan_wraps,
             camera.home,
             outline.half_width,
-            (outline.bottom - camera.position[2], outline.top - camera.position[2]),
+            (outline.bottom - height, outline.top - height),
             math.tan(camera.model.backlash / 2),
         )
         for camera in cameras
+        for height in [float(requirements.ground.height_of(camera.position))]
     ]
     return np.array(rows, dtype=CAMERA_RECORD)
 

@@ -17,7 +17,7 @@ _PR_SET_PDEATHSIG = 1
 def _become(parent: int, command: list[str]) -> None:
     if command[0] == "--node":
         command = command[1:]
-        # Held until `ptz_ros.early_start` takes them, so that Python prints no traceback.
+        # Held until `ptz_ros._early_start` takes them, so that Python prints no traceback.
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)

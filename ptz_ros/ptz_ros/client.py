@@ -36,9 +36,8 @@ class PtzClient:
         self.holder, self.timeout = holder, timeout
         self._context = rclpy.Context()
         self._context.init()
-        self._node = Node(
-            f"client_{time.monotonic_ns()}", namespace=namespace, context=self._context
-        )
+        name = f"client_{time.monotonic_ns()}"
+        self._node = Node(name, namespace=namespace, context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)
         self._points_out = self._node.create_publisher(PointStamped, "event_points", 10)

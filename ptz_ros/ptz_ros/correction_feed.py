@@ -11,7 +11,8 @@ from ptz_msgs.msg import CameraCorrection, CameraCorrectionArray
 from ptz_ros.qos import LATCHED
 from ptz_ros.site_node import SiteNode
 
-# Without a calibrator, no camera would ever be told to stop looking wide.
+# After so many seconds of silence the calibrator is taken for dead, and cameras that it had told
+# to look wide stop doing so.
 _SILENCE = 15.0
 
 

@@ -1,16 +1,13 @@
 """The TF frames of a camera: mount → pan → tilt → optical."""
 
-import math
-
 from geometry_msgs.msg import TransformStamped
 from transforms3d.euler import mat2euler
 
 from ptz_core.cameras.camera import Camera, Mounted
 from ptz_core.cameras.model import View
+from ptz_core.cameras.pinhole import OPTICAL_RPY
 from ptz_core.geometry.poses import Pose
 from ptz_ros.conversions import to_header, to_transform
-
-_OPTICAL_RPY = (-math.pi / 2, 0.0, -math.pi / 2)
 
 
 def mount_frame(camera: Mounted) -> str:
@@ -28,7 +25,7 @@ def fixed_transforms(camera: Mounted) -> list[TransformStamped]:
     head = f"{camera.ros_name}_tilt" if isinstance(camera, Camera) else mount_frame(camera)
     return [
         to_transform(to_header(0, camera.frame), mount_frame(camera), camera.rpy, camera.position),
-        to_transform(to_header(0, head), optical_frame(camera), _OPTICAL_RPY),
+        to_transform(to_header(0, head), optical_frame(camera), OPTICAL_RPY),
     ]
 
 

@@ -24,6 +24,16 @@ def image_topics(camera: Mounted) -> dict[Any, str]:
     return {CompressedImage: f"{raw}/compressed", RawImage: raw}
 
 
+def to_jpeg(image: Image, header: Header, quality: int = 95) -> CompressedImage:
+    """The message of a BGR image."""
+    import cv2
+
+    message = CompressedImage(header=header, format="bgr8; jpeg compressed bgr8")
+    jpeg = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, quality])[1]
+    message.data.frombytes(jpeg.tobytes())
+    return message
+
+
 class ImagePublisher:
     """`<camera>/image_raw` and its `compressed`. Each is made only while it has a subscriber."""
 
@@ -42,14 +52,9 @@ class ImagePublisher:
 
     def messages(self, image: Image, header: Header) -> list[tuple[Any, Any]]:
         """The publishers that are watched, each with its message of a BGR image."""
-        import cv2
-
-        found = []
+        found: list[tuple[Any, Any]] = []
         if self._compressed.get_subscription_count():
-            jpeg = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, self._quality])[1]
-            compressed = CompressedImage(header=header, format="bgr8; jpeg compressed bgr8")
-            compressed.data.frombytes(jpeg.tobytes())
-            found.append((self._compressed, compressed))
+            found.append((self._compressed, to_jpeg(image, header, self._quality)))
         if self._raw.get_subscription_count():
             height, width = image.shape[:2]
             raw = RawImage(

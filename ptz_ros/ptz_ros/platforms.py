@@ -10,7 +10,7 @@ from ptz_core.errors import InputError
 from ptz_core.geometry.poses import Pose
 from ptz_ros.site_transforms import SiteTransforms
 
-# Seconds that a setpoint is old on average, and the most that a platform is foreseen.
+# Seconds: the mean age of a setpoint, and the furthest ahead that a platform's pose is predicted.
 _COMMAND_DELAY, _LONGEST_LEAD = 0.04, 0.5
 
 
@@ -28,23 +28,26 @@ class Platforms:
         """Take these cameras' mounts and lenses from now on, as after a correction."""
         self._riders = [camera for camera in cameras if camera.frame != SITE_FRAME]
 
-    def posed(self, camera: Camera, now: float) -> Camera:
-        """The camera in the site's frame. Raises as `pose_of` does."""
+    def posed(self, camera: Camera, now: float, within: str = "") -> Camera:
+        """The camera in the site's frame, or `within` another. Raises as `pose_of` does."""
         if camera.frame == SITE_FRAME:
             return camera
-        return camera.carried_by(*self.carrier_of(camera, now))
+        return camera.carried_by(*self.carrier_of(camera, now, within))
 
-    def carrier_of(self, camera: Camera, now: float) -> Pose:
+    def carrier_of(self, camera: Camera, now: float, within: str = "") -> Pose:
         """The pose in the site that the camera's mount counts from. Raises as `pose_of` does.
 
         It is predicted where TF is a little late, and level for a stabilized gimbal.
         """
-        pose = self._transforms.pose_at(self._transforms.names.in_tf(camera.frame), now)
+        pose = self._transforms.pose_at(
+            self._transforms.names.in_tf(camera.frame), now, True, within
+        )
         return pose.levelled(camera.position) if camera.is_stabilized else pose
 
-    def when_commanded(self, camera: Camera, now: float) -> Camera:
+    def when_commanded(self, camera: Camera, now: float, within: str = "") -> Camera:
         """`posed`, at the time when a command that is sent now will have taken effect."""
-        return self.posed(camera, now + min(camera.model.latency + _COMMAND_DELAY, _LONGEST_LEAD))
+        lead = min(camera.model.latency + _COMMAND_DELAY, _LONGEST_LEAD)
+        return self.posed(camera, now + lead, within)
 
     def riders(self, now: float, on_fault: Callable[[str], None] = lambda _: None) -> list[Camera]:
         """The cameras on platforms whose pose is known, in the site's frame."""

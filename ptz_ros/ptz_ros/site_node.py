@@ -13,16 +13,21 @@ from rclpy.clock import Clock, ClockType
 from rclpy.parameter import Parameter
 from rclpy.task import Future
 
+from ptz_core.descriptions.target_class import PersonSettings
 from ptz_core.errors import InputError
+from ptz_core.formats._run_files import LOADED_SITES
 from ptz_core.formats.state_file import state_folder
 from ptz_core.settings import Settings
 from ptz_core.sites.loader import load_site
+from ptz_ros._recent_warnings import RecentWarnings
+from ptz_ros._stopwatch import Stopwatch
 from ptz_ros.eventless_node import EventlessNode
 from ptz_ros.frame_names import FrameNames
-from ptz_ros.recent_warnings import _RecentWarnings
 from ptz_ros.site_transforms import SiteTransforms
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+_GREETINGS = 3  # early reports on /diagnostics, a tenth of a second apart
 
 SettingsType = TypeVar("SettingsType", bound=Settings)
 
@@ -40,17 +45,21 @@ class Health:
 class SiteNode(EventlessNode):
     """A node that knows the site, and reports on /diagnostics.
 
-    It takes the parameters `site`, `site_cameras` and `frame_prefix`. `frames.site` is the site's
-    frame in TF, and `transforms` places any other frame in it.
+    It takes the parameters `site`, `site_cameras`, `frame_prefix` and those of `PersonSettings`.
+    `frames.site` is the site's frame in TF, and `transforms` places any other frame in it.
+    `stopwatch()` gives a watchdog its seconds, which pass as the graph's do.
     """
 
     def __init__(self, name: str, **node_options: Any) -> None:
         self.frames = FrameNames()
         super().__init__(name, **node_options)
+        self.stopwatch = Stopwatch(self)
         path = self._declare("site", "", "Path of the site file.")
         if not path:
             raise InputError("give the path of a site file", key="parameter site")
-        self.site = self.whole_site = load_site(str(path))
+        person = self.declare_settings(PersonSettings)
+        site = LOADED_SITES.get(str(path)) or load_site(str(path))
+        self.site = self.whole_site = site.with_person(person.person_height, person.person_width)
         if part := self._declare("site_cameras", (), "Use only these of the site's cameras."):
             self.site = self.site.part([part] if isinstance(part, str) else list(map(str, part)))
         prefix = self._declare("frame_prefix", "", "Put before every TF frame that we publish.")
@@ -60,12 +69,15 @@ class SiteNode(EventlessNode):
         cameras = [*self.whole_site.cameras.values(), *self.whole_site.static_cameras.values()]
         self.frames = FrameNames(self.site.frame, prefix, (camera.ros_name for camera in cameras))
         self.transforms = SiteTransforms(self, self.frames, self.warn)
-        self._warnings = _RecentWarnings()
-        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._warnings = RecentWarnings()
+        self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_steady_timer(0.5, self._publish_health)
+        self._reviews: list[Callable[[], None]] = []
+        self._greetings_left = _GREETINGS
+        self._greeter = self.create_timer(0.1, self._greet, clock=self.steady_clock)
         self._latest_time = 0.0
-        if self._uses_sim_time:
+        if self.uses_sim_time:
             self.create_steady_timer(0.25, self._restart_timers_after_reset)
 
     def declare_settings(
@@ -122,13 +134,13 @@ class SiteNode(EventlessNode):
         **more: Any,
     ) -> Any:
         """As `Node.create_timer`, but the timer goes on when the clock steps back."""
-        if clock is None and not self._uses_sim_time:
-            clock = self._steady_clock
+        if clock is None and not self.uses_sim_time:
+            clock = self.steady_clock
         return super().create_timer(period, callback, callback_group, clock, **more)
 
     def create_steady_timer(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that keeps running while simulated time stands still."""
-        self.create_timer(period, callback, clock=self._steady_clock)
+        self.create_timer(period, callback, clock=self.steady_clock)
 
     def subscribe_while(self, is_needed: Callable[[], object], *subscription: Any) -> None:
         """Listen only while it is needed: a large message costs its sender and its reader."""
@@ -145,12 +157,14 @@ class SiteNode(EventlessNode):
             elif not active:
                 active.append(subscribe())
 
-        self.create_steady_timer(0.25, review)
+        if not self._reviews:  # one timer for all, since waking up is most of the cost
+            self.create_steady_timer(0.25, self._review_subscriptions)
+        self._reviews.append(review)
 
     async def pause(self, seconds: float) -> None:
         """Let other callbacks run. For use in a coroutine of a reentrant callback group."""
         woken = Future(executor=self.executor)
-        timer = self.create_timer(seconds, lambda: woken.set_result(None), clock=self._steady_clock)
+        timer = self.create_timer(seconds, lambda: woken.set_result(None), clock=self.steady_clock)
         await woken
         self.destroy_timer(timer)
 
@@ -176,18 +190,22 @@ class SiteNode(EventlessNode):
         """Called once before shutdown, while publishing still works."""
 
     @property
-    def _uses_sim_time(self) -> bool:
+    def uses_sim_time(self) -> bool:
+        """Whether the node's time comes from /clock."""
         return bool(self.get_parameter("use_sim_time").value)
 
     def _restart_timers_after_reset(self) -> None:
         """A timer would otherwise wait until simulated time is back at where it was."""
+        self.stopwatch()  # it must see the clock start, and step back
         before, self._latest_time = self._latest_time, self.seconds()
         if self._latest_time < before:
             for timer in self.timers:
-                if timer.clock is not self._steady_clock and not timer.is_canceled():
+                if timer.clock is not self.steady_clock and not timer.is_canceled():
                     timer.reset()
 
     def _declare(self, name: str, default: Any, description: str, is_fixed: bool = True) -> Any:
+        if self.has_parameter(name):
+            return _given(self.get_parameter_or(name).value, default)
         # Dynamic typing lets `rate: 10` stand for 10.0; Settings checks the type instead.
         descriptor = ParameterDescriptor(
             description=description, read_only=is_fixed, dynamic_typing=True
@@ -207,6 +225,17 @@ class SiteNode(EventlessNode):
             elif self.running().message not in own.message:
                 lines[index] = replace(own, message=f"{own.message}; {unsaid}")
         return lines
+
+    def _review_subscriptions(self) -> None:
+        for review in self._reviews:
+            review()
+
+    def _greet(self) -> None:
+        """Whoever waits for this node, as the simulator does, hears of it sooner."""
+        self._publish_health()
+        self._greetings_left -= 1
+        if not self._greetings_left:
+            self._greeter.cancel()
 
     def _publish_health(self) -> None:
         report = DiagnosticArray()

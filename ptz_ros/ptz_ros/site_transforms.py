@@ -1,7 +1,6 @@
 """Where any TF frame is in the site, at any recent time."""
 
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +15,7 @@ from tf2_msgs.msg import TFMessage
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
 from ptz_core.geometry.poses import IDENTITY, Pose
+from ptz_ros._stopwatch import Stopwatch
 from ptz_ros.conversions import from_stamp
 from ptz_ros.frame_names import FrameNames
 from ptz_ros.tf_buffer import TfBuffer
@@ -24,10 +24,10 @@ from ptz_ros.tf_buffer import TfBuffer
 _MOVING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # In seconds.
-_CLOCK_RESET = 0.5
+_CLOCK_RESET = 0.5  # a longer step back is a new clock
 _WAIT_FOR_TF = 2.0
 _RETRY_EVERY = 0.05
-_MAX_WAITING = 100
+_MAX_WAITING = 100  # messages
 
 
 class SiteTransforms:
@@ -42,6 +42,7 @@ class SiteTransforms:
         """`on_late` is told of a late transform that is used all the same."""
         self.names = names or FrameNames()
         self._node, self._on_late = node, on_late
+        self._stopwatch = Stopwatch(node)
         self._buffer: TfBuffer | None = None
         self._latest = -math.inf
         self._waiting: list[Callable[[], bool]] = []
@@ -56,16 +57,23 @@ class SiteTransforms:
             subscribe(TFMessage, "/tf_static", lambda message: self._store(message, True), _STATIC)
         return self._buffer
 
-    def pose_at(self, frame: str, seconds: float, predict: bool = True) -> Pose:
+    def pose_at(self, frame: str, seconds: float, predict: bool = True, within: str = "") -> Pose:
         """The pose of a TF frame in the site. Raises `InputError` if it is unknown or stale.
 
         Where TF has not reached that time yet, the frame keeps its velocity, or without
-        `predict` its pose.
+        `predict` its pose. `within` names a frame to use in place of the site's.
         """
-        if self.names.is_site(frame):
+        if self.names.is_site(frame) and not within:
             return IDENTITY
-        self._now()
-        return self.listen().lookup(self.names.site, frame.lstrip("/"), seconds, predict)
+        self._now()  # notices a step back of the clock
+        return self.listen().lookup(within or self.names.site, frame.lstrip("/"), seconds, predict)
+
+    def root_apart_from_site(self, one: str, other: str) -> str:
+        """The root that two frames share, such as `odom`, if TF does not link it to the site."""
+        roots = [
+            self.listen().root_of(f.lstrip("/"), self._now()) for f in (one, other, self.names.site)
+        ]
+        return roots[0] if roots[0] == roots[1] != roots[2] else ""
 
     def pose_for(self, header: Header) -> Pose:
         """The pose in the site of a message's frame, at its stamp. A stamp of zero means now."""
@@ -78,7 +86,7 @@ class SiteTransforms:
 
         `on_error` gets the `InputError` of the last look-up, or one that `use` raises.
         """
-        deadline = time.monotonic() + _WAIT_FOR_TF
+        deadline = self._stopwatch() + _WAIT_FOR_TF
 
         def attempt() -> bool:
             pose = None
@@ -86,7 +94,7 @@ class SiteTransforms:
                 pose = self.pose_for(header)
                 use(pose)
             except InputError as error:
-                may_wait = time.monotonic() < deadline and len(self._waiting) < _MAX_WAITING
+                may_wait = self._stopwatch() < deadline and len(self._waiting) < _MAX_WAITING
                 if pose is None and may_wait:
                     return False
                 on_error(error)

@@ -9,7 +9,7 @@ import bisect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import Transform, TransformStamped
@@ -21,7 +21,7 @@ from ptz_core.geometry.poses import IDENTITY, Pose
 from ptz_core.tracking.tracks import MAX_SPEED
 from ptz_ros.conversions import from_stamp
 
-_CACHE_TIME = 10.0
+_CACHE_TIME = 10.0  # seconds, as in tf2
 _QUATERNION_TOLERANCE = 0.01  # of its squared length, as in tf2
 _MAX_DEPTH = 1000
 _MAX_FRAMES = 10_000
@@ -87,7 +87,10 @@ class TfBuffer:
     ) -> None:
         self._links: dict[str, _Link] = {}
         self._on_late = on_late
-        self._tf2 = _Tf2.find() if use_tf2 else None
+        try:
+            self._tf2 = _Tf2() if use_tf2 else None
+        except ImportError:
+            self._tf2 = None
 
     @property
     def uses_tf2(self) -> bool:
@@ -132,6 +135,10 @@ class TfBuffer:
         if self._tf2 and (pose := self._tf2.lookup(target, source, time)):
             return pose
         return self._chain(down, time, predict).inverse().then(self._chain(up, time, predict))
+
+    def root_of(self, frame: str, time: float) -> str:
+        """The frame at the top of this one's tree. Raises `InputError` if there is a loop."""
+        return self._ancestry(frame, time)[-1]
 
     def _path(self, target: str, source: str, time: float) -> tuple[list[str], list[str]]:
         """The frames from `source`, and from `target`, up to below their common ancestor."""
@@ -180,16 +187,10 @@ class TfBuffer:
 class _Tf2:
     """The buffer of tf2_ros."""
 
-    def __init__(self, module: Any) -> None:
-        self._buffer, self._failure = module.Buffer(), module.TransformException
+    def __init__(self) -> None:
+        import tf2_ros
 
-    @classmethod
-    def find(cls) -> "_Tf2 | None":
-        try:
-            import tf2_ros
-        except ImportError:
-            return None
-        return cls(tf2_ros)
+        self._buffer, self._failure = tf2_ros.Buffer(), tf2_ros.TransformException
 
     def add(self, message: TransformStamped, is_static: bool) -> None:
         store = self._buffer.set_transform_static if is_static else self._buffer.set_transform
@@ -202,13 +203,11 @@ class _Tf2:
         """None where tf2 would have to extrapolate."""
         if time <= 0:  # to tf2, zero means the latest
             return None
+        stamp = Time(nanoseconds=round(time * 1e9))
         try:
-            found = self._buffer.lookup_transform_core(
-                target, source, Time(nanoseconds=round(time * 1e9))
-            )
+            return _to_pose(self._buffer.lookup_transform_core(target, source, stamp).transform)
         except self._failure:
             return None
-        return _to_pose(found.transform)
 
 
 def _insert(samples: list[_Sample], sample: _Sample) -> None:

@@ -8,18 +8,24 @@ from std_msgs.msg import Header
 
 from ptz_core.errors import InputError
 from ptz_core.tracking.merging import merge_reports
-from ptz_core.tracking.tracks import Track, screen_tracks
+from ptz_core.tracking.tracks import Track, describe_dropped, screen_tracks
 from ptz_msgs.msg import TargetTrackArray
+from ptz_ros._clock_watch import describe_skew
 from ptz_ros.conversions import from_stamp
 from ptz_ros.qos import MERGED
 from ptz_ros.site_node import SiteNode
 from ptz_ros.track_wire import TrackReport
 
 MAX_SOURCES = 256
+# Seconds after which a silent source is news, since nothing else says that its targets are gone.
+_SILENCE = 2.0
 
 
 class TrackFeed:
-    """Keeps each source's newest report for `max_age` seconds, and merges them on reading."""
+    """Keeps each source's newest report for `max_age` seconds, and merges them on reading.
+
+    `faults` names each source that was at fault in the last `read`, and says why.
+    """
 
     def __init__(
         self,
@@ -31,13 +37,17 @@ class TrackFeed:
         self._is_wanted = is_wanted
         self.header = Header()  # of the newest report
         self._node, self._max_age, self._on_report = node, max_age, on_report
-        self._reports: dict[str, tuple[float, TrackReport]] = {}
-        self._unread: set[str] = set()
+        self.faults: list[str] = []
+        # By source, and by whether it is out of step: two senders may well share a name.
+        self._reports: dict[tuple[str, bool], tuple[float, TrackReport]] = {}
+        self._unread: set[tuple[str, bool]] = set()
+        self._has_lapsed = False
+        node.create_steady_timer(_SILENCE / 8, self._notice_silence)
 
     @property
     def has_news(self) -> bool:
-        """Whether a report has arrived since the last `read`."""
-        return bool(self._unread)
+        """Whether a report has arrived since the last `read`, or a source has fallen silent."""
+        return bool(self._unread) or self._has_lapsed
 
     def subscribe(self, topic: str = "tracks") -> Any:
         """Start listening to the topic. Returns the subscription."""
@@ -48,19 +58,48 @@ class TrackFeed:
     def read(self) -> tuple[list[Track], Counter[str]]:
         """The usable tracks in the site's frame, and how many new ones were dropped, by reason."""
         now, dropped, usable = self._node.seconds(), Counter[str](), []
-        for source, (heard, report) in sorted(self._reports.items()):
-            if source not in self._unread and abs(now - heard) > self._max_age:
-                del self._reports[source]
+        self.faults, self._has_lapsed = [], False
+        for key, (heard, report) in sorted(self._reports.items()):
+            if key not in self._unread and abs(now - heard) > self._max_age:
+                del self._reports[key]
                 continue
             tracks, faults = self._screened(report, heard, now)
             usable.append(tracks)
-            if source in self._unread:
+            if key in self._unread:
                 dropped += faults
+                self._note_faults(report, heard, faults)
         self._unread.clear()
         if len(usable) == 1:
             return usable[0], dropped
         tracks, clashes = screen_tracks(merge_reports(usable, now), now, self._max_age)
+        if clashes:
+            self.faults.append(f"dropped tracks of several sources: {describe_dropped(clashes)}")
         return tracks, dropped + clashes
+
+    def _note_faults(self, report: TrackReport, heard: float, dropped: Counter[str]) -> None:
+        source = repr(report.source[:60]) if report.source else "a source with no name"
+        if dropped:
+            self.faults.append(f"dropped tracks: {describe_dropped(dropped)}, from {source}")
+        if ahead := self._skew_of(report, heard):
+            self.faults.append(f"the tracks from {source} {describe_skew(ahead)}")
+
+    def _skew_of(self, report: TrackReport, heard: float) -> float:
+        """Seconds by which its stamp is ahead; 0 if it is in step, or there is no clock yet."""
+        ahead = (from_stamp(report.header.stamp) or heard) - heard
+        return ahead if heard and abs(ahead) > self._max_age else 0.0
+
+    def _notice_silence(self) -> None:
+        now, limit = self._node.seconds(), max(self._max_age, _SILENCE)
+        silent = [key for key, (heard, _) in self._reports.items() if abs(now - heard) > limit]
+        for key in silent:
+            self._forget(key)
+        if silent:
+            self.header, self._has_lapsed = Header(), True
+            self._on_report()
+
+    def _forget(self, key: tuple[str, bool]) -> None:
+        self._reports.pop(key, None)
+        self._unread.discard(key)
 
     def _screened(
         self, report: TrackReport, heard: float, now: float
@@ -72,8 +111,7 @@ class TrackFeed:
             pose = self._node.transforms.pose_at(report.header.frame_id, stamp)
         except InputError as error:
             return [], +Counter({f"in an unknown frame ({error})": len(report)})
-        tracks = report.tracks(stamp, pose)
-        return screen_tracks(tracks, now, self._max_age)
+        return screen_tracks(report.tracks(stamp, pose), now, self._max_age)
 
     def _store(self, wire: bytes) -> None:
         try:
@@ -83,12 +121,12 @@ class TrackFeed:
             return
         if not self._is_wanted(report.source):
             return
-        self._reports.pop(report.source, None)
-        self._reports[report.source] = self._node.seconds(), report
-        self._unread.add(report.source)
+        now = self._node.seconds()
+        key = report.source, bool(self._skew_of(report, now))
+        self._forget(key)
+        self._reports[key] = now, report
+        self._unread.add(key)
         if len(self._reports) > MAX_SOURCES:
-            quietest = next(iter(self._reports))
-            del self._reports[quietest]
-            self._unread.discard(quietest)
+            self._forget(next(iter(self._reports)))  # the quietest
         self.header = report.header
         self._on_report()

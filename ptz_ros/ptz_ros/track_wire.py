@@ -71,17 +71,9 @@ class TrackReport:
             with np.errstate(all="ignore"):  # what is not finite is screened out later
                 positions, velocities = pose.apply(positions), velocities @ pose.rotation.T
                 covariances = turn @ covariances @ turn.T
-        return list(
-            map(
-                Track,
-                records["id"].tolist(),
-                [time] * len(records),
-                positions[:, :2].copy(),
-                velocities[:, :2].copy(),
-                covariances.copy(),
-                records["priority"].tolist(),
-            )
-        )
+        ids, priorities = records["id"].tolist(), records["priority"].tolist()
+        states = positions[:, :2].copy(), velocities[:, :2].copy(), covariances.copy()
+        return list(map(Track, ids, [time] * len(ids), *states, priorities))
 
 
 def _to_record(track: TargetTrack) -> tuple[object, ...]:

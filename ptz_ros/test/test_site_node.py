@@ -1,14 +1,16 @@
 """What every node does with its parameters and its warnings."""
 
+import socket
 from dataclasses import dataclass
 
+import psutil
 import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.parameter import Parameter
 
 from ptz_core.settings import Settings, setting
-from ptz_ros.recent_warnings import _RecentWarnings
+from ptz_ros._recent_warnings import RecentWarnings
 from ptz_ros.site_node import ERROR, OK, WARN, Health, SiteNode
 
 
@@ -59,7 +61,7 @@ def test_every_warning_is_on_diagnostics_whatever_the_nodes_own_lines_say(
 
 
 def test_a_warning_that_repeats_is_logged_now_and_then_and_hides_no_other():
-    warnings = _RecentWarnings()
+    warnings = RecentWarnings()
     logged = [warnings.add(f"dropped {count} tracks", count / 2) for count in range(12)]
     assert logged == [True] + [False] * 9 + [True, False]
     assert warnings.add("cam1: lost", 6) and warnings.add("cam2: lost", 6)
@@ -85,3 +87,19 @@ def test_a_change_is_applied_once_and_a_wrong_one_not_at_all(graph, make_site):
     answers = node.set_parameters([Parameter("rate", value=0.5), Parameter("rate", value=2.0)])
     assert [answer.successful for answer in answers] == [True, False]
     assert node.changes == [Knobs(rate=0.5)] and node.get_parameter("rate").value == 0.5
+
+
+def test_a_node_widens_the_middlewares_buffers_and_no_others(graph):
+    def buffer_of(descriptor):
+        with socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_DGRAM) as link:
+            return link.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
+
+    with socket.socket(type=socket.SOCK_DGRAM) as ours:
+        ours.bind(("127.0.0.1", 0))
+        usual = buffer_of(ours.fileno())
+        graph.executor.add_node(type(graph.probe)("another", context=graph.context))
+        assert buffer_of(ours.fileno()) == usual
+    process, first = psutil.Process(), 7400 + 250 * graph.context.get_domain_id()
+    links = getattr(process, "net_connections", None) or process.connections
+    sizes = [buffer_of(c.fd) for c in links("udp") if c.laddr and 0 <= c.laddr.port - first < 250]
+    assert sizes and min(sizes) > 212_992

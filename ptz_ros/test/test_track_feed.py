@@ -65,3 +65,19 @@ def test_trackers_are_merged_and_a_silent_one_is_forgotten(graph, make_site):
     graph.until(lambda: feed.read()[1] == {"not finite": 1}, both)
     graph.until(lambda: ids() == [1, 2, 12], both)
     graph.until(lambda: ids() == [11], lambda: send("west", {11: 5.2}))
+
+
+def test_a_source_with_a_wrong_clock_is_named_and_hides_no_other_of_its_name(graph, make_site):
+    node = graph.start(partial(SiteNode, "reader"), make_site())
+    feed = TrackFeed(node, max_age=3)
+    feed.subscribe()
+    tracks_out = graph.publisher(TargetTrackArray, "tracks")
+
+    def send():
+        for number, skew in ((1, 0), (2, 600)):
+            tracks = [TargetTrack(id=number, position=Point(x=5.0 * number))]
+            header = to_header(node.seconds() + skew)
+            tracks_out.publish(TargetTrackArray(header=header, tracks=tracks, source="west"))
+
+    graph.until(lambda: [track.id for track in feed.read()[0]] == [1] and feed.faults, send)
+    assert any("'west'" in fault and "ahead" in fault for fault in feed.faults)

@@ -3,5 +3,7 @@
 MOVED = {
     "camera_motion": "ptz_core.cameras.motors",
     "frame_schedule": "ptz_core.pictures.frame_schedule",
+    "random_walkers:BODY_RADIUS": 0.25,
     "walks": "ptz_core.sites.walks",
+    "world:Score": "scorer:Score",
 }

@@ -4,27 +4,36 @@ import math
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from ptz_core.arrays import Bools, Floats, Ints
+from ptz_core.descriptions.target_class import PERSON
 from ptz_core.errors import InputError
-from ptz_core.sites.site import BODY_RADIUS, Site
+from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
 from ptz_sim.crowd import Sample
 
-CLUSTER_SPACING = 0.7
+CLUSTER_SPACING = 0.7  # metres
 # A walker starts to turn this far before a wall.
-_LOOK_AHEAD = 0.5
+_LOOK_AHEAD = 0.5  # metres
 _TURNS = np.radians([sign * angle for angle in range(20, 181, 20) for sign in (1, -1)])
+# Seconds ahead that a walker foresees bumping into one of its nearest neighbours.
+_FORESIGHT, _NEIGHBOURS = 2.0, 6
 
 
 class RandomWalkers:
-    """Every step, each cluster draws a speed and a change of direction from two Gaussians."""
+    """Every step, each cluster draws a speed and a change of direction from two Gaussians.
+
+    Unlike the paper's walkers, these step around each other, unless they `pass_through`.
+    """
 
     def __init__(self, site: Site, seed: int = 0, period: float = 0.2) -> None:
         self._spec = site.walkers
-        self._period = period
+        self._period, self._girth = period, site.target.width
+        self._spacing = CLUSTER_SPACING * site.target.width / PERSON.width
+        self._berth = (self._girth + self._spacing) / 2  # the gap at which they like to pass
         self._random = np.random.default_rng(seed)
-        self._area = site.walkable.buffer(-BODY_RADIUS, join_style="mitre")
+        self._area = site.walkable.buffer(-site.target.radius, join_style="mitre")
         if self._area.is_empty:
             raise InputError("the floor has no room for a walker", site.path)
         shapely.prepare(self._area)
@@ -32,8 +41,8 @@ class RandomWalkers:
         self._steps = 0
         self.leaders = self._draw_leaders()
         rank = np.arange(self._spec.count) - self.leaders
-        # A sunflower spiral spaces any number of followers evenly.
-        self._places = CLUSTER_SPACING * np.sqrt(rank)[:, None] * _unit(2.4 * rank)
+        # A sunflower spiral spaces any number of followers evenly. 2.4 rad is the golden angle.
+        self._places = self._spacing * np.sqrt(rank)[:, None] * _unit(2.4 * rank)
         starts = self._draw_positions()[self.leaders]
         has_room = self._can_walk(starts, self._places)
         self._positions = starts + self._places * has_room[:, None]
@@ -80,17 +89,60 @@ class RandomWalkers:
         wander = math.radians(spec.direction_sigma_deg) * math.sqrt(self._period)
         speeds = np.maximum(self._random.normal(spec.speed, spec.speed_sigma, count), 0)
         self._headings += self._random.normal(0, wander, count)
-        self._headings, _ = self._turn_from_walls(self._headings, speeds)
+        self._headings, _ = self._turn_aside(self._headings, speeds)
 
         shared = (speeds[:, None] * _unit(self._headings))[self.leaders]
         out_of_place = self._positions[self.leaders] + self._places - self._positions
         wanted = shared + np.clip(out_of_place, -0.3 * spec.speed, 0.3 * spec.speed)
-        speeds = np.hypot(*wanted.T)
-        headings, is_free = self._turn_from_walls(np.arctan2(wanted[:, 1], wanted[:, 0]), speeds)
-        return (speeds * is_free)[:, None] * _unit(headings)
+        others = self._neighbours()
+        dodging = wanted + self._sidesteps(wanted, others)
+        speeds = np.minimum(np.hypot(*dodging.T), np.hypot(*wanted.T))
+        headings = np.arctan2(dodging[:, 1], dodging[:, 0])
+        headings, is_free = self._turn_aside(headings, speeds)
+        velocities = (speeds * is_free)[:, None] * _unit(headings)
+        if (bumps := self._bumps(velocities, others)).any():  # there was no time for a sidestep
+            headings, is_free = self._turn_aside(headings, speeds, others)
+            velocities[bumps] = ((speeds * is_free)[:, None] * _unit(headings))[bumps]
+        while (bumps := self._bumps(velocities, others)).any():  # nor is there room, so they wait
+            velocities[bumps] = 0
+        return velocities
 
-    def _turn_from_walls(self, headings: Floats, speeds: Floats) -> tuple[Floats, Bools]:
-        """The least turn that leaves the way ahead free, and whether there is one."""
+    def _neighbours(self) -> Ints:
+        """For each walker, the rows (n, k) of the nearest others."""
+        count = min(_NEIGHBOURS, len(self._positions) - 1)
+        if count < 1 or self._spec.pass_through:
+            return np.empty((len(self._positions), 0), np.int64)
+        return np.asarray(KDTree(self._positions).query(self._positions, range(2, count + 2))[1])
+
+    def _passing(self, velocities: Floats, others: Ints, seconds: float) -> tuple[Floats, Floats]:
+        """When, within the seconds, each is nearest to each neighbour, and its offset from it."""
+        apart = self._positions[:, None] - self._positions[others]
+        closing = velocities[:, None] - velocities[others]
+        times = -(apart * closing).sum(axis=2) / np.maximum((closing**2).sum(axis=2), 1e-9)
+        times = np.clip(times, 0, seconds)[..., None]
+        return times, apart + closing * times
+
+    def _sidesteps(self, wanted: Floats, others: Ints) -> Floats:
+        """Velocities that open the gap at which each would pass its neighbours, just in time."""
+        times, offsets = self._passing(wanted, others, _FORESIGHT)
+        gaps = np.linalg.norm(offsets, axis=2, keepdims=True)
+        lacking = np.maximum(self._berth - gaps, 0)
+        # Two who meet exactly head on both keep to the right.
+        away = offsets + 1e-3 * wanted[:, None, ::-1] * [1, -1]
+        away /= np.maximum(np.linalg.norm(away, axis=2, keepdims=True), 1e-9)
+        return np.asarray((away * lacking / (times + 2 * self._period)).sum(axis=1))
+
+    def _bumps(self, velocities: Floats, others: Ints) -> Bools:
+        """Who would walk into a neighbour during this step."""
+        toward = self._positions[others] - self._positions[:, None]
+        times, offsets = self._passing(velocities, others, self._period)
+        touch = (times[..., 0] > 0) & (np.linalg.norm(offsets, axis=2) < self._girth)
+        return np.asarray((touch & ((toward * velocities[:, None]).sum(axis=2) > 0)).any(axis=1))
+
+    def _turn_aside(
+        self, headings: Floats, speeds: Floats, others: Ints | None = None
+    ) -> tuple[Floats, Bools]:
+        """The least turn that frees the way of walls and of `others`, and whether there is one."""
         result = headings.copy()
         lengths = (speeds * self._period + _LOOK_AHEAD)[:, None]
         blocked = np.arange(len(headings))
@@ -98,8 +150,14 @@ class RandomWalkers:
             if not len(blocked):
                 break
             result[blocked] = headings[blocked] + turn
-            ahead = lengths[blocked] * _unit(result[blocked])
-            blocked = blocked[~self._can_walk(self._positions[blocked], ahead)]
+            ways, starts = _unit(result[blocked]), self._positions[blocked]
+            is_free = self._can_walk(starts, lengths[blocked] * ways)
+            if others is not None:
+                steps = (ways * speeds[blocked, None] * self._period)[:, None]
+                now = self._positions[others[blocked]] - starts[:, None]
+                after, before = np.linalg.norm([now - steps, now], axis=-1)
+                is_free &= (after >= np.minimum(before, self._berth)).all(axis=1)
+            blocked = blocked[~is_free]
         return result, ~np.isin(np.arange(len(headings)), blocked)
 
     def _can_walk(self, starts: Floats, steps: Floats) -> Bools:

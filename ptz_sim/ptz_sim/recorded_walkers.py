@@ -9,8 +9,8 @@ from ptz_core.tracking.tracks import Track
 from ptz_sim.crowd import Sample
 
 # A walker absent for longer has left, and comes back as a newcomer.
-MAX_GAP = 2.0
-# A newcomer may be walking any way.
+MAX_GAP = 2.0  # seconds
+# A newcomer may be walking any way: 0.7 m/s is the standard deviation on each axis.
 _UNKNOWN_VELOCITY = np.diag([0.0, 0.0, 0.7, 0.7]) ** 2
 
 
@@ -29,9 +29,8 @@ class RecordedWalkers:
         earlier, later = by_walker[:-1], by_walker[1:]
         gaps = times[later] - times[earlier]
         same_walker = ids[earlier] == ids[later]
-        self._max_gap = max(
-            MAX_GAP, 2 * float(np.median(gaps[same_walker])) if any(same_walker) else 0
-        )
+        usual_gap = float(np.median(gaps[same_walker])) if any(same_walker) else 0
+        self._max_gap = max(MAX_GAP, 2 * usual_gap)
         linked = same_walker & (gaps <= self._max_gap)
         earlier, later, gaps = earlier[linked], later[linked], gaps[linked]
         velocities = (positions[later] - positions[earlier]) / gaps[:, None]

@@ -4,11 +4,12 @@ MuJoCo's own joints and lens model pose the camera, apart from `ptz_core`, so th
 checks the other.
 """
 
-import colorsys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 from typing_extensions import Self
 
 from ptz_core.arrays import Floats, Image
@@ -17,41 +18,42 @@ from ptz_core.cameras.model import View
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import MAX_TRACKS, Track
+from ptz_sim._figures import TRUNK, Gaits, body_of
+from ptz_sim._scenery import needs_plain_scenery, site_centre, surfaces_of
+from ptz_sim._sensor import exposed, noisy, warp_of
 from ptz_sim.opengl import mujoco, open_context
-from ptz_sim.scene_xml import scene_xml, site_centre
+from ptz_sim.scene_xml import scene_xml
 
 Colour = tuple[float, float, float]
 
-_UPRIGHT = np.eye(3).ravel()
-
-
-def _warp_of(pinhole: Pinhole) -> tuple[float, np.ndarray | None]:
-    """The focal length of an ideal picture that holds the lens's, and where each pixel is in it."""
-    if not pinhole.principal_point:
-        return pinhole.focal_pixels[0], None
-    pixels = np.indices(pinhole.pixels).T.astype(float)
-    rays = pinhole.rays(pixels) @ pinhole.rotation
-    plane = rays[..., :2] / rays[..., 2:]
-    middle = (np.array(pinhole.pixels) - 1) / 2
-    focal = float((middle / np.minimum(np.nanmax(np.abs(plane), axis=(0, 1)), 3)).min())
-    places = np.nan_to_num(plane * focal + middle, nan=-9)
-    return focal, np.ascontiguousarray(np.moveaxis(places, -1, 0), np.float32)
+_ELLIPSOID, _CAPSULE = int(mujoco.mjtGeom.mjGEOM_ELLIPSOID), int(mujoco.mjtGeom.mjGEOM_CAPSULE)
+_LEAST_PART = 0.5  # pixels; a part of a body whose greatest radius is less is left out
+_SHADE, _SHADE_OPACITY = (0.36, 0.28, 0.004), 0.12  # the semi-axes of the patch under an adult
 
 
 class Renderer:
-    """Draws a site through its cameras, as BGR images. A context manager, for one thread."""
+    """Draws a site through its cameras, as BGR images. A context manager, for one thread.
 
-    def __init__(self, site: Site) -> None:
+    `seed` decides the walkers' looks and the sensors' noise. The scenery has no colours if it
+    `is_plain`, which by default it is where a detector of the site goes by colour alone.
+    """
+
+    def __init__(self, site: Site, seed: int = 0, is_plain: bool | None = None) -> None:
         sizes = [camera.model.pixels for camera in site.cameras.values()]
         sizes += [camera.pixels for camera in site.static_cameras.values()]
         width, height = np.max([(16, 16), *sizes], axis=0).tolist()
-        self._centre = site_centre(site)
-        self._model = mujoco.MjModel.from_xml_string(scene_xml(site, width, height))
+        self._centre, self._ground, self._target = site_centre(site), site.ground, site.target
+        self._seed, self._random = seed, np.random.default_rng([seed, 5])
+        self._is_plain = needs_plain_scenery(site) if is_plain is None else is_plain
+        self._gaits = Gaits(site.target, site.ground)
+        surfaces = surfaces_of(site, self._is_plain)
+        self._model = mujoco.MjModel.from_xml_string(scene_xml(site, width, height, surfaces))
+        self._model.tex_data[:] = np.concatenate([s.texture[::-1] for s in surfaces], axis=None)
         self._data = mujoco.MjData(self._model)
         self._gl = open_context(width, height)
         self._context = mujoco.MjrContext(self._model, mujoco.mjtFontScale.mjFONTSCALE_50)
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
-        self._scene = mujoco.MjvScene(self._model, maxgeom=4 * MAX_TRACKS)
+        self._scene = mujoco.MjvScene(self._model, maxgeom=10 * MAX_TRACKS)
         self._warps: dict[StaticCamera, tuple[float, np.ndarray | None]] = {}
         self._options = mujoco.MjvOption()
         self._eye = mujoco.MjvCamera()
@@ -76,27 +78,65 @@ class Renderer:
         view: View,
         walkers: Sequence[Track] = (),
         balls: Iterable[tuple[Floats, float, Colour]] = (),
+        rates: View | None = None,
+        width: int = 0,
     ) -> Image:
         """What a PTZ camera sees in that view.
 
-        `balls` are extra spheres, as centre, radius and RGB, to mark points of interest.
+        `balls` are extra spheres, as centre, radius and RGB, to mark points of interest. `rates`
+        are the head's, in rad/s and mm/s, and blur the picture if its model has an exposure. A
+        `width` in pixels gives a picture that is smaller than the model's, and quicker to draw.
         """
-        lens = (*camera.model.sensor_mm, view.focal_mm)
-        self._pose(camera, (view.pan, view.tilt), lens, camera.model.pixels)
-        for centre, radius, colour in balls:
-            self._add(mujoco.mjtGeom.mjGEOM_SPHERE, centre, radius, 0, colour).emission = 1
-        return self._draw(camera.model.pixels, walkers)
+        if 0 < width < camera.model.pixels[0]:
+            pixels = width, max(round(camera.model.pixels[1] * width / camera.model.pixels[0]), 1)
+            camera = replace(camera, model=replace(camera.model, pixels=pixels))
+        model, marks, pinhole = camera.model, list(balls), camera.pinhole(view)
+        rates = rates or View(0.0, 0.0, 0.0)
+
+        def draw(seconds: float) -> Image:
+            pan, tilt, focal = np.add(view, np.multiply(rates, seconds)).tolist()
+            self._pose(camera, (pan, tilt), (*model.sensor_mm, focal), model.pixels)
+            for centre, radius, colour in marks:
+                for ball in self._add(
+                    [_ELLIPSOID], [np.full(3, radius)], [centre], [np.eye(3)], [colour]
+                ):
+                    ball.emission = 1
+            return self._draw(camera.pinhole(View(pan, tilt, focal)), walkers, seconds)
+
+        flow = np.multiply([rates.pan * np.cos(view.tilt), rates.tilt], pinhole.focal_pixels)
+        spread = abs(rates.focal_mm) / view.focal_mm * model.pixels[0] / 2
+        image = self._expose(draw, model.exposure, pinhole, walkers, flow, spread)
+        return noisy(image, model.sensor_noise, self._random)
 
     def render_static(self, camera: StaticCamera, walkers: Sequence[Track] = ()) -> Image:
         """What a static camera sees, with its lens's distortion."""
         if camera not in self._warps:
-            self._warps[camera] = _warp_of(camera.pinhole)
+            self._warps[camera] = warp_of(camera.pinhole)
         focal, warp = self._warps[camera]
-        self._pose(camera, (0.0, 0.0), (*camera.pixels, focal), camera.pixels)
-        image = self._draw(camera.pixels, walkers)
-        if warp is None:
-            return image
-        return np.asarray(cv2.remap(image, warp[0], warp[1], cv2.INTER_LINEAR), np.uint8)
+        ideal = Pinhole(camera.position, camera.pinhole.rotation, camera.pixels, (focal, focal))
+
+        def draw(seconds: float) -> Image:
+            self._pose(camera, (0.0, 0.0), (*camera.pixels, focal), camera.pixels)
+            return self._draw(ideal, walkers, seconds)
+
+        image = self._expose(draw, camera.source.exposure_s, ideal, walkers, np.zeros(2), 0.0)
+        if warp is not None:
+            image = np.asarray(cv2.remap(image, warp[0], warp[1], cv2.INTER_LINEAR), np.uint8)
+        return noisy(image, camera.source.sensor_noise, self._random)
+
+    def _expose(
+        self,
+        draw: Callable[[float], Image],
+        seconds: float,
+        pinhole: Pinhole,
+        walkers: Sequence[Track],
+        flow: Floats,
+        spread: float,
+    ) -> Image:
+        """`flow` is from turning, and `spread` at the edge from zooming, in pixels a second."""
+        shown = self._in_view(pinhole, walkers) if seconds else []
+        walking = max((scale * np.hypot(*walker.velocity) for walker, scale in shown), default=0)
+        return exposed(draw, seconds, flow, float(np.hypot(*flow) + spread + walking))
 
     def _pose(
         self,
@@ -117,33 +157,57 @@ class Renderer:
         everything = mujoco.mjtCatBit.mjCAT_ALL
         mujoco.mjv_updateScene(model, data, self._options, None, self._eye, everything, self._scene)
 
-    def _draw(self, pixels: tuple[int, int], walkers: Sequence[Track]) -> Image:
-        for walker in walkers[:MAX_TRACKS]:
-            self._add_walker(walker)
+    def _draw(self, pinhole: Pinhole, walkers: Sequence[Track], seconds: float) -> Image:
+        """The posed scene, with the walkers as they are so many seconds after their tracks."""
+        for walker, scale in self._in_view(pinhole, walkers):
+            self._add_walker(walker.at(walker.time + seconds), scale)
         self._gl.make_current()
+        pixels = pinhole.pixels
         viewport = mujoco.MjrRect(0, 0, *pixels)
         upside_down = np.empty((pixels[1], pixels[0], 3), dtype=np.uint8)
         mujoco.mjr_render(viewport, self._scene, self._context)
         mujoco.mjr_readPixels(upside_down, None, viewport, self._context)
         return np.asarray(cv2.cvtColor(cv2.flip(upside_down, 0), cv2.COLOR_RGB2BGR), np.uint8)
 
-    def _add_walker(self, walker: Track) -> None:
-        x, y = walker.position
-        hue = walker.id * 0.618 % 1
-        capsule = mujoco.mjtGeom.mjGEOM_CAPSULE
-        sphere = mujoco.mjtGeom.mjGEOM_SPHERE
-        self._add(
-            capsule, np.array([x, y, 0.5]), 0.16, 0.34, colorsys.hsv_to_rgb(1 - hue, 0.6, 0.3)
-        )
-        self._add(capsule, np.array([x, y, 1.16]), 0.21, 0.15, colorsys.hsv_to_rgb(hue, 0.85, 0.85))
-        self._add(sphere, np.array([x, y, 1.62]), 0.12, 0, (0.85, 0.62, 0.48))
+    def _in_view(self, pinhole: Pinhole, walkers: Sequence[Track]) -> list[tuple[Track, float]]:
+        """Those who may show, the nearest first, each with its pixels per metre."""
+        places = np.reshape([walker.position for walker in walkers], (-1, 2))
+        middles = self._ground.above(places, self._target.middle_height)
+        local = (middles - pinhole.position) @ pinhole.rotation
+        slopes = np.divide(pinhole.pixels, pinhole.focal_pixels) / 2
+        outside = (np.abs(local[:, :2]) - slopes * local[:, 2:]) / np.hypot(slopes, 1)  # metres
+        near = np.flatnonzero(outside.max(axis=1) < max(self._target.height, self._target.width))
+        scales = pinhole.focal_pixels[0] / np.maximum(local[:, 2], self._target.width)
+        return [(walkers[row], scales[row]) for row in near[np.argsort(-scales[near])]]
+
+    def _add_walker(self, walker: Track, pixels_per_metre: float) -> None:
+        body = body_of(walker.id, self._target, self._seed, self._is_plain)
+        origins, axes = self._gaits.pose(walker, body)
+        bones, are_capsules, centres, sizes, colours = body.columns
+        centres = origins[bones] + (axes[bones] @ centres[..., None])[..., 0]
+        shown = np.flatnonzero(sizes.max(axis=1) * pixels_per_metre > _LEAST_PART)
+        shapes = np.where(are_capsules, _CAPSULE, _ELLIPSOID)
+        sizes = np.where(are_capsules[:, None], sizes[:, [0, 2, 2]], sizes)  # as MuJoCo takes them
+        self._add(shapes[shown], sizes[shown], centres[shown], axes[bones[shown]], colours[shown])
+        patch, place = body.scale * _SHADE, self._ground.above(walker.position)
+        self._add([_ELLIPSOID], [patch], [place], [axes[TRUNK]], [(0, 0, 0)], _SHADE_OPACITY)
 
     def _add(
-        self, shape: int, centre: Floats, radius: float, half_length: float, colour: Colour
-    ) -> "mujoco.MjvGeom":
-        geom = self._scene.geoms[self._scene.ngeom]
-        self._scene.ngeom += 1
-        size = np.array([radius, half_length, 0.0])
-        rgba = np.array([*colour, 1], dtype=np.float32)
-        mujoco.mjv_initGeom(geom, shape, size, centre - self._centre, _UPRIGHT, rgba)
-        return geom
+        self,
+        shapes: ArrayLike,
+        sizes: ArrayLike,
+        centres: ArrayLike,
+        axes: ArrayLike,
+        colours: ArrayLike,
+        opacity: float = 1.0,
+    ) -> list["mujoco.MjvGeom"]:
+        """Each argument has a row for each geom. The furthest of a huge crowd find no room."""
+        scene = self._scene
+        rgbas = np.insert(np.asarray(colours, np.float32), 3, opacity, axis=1)
+        placed = np.subtract(centres, self._centre), np.reshape(axes, (-1, 9))
+        rows = zip(np.asarray(shapes).tolist(), np.asarray(sizes), *placed, rgbas, strict=True)
+        geoms = scene.geoms[scene.ngeom : scene.ngeom + len(rgbas)]
+        for geom, row in zip(geoms, rows, strict=False):
+            mujoco.mjv_initGeom(geom, *row)
+        scene.ngeom += len(geoms)
+        return list(geoms)

@@ -24,7 +24,7 @@ class TrackNoise:
             if self._random.random() < self._dropout:
                 continue
             position = track.position + self._random.normal(0, self._sigma, 2)
-            velocity, variance = np.zeros(2), 0.5
+            velocity, variance = np.zeros(2), 0.5  # (m/s)², of a walker who may go any way
             if track.id in self._last:
                 time, before = self._last[track.id]
                 gap = track.time - time

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class Truth:
         self._nominal, self.site = nominal, real or nominal
         if real:
             _check_same_cameras(nominal, real)
+            self.site = _with_detectors_of(nominal, real)
 
     @classmethod
     def load(cls, path: str | Path, part: Site, whole: Site | None = None) -> "Truth":
@@ -90,6 +91,18 @@ class Truth:
     def place(self, camera: Camera) -> None:
         """Replace a real camera with this one."""
         self.site = self.site.with_posed([camera])
+
+
+def _with_detectors_of(nominal: Site, real: Site) -> Site:
+    """The detectors that run are the site file's, and they decide how the scenery looks."""
+    cameras: dict[str, Any] = {
+        key: {
+            name: replace(camera, detector=getattr(nominal, key)[name].detector)
+            for name, camera in getattr(real, key).items()
+        }
+        for key in ("cameras", "static_cameras")
+    }
+    return replace(real, **cameras)
 
 
 def _check_same_cameras(nominal: Site, real: Site) -> None:

@@ -4,22 +4,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-import shapely
-
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.cameras.motors import SimulatedCamera
 from ptz_core.formats.trajectories import read_trajectories
 from ptz_core.settings import Settings, setting
 from ptz_core.sites.site import Site
-from ptz_core.tracking.tracks import Track, faces
+from ptz_core.tracking.tracks import Track
+from ptz_sim._position_reports import PositionReports
 from ptz_sim.crowd import Crowd, Sample
 from ptz_sim.delay_line import INSTANT, DelayLine
 from ptz_sim.random_walkers import RandomWalkers
 from ptz_sim.recorded_walkers import RecordedWalkers
+from ptz_sim.scorer import Scorer
 from ptz_sim.track_noise import TrackNoise
 from ptz_sim.truth import Knock, Truth
+
+_MOMENT = 0.01  # seconds over which a head's rates are measured
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,14 @@ class Scenario(Settings):
         (), "Mounts to turn mid-run, each CAMERA@SECONDS:DEGREES.", by_name=True
     )
 
-    def world(self, site: Site, whole: Site | None = None) -> "World":
-        """A world for the site. `whole` is the site of which it is a part, if it is one."""
+    def world(
+        self, site: Site, whole: Site | None = None, kind: "type[World] | None" = None
+    ) -> "World":
+        """A world, or one of that `kind`, for the site. `whole` is any site that it is part of."""
         truth = Truth.load(self.truth, site, whole)
         noise = TrackNoise(self.track_noise, self.dropout, self.seed)
-        world = World(site, self.crowd(truth.site), self.duration, noise, truth, self.track_delay)
+        crowd = self.crowd(truth.site)
+        world = (kind or World)(site, crowd, self.duration, noise, truth, self.track_delay)
         for knock in map(Knock.parse, map(str, self.knocks)):
             if knock.camera in site.cameras or not whole or knock.camera not in whole.cameras:
                 world.knock(knock)
@@ -58,23 +62,7 @@ class Scenario(Settings):
         return RandomWalkers(site, self.seed, 1 / self.sample_rate)
 
 
-@dataclass
-class Score:
-    """Counts of walker samples. `walkers` and `walkers_observed` are of the last moment alone."""
-
-    observed: int = 0
-    total: int = 0
-    walkers: int = 0
-    walkers_observed: int = 0
-    off_floor: int = 0
-
-    @property
-    def percent_observed(self) -> float:
-        """The percentage of all samples that some camera observed."""
-        return 100 * self.observed / self.total if self.total else 0.0
-
-
-class World:
+class World(Scorer):
     """Walkers and cameras on one clock, in seconds.
 
     `site` is what the planners are told; walkers and cameras are scored by `truth` alone.
@@ -89,25 +77,25 @@ class World:
         truth: Truth | None = None,
         track_delay: float = 0.0,
     ) -> None:
+        super().__init__()
         self.site = self._nominal = site
         self.truth, self.track_delay = truth or Truth(site), track_delay
         self.riders: Sequence[Camera] = ()  # the true cameras on platforms, where they are now
         self.crowd = crowd
         self.start = self.time = crowd.next_time
         self._end = self.start + (duration or math.inf)
-        self.score = Score()
-        self.people = set[int]()
-        self.people_seen = set[int]()
-        self.people_seen_from_front = set[int]()
         self._noise = noise or TrackNoise(0, 0, 0)
         self._knocks = DelayLine[Knock]()
         self._reports = DelayLine[list[Track]]()
         self._report: list[Track] | None = None
         self.cameras: dict[str, SimulatedCamera] = {}  # they count as the cameras' drivers do
+        self.poor_reports: dict[str, PositionReports] = {}  # of those that do not tell it exactly
         for name, camera in site.cameras.items():
             motors = self.truth.motors_of(name)
             home = camera.home if motors.allows(camera.home) else View(*motors.clamp(camera.home))
             self.cameras[name] = SimulatedCamera(motors, home, self.start)
+            if motors.position_delay or motors.position_step or motors.position_at_rest:
+                self.poor_reports[name] = PositionReports(motors, home, self.start)
 
     @property
     def true_site(self) -> Site:
@@ -124,10 +112,16 @@ class World:
         """Where one camera really looks, in its real mount's frame."""
         return self.truth.view_of(name, self.cameras[name].view, self.cameras[name].slack)
 
+    def rates_of(self, name: str) -> View:
+        """How fast one camera really turns and zooms, in rad/s and mm/s."""
+        motors = self.cameras[name]
+        soon = self.truth.view_of(name, motors.view_at(self.time + _MOMENT), motors.slack)
+        return View(*(motors.model.travel(self.view_of(name), soon) / _MOMENT).tolist())
+
     @property
     def readings(self) -> dict[str, View]:
         """What the cameras report."""
-        return {name: camera.view for name, camera in self.cameras.items()}
+        return {n: self.poor_reports.get(n, camera).view for n, camera in self.cameras.items()}
 
     @property
     def next_time(self) -> float:
@@ -155,7 +149,7 @@ class World:
         while not self.finished and self.crowd.next_time <= time + INSTANT:
             sample = self.crowd.take_sample()
             self._move_cameras(sample.time)
-            self._score(sample)
+            self.add_to_score(self.true_site, self.views, sample)
             sample = replace(sample, tracks=self._noise.spoil(sample.tracks))
             self._send(sample)
         self._move_cameras(time)
@@ -169,24 +163,11 @@ class World:
             tracks = [replace(track, time=arrival) for track in tracks]
         self._reports.put(arrival, tracks)
 
-    def _score(self, sample: Sample) -> None:
-        site, score = self.true_site, self.score
-        found = site.watchers(self.views, sample.positions)
-        seen = np.zeros(len(sample.ids), bool)
-        seen[found.walkers] = True
-        motion = sample.positions[found.walkers], sample.velocities[found.walkers]
-        from_front = faces(*motion, found.eyes[:, :2], site.requirements.max_view_angle)
-        self.people_seen_from_front.update(sample.ids[found.walkers[from_front]].tolist())
-        self.people.update(sample.ids.tolist())
-        self.people_seen.update(sample.ids[seen].tolist())
-        score.walkers, score.walkers_observed = len(seen), int(seen.sum())
-        score.off_floor += int((~shapely.intersects_xy(site.floor, *sample.positions.T)).sum())
-        score.total += score.walkers
-        score.observed += score.walkers_observed
-
     def _move_cameras(self, time: float) -> None:
         self.time = max(time, self.time)
         for knock in self._knocks.take(self.time):
             self.truth.knock(knock)
         for camera in self.cameras.values():
             camera.advance(self.time)
+        for name, reports in self.poor_reports.items():
+            reports.note(self.cameras[name].view, self.time)

@@ -48,8 +48,7 @@ def test_line_of_sight_matches_the_picture(courtyard):
 def test_a_walker_stands_where_the_static_calibration_says(courtyard):
     camera = courtyard.static_cameras["overview_south"]
     walker = Track(1, 0.0, np.array([7.0, 3.0]), np.zeros(2))
-    with Renderer(courtyard) as renderer:
-        changed = renderer.render_static(camera, [walker]) != renderer.render_static(camera)
-    rows, columns = np.nonzero(changed.any(axis=2))
+    with Renderer(courtyard, is_plain=True) as renderer:
+        rows, columns = np.nonzero(np.ptp(renderer.render_static(camera, [walker]), axis=2) > 5)
     middle = camera.pinhole.project(np.array([7.0, 3.0, 0.95]))
     assert [columns.mean(), rows.mean()] == pytest.approx(middle, abs=2)

@@ -96,15 +96,13 @@ def test_made_up_boxes_lie_where_the_renderer_draws_the_walker_and_come_late(mis
     assert pictures[0][1].time == pytest.approx(0.05 + 0.3, abs=0.011)
     assert all(now >= picture.time - 1e-6 for now, picture in pictures)
 
-    with Renderer(truth) as renderer:
-        empty, drawn = (
-            renderer.render(truth.cameras["south"], world.views["south"], walkers)
-            for walkers in ([], world.crowd.at(world.time))
+    with Renderer(truth, is_plain=True) as renderer:
+        drawn = renderer.render(
+            truth.cameras["south"], world.views["south"], world.crowd.at(world.time)
         )
-    x, y, width, height = cv2.boundingRect((empty != drawn).any(axis=2).astype(np.uint8))
+    x, y, width, height = cv2.boundingRect((np.ptp(drawn, axis=2) > 5).astype(np.uint8))
     (box,) = pictures[-1][1].rows
-    assert box[[0, 2, 3]] == pytest.approx([x, x + width, y + height], abs=0.04 * height)
-    assert box[1] == pytest.approx(y, abs=0.15 * height)  # people differ in height
+    assert box[:4] == pytest.approx([x, y, x + width, y + height], abs=0.06 * height)
 
 
 def test_made_up_boxes_are_noisy_missing_false_and_cut_by_the_edge(mismeasured, tmp_path):

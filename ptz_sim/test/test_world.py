@@ -5,6 +5,7 @@ import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import pdist
 
 from ptz_core.cameras.model import Axis, CameraModel, View
 from ptz_core.cameras.motors import SimulatedCamera
@@ -60,8 +61,23 @@ def test_walkers_keep_their_pace_and_stay_out_of_obstacles(courtyard):
     assert np.ptp(paths, axis=0).min() > 8
 
 
+@pytest.mark.parametrize(("count", "cluster_size"), [(2, 1), (12, 3), (25, 1)])
+def test_walkers_step_around_each_other_and_keep_going(make_site, count, cluster_size):
+    crowd = RandomWalkers(make_site(walkers={"count": count, "cluster_size": cluster_size}), 1)
+    paths = np.array([crowd.take_sample().positions for _ in range(400)])[25:]  # some start close
+    halfway = (paths[1:] + paths[:-1]) / 2
+    assert min(pdist(places).min() for places in (*paths, *halfway)) > 0.44
+    assert np.linalg.norm(np.diff(paths, axis=0), axis=2).mean() / 0.2 > 1.05
+
+
+def test_walkers_may_pass_through_each_other_as_the_papers_do(make_site):
+    crowd = RandomWalkers(make_site(walkers={"count": 25, "pass_through": True}), 1)
+    assert min([pdist(crowd.take_sample().positions).min() for _ in range(100)][25:]) < 0.1
+
+
 def test_clusters_have_the_asked_size_and_stay_together(make_site):
-    crowd = RandomWalkers(make_site(walkers={"count": 300, "cluster_size": 3}))
+    square = {"polygon": [[0, 0], [80, 0], [80, 80], [0, 80]]}
+    crowd = RandomWalkers(make_site(floor=square, walkers={"count": 300, "cluster_size": 3}))
     positions = [crowd.take_sample().positions for _ in range(150)][-1]
     assert 300 / len(set(crowd.leaders)) == pytest.approx(3, abs=0.4)
     assert np.percentile(np.linalg.norm(positions - positions[crowd.leaders], axis=1), 95) < 2

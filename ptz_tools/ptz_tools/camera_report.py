@@ -48,7 +48,8 @@ def survey_text(camera: Camera, found: Survey) -> str:
 def bug_report(camera: Camera, found: Survey) -> str:
     """JSON, without the camera's name, addresses, user or password."""
     spec, model = camera.driver, camera.model
-    secrets = [os.environ.get(spec.password_env or ""), spec.video, spec.host, spec.username]
+    secrets = [os.environ.get(spec.password_env or ""), spec.video, spec.small_video]
+    secrets += [spec.host, spec.username]
     secrets += [spec.device, spec.certificate]
 
     def cleaned(text: str) -> str:

@@ -8,13 +8,14 @@ import typer
 
 from ptz_core import __version__
 from ptz_core.errors import PtzError
-from ptz_tools.console import _show_input_warnings
+from ptz_tools.console import show_input_warnings
 
 # Each is a function, or a Typer app of several. `ptz --help` lists them in this order.
 _COMMANDS = {
     "init": "ptz_tools.commands.init:init",
     "check": "ptz_tools.commands.check:check",
     "up": "ptz_tools.commands.up:up",
+    "service": "ptz_tools.commands.service:service",
     "simulate": "ptz_tools.commands.simulate:simulate",
     "dispatch": "ptz_tools.commands.dispatch:dispatch",
     "cover": "ptz_tools.commands.cover:cover",
@@ -23,6 +24,7 @@ _COMMANDS = {
     "track": "ptz_tools.commands.track:track",
     "emulate": "ptz_tools.commands.emulate:emulate",
     "urdf": "ptz_tools.commands.urdf:urdf",
+    "world": "ptz_tools.commands.world:world",
     "doctor": "ptz_tools.commands.doctor:doctor",
     "camera": "ptz_tools.commands.camera:app",
     "model": "ptz_tools.commands.model:app",
@@ -61,7 +63,7 @@ def _options(
 
 def main() -> None:
     """Run the command line. Bad input ends it with a message and exit code 2."""
-    _show_input_warnings()
+    show_input_warnings()
     try:
         app(prog_name="ptz")
     except PtzError as error:

@@ -1,17 +1,25 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
 import json
+import os
+import select
 import shutil
 import sys
 import time
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 from typing_extensions import Self
 
-from ptz_core.cameras.model import View
 from ptz_core.errors import InputWarning
+
+if TYPE_CHECKING:
+    from ptz_core.cameras.model import View
+
+_MOST_BACKLOG = 2**20  # bytes
+_LAST_WAIT = 1.0  # seconds
 
 
 def report(result: dict[str, Any], text: str, as_json: bool) -> None:
@@ -19,17 +27,18 @@ def report(result: dict[str, Any], text: str, as_json: bool) -> None:
     print(json.dumps(result, allow_nan=False) if as_json else text)
 
 
-def views_json(views: Mapping[str, View]) -> list[dict[str, Any]]:
+def views_json(views: Mapping[str, "View"]) -> list[dict[str, Any]]:
     """Each camera's name and view, in degrees and millimetres."""
     return [{"name": name, **view.in_degrees()} for name, view in views.items()]
 
 
-def views_table(views: Mapping[str, View]) -> list[str]:
+def views_table(views: Mapping[str, "View"]) -> list[str]:
     """A line of text for each camera's view."""
-    return _table_of(views_json(views))
+    return table_of(views_json(views))
 
 
-def _table_of(views: list[dict[str, Any]]) -> list[str]:
+def table_of(views: list[dict[str, Any]]) -> list[str]:
+    """A line of text for each view."""
     width = max((len(view["name"]) for view in views), default=0)
     row = "{name:{width}}  pan {pan_deg:7.2f}°  tilt {tilt_deg:6.2f}°  {focal_mm:6.2f} mm"
     return [row.format(width=width, **view) for view in views]
@@ -37,10 +46,11 @@ def _table_of(views: list[dict[str, Any]]) -> list[str]:
 
 def warn(text: str) -> None:
     """Print a warning on standard error."""
-    print(f"warning: {text}", file=sys.stderr)
+    with suppress(OSError):  # a full disk must not end a site at its start
+        print(f"warning: {text}", file=sys.stderr)
 
 
-def _show_input_warnings() -> None:
+def show_input_warnings() -> None:
     """From now on, print each `InputWarning` once, as a plain warning."""
     show_other, shown = warnings.showwarning, set()
 
@@ -56,38 +66,57 @@ def _show_input_warnings() -> None:
 
 
 class StatusLine:
-    """One line redrawn on a terminal, and at most one every two seconds in a log."""
+    """One line redrawn on a terminal, and at most one every two seconds in a log.
+
+    It never waits and never fails. What a stalled reader or a full disk does not take is kept, up
+    to a limit, and written when it can be.
+    """
 
     def __init__(self) -> None:
-        self._is_terminal = sys.stderr.isatty()
+        self.is_terminal = sys.stderr.isatty()
         self._shown, self._text = time.monotonic(), ""
+        self._backlog, self._lost = bytearray(), 0
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._erase()
+        self._write(self._eraser, patience=_LAST_WAIT)
 
     def show(self, text: str, at_once: bool = False) -> None:
         """Make this the status, unless the last was shown only a moment ago."""
-        interval = 0.2 if self._is_terminal else 2.0
+        interval = 0.2 if self.is_terminal else 2.0
         if time.monotonic() - self._shown < interval and not at_once:
             return
         self._shown = time.monotonic()
-        self._erase()
-        if self._is_terminal:
-            print(
-                text[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True
-            )
+        if self.is_terminal:
+            width = shutil.get_terminal_size().columns - 1
+            self._write("" if self._backlog else self._eraser + text[:width])
         elif text != self._text:
-            print(text, file=sys.stderr, flush=True)
+            self.log(text)
         self._text = text
 
     def log(self, text: str) -> None:
         """Print a line that stays."""
-        self._erase()
-        print(text, file=sys.stderr, flush=True)
+        if len(self._backlog) > _MOST_BACKLOG:
+            self._lost += 1
+            self._write("")
+            return
+        lost = f"{self._lost:,} lines could not be written\n" if self._lost else ""
+        self._lost = 0
+        self._write(f"{self._eraser}{lost}{text}\n")
 
-    def _erase(self) -> None:
-        if self._is_terminal:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+    @property
+    def _eraser(self) -> str:
+        return "\r\x1b[K" if self.is_terminal else ""
+
+    def _write(self, text: str, patience: float = 0.0) -> None:
+        try:
+            descriptor = sys.stderr.fileno()
+        except OSError:  # no file is behind it
+            sys.stderr.write(text)
+            return
+        self._backlog += text.encode(sys.stderr.encoding, "backslashreplace")
+        with suppress(OSError):
+            while self._backlog and select.select([], [descriptor], [], patience)[1]:
+                del self._backlog[: os.write(descriptor, self._backlog[: select.PIPE_BUF])]

@@ -6,16 +6,16 @@ They get the site file, and what real cameras and trackers would tell them, and 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from ptz_calibrator.calibrator import Calibrator
 from ptz_core.cameras.model import View
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.pictures.frame_schedule import FrameSchedule
 from ptz_core.sites.schema import IncidentSection
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track, screen_tracks
-from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.coordination.coordinator import Coordinator
 from ptz_planner.coordination.ownership import Claim, Owner, is_dispatchable
-from ptz_planner.dispatch.margins import doubts_from
+from ptz_planner.dispatch.margins import margins_from
 from ptz_planner.dispatch.moving_plan import DispatcherSettings
 from ptz_planner.dispatch.planner import dispatch
 from ptz_planner.dispatch.request import DispatchRequest
@@ -51,7 +51,7 @@ class Controllers:
         self.coordinator = Coordinator(site)
         self.follow = FollowPlanner(site, settings)
         self.calibrator = calibrator
-        self._planners = {name: entry.load()(site) for name, entry in planners_for(site).items()}
+        self._planners = {name: entry.make(site) for name, entry in planners_for(site).items()}
         self._schedules = {
             name: FrameSchedule(planner.settings.rate) for name, planner in self._planners.items()
         }
@@ -124,8 +124,9 @@ class Controllers:
             tuple(incident.objects), "auto", incident.max_cameras, leave_alone=busy
         )
         corrected = self.coordinator.corrected
-        doubts = doubts_from(corrected.corrections.uncertainties, DispatcherSettings.margin_sigmas)
-        if views := dispatch(corrected.site, request, doubts=doubts).views:
+        uncertainties = corrected.corrections.uncertainties
+        margins = margins_from(uncertainties, DispatcherSettings.margin_sigmas)
+        if views := dispatch(corrected.site, request, doubts=margins).views:
             claim = Claim(Owner.DISPATCH, incident.name, expires=now + incident.hold)
             commands = corrected.commands_for(views)
             self.coordinator.claim(claim, commands, now)

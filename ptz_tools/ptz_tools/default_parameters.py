@@ -3,18 +3,18 @@
 import json
 from dataclasses import fields
 
+from ptz_calibrator.settings import CalibratorSettings
 from ptz_core.settings import Settings
 from ptz_driver.camera_driver import DriverSettings
 from ptz_driver.nodes.joystick import JoystickSettings
-from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.captures.capture import CaptureSettings
 from ptz_planner.coordination.coordinator import CoordinatorSettings
 from ptz_planner.dispatch.moving_plan import DispatcherSettings
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.nodes.markers import MarkerSettings
 from ptz_planner.planners import PLANNERS
+from ptz_sim.nodes.gazebo import GazeboSettings
 from ptz_sim.nodes.renderer import RendererSettings
-from ptz_sim.nodes.simulator import SimulatorSettings
 from ptz_tools.browser.settings import ViewerSettings
 from ptz_tracker.settings import DetectorSettings, TrackerSettings
 
@@ -29,7 +29,7 @@ NODES: dict[str, type[Settings]] = {
     "joystick": JoystickSettings,
     "markers": MarkerSettings,
     "renderer": RendererSettings,
-    "simulator": SimulatorSettings,
+    "simulator": GazeboSettings,
     "tracker": TrackerSettings,
     "viewer": ViewerSettings,
     "vision_input": TrackerSettings,

@@ -169,9 +169,8 @@ def _build(source: Path, build: Path, prefix: Path) -> None:
     if cmake is None:
         raise MissingDependency("building the messages needs CMake: pip install 'cmake<4'")
     for arguments in steps:
-        result = subprocess.run(
-            [cmake, *arguments], env=environment, capture_output=True, text=True
-        )
+        command = [cmake, *arguments]
+        result = subprocess.run(command, env=environment, capture_output=True, text=True)
         if result.returncode:
             output = (result.stdout + result.stderr)[-3000:]
             raise PtzError(f"building {source.name} failed:\n{output}")

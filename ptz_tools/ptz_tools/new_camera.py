@@ -7,28 +7,28 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ptz_core._cautions import GATHERED
 from ptz_core.arrays import Image
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.cameras.protocols import protocol_of
-from ptz_core.cautions import _GATHERED
 from ptz_core.errors import InputError, PtzError
-from ptz_core.formats.files import _encoding_of, read_bytes, read_text
+from ptz_core.formats.files import encoding_of, read_bytes, read_text
 from ptz_core.formats.yaml_document import MAX_MEGABYTES, YamlDocument
+from ptz_core.pictures.detectors import has_network
 from ptz_core.pictures.video import NewestFrame
-from ptz_core.sites.editor import _with_entry, _without_example_cameras
-from ptz_core.sites.loader import _build_site
+from ptz_core.sites._editor import with_entry, without_example_cameras
+from ptz_core.sites.loader import build_site
 from ptz_core.sites.site import Site
-from ptz_driver.calibration.axis_ranges import _measure_ranges, _Ranges
+from ptz_driver.calibration._axis_ranges import Ranges, measure_ranges
 from ptz_driver.calibration.procedure import settled_frame
-from ptz_driver.calibration.survey import _UNSURE_DEGREES, Survey, _ranges_of, survey_camera
+from ptz_driver.calibration.survey import UNSURE_DEGREES, Survey, ranges_of, survey_camera
 from ptz_driver.calibration.zoom_curve import ZoomCurve, measure_zoom_curve
-from ptz_driver.finding.protocol_search import _Contact
+from ptz_driver.finding._protocol_search import Contact
 from ptz_driver.protocols.device import DeviceError
 from ptz_driver.protocols.registry import make_device
 from ptz_driver.session import Session
 from ptz_driver.video_source import camera_frames
-from ptz_tracker.networks.model_cache import cache_path
 
 _Say = Callable[[str], None]
 _Result = TypeVar("_Result")
@@ -42,16 +42,16 @@ _GUESSES: dict[str, tuple[Any, str]] = {
     "tilt_speed_deg_s": (90, "it was not timed"),
     "zoom_speed_mm_s": (20, "it was not timed"),
 }
-_SURVEY_DEGREES = 10.0
+_SURVEY_DEGREES = 10.0  # by which each axis is turned to try it
 _TALLEST, _FAR = 2.5, 25.0  # metres
 
 
-class _NewCamera:
+class NewCamera:
     """`model` holds what is known. The usual values stand in for the rest."""
 
     def __init__(self, site: Site, entry: dict[str, Any], stated: dict[str, Any]) -> None:
         self._path, self._stated = site.path, stated
-        self._text = _without_example_cameras(read_text(site.path, MAX_MEGABYTES))
+        self._text = without_example_cameras(read_text(site.path, MAX_MEGABYTES))
         model_name = entry["name"]
         while model_name in site.models:
             model_name += "_"
@@ -67,17 +67,18 @@ class _NewCamera:
         return {k: why for k, (_, why) in _GUESSES.items() if k not in known} | self.guessed_keys
 
     def site_text(self) -> str:
+        """The site file's text with this camera added, and its guesses marked."""
         remarks = {key: f"a guess: {why}" for key, why in self.guesses.items()}
         values = {key: value for key, (value, _) in _GUESSES.items() if key in remarks} | self.model
         ordered = {key: values[key] for key in _GUESSES if key in values} | values
-        text = _with_entry(self._text, "models", self.entry["model"], ordered, remarks)
-        return _with_entry(text, "cameras", None, self.entry, remarks)
+        text = with_entry(self._text, "models", self.entry["model"], ordered, remarks)
+        return with_entry(text, "cameras", None, self.entry, remarks)
 
     def site_bytes(self) -> bytes:
         """In the encoding and with the line ends that the file has."""
         self.camera()
         before = read_bytes(self._path, MAX_MEGABYTES)
-        encoding = "utf-8-sig" if before.startswith(codecs.BOM_UTF8) else _encoding_of(before)
+        encoding = "utf-8-sig" if before.startswith(codecs.BOM_UTF8) else encoding_of(before)
         text = self.site_text()
         if "\r\n" in before.decode(encoding):
             text = text.replace("\n", "\r\n")
@@ -88,25 +89,21 @@ class _NewCamera:
 
     def camera(self) -> Camera:
         """As the site would give it. Raises `InputError` if the site would not load."""
-        quiet = _GATHERED.set([])  # the site's own warnings have been shown
+        quiet = GATHERED.set([])  # the site's own warnings have been shown
         try:
-            return _build_site(YamlDocument(self._path, self.site_text())).camera(
-                self.entry["name"]
-            )
+            return build_site(YamlDocument(self._path, self.site_text())).camera(self.entry["name"])
         except InputError as error:
             cause = f"cannot take this camera, and is unchanged: {error.key}: {error.cause}"
             raise InputError(cause, self._path) from None
         finally:
-            _GATHERED.reset(quiet)
+            GATHERED.reset(quiet)
 
-    def take_answers(self, contact: _Contact, say: _Say) -> None:
+    def take_answers(self, contact: Contact, say: _Say) -> None:
         """What the camera tells of itself, and the size of its pictures. Moves nothing."""
         told, self.entry["driver"] = contact.abilities, dict(contact.keys)
-        self._learn(_ranges_of(told, (False, False)))
-        self._learn({"pixels": told.pixels and list(told.pixels)})
-        self._learn(
-            {"horizontal_fov_deg": told.horizontal_fov_deg and list(told.horizontal_fov_deg)}
-        )
+        self._learn(ranges_of(told, (False, False)))
+        pixels, fov = told.pixels, told.horizontal_fov_deg
+        self._learn({"pixels": pixels and list(pixels), "horizontal_fov_deg": fov and list(fov)})
         if url := contact.keys.get("video") or told.video_url or told.late_video_url():
             say("looking at the video")
             camera = self.camera()
@@ -127,9 +124,9 @@ class _NewCamera:
             self.guessed_keys["horizontal_fov_deg"] = _GUESSES["horizontal_fov_deg"][1]
 
     def _choose_detector(self) -> None:
-        has_network = cache_path().exists()
-        self.entry["detector"] = {"type": "onnx" if has_network else "background"}
-        if not has_network:
+        is_fetched = has_network()
+        self.entry["detector"] = {"type": "onnx" if is_fetched else "background"}
+        if not is_fetched:
             self.notes.append(
                 "its `detector` is `background`, which needs plain surroundings. For real people, "
                 "run `ptz model fetch`, and change that to `onnx`"
@@ -145,7 +142,7 @@ class _NewCamera:
         counts_shares = not (protocol.counts_degrees or protocol.angle_unit_key)
         if has_video and counts_shares and {"pan_deg", "tilt_deg"} & self.guesses.keys():
             say("measuring the ranges")
-            if ranges := self._measured("its ranges", _measure_ranges):
+            if ranges := self._measured("its ranges", measure_ranges):
                 self._take_ranges(ranges)
         if has_video and is_lens_open:
             say("measuring the lens")
@@ -185,7 +182,7 @@ class _NewCamera:
             finally:
                 stream.close()
 
-    def _take_ranges(self, ranges: _Ranges) -> None:
+    def _take_ranges(self, ranges: Ranges) -> None:
         for axis, (low, high) in zip(("pan", "tilt"), ranges, strict=True):
             key, speed = f"{axis}_deg", f"{axis}_speed_deg_s"
             if key in self.guesses:
@@ -194,7 +191,7 @@ class _NewCamera:
                 if speed in self.model:  # it was timed in the degrees of the guess
                     share = (high - low) / (guess[1] - guess[0])
                     self.model[speed] = round(self.model[speed] * share, 1)
-        self.notes = [note for note in self.notes if not note.startswith(_UNSURE_DEGREES)]
+        self.notes = [note for note in self.notes if not note.startswith(UNSURE_DEGREES)]
 
     def _take_survey(self, found: Survey) -> None:
         if found.error:

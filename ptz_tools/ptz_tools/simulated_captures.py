@@ -1,23 +1,23 @@
 """Captures in `ptz simulate`. Only the pictures that are wanted are drawn."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import cv2
 from typing_extensions import Self
 
-from ptz_core.arrays import Floats, Image
+from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.pictures.frame_schedule import FrameSchedule
 from ptz_core.tracking.tracks import Track
+from ptz_planner.captures._writer import CaptureWriter
 from ptz_planner.captures.capture import Capture, CaptureSettings
 from ptz_planner.captures.close_ups import CloseUps
 from ptz_planner.captures.shots import Shots
-from ptz_planner.captures.writer import _CaptureWriter
 from ptz_sim.renderer import Renderer
 from ptz_sim.world import World
 
@@ -31,16 +31,17 @@ class _Moment(NamedTuple):
     cameras: Mapping[str, Camera]
     views: Mapping[str, View]
     walkers: Sequence[Track]
+    rates: Mapping[str, View]  # of the cameras whose pictures blur
 
 
 class SimulatedCaptures:
     """Plays the cameras' video to `close_ups` and `shots`, which see nothing else of the world."""
 
-    def __init__(self, world: World, settings: CaptureSettings) -> None:
+    def __init__(self, world: World, settings: CaptureSettings, seed: int = 0) -> None:
         self.close_ups = CloseUps(world.site)
         self.shots = Shots(self.close_ups.corrected)
-        self._world, self._renderer = world, Renderer(world.truth.site)
-        self._writer = _CaptureWriter(settings)
+        self._world, self._renderer = world, Renderer(world.truth.site, seed)
+        self._writer = CaptureWriter(settings)
         self._moments, self._shutter = deque[_Moment](), FrameSchedule(_FRAME_RATE)
         self._files: dict[object, object] = {}
 
@@ -66,7 +67,8 @@ class SimulatedCaptures:
         """Go on to the world's present time. `found` are the boxes that have just arrived."""
         world, now = self._world, self._world.time
         cameras = dict(world.true_site.located_cameras)
-        self._moments.append(_Moment(now, cameras, world.views, world.crowd.at(now)))
+        rates = {n: world.rates_of(n) for n, camera in cameras.items() if camera.model.exposure}
+        self._moments.append(_Moment(now, cameras, world.views, world.crowd.at(now), rates))
         longest_delay = max((camera.model.video_delay for camera in cameras.values()), default=0)
         while self._moments[0].time < now - longest_delay - 1:
             self._moments.popleft()
@@ -87,9 +89,8 @@ class SimulatedCaptures:
         delay = self._moments[-1].cameras[name].model.video_delay
         moment = min(self._moments, key=lambda moment: abs(moment.time + delay - arrival))
         stamp = moment.time + delay
-        picture: Callable[[], Image] = cache(
-            lambda: self._renderer.render(moment.cameras[name], moment.views[name], moment.walkers)
-        )
+        scene = moment.cameras[name], moment.views[name], moment.walkers
+        picture = cache(lambda: self._renderer.render(*scene, rates=moment.rates.get(name)))
         captures = self.close_ups.offer(name, stamp, picture, boxes)
         if shot := self.shots.offer(name, stamp):
             captures.append(shot)

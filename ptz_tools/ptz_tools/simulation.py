@@ -1,18 +1,19 @@
 """The whole loop in one process on simulated time, with the nodes' own controllers."""
 
 import itertools
+import math
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import TYPE_CHECKING
 
+from ptz_calibrator.calibrator import Calibrator
 from ptz_core.arrays import Image
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.pictures.frame_schedule import FrameSchedule
 from ptz_core.tracking.tracks import Track
-from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.delay_line import INSTANT, DelayLine
-from ptz_sim.simulated_detector import PICTURE_RATE, SimulatedDetector
+from ptz_sim.simulated_detector import SimulatedDetector
 from ptz_sim.world import World
 from ptz_tools.controllers import Controllers
 
@@ -23,10 +24,9 @@ if TYPE_CHECKING:
 
 # Seconds between a camera's reports of its view, as in the simulator node.
 READING_PERIOD = 0.05
-# Time in which nobody is there for longer than this is passed over.
-_IDLE = 10.0
-_LONG_ABSENCE = 600.0
-_DRAWN_PICTURE_RATE = 2.3
+_IDLE = 10.0  # seconds; a longer time with nobody in the site is skipped
+_LONG_ABSENCE = 600.0  # the same with own tracks, where a skip would give an arrival away
+_DRAWN_PICTURE_RATE = 2.3  # pictures a second; enough where only the calibrator needs boxes
 
 
 def run_loop(
@@ -36,23 +36,27 @@ def run_loop(
     from_images: bool = False,
     seed: int = 0,
     captures: "SimulatedCaptures | None" = None,
+    drawn: Collection[str] | None = None,
 ) -> Iterator[float]:
     """Run to the end. Yields the time whenever walkers have been scored.
 
-    With `from_images`, tracks and boxes come from drawn pictures; else the simulator makes them up.
+    With `from_images`, tracks come from the static cameras' pictures; else they are exact. The
+    cameras in `drawn` run their detectors on drawn pictures, and the others get made-up boxes. By
+    default, with `from_images`, those are the cameras that have a detector.
     """
+    if drawn is None:
+        drawn = [
+            n for n, camera in world.site.cameras.items() if from_images and camera.detects_itself
+        ]
     period = READING_PERIOD if calibrator or captures else 0.0
-    if not from_images:
-        look = SimulatedDetector(world, seed).look if calibrator else tuple
-        yield from Loop(world, settings, calibrator, look, None, captures).run(
-            exact_tracks(world, period)
+    drawn = drawn if calibrator else ()
+    with _renderer_for(world, seed, drawn, from_images) as renderer:
+        look = _boxes(world, seed, renderer, drawn, _DRAWN_PICTURE_RATE) if calibrator else tuple
+        reports = (
+            tracks_from_images(world, period, renderer)
+            if from_images
+            else exact_tracks(world, period)
         )
-        return
-    from ptz_sim.renderer import Renderer
-
-    with Renderer(world.truth.site) as renderer:
-        look = DrawnPictures(world, renderer).look if calibrator else tuple
-        reports = tracks_from_images(world, period, renderer)
         yield from Loop(world, settings, calibrator, look, None, captures).run(reports)
 
 
@@ -65,37 +69,44 @@ def run_own_loop(
     seed: int = 0,
     captures: "SimulatedCaptures | None" = None,
 ) -> Iterator[float]:
-    """As `run_loop`, with tracks that `tracker` makes of the PTZ cameras' own boxes.
-
-    The cameras in `drawn` run their detectors on drawn pictures; the others get made-up boxes.
-    """
-    made_up = SimulatedDetector(world, seed, [n for n in world.cameras if n not in drawn])
-    with ExitStack() as stack:
-        sources: list[Callable[[], list[Boxes]]] = [made_up.look]
+    """As `run_loop`, with tracks that `tracker` makes of the PTZ cameras' own boxes."""
+    with _renderer_for(world, seed, drawn, bool(tracker.cameras)) as renderer:
+        look = _boxes(world, seed, renderer, drawn, math.inf)
         reports: Iterator[list[Track] | None] = no_tracks(world)
-        if drawn or tracker.cameras:
-            from ptz_sim.renderer import Renderer
-
-            renderer = stack.enter_context(Renderer(world.truth.site))
-            sources.append(DrawnPictures(world, renderer, drawn, PICTURE_RATE).look)
-            if tracker.cameras:
-                reports = tracks_from_images(world, READING_PERIOD, renderer, tracker)
-
-        def look() -> list[Boxes]:
-            return [picture for source in sources for picture in source()]
-
+        if tracker.cameras:
+            reports = tracks_from_images(world, READING_PERIOD, renderer, tracker)
         yield from Loop(world, settings, calibrator, look, tracker, captures).run(reports)
+
+
+def _renderer_for(
+    world: World, seed: int, drawn: Collection[str], has_static: bool
+) -> AbstractContextManager["Renderer | None"]:
+    if not (drawn or has_static):
+        return nullcontext()
+    from ptz_sim.renderer import Renderer
+
+    runs_background = any(not world.site.cameras[name].detector for name in drawn)
+    return Renderer(world.truth.site, seed, runs_background or None)
+
+
+def _boxes(
+    world: World, seed: int, renderer: "Renderer | None", drawn: Collection[str], most_rate: float
+) -> Callable[[], list[Boxes]]:
+    sources = [SimulatedDetector(world, seed, [n for n in world.cameras if n not in drawn]).look]
+    if renderer:
+        rate = min(world.truth.site.detector_quality.rate, most_rate)
+        sources.append(DrawnPictures(world, renderer, drawn, rate).look)
+    return lambda: [picture for source in sources for picture in source()]
 
 
 def no_tracks(world: World) -> Iterator[None]:
     """Step from one reading of the cameras to the next, and tell nothing of the walkers."""
     steps = itertools.count(1)
     while not world.finished:
-        # Nor may the times of the steps give the walkers away, short of a very long absence.
+        # The steps stay regular, so that their times do not give the walkers away.
         if world.crowd.next_time > world.time + _LONG_ABSENCE:
-            steps = itertools.count(
-                int((world.crowd.next_time - _IDLE - world.start) / READING_PERIOD)
-            )
+            resume_after = world.crowd.next_time - _IDLE - world.start
+            steps = itertools.count(int(resume_after / READING_PERIOD))
         world.advance(world.start + next(steps) * READING_PERIOD)
         yield None
 
@@ -154,7 +165,7 @@ class DrawnPictures:
         names: Collection[str] | None = None,
         rate: float = _DRAWN_PICTURE_RATE,
     ) -> None:
-        from ptz_tracker.picture_detector import PictureDetector
+        from ptz_tracker.detectors.picture_detector import PictureDetector
 
         self._world = world
         self._renderer = renderer
@@ -173,11 +184,11 @@ class DrawnPictures:
         world = self._world
         for name, shutter in self._shutters.items():
             if shutter.is_due(world.time):
-                camera = world.true_site.cameras[name]
-                walkers = world.crowd.at(world.time)
-                image = self._renderer.render(camera, world.view_of(name), walkers)
+                camera, detector = world.true_site.cameras[name], self._detectors[name]
+                scene = camera, world.view_of(name), world.crowd.at(world.time)
+                image = self._renderer.render(*scene, (), world.rates_of(name), detector.width_used)
                 arrival = world.time + camera.model.video_delay
-                self._on_the_way.put(arrival, self._detectors[name].detect(image, arrival))
+                self._on_the_way.put(arrival, detector.detect(image, arrival))
         return self._on_the_way.take(world.time)
 
 

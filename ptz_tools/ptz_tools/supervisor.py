@@ -11,8 +11,10 @@ from typing import IO, cast
 
 from typing_extensions import Self
 
+from ptz_tools._forking import Fork, can_fork
+
 _PR_SET_PDEATHSIG = 1
-_GRACE = 5.0
+_GRACE = 5.0  # seconds that a child has to end before it is killed
 _RESTARTS_PER_MINUTE = 3
 
 
@@ -20,7 +22,7 @@ class Supervisor:
     """Child processes by name. As a context manager, it ends them all on leaving."""
 
     def __init__(self, environment: dict[str, str]) -> None:
-        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self.processes: dict[str, subprocess.Popen[bytes] | Fork] = {}
         self._environment = environment
         self._restarts: dict[str, list[float]] = {}
         self._selector = selectors.DefaultSelector()
@@ -33,23 +35,41 @@ class Supervisor:
         self.stop()
         self._selector.close()
 
-    def start(self, name: str, command: Sequence[str], niceness: int = 0) -> None:
-        """Start a child, which the kernel ends should this process be killed."""
+    def start(
+        self,
+        name: str,
+        command: Sequence[str],
+        niceness: int = 0,
+        environment: dict[str, str] | None = None,
+        module: str = "",
+    ) -> None:
+        """Start a child, which the kernel ends should this process be killed.
+
+        `environment` adds to the supervisor's. If the command runs a Python `module` that this
+        process has loaded, the child may be a fork, which shares it.
+        """
+        parent, environment = os.getpid(), self._environment | (environment or {})
 
         def prepare() -> None:
             # Ctrl-C reaches only us, and the kernel tells the child if we are killed.
             os.setpgid(0, 0)
             self._prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+            if os.getppid() != parent:
+                os._exit(0)
             os.nice(niceness)
 
-        process = subprocess.Popen(
-            command,
-            env=self._environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            preexec_fn=prepare,
-        )
+        process: subprocess.Popen[bytes] | Fork
+        if can_fork(module):
+            process = Fork(module, command, environment, prepare)
+        else:
+            process = subprocess.Popen(
+                command,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                preexec_fn=prepare,
+            )
         assert process.stdout
         self.processes[name] = process
         self._selector.register(process.stdout, selectors.EVENT_READ, (name, bytearray()))
@@ -77,12 +97,13 @@ class Supervisor:
 
     def ended(self) -> dict[str, int]:
         """Exit codes of the children that have ended."""
-        return {name: p.returncode for name, p in self.processes.items() if p.poll() is not None}
+        return {name: code for name, p in self.processes.items() if (code := p.poll()) is not None}
 
     def stop(self) -> list[tuple[str, str]]:
         """End every child, by force if need be. Returns their last lines."""
         for process in self.processes.values():
             process.terminate()
+            process.send_signal(signal.SIGCONT)  # a frozen one could not act on it
         deadline = time.monotonic() + _GRACE
         last_lines: list[tuple[str, str]] = []
         while time.monotonic() < deadline and (
@@ -90,6 +111,9 @@ class Supervisor:
         ):
             last_lines += self.lines(0.05)
         for process in self.processes.values():
-            with process:  # closes its pipe and waits for it
-                process.kill()
+            process.kill()
+            process.wait()
+        for key in list(self._selector.get_map().values()):
+            self._selector.unregister(key.fileobj)
+            cast(IO[bytes], key.fileobj).close()
         return last_lines

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 
-from ptz_core.cameras.framing import OUTLINES
 from ptz_core.cameras.model import View
+from ptz_core.descriptions.target_class import PERSON
 from ptz_core.tracking.tracks import Track
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
@@ -33,13 +33,19 @@ def test_on_a_mismeasured_site_each_picture_shows_its_person_whole(ptz, mismeasu
         camera = truth.cameras[entry["camera"]]
         focal = np.interp(entry["focal_mm"], [3.8, 45.6], [3.65, 43.3])
         pinhole = camera.pinhole(View.from_degrees(entry["pan_deg"], entry["tilt_deg"], focal))
-        corners = OUTLINES["body"].corners(camera.position, person.position)
+        corners = PERSON.outline().corners(camera.position, person.position)
         assert pinhole.contains(corners).all()
         left, top, width, height = entry["box"].values()
         x, y = pinhole.project(np.append(person.position, 1.2)).astype(int)
         assert left < x < left + width and top < y < top + height
         picture = cv2.cvtColor(cv2.imread(str(tmp_path / entry["file"])), cv2.COLOR_BGR2HSV)
-        assert abs((picture[y, x, 0] / 180 - person.id * 0.618 + 0.5) % 1 - 0.5) < 0.03  # its shirt
+        hues, saturations, _ = picture[
+            round(top) : round(top + height), round(left) : round(left + width)
+        ].T
+        is_shirt = (abs((hues / 180 - person.id * 0.618 + 0.5) % 1 - 0.5) < 0.02) & (
+            saturations > 30
+        )
+        assert is_shirt.mean() > 0.05
 
 
 def test_a_folder_that_cannot_be_made_is_a_warning_and_the_cameras_go_on(ptz, make_site, tmp_path):

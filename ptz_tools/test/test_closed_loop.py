@@ -6,9 +6,9 @@ import json
 import numpy as np
 import pytest
 
+from ptz_calibrator.calibrator import Calibrator
 from ptz_core.cameras.model import View
 from ptz_core.sites.loader import load_site
-from ptz_planner.calibrator.calibrator import Calibrator
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.world import Scenario
 from ptz_tools.simulation import run_loop
@@ -47,7 +47,8 @@ def test_whole_real_walkers_are_observed_on_the_mismeasured_yard_as_the_poses_pr
     result = ptz.json("simulate", nominal, *flags, *outputs)
     assert result["percent_observed"] >= 80 and nominal.read_bytes() == before
     assert result["calibration"]["track_delay_s"] == pytest.approx(0.4, abs=0.03)
-    assert ptz.json("simulate", nominal, *flags, "--no-calibrate")["percent_observed"] < 35
+    uncalibrated = ptz.json("simulate", nominal, *flags, "--no-calibrate", "--duration", 60)
+    assert uncalibrated["percent_observed"] < 35
 
     truth, rows = load_site(real), np.loadtxt(walkers)
     observed = np.zeros(len(rows), bool)

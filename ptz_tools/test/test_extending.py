@@ -1,7 +1,5 @@
-"""What CONTRIBUTING.md promises: one file, and one line in a table."""
+"""A planner of this repository is one file, and one line in a table."""
 
-import re
-import sys
 from pathlib import Path
 
 import pytest
@@ -20,21 +18,15 @@ from ptz_sim.nodes.simulator import SimulatorNode
 from ptz_sim.world import Scenario
 from ptz_tools.simulation import Loop, exact_tracks
 
-GUIDE = Path(__file__).parents[2] / "CONTRIBUTING.md"
+EXAMPLE = Path(__file__).parents[2] / "examples/my_parts"
 DOOR = [10.0, 0.0, 1.5]
 
 
 @pytest.fixture
-def add_doorman(tmp_path, monkeypatch):
-    """Adds the guide's own example."""
-    (tmp_path / "doorman.py").write_text(
-        re.search("```python\n(.*?)```", GUIDE.read_text(), re.S)[1]
-    )
-    monkeypatch.syspath_prepend(tmp_path)
-    yield lambda **row: monkeypatch.setitem(
-        PLANNERS, "doorman", PlannerEntry("doorman:Doorman", **row)
-    )
-    sys.modules.pop("doorman", None)
+def add_doorman(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLE)
+    path = "my_parts.doorman:Doorman"
+    return lambda **row: monkeypatch.setitem(PLANNERS, "doorman", PlannerEntry(path, **row))
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,18 @@ def test_a_look_at_that_waits_for_tf_does_not_outlast_a_stop(graph, make_site):
     assert endpoints.driver.aim_point.tolist() == [5, 0, 0]
 
 
+def test_a_robot_without_a_map_holds_a_point_of_its_own_in_odom(graph, make_site):
+    site = make_site(cameras=[RIDER])
+    graph.start(SimulatorNode, site)
+    node = graph.start(DriverNode, site)
+    (endpoints,), buffer = node._cameras, node.transforms.listen()
+    buffer.add(link("odom", "cart", 0, x=2), True, 0)
+    endpoints._on_point(PointStamped(header=to_header(0, "cart"), point=Point(x=5.0, y=5.0, z=1.0)))
+    graph.until(lambda: endpoints.driver.reading.view.pan == pytest.approx(math.pi / 4))
+    buffer.add(link("odom", "cart", 0, x=7), True, 0)
+    graph.until(lambda: endpoints.driver.reading.view.pan == pytest.approx(math.pi / 2))
+
+
 def test_two_robots_from_one_site_file_share_no_frame_topic_or_state_file(graph, make_site):
     driver = {
         "type": "joints",

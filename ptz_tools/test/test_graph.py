@@ -14,10 +14,18 @@ import psutil
 import pytest
 from sensor_msgs.msg import CompressedImage
 
-from ptz_msgs.msg import CameraAssignmentArray, CameraCommand, CameraState, Score, TargetTrackArray
+from ptz_msgs.msg import (
+    CameraAssignmentArray,
+    CameraCommand,
+    CameraState,
+    CameraViewArray,
+    Score,
+    TargetTrackArray,
+)
+from ptz_planner.coordination.ownership import Owner
 from ptz_ros.client import PtzClient
 from ptz_ros.conversions import from_view
-from ptz_ros.qos import LATCHED
+from ptz_ros.qos import LATCHED, SENSOR
 
 pytestmark = pytest.mark.usefixtures("private_domain")
 
@@ -50,19 +58,29 @@ def up(ptz, graph):
 
 
 def test_the_demo_runs_all_planners_serves_scripts_and_ctrl_c_leaves_nothing(up, graph):
-    run, nodes, scores = up("--json")
+    run, nodes, scores = up("--json", "--speed", 0.5)  # so that a busy machine keeps up
     assert len(nodes) >= 7
     owners = graph.listen(CameraAssignmentArray, "assignments")
     commands = graph.listen(CameraCommand, "south/command")
     images = graph.listen(CompressedImage, "south/image_raw/compressed")
-    graph.until(lambda: commands and images and scores[-1].percent_observed > 50)
+
+    def observes_most():  # over five simulated seconds, however slow the start was
+        now = scores[-1]
+        earlier = [score for score in scores if score.elapsed <= now.elapsed - 5]
+        return earlier and now.observed - earlier[-1].observed > (now.total - earlier[-1].total) / 2
+
+    graph.until(lambda: commands and images and observes_most())
     assert cv2.imdecode(np.array(images[-1].data), cv2.IMREAD_COLOR).shape == (720, 1280, 3)
 
-    graph.until(lambda: {c.owner for news in owners for c in news.cameras} >= {1, 2, 3})
+    # Follow seldom spares a camera here, so cover need only make its offers. See the next test.
+    offers = graph.listen(CameraViewArray, "cover/views", SENSOR)
+    wanted = {Owner.FOLLOW, Owner.DISPATCH}
+    graph.until(lambda: offers and {c.owner for news in owners for c in news.cameras} >= wanted)
     for example in sorted((Path(__file__).parents[2] / "examples").glob("*.py")):
         script = [sys.executable, example, graph.namespace]
         assert re.search(r"released \w+", subprocess.check_output(script, text=True, timeout=120))
 
+    graph.until(lambda: scores[-1].percent_observed > 35)
     os.killpg(run.pid, signal.SIGINT)
     output, log = run.communicate(timeout=60)
     assert run.returncode == 0 and json.loads(output)["percent_observed"] > 30
@@ -70,8 +88,10 @@ def test_the_demo_runs_all_planners_serves_scripts_and_ctrl_c_leaves_nothing(up,
     assert alive(nodes) == []
 
 
-def test_killing_the_command_ends_its_nodes(up, graph, make_site):
-    run, nodes, _ = up(make_site().path)
+def test_cover_has_an_empty_site_and_killing_the_command_ends_its_nodes(up, graph, make_site):
+    run, nodes, _ = up(make_site(walkers={"count": 0}).path)
+    owners = graph.listen(CameraAssignmentArray, "assignments", LATCHED)
+    graph.until(lambda: owners and {c.owner for c in owners[-1].cameras} == {Owner.COVER})
     run.kill()
     assert graph.until(lambda: not alive(nodes))
 

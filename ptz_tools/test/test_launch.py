@@ -157,3 +157,25 @@ def test_rviz_gets_the_named_layout_and_wall_time_beside_our_simulator(tmp_path,
     launch(*arguments)
     given = (tmp_path / "given").read_text()
     assert "Name: mine" in given and "use_sim_time: false" in given
+
+
+@needs_launch
+def test_launch_replaces_a_hung_driver_with_the_site_that_it_began_with(graph, make_site, tmp_path):
+    site = make_site()
+    arguments = [f"site:={site.path}", f"namespace:={graph.namespace}"]
+    with subprocess.Popen(
+        ["ros2", "launch", LAUNCH / "drivers.launch.py", *arguments],
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        **PIPES,
+    ) as run:
+        try:
+            wait_for_driver(graph)
+            site.path.write_text("cameras: [half an edit")
+            shutil.rmtree(tmp_path)
+            (driver,) = psutil.Process(run.pid).children()
+            driver.suspend()
+            graph.until(lambda: not driver.is_running())
+            wait_for_driver(graph)
+        finally:
+            run.terminate()
+        assert "driver does not answer, and is replaced" in run.communicate()[0]

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
+from ptz_calibrator.calibrator import Calibrator
+from ptz_calibrator.settings import CalibratorSettings
 from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_planner.bringup import bundled_site, nodes_for
-from ptz_planner.calibrator.calibrator import Calibrator
-from ptz_planner.calibrator.settings import CalibratorSettings
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.simulated_detector import SimulatedDetector
 from ptz_sim.world import Scenario, World
@@ -170,6 +170,23 @@ def test_a_lone_camera_learns_no_turn_from_tracks_that_only_it_made(run, pole):
     report = result.calibrator.report(15).cameras["a"]
     assert report.state == "alone" and not any(report.correction.turn)
     assert result.share_observed(3, 15) > 0.85
+
+
+def test_a_lone_camera_that_looks_steeply_down_keeps_its_true_height(make_site):
+    camera = POLE | {"position": [1, 7, 7], "home": {"tilt_deg": -42}}
+    site = make_site(cameras=[camera], walkers={"count": 25})
+    world, calibrator = (
+        Scenario(duration=60.0).world(site),
+        Calibrator(site, CalibratorSettings(own_tracks=True)),
+    )
+    detector, boxes = SimulatedDetector(world), 0
+    for _ in no_tracks(world):
+        calibrator.note_view("a", world.readings["a"], world.time)
+        for picture in detector.look():
+            calibrator.note_boxes(picture)
+            boxes += len(picture.rows)
+        report = calibrator.report(world.time).cameras["a"]
+    assert boxes > 500 and report.correction.shift == (0, 0, 0)
 
 
 def test_the_graph_has_own_tracks_where_nothing_else_makes_any(pole, make_site):

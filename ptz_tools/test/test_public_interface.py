@@ -5,13 +5,17 @@ import doctest
 import importlib
 import inspect
 import pickle
+import pkgutil
 import re
+import runpy
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+
+from ptz_core._parts import is_ours
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs/python.md"
@@ -68,13 +72,13 @@ def test_the_example_for_a_running_network_moves_a_camera(examples, graph, make_
     assert (state.pan, state.focal_mm) == pytest.approx((0.349, 8), abs=0.05)
 
 
-def test_the_page_lists_exactly_what_the_packages_export():
-    rows = re.findall(r"(?m)^\| `(ptz_[\w.]+)` \| (.*) \|$", PAGE.read_text())
-    listed = {package: set(re.findall(r"`(\w+)`", names)) for package, names in rows}
+def test_the_reference_is_up_to_date_and_defines_all_that_the_packages_export():
+    page = (ROOT / "docs/reference.md").read_text()
+    assert page == runpy.run_path(ROOT / "scripts/reference.py")["reference"]()
     exporters = [p for p in SOURCES if p.name == "__init__.py" and "__all__" in p.read_text()]
     packages = [importlib.import_module(module_of(path)) for path in exporters]
-    assert listed == {package.__name__: set(package.__all__) for package in packages}
     for package in packages:
+        assert all(re.search(rf"(?m)^(class |def |){name}\b", page) for name in package.__all__)
         assert not any(inspect.ismodule(getattr(package, name)) for name in package.__all__)
         assert set(package.__all__) <= set(dir(package))
 
@@ -111,10 +115,17 @@ def test_an_old_path_gives_the_very_module_of_the_new_one(table):
     for old, new in importlib.import_module(module_of(table)).MOVED.items():
         old_path, _, old_name = old.partition(":")
         module = importlib.import_module(f"{package}.{old_path}")
-        if old_name:
+        new_path = new if is_ours(str(new)) else f"{package}.{new}"
+        owner, _, member = old_name.partition(".")
+        if member:
+            assert member in vars(getattr(module, owner))
+        elif not isinstance(new, str):
+            assert getattr(module, old_name) == new
+        elif ":" in new:
+            assert getattr(module, old_name) == pkgutil.resolve_name(new_path)
+        elif old_name:
             assert getattr(module, old_name) is getattr(module, new)
         elif new:
-            new_path = new if new.startswith("ptz_") else f"{package}.{new}"
             assert module is importlib.import_module(new_path) and module.__name__ == new_path
 
 

@@ -67,3 +67,17 @@ def test_what_urdf_cannot_hold_is_refused(make_site):
     for cameras, cause in (([], "no cameras"), ([HEAD | {"frame": "head_mount"}], "'head_mount'")):
         with pytest.raises(InputError, match=cause):
             site_urdf(make_site(cameras=cameras))
+
+
+def test_a_zoom_joint_noise_and_pixels_that_are_not_square_reach_gazebo(make_site):
+    zooming = HEAD | {"driver": {"type": "joints", "joints": ["yaw", "pitch", "lens"]}}
+    text = site_urdf(make_site({"sensor_mm": [4.8, 3.6]}, cameras=[zooming]))
+    assert read(text)[0].joint("lens").range == pytest.approx([3.8, 45.6])
+    robot = ElementTree.fromstring(text)
+    system = {each.tag: each.text for each in robot.find("gazebo/plugin[@name='ptz::Zoom']")}
+    assert system == {"joint": "lens", "sensor": "head", "focal_mm": "3.8"}
+    sensor = robot.find("gazebo/sensor[@name='head']")
+    focals = [float(sensor.findtext(f"camera/lens/intrinsics/{key}")) for key in ("fx", "fy")]
+    assert focals == pytest.approx([3.8 * 640 / 4.8, 3.8 * 360 / 3.6])
+    assert float(sensor.findtext("camera/noise/stddev")) > 0
+    assert sensor.findtext("frame_id") == "head_optical_frame" and "gz_frame_id" not in text

@@ -1,6 +1,7 @@
 import http.client
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -48,12 +49,23 @@ def test_when_markers_cease_only_the_lasting_ones_stay(graph, make_site):
     viewer = graph.start(ViewerNode, make_site(), port=0)
     wall, frustum = (
         to_marker(Shape(layer, 0, "lines", np.eye(3)[:2], (1.0, 1.0, 1.0, 1.0), 0.1))
-        for layer in ("site", "frusta")
+        for layer in ("site", "beams")
     )
     frustum.lifetime.sec = 1
     viewer._on_markers(MarkerArray(markers=[wall, frustum]))
-    assert viewer._scene._drawn.keys() == {"/site/0", "/frusta/0"}
+    assert viewer._scene._drawn.keys() == {"/site/0", "/beams/0"}
     graph.until(lambda: viewer._scene._drawn.keys() == {"/site/0"})
+
+
+def test_the_details_are_drawn_only_once_they_are_ticked(graph, make_site):
+    viewer = graph.start(ViewerNode, make_site(), port=0)
+    layers = ("beams", "frusta", "density", "voronoi_cells")
+    shapes = [Shape(layer, 0, "lines", np.eye(3)[:2], (1.0,) * 4, 0.1) for layer in layers]
+    viewer._scene.show(shapes)
+    assert viewer._scene._drawn.keys() == {"/beams/0"}
+    viewer._scene._details["frusta"].value = True
+    viewer._scene.show(shapes)
+    assert viewer._scene._drawn.keys() == {"/beams/0", "/frusta/0"}
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
@@ -91,6 +103,8 @@ def test_chromium_loads_the_view_dispatches_takes_over_and_releases(graph, make_
             page.set_default_timeout(80_000)
             page.goto(address)
             page.get_by_role("cell", name=NAME).first.wait_for()
+            for folder in ("Calibration", "Controls"):
+                page.get_by_text(folder, exact=True).dispatch_event("click")
             page.get_by_text("In the pictures: confirmed 75%; tracks 0.40 s late").wait_for()
             page.get_by_role("cell", name="1.1°, lens -5.0%").wait_for()
             for button, shown in (
@@ -109,5 +123,7 @@ def test_chromium_loads_the_view_dispatches_takes_over_and_releases(graph, make_
         while not visit.done():  # each of its steps has a time-out
             graph.executor.spin_once(timeout_sec=0.02)
         visit.result()
-    owners = [message.cameras[0].owner for message in news]
+    graph.until(lambda: news[-1].cameras[0].owner == Owner.DISPATCH)
+    # The coordinator repeats its assignments now and then.
+    owners = [owner for owner, _ in groupby(message.cameras[0].owner for message in news)]
     assert owners[-3:] == [Owner.DISPATCH, Owner.OPERATOR, Owner.DISPATCH]

@@ -81,8 +81,18 @@ def test_nothing_is_imported_that_humble_or_its_python_lacks():
     assert found == {("process.py", "rclpy.experimental.EventsExecutor")}  # it has a fallback
 
 
+def test_no_module_imports_the_underscore_names_of_another():
+    def is_module(dotted):
+        return ROOT.joinpath(dotted.split(".")[0], *dotted.split(".")).with_suffix(".py").exists()
+
+    paths = [*ROOT.glob("benchmarks/*.py"), *(p for name in PACKAGES for p in sources_of(name))]
+    imported = [(path.name, name) for path in paths for name in modules_imported_by(path)]
+    private = [row for row in imported if re.fullmatch(r"ptz_.*\._[A-Za-z]\w*", row[1])]
+    assert [row for row in private if not is_module(row[1])] == []
+
+
 def test_no_planner_imports_another():
-    planners = {"calibrator", "cover", "dispatch", "follow", "place"}
+    planners = {"cover", "dispatch", "follow", "place"}
     for planner in planners:
         for path in (ROOT / "ptz_planner/ptz_planner" / planner).rglob("*.py"):
             modules = (
@@ -111,6 +121,7 @@ def test_every_node_is_installed_where_ros2_launch_looks(package):
         installed |= set(re.findall(r"(\w+) =", setup["options.entry_points"]["console_scripts"]))
     modules = (ROOT / package / package).glob("nodes/*.py")
     nodes = {path.stem for path in modules if "\ndef main(" in path.read_text()}
+    nodes |= {"calibrator"} if package == "ptz_planner" else set()  # where it was released
     assert nodes - {"monitor"} == installed  # only `ptz up` starts the monitor
 
 

@@ -1,17 +1,25 @@
 """Settings of the tracker."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+from ptz_core.descriptions.detector_quality import DetectorQuality
+from ptz_core.descriptions.ground import LEVEL
+from ptz_core.descriptions.target_class import HEIGHTS, PERSON, WIDTHS, TargetClass
 from ptz_core.settings import Settings, setting
+from ptz_core.sites.site import Site
 
 
 @dataclass(frozen=True)
 class TrackerSettings(Settings):
-    """The tracker node's parameters. Each field's description gives its unit."""
+    """The tracker node's parameters. Each field's description gives its unit.
+
+    They also carry `target`, `ground` and `detector_quality` to the parts that are given no site.
+    """
 
     cameras: tuple[str, ...] = setting((), "Static or PTZ cameras; unset for all the static ones.")
-    person_height: float = setting(1.75, "Height of a target, m.", (0.05, 10))
-    person_width: float = setting(0.45, "Width of a target, m.", (0.02, 10))
+    person_height: float = setting(PERSON.height, "Height of a target, m.", HEIGHTS)
+    person_width: float = setting(PERSON.width, "Width of a target, m.", WIDTHS)
     acceleration_sigma: float = setting(0.7, "Change of velocity in a second, m/s.", (0.01, 100))
     confirm_after: int = setting(3, "Detections before a track is published.", (1, 100))
     coast_for: float = setting(0.6, "Seconds that an unseen track is still published.", (0, 60))
@@ -24,6 +32,23 @@ class TrackerSettings(Settings):
     unseen_wander: float = setting(0.25, "As acceleration_sigma, with PTZ cameras.", (0.01, 100))
     lose_after: float = setting(8.0, "Seconds that a track coasts outside all pictures.", (0, 600))
     statue_after: float = setting(60.0, "As stand_for, for what never walked.", (1, 1e6))
+
+    ground = LEVEL
+    detector_quality = DetectorQuality()
+
+    @cached_property
+    def target(self) -> TargetClass:
+        """The class of target that is tracked."""
+        return PERSON.resized(self.person_height, self.person_width)
+
+    def for_site(self, site: Site) -> "TrackerSettings":
+        """These settings with a site's descriptions. A size that is given overrides the site's."""
+        target = site.with_person(self.person_height, self.person_width).target
+        bound = replace(self, person_height=target.height, person_width=target.width)
+        # They are not fields, since every field is a ROS parameter.
+        vars(bound).update(target=target, ground=site.ground)
+        vars(bound).update(detector_quality=site.detector_quality)
+        return bound
 
 
 @dataclass(frozen=True)

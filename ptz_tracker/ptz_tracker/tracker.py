@@ -14,24 +14,21 @@ from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_core.sites.site import Site
 from ptz_core.tracking.looks import Look
 from ptz_core.tracking.tracks import Track
-from ptz_tracker.detection import Detection
-from ptz_tracker.detectors.base import USE_A_NETWORK
-from ptz_tracker.detectors.boxes import BoxReader
+from ptz_tracker.detectors.base import USE_A_NETWORK, checked_detections
 from ptz_tracker.detectors.registry import make_detector
-from ptz_tracker.flicker_watch import FlickerWatch
-from ptz_tracker.freeze_watch import FreezeWatch
-from ptz_tracker.ground_tracker import GroundTracker, Target
-from ptz_tracker.presence_tracker import PresenceTracker
-from ptz_tracker.ptz_feed import Exposure, PtzFeed, pose_covariance
-from ptz_tracker.scores import ScoreScale
+from ptz_tracker.health.flicker_watch import FlickerWatch
+from ptz_tracker.health.freeze_watch import FreezeWatch
+from ptz_tracker.measurements.box_reader import BoxReader
+from ptz_tracker.measurements.detection import Detection
+from ptz_tracker.measurements.ptz_feed import PtzFeed
+from ptz_tracker.measurements.scores import ScoreScale
 from ptz_tracker.settings import TrackerSettings
-from ptz_tracker.track_boxes import box_of
+from ptz_tracker.tracking.ground_tracker import GroundTracker
+from ptz_tracker.tracking.presence_tracker import PresenceTracker
+from ptz_tracker.tracking.target import Target
+from ptz_tracker.tracking.track_boxes import box_of
 
-# Seconds. With PTZ cameras, tracks are reported this often even if no picture comes.
-_HEARTBEAT = 0.4
-_STEADY = math.radians(1.5)
-# Metres within which a box may be of somebody whom another camera has placed.
-_NEARBY = 3.0
+_HEARTBEAT = 0.4  # seconds; with PTZ cameras, tracks are reported this often even without pictures
 
 
 class Tracker:
@@ -41,8 +38,12 @@ class Tracker:
     frame. For those in `ptz_cameras`, call `note_view` and `note_boxes`, and then `poll`.
     """
 
-    def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
-        self._settings = settings = settings or TrackerSettings()
+    def __init__(
+        self, site: Site, settings: TrackerSettings | None = None, topics_are_drawn: bool = False
+    ) -> None:
+        """`topics_are_drawn` says that sources of type `topic` come from a simulator."""
+        self._drawn_sources = ("sim", "topic") if topics_are_drawn else ("sim",)
+        self._settings = settings = (settings or TrackerSettings()).for_site(site)
         for name in set(settings.cameras) - site.static_cameras.keys() - site.cameras.keys():
             raise InputError(f"no static camera is called {name!r}, and no PTZ camera", site.path)
         names = settings.cameras or site.static_cameras
@@ -51,17 +52,15 @@ class Tracker:
         if not names:
             raise InputError("tracking needs a static camera", site.path, key="static_cameras")
         self.faults = dict.fromkeys(self.cameras, "")  # of each camera's latest frame
-        self._detectors = {
-            name: make_detector(site, camera, settings) for name, camera in self.cameras.items()
-        }
+        self._detectors = {n: make_detector(site, c, settings) for n, c in self.cameras.items()}
         self._readers = {
             name: BoxReader(c.pinhole, settings, ScoreScale(c.detector.given("min_score")))
             for name, c in self.cameras.items()
         }
-        self._ground = GroundTracker(settings)
+        self._ground = GroundTracker(settings)  # of the static cameras alone
         self._corrected = CorrectedSite(site)
         self._feeds = {n: PtzFeed(n, self._corrected, settings) for n in self.ptz_cameras}
-        self._joint = PresenceTracker(site, settings) if self.ptz_cameras else None
+        self._joint = PresenceTracker(site, settings) if self.ptz_cameras else None  # of all
         self._reported = -math.inf
         self._since_report: set[str] = set()
         self._freezes = {name: FreezeWatch() for name in self.cameras}
@@ -73,9 +72,10 @@ class Tracker:
         return self._reported if self._joint else self._ground.time
 
     def warnings(self, camera: str) -> dict[str, str]:
-        """Why a camera's recent tracks are not to be trusted, by subject."""
+        """Reasons to distrust a camera's recent tracks, by subject."""
         if camera in self._feeds:
-            return self._feeds[camera].reader.warnings
+            reader = self._feeds[camera].reader
+            return reader.warnings | ({"boxes": reader.malformed} if reader.malformed else {})
         found = self._readers[camera].warnings
         if detector := self._detectors[camera]:
             found |= detector.warnings
@@ -88,18 +88,19 @@ class Tracker:
     def process(self, camera: str, image: Image, time: float) -> list[Track] | None:
         """Take a camera's BGR image, which arrived at `time`, in seconds.
 
-        Returns the tracks, in the site frame, once every camera has had its turn or one has had a
-        second; otherwise None. The tracks' time is earlier by the source's `delay_s`.
+        Returns the tracks, in the site frame, once every camera has given a picture, or one has
+        given two; otherwise None. The tracks' time is earlier by the source's `delay_s`.
         """
         detector = self._detectors[camera]
         if detector is None:
             raise InputError(f"camera {camera!r} takes outside detections, not images")
         self._check_size(camera, image)
-        if self._is_frozen(camera, image, time):
+        is_drawn = self.cameras[camera].source.type in self._drawn_sources  # they may be exact
+        if not is_drawn and self._freezes[camera].is_frozen(image, time):
             self.faults[camera] = "the picture is frozen"
             return self._update(camera, [], time)
         known = np.reshape([target.position for target in self._ground.published()], (-1, 2))
-        detections = detector.detect(image, time, known)
+        detections = checked_detections(detector, image, time, known)
         self.faults[camera] = detector.fault
         return self._update(camera, detections, time)
 
@@ -143,10 +144,8 @@ class Tracker:
         ready = [(each, name) for name, feed in self._feeds.items() for each in feed.take(now)]
         is_due = abs(now - self._reported) >= _HEARTBEAT
         for exposure, name in sorted(ready, key=lambda pair: pair[0].time):
-            detections = self._with_mount_doubt(name, exposure, self._joint.seen_by_others(name))
-            is_steady = exposure.aim_sigma < _STEADY
             known = set(self._joint.published())
-            self._joint.take_picture(detections, exposure.time, name, exposure.pinhole, is_steady)
+            self._joint.take_picture(exposure.detections, exposure.time, name, exposure.pinhole)
             is_due |= not known.issuperset(self._joint.published())  # a newcomer cannot wait
             is_due |= not self.cameras and self._ends_a_round(name)
         if not is_due:
@@ -173,21 +172,23 @@ class Tracker:
         return ((target, box) for target, box in boxes if box is not None)
 
     def _update(self, camera: str, detections: list[Detection], time: float) -> list[Track] | None:
-        self._ground.update(detections, time - self.cameras[camera].source.delay_s, camera)
+        exposed, pinhole = time - self.cameras[camera].source.delay_s, self.cameras[camera].pinhole
+        if not self._ground.update(detections, exposed, camera):
+            self.faults[camera] = "its clock has jumped, and those of the other cameras have not"
+            return None
         self._flickers[camera].add(t for t in self._ground.targets if t.id and camera in t.sizes)
         if not self._joint:
             return self._ground.tracks() if self._ends_a_round(camera) else None
-        if self.faults[camera] == "" or detections:
-            static = self.cameras[camera]
+        if self.faults[camera] == "" or detections:  # a bad picture is no evidence of absence
             sure = [replace(detection, is_doubtful=False) for detection in detections]
-            self._joint.take_picture(sure, time - static.source.delay_s, camera, static.pinhole)
+            self._joint.take_picture(sure, exposed, camera, pinhole)
         if not self._ends_a_round(camera):
             return None
-        self._reported = time
-        return self._joint.tracks_at(time)
+        self._reported = max(time, self._joint.time)  # a late camera must not set the time back
+        return self._joint.tracks_at(self._reported)
 
     def _ends_a_round(self, camera: str) -> bool:
-        """Whether every camera has now had its turn, or this one a second."""
+        """Whether every camera has given a picture since the last report, or this one two."""
         is_second_turn = camera in self._since_report
         self._since_report.add(camera)
         if self._since_report == (self.cameras or self.ptz_cameras).keys():
@@ -195,24 +196,8 @@ class Tracker:
             return True
         return is_second_turn
 
-    def _with_mount_doubt(self, camera: str, exposure: Exposure, others: Floats) -> list[Detection]:
-        """A camera agrees with itself however its mount is turned, but not with the others."""
-        sigma = self._corrected.uncertainty(camera).aim
-        if not (sigma and len(others)):
-            return exposure.detections
-        detections = []
-        for found in exposure.detections:
-            is_shared = np.hypot(*(others - found.position).T).min() < _NEARBY
-            doubt = is_shared * pose_covariance(exposure.pinhole, found.position, sigma, sigma)
-            detections.append(replace(found, covariance=found.covariance + doubt))
-        return detections
-
     def _check_size(self, camera: str, image: Image) -> None:
         width, height = self.cameras[camera].pixels
         if image.shape[:2] != (height, width):
             given = f"{image.shape[1]}×{image.shape[0]}"
             raise InputError(f"the image is {given}, but the calibration is for {width}×{height}")
-
-    def _is_frozen(self, camera: str, image: Image, time: float) -> bool:
-        is_drawn = self.cameras[camera].source.type == "sim"
-        return not is_drawn and self._freezes[camera].is_frozen(image, time)

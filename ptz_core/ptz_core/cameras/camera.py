@@ -21,9 +21,8 @@ SITE_FRAME = "map"
 
 def ros_name_of(name: str) -> str:
     """The name as a token that ROS accepts: `Süd-Tor 2` becomes `Sud_Tor_2`."""
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
-    )
+    decomposed = unicodedata.normalize("NFKD", name)
+    letters = "".join(c for c in decomposed if not unicodedata.combining(c))
     words = re.findall(r"[A-Za-z0-9]+|[^\W_]", letters)
     token = "_".join(word if word.isascii() else f"u{ord(word):x}" for word in words)
     return token if token[:1].isalpha() else f"camera_{token}".rstrip("_")
@@ -116,9 +115,8 @@ class Camera(Mounted):
     def carried_by(self, position: Floats, rotation: Floats) -> "Camera":
         """This camera in the site frame, given the pose of its platform."""
         rpy = mat2euler(rotation @ self.mount_rotation, "sxyz")
-        return replace(
-            self, position=position + rotation @ self.position, rpy=rpy, frame=SITE_FRAME
-        )
+        in_site = position + rotation @ self.position
+        return replace(self, position=in_site, rpy=rpy, frame=SITE_FRAME)
 
     def pinhole(self, view: View) -> Pinhole:
         """The camera's projection while it has that view."""

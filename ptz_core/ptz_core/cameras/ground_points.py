@@ -9,8 +9,7 @@ from ptz_core.cameras.pinhole import Pinhole, rotation_from_rpy
 from ptz_core.errors import InputError
 from ptz_core.geometry.solids import at_height
 
-# Of the image's width.
-_MAX_ERROR = 0.02
+_MAX_ERROR = 0.02  # of a point in a fit that is accepted, as a share of the image's width
 
 
 def fit_to_ground_points(lens: Pinhole, pixels: Floats, places: Floats, fit_focal: bool) -> Pinhole:
@@ -28,29 +27,26 @@ def fit_to_ground_points(lens: Pinhole, pixels: Floats, places: Floats, fit_foca
     points = at_height(places - middle, 0.0)
 
     def changed(start: Pinhole, by: Floats) -> Pinhole:
+        """`by` is a shift, then roll, pitch and yaw, then the logarithm of a zoom factor."""
         (fx, fy), zoom = start.focal_pixels, np.exp(by[6] * fit_focal)
         rotation = start.rotation @ rotation_from_rpy(*by[3:6])
-        return replace(
-            start,
-            position=start.position + by[:3],
-            rotation=rotation,
-            focal_pixels=(fx * zoom, fy * zoom),
-        )
+        position, focal = start.position + by[:3], (fx * zoom, fy * zoom)
+        return replace(start, position=position, rotation=rotation, focal_pixels=focal)
 
-    def errors(by: Floats, start: Pinhole) -> Floats:
+    def residuals(by: Floats, start: Pinhole) -> Floats:
         # Seen from straight above, height and focal length trade off; the last term settles it.
-        misses = np.nan_to_num(changed(start, by).project(points) - pixels, nan=1e4)
-        return np.append(misses, 0.01 * by[6])
+        errors = np.nan_to_num(changed(start, by).project(points) - pixels, nan=1e4)
+        return np.append(errors, 0.01 * by[6])
 
     fits = []
     for zoom in (0.7, 1.5, 3.0) if fit_focal else (1.0,):
         start = _from_homography(changed(lens, np.array([0] * 6 + [np.log(zoom)])), pixels, points)
-        fit = least_squares(errors, np.zeros(7), args=(start,))
+        fit = least_squares(residuals, np.zeros(7), args=(start,))
         fits.append((fit.cost, changed(start, fit.x)))
     best = min(fits, key=lambda fit: fit[0])[1]
-    misses = np.nan_to_num(np.linalg.norm(best.project(points) - pixels, axis=1), nan=1e4)
-    if misses.max() > _MAX_ERROR * lens.pixels[0]:
-        cause = f"no camera fits: point {misses.argmax()} is off by {misses.max():.0f} pixels"
+    errors = np.nan_to_num(np.linalg.norm(best.project(points) - pixels, axis=1), nan=1e4)
+    if errors.max() > _MAX_ERROR * lens.pixels[0]:
+        cause = f"no camera fits: point {errors.argmax()} is off by {errors.max():.0f} pixels"
         raise InputError(f"{cause}. Is a pixel above the horizon, or are two points swapped?")
     if best.position[2] <= 0:
         raise InputError(
@@ -66,14 +62,13 @@ def _from_homography(lens: Pinhole, pixels: Floats, points: Floats) -> Pinhole:
     scale = np.abs(points).max() or 1.0
     plane = np.column_stack([points[:, :2] / scale, np.ones(len(points))])
     crosses = np.cross(rays[:, None], np.eye(3))
-    _, strengths, basis = np.linalg.svd(np.einsum("nij,nk->nijk", crosses, plane).reshape(-1, 9))
+    equations = np.einsum("nij,nk->nijk", crosses, plane).reshape(-1, 9)
+    _, singular_values, basis = np.linalg.svd(equations)
     homography = basis[-1].reshape(3, 3)
-    if strengths[7] < 1e-4 * strengths[0] or np.linalg.cond(homography) > 1e5:
+    if singular_values[7] < 1e-4 * singular_values[0] or np.linalg.cond(homography) > 1e5:
         raise InputError("they do not fix the camera: use four with no three in a line")
-    homography *= (
-        np.sign((plane @ homography.T * rays).sum())
-        / np.linalg.norm(homography[:, :2], axis=0).mean()
-    )
+    sign = np.sign((plane @ homography.T * rays).sum())  # puts the points in front of the camera
+    homography *= sign / np.linalg.norm(homography[:, :2], axis=0).mean()
     x, y, shift = homography.T
     u, _, v = np.linalg.svd(np.column_stack([x, y, np.cross(x, y)]))
     return replace(lens, position=-(u @ v).T @ shift * scale, rotation=(u @ v).T)

@@ -30,7 +30,7 @@ class Distortion:
         straight, bent = self._table
         plane = self._tilted(plane, -1)
         result = np.zeros_like(plane)
-        for _ in range(8):
+        for _ in range(8):  # a fixed-point iteration for the small tangential part
             radial = plane - self._tangential(result)
             radius = np.maximum(np.linalg.norm(radial, axis=-1, keepdims=True), 1e-12)
             result = radial * np.interp(radius, bent, straight, right=np.nan) / radius
@@ -38,7 +38,7 @@ class Distortion:
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
-        straight = np.tan(np.linspace(0, 1.5, 6000))
+        straight = np.tan(np.linspace(0, 1.5, 6000))  # rays up to 86° from the axis
         bent = straight * self._scale(straight)
         usable = int(np.append(np.diff(bent) > 0, False).argmin()) + 1
         return straight[:usable], bent[:usable]

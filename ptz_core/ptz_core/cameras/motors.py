@@ -17,7 +17,7 @@ class SimulatedCamera:
         self.slack = (0.0, 0.0)  # by which backlash keeps the real pan and tilt from `view`
         self._time = time
         self._goal = view
-        self._velocity = (0.0, 0.0, 0.0)
+        self._velocity: tuple[float, ...] = (0.0, 0.0, 0.0)
         self._waiting: deque[tuple[float, View | None, bool]] = deque()
         self._is_spinning = False
 
@@ -35,11 +35,8 @@ class SimulatedCamera:
             self._move_until(due)
             self._is_spinning = is_velocity
             if goal and is_velocity:
-                pan, tilt, zoom = (
-                    min(max(v, -a.speed), a.speed)
-                    for v, a in zip(goal, self.model.axes, strict=True)
-                )
-                self._velocity = pan, tilt, zoom
+                rates = zip(goal, self.model.axes, strict=True)
+                self._velocity = tuple(min(max(v, -axis.speed), axis.speed) for v, axis in rates)
             else:
                 self._goal = self._within_limits(self._resting_view() if goal is None else goal)
         self._move_until(time)
@@ -54,14 +51,10 @@ class SimulatedCamera:
     def _move_until(self, time: float) -> None:
         seconds, self._time = time - self._time, max(time, self._time)
         if self._is_spinning and seconds > 0:
-            pan, tilt, zoom = (
-                at + v * seconds for at, v in zip(self.view, self._velocity, strict=True)
-            )
-            pan = (
-                pan
-                if self.model.pan_wraps
-                else min(max(pan, self.model.pan.low), self.model.pan.high)
-            )
+            rates = zip(self.view, self._velocity, strict=True)
+            pan, tilt, zoom = (at + rate * seconds for at, rate in rates)
+            if not self.model.pan_wraps:  # `clamp` alone might take it round to the other stop
+                pan = min(max(pan, self.model.pan.low), self.model.pan.high)
             before = self.view
             self.view = self._within_limits(View(pan, tilt, zoom))
             self._note_turn(*self.model.travel(before, self.view)[:2].tolist())

@@ -8,9 +8,11 @@ from transforms3d.euler import euler2mat
 
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.lens import Distortion
+from ptz_core.descriptions.ground import LEVEL
 
 # REP 103: a body has x forward and z up; its optical frame has z forward and y down.
 OPTICAL_AXES = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
+OPTICAL_RPY = (-math.pi / 2, 0.0, -math.pi / 2)  # the same rotation
 
 
 def rotation_from_rpy(roll: float, pitch: float, yaw: float) -> Floats:
@@ -74,10 +76,8 @@ class Pinhole:
         return np.asarray((local / np.linalg.norm(local, axis=-1, keepdims=True)) @ self.rotation.T)
 
     def on_plane(self, pixels: Floats, height: float = 0.0) -> Floats:
-        """x and y where the pixels' rays reach that height; NaN above the horizon."""
-        rays, drop = self.rays(pixels), height - self.position[2]
-        slopes = np.where(rays[..., 2:] * drop > 1e-6, rays[..., 2:], np.nan)
-        return np.asarray(self.position[:2] + rays[..., :2] * drop / slopes)
+        """x and y where the pixels' rays reach that z; NaN above the horizon."""
+        return LEVEL.meet(self.position, self.rays(pixels), height)
 
     def resized(self, pixels: tuple[int, int]) -> "Pinhole":
         """The same camera, for its picture scaled to that width and height."""

@@ -6,12 +6,12 @@ import numpy as np
 
 from ptz_core.arrays import Floats
 from ptz_core.cameras.model import View
+from ptz_core.geometry.poses import IDENTITY
 
 _CAPACITY = 1024
-# Readings closer together than this replace each other, so that the history stays long enough.
+# Seconds. Readings closer together replace each other, so that the history stays long enough.
 _SPACING = 0.03
-_CLOCK_RESET = 1.0
-_STANDING = np.zeros(3), np.eye(3)
+_CLOCK_RESET = 1.0  # seconds; a longer step back is a new clock, and empties the history
 _READING = np.dtype(
     [
         ("time", float),
@@ -54,7 +54,7 @@ class PoseHistory:
         if self._count == _CAPACITY:
             self._count //= 2
             readings[: self._count] = readings[self._count :]
-        position, rotation = platform or _STANDING
+        position, rotation = platform or IDENTITY
         readings[self._count] = time, (pan, tilt, focal), position, rotation.ravel()
         self._count += 1
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from ptz_core._parts import PartTable
+
 
 class Protocol(NamedTuple):
     """What must be known of a protocol without importing it, as when a site file is loaded."""
@@ -13,22 +15,39 @@ class Protocol(NamedTuple):
     counts_degrees: bool = False  # its positions are always in degrees
     is_stabilized: bool = False  # its tilt counts from the horizon, however its platform leans
     has_link: bool = True  # it is reached at a `host` or a `device`
+    usual_ports: tuple[int, ...] = (80, 443)  # those that it takes when a site names none
 
 
 _PACKAGE = "ptz_driver.protocols"
 # By a site's `driver.type`. A bare `module:Class` takes the defaults above.
-PROTOCOLS: dict[str, Protocol | str] = {
-    "onvif": f"{_PACKAGE}.onvif:Onvif",
-    "vapix": f"{_PACKAGE}.vapix:Vapix",
-    "visca": Protocol(f"{_PACKAGE}.visca:Visca", "address", 7, angle_unit_key="steps_per_degree"),
-    "pelco-d": Protocol(f"{_PACKAGE}.pelco_d:PelcoD", "address", counts_degrees=True),
-    "mavlink": Protocol(f"{_PACKAGE}.mavlink:Mavlink", counts_degrees=True, is_stabilized=True),
-    "virtual": Protocol(f"{_PACKAGE}.virtual:Virtual", counts_degrees=True, has_link=False),
-}
+PROTOCOLS = PartTable[Protocol | str](
+    "ptz.protocols",
+    {
+        "onvif": f"{_PACKAGE}.onvif:Onvif",
+        "vapix": f"{_PACKAGE}.vapix:Vapix",
+        "visca": Protocol(
+            f"{_PACKAGE}.visca:Visca",
+            "address",
+            7,
+            angle_unit_key="steps_per_degree",
+            usual_ports=(52381, 5678),
+        ),
+        "pelco-d": Protocol(
+            f"{_PACKAGE}.pelco_d:PelcoD", "address", counts_degrees=True, usual_ports=(4001,)
+        ),
+        "mavlink": Protocol(
+            f"{_PACKAGE}.mavlink:Mavlink",
+            counts_degrees=True,
+            is_stabilized=True,
+            usual_ports=(14550, 14540, 5760),
+        ),
+        "virtual": Protocol(f"{_PACKAGE}.virtual:Virtual", counts_degrees=True, has_link=False),
+    },
+)
 # The other values of `driver.type`. These cameras are reached over ROS topics, not by a protocol.
 TOPIC_DRIVERS = ("sim", "joints")
 
-# A `fault` that starts so is worth a look, but the camera can still be used.
+# A `fault` with this prefix is worth a look, but the camera can still be used.
 NOTE = "note: "
 
 
@@ -39,5 +58,5 @@ def is_disabling(fault: str) -> bool:
 
 def protocol_of(driver_type: str) -> Protocol:
     """The row of `PROTOCOLS` for a `driver.type`. A type that has none gets the defaults."""
-    row = PROTOCOLS.get(driver_type, "")
+    row = "" if driver_type in TOPIC_DRIVERS else PROTOCOLS.get(driver_type, "")
     return Protocol(row) if isinstance(row, str) else row

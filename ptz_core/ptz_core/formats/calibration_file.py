@@ -6,22 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
+from ptz_core._cautions import caution
 from ptz_core.arrays import Floats
 from ptz_core.cameras.ground_points import fit_to_ground_points
 from ptz_core.cameras.lens import Distortion
 from ptz_core.cameras.pinhole import OPTICAL_AXES, Pinhole, rotation_from_rpy
-from ptz_core.cautions import _caution
 from ptz_core.errors import InputError
+from ptz_core.formats._lens_file import holds_lens, lens_document, read_lens_file, xml_root
 from ptz_core.formats.files import read_text
-from ptz_core.formats.lens_file import _holds_lens, _lens_document, _read_lens, _xml_root
 from ptz_core.formats.validation import validate
 from ptz_core.formats.yaml_document import MAX_MEGABYTES, Key, YamlDocument
 from ptz_core.sites.schema import CalibrationSection, Triple
 
 _NOWHERE = np.full(3, np.nan)
 _POSE_KEYS = ("position", "rpy_deg", "ground_points", "pixels")
-_LIKELY_HEIGHTS = (0.1, 150.0)
-_LIKELY_ANGLES, _USUAL_ANGLE = (1.0, 150.0), 80
+_LIKELY_HEIGHTS = (0.1, 150.0)  # metres
+_LIKELY_ANGLES, _USUAL_ANGLE = (1.0, 150.0), 80  # of view, in degrees
 
 
 class _PosedCalibration(CalibrationSection):
@@ -36,32 +36,27 @@ def read_calibration(path: str | Path) -> Pinhole:
     those keys it may hold a lens as ROS, OpenCV or Kalibr writes it.
     """
     path = Path(path)
-    if _is_tsai(path):
-        return _questioned(_read_tsai(path), path)
-    document = _lens_document(path)
-    lens = None
-    if _holds_lens(document):
-        ours = {key: value for key, value in document.data.items() if key in _POSE_KEYS}
-        whole, document.data = document.data, ours
-        spec = validate(document, _PosedCalibration)
-        document.data = whole
-        lens = _read_lens(document, spec.pixels)
-    else:
-        spec = validate(document, _PosedCalibration)
-    return _questioned(build_pinhole(document, (), spec, spec.position, spec.rpy_deg, lens), path)
-
-
-def _questioned(pinhole: Pinhole, path: Path) -> Pinhole:
+    pinhole = _read_tsai(path) if _is_tsai(path) else _read_posed(lens_document(path))
     height = pinhole.position[2]
     if not _LIKELY_HEIGHTS[0] <= height <= _LIKELY_HEIGHTS[1]:
         cause = f"the camera is {height:,.2f} m above the floor; lengths are in metres, with z up"
-        _caution(cause, path)
+        caution(cause, path)
     return pinhole
+
+
+def _read_posed(document: YamlDocument) -> Pinhole:
+    whole, has_lens = document.data, holds_lens(document)
+    if has_lens:  # the schema would refuse the lens's keys
+        document.data = {key: value for key, value in whole.items() if key in _POSE_KEYS}
+    spec = validate(document, _PosedCalibration)
+    document.data = whole
+    lens = read_lens_file(document, spec.pixels) if has_lens else None
+    return build_pinhole(document, (), spec, spec.position, spec.rpy_deg, lens)
 
 
 def read_lens(path: Path, pixels: tuple[int, int] | None = None) -> Pinhole:
     """Read the lens in any calibration file. `pixels` is its size, if the file gives none."""
-    return _read_tsai(path) if _is_tsai(path) else _read_lens(_lens_document(path), pixels)
+    return _read_tsai(path) if _is_tsai(path) else read_lens_file(lens_document(path), pixels)
 
 
 def build_pinhole(
@@ -99,9 +94,8 @@ def build_pinhole(
     if not (lens or spec.pixels):
         raise document.error((*key, "ground_points"), "need the image size in `pixels`")
     pairs = np.array([[point.pixel, point.position] for point in spec.ground_points], float)
-    return _fitted(
-        document, (*key, "ground_points"), pinhole, pairs, not (lens or spec.horizontal_fov_deg)
-    )
+    fit_focal = not (lens or spec.horizontal_fov_deg)
+    return _fitted(document, (*key, "ground_points"), pinhole, pairs, fit_focal)
 
 
 def _fitted(
@@ -134,7 +128,7 @@ def _is_tsai(path: Path) -> bool:
 
 
 def _read_tsai(path: Path) -> Pinhole:
-    elements = {e.tag.rpartition("}")[2].lower(): e for e in _xml_root(path).iter()}
+    elements = {e.tag.rpartition("}")[2].lower(): e for e in xml_root(path).iter()}
 
     def numbers(tag: str, names: str, least: float = -1e9) -> list[float]:
         given = {k.lower(): v for k, v in elements[tag].items()} if tag in elements else {}
@@ -160,12 +154,5 @@ def _read_tsai(path: Path) -> Pinhole:
     bent = np.linspace(0.01, 1, 50) * math.hypot(width * dpx, height * dpy) * 0.65 / focal
     straight = bent * (1 + kappa * (bent * focal) ** 2)
     k1, k2, k3 = np.linalg.lstsq(straight[:, None] ** [2, 4, 6], bent / straight - 1, rcond=None)[0]
-    focals = (focal * stretch / dpx, focal / dpy)
-    return Pinhole(
-        position,
-        rotation,
-        (int(width), int(height)),
-        focals,
-        (cx, cy),
-        Distortion((k1, k2, 0, 0, k3)),
-    )
+    pixels, focals = (int(width), int(height)), (focal * stretch / dpx, focal / dpy)
+    return Pinhole(position, rotation, pixels, focals, (cx, cy), Distortion((k1, k2, 0, 0, k3)))

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ptz_core.errors import InputError
+from ptz_core.formats._run_files import recall, remember
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -22,7 +23,12 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_bytes(path: Path, max_megabytes: int) -> bytes:
-    """The whole file. Raises `InputError` if it cannot be read or is over the limit."""
+    """The whole file. Raises `InputError` if it cannot be read or is over the limit.
+
+    In a node, the site and the files that it names are as they were when the run began.
+    """
+    if (kept := recall(path)) is not None:
+        return kept
     limit = max_megabytes * 2**20
     try:
         with path.open("rb") as stream:
@@ -31,13 +37,14 @@ def read_bytes(path: Path, max_megabytes: int) -> bytes:
         raise InputError(f"cannot be read: {_reason(error)}", path) from None
     if len(content) > limit:
         raise InputError(f"is larger than the limit of {max_megabytes} MB", path)
+    remember(path, content)
     return content
 
 
 def read_text(path: Path, max_megabytes: int) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with every line end as a line feed."""
     content = read_bytes(path, max_megabytes)
-    encoding = _encoding_of(content)
+    encoding = encoding_of(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -49,7 +56,8 @@ def read_text(path: Path, max_megabytes: int) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
-def _encoding_of(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
+    """The encoding of a text file, by its byte order mark or its content."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding

@@ -22,8 +22,8 @@ from ptz_core.formats.yaml_document import YamlDocument
 MAX_CELLS = 50_000_000
 MAX_RUNS = 200_000
 
-_UNKNOWN_SHADE = 205  # as every map saver of ROS writes it
-_PICTURES = (
+UNKNOWN_SHADE = 205  # as every map saver of ROS writes it
+PICTURES = (
     ".png",
     ".pgm",
     ".jpg",
@@ -37,8 +37,8 @@ _PICTURES = (
     ".webp",
 )
 _PICTURE_FORMATS = ("PNG", "PPM", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "TGA")
-_NOT_MAP_FILES = dict.fromkeys(
-    _PICTURES,
+NOT_MAP_FILES = dict.fromkeys(
+    PICTURES,
     "is a picture, which needs a map YAML with `image` and `resolution`; `ptz init` writes one",
 ) | dict.fromkeys(
     (".posegraph", ".data", ".pbstream", ".db"),
@@ -60,25 +60,22 @@ class MapFile(BaseModel):
 
 def read_floor_map(path: Path) -> BaseGeometry:
     """The free cells of the map that this YAML file describes, as polygons in metres."""
-    if kind := _NOT_MAP_FILES.get(path.suffix.lower()):
+    if kind := NOT_MAP_FILES.get(path.suffix.lower()):
         raise InputError(kind, path)
     document = YamlDocument(path)
-    _mend(document)
+    _accept_savers_quirks(document)
     spec = validate(document, MapFile)
     if spec.free_thresh > spec.occupied_thresh:
         raise document.error(("free_thresh",), "is above occupied_thresh")
     try:
         free = _free_cells(_image_path(document, spec.image), spec)
+        return outline_of(free, spec.resolution, spec.origin)
     except InputError as error:
         raise document.error(("image",), str(error)) from None
 
-    try:
-        return _outline_of(free, spec.resolution, spec.origin)
-    except InputError as error:
-        raise document.error(("image",), error.cause) from None
 
-
-def _outline_of(free: Bools, cell: float, origin: tuple[float, float, float]) -> BaseGeometry:
+def outline_of(free: Bools, cell: float, origin: tuple[float, float, float]) -> BaseGeometry:
+    """The free cells as polygons. `origin` is x, y and yaw of the lower left corner."""
     # The image's first row is the top of the map.
     rows, columns = np.nonzero(np.diff(free[::-1], axis=1, prepend=False, append=False))
     if not len(rows):
@@ -92,8 +89,8 @@ def _outline_of(free: Bools, cell: float, origin: tuple[float, float, float]) ->
     return affinity.affine_transform(cells, [cos, -sin, sin, cos, x, y])
 
 
-def _mend(document: YamlDocument) -> None:
-    """What map savers write and the schema would refuse."""
+def _accept_savers_quirks(document: YamlDocument) -> None:
+    """Rewrite what map savers write and the schema would refuse."""
     data = document.data
     if isinstance(data.get("mode"), str):
         data["mode"] = data["mode"].lower()
@@ -112,7 +109,7 @@ def _image_path(document: YamlDocument, given: str) -> Path:
     if os.path.exists(stated):  # noqa: PTH110  (`Path.exists` raises for a name that is too long)
         return stated
     name = PureWindowsPath(given).name.lower()
-    beside = sorted(file for file in folder.iterdir() if file.name.lower() == name)
+    beside = sorted(file for file in folder.glob("*") if file.name.lower() == name)
     if len(beside) != 1:
         return stated
     cause = (
@@ -122,7 +119,7 @@ def _image_path(document: YamlDocument, given: str) -> Path:
     return beside[0]
 
 
-def _open_picture(path: Path) -> Image.Image:
+def open_picture(path: Path) -> Image.Image:
     """The decoded picture. Raises `InputError` if it is damaged or too large."""
     content = read_bytes(path, max_megabytes=200)
     try:
@@ -137,7 +134,7 @@ def _open_picture(path: Path) -> Image.Image:
     return image
 
 
-def _shades_of(image: Image.Image) -> tuple[Floats, Floats]:
+def shades_of(image: Image.Image) -> tuple[Floats, Floats]:
     """Lightness and opacity, each from 0 to 255."""
     if image.mode.startswith("I"):  # 16 bits, which converting would clip
         return np.asarray(image) / 257, np.array(255.0)
@@ -146,14 +143,14 @@ def _shades_of(image: Image.Image) -> tuple[Floats, Floats]:
 
 
 def _free_cells(path: Path, spec: MapFile) -> Bools:
-    shade, opacity = _shades_of(_open_picture(path))
+    shade, opacity = shades_of(open_picture(path))
     if spec.mode == "raw":
         return np.asarray(shade / 100 < spec.free_thresh)
     occupancy = shade / 255 if spec.negate else 1 - shade / 255
     free = np.asarray((occupancy < spec.free_thresh) & (opacity == 255))
-    if spec.mode != "trinary" or spec.negate or spec.free_thresh <= 1 - _UNKNOWN_SHADE / 255:
+    if spec.mode != "trinary" or spec.negate or spec.free_thresh <= 1 - UNKNOWN_SHADE / 255:
         return free
     # Nav2's saver writes `free_thresh: 0.25`, by which its own grey for unknown would be free.
     # The margin is for pictures that have been through JPEG or an editor.
-    known = free & (np.abs(shade - _UNKNOWN_SHADE) > 15)
+    known = free & (np.abs(shade - UNKNOWN_SHADE) > 15)
     return known if known.any() else free

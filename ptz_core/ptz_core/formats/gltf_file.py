@@ -9,8 +9,8 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from ptz_core._cautions import caution
 from ptz_core.arrays import Floats
-from ptz_core.cautions import _caution
 from ptz_core.errors import InputError, MissingDependency
 from ptz_core.formats.files import read_bytes, read_text
 
@@ -20,12 +20,12 @@ _REFUSED = {
     "KHR_meshopt_compression": "meshopt compression",
     "EXT_mesh_gpu_instancing": "GPU instancing",
 }
-_ONLY_LOOKS = re.compile(r"material|texture|light|quantization")
-_STRIP, _FAN = 5, 6
+_ONLY_APPEARANCE = re.compile(r"material|texture|light|quantization")
+_STRIP, _FAN = 5, 6  # glTF's codes for a primitive's `mode`
 _MAX_NODES = 20_000
 
 
-def _gltf_triangles(path: Path, max_megabytes: int, max_triangles: int) -> Floats:
+def gltf_triangles(path: Path, max_megabytes: int, max_triangles: int) -> Floats:
     """With z up. The format itself has y up."""
     try:
         import trimesh
@@ -75,12 +75,11 @@ def _check_features(header: dict[str, Any], path: Path) -> None:
     if not str(header["asset"]["version"]).startswith("2"):
         raise InputError("is not glTF 2.0; export it again in that version", path)
     primitives = [each for mesh in header.get("meshes", []) for each in mesh["primitives"]]
-    used = {
-        name for each in primitives + header.get("nodes", []) for name in each.get("extensions", {})
-    }
+    nodes = header.get("nodes", [])
+    used = {name for each in primitives + nodes for name in each.get("extensions", {})}
     required = set(header.get("extensionsRequired", []))
     for name in sorted(required | (used & _REFUSED.keys())):
-        if not _ONLY_LOOKS.search(name):
+        if not _ONLY_APPEARANCE.search(name):
             raise refuse(_REFUSED.get(name, f"the extension {name[:60]!r}"))
     for primitive in primitives:
         if primitive.get("mode") == _FAN:
@@ -92,8 +91,8 @@ def _check_features(header: dict[str, Any], path: Path) -> None:
                 raise refuse("sparse accessors")
     if any(each.get("count", 0) > 10**7 for each in header.get("accessors", [])):
         raise InputError("has an accessor with more than the limit of 10,000,000 values", path)
-    if any("skin" in node for node in header.get("nodes", [])):
-        _caution("its skeleton is left out, so the mesh stands as it was modelled", path)
+    if any("skin" in node for node in nodes):
+        caution("its skeleton is left out, so the mesh stands as it was modelled", path)
 
 
 def _check_nodes(header: dict[str, Any], path: Path, max_triangles: int) -> None:
@@ -110,11 +109,10 @@ def _check_nodes(header: dict[str, Any], path: Path, max_triangles: int) -> None
         waiting += nodes[index].get("children", [])
         mesh = header["meshes"][nodes[index]["mesh"]] if "mesh" in nodes[index] else {}
         for primitive in mesh.get("primitives", []):
-            corners = header["accessors"][
-                primitive.get("indices", primitive["attributes"]["POSITION"])
-            ]
-            count += corners["count"] // (1 if primitive.get("mode") == _STRIP else 3)
+            corners = primitive.get("indices", primitive["attributes"]["POSITION"])
+            per_triangle = 1 if primitive.get("mode") == _STRIP else 3
+            count += header["accessors"][corners]["count"] // per_triangle
     if count > max_triangles:
         raise InputError(f"has more than the limit of {max_triangles:,} triangles", path)
     if any("mesh" in node for index, node in enumerate(nodes) if index not in seen):
-        _caution("only its default scene is read, and other meshes are left out", path)
+        caution("only its default scene is read, and other meshes are left out", path)

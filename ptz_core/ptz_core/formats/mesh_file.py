@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ptz_core._cautions import caution
 from ptz_core.arrays import Floats
-from ptz_core.cautions import _caution
 from ptz_core.errors import InputError
+from ptz_core.formats._obj_file import obj_triangles, vertex
 from ptz_core.formats.files import read_bytes, read_text
-from ptz_core.formats.gltf_file import _gltf_triangles
-from ptz_core.formats.obj_file import _obj_triangles, _vertex
+from ptz_core.formats.gltf_file import gltf_triangles
 from ptz_core.geometry.surface_samples import area_vectors
 
 MAX_MEGABYTES = 100
@@ -22,7 +22,7 @@ _STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour
 
 def read_mesh(path: Path) -> Floats:
     """Triangles (n, 3, 3) with z up, counter-clockwise seen from outside."""
-    from ptz_core.geometry.winding import _facing_outward  # loads SciPy
+    from ptz_core.geometry._winding import facing_outward  # loads SciPy
 
     kind = path.suffix.lower().lstrip(".")
     if kind not in _KINDS:
@@ -30,9 +30,9 @@ def read_mesh(path: Path) -> Floats:
     if kind == "stl":
         triangles = _stl_triangles(path)
     elif kind == "obj":
-        triangles = _obj_triangles(read_text(path, MAX_MEGABYTES), path, MAX_TRIANGLES)
+        triangles = obj_triangles(read_text(path, MAX_MEGABYTES), path, MAX_TRIANGLES)
     else:
-        triangles = _gltf_triangles(path, MAX_MEGABYTES, MAX_TRIANGLES)
+        triangles = gltf_triangles(path, MAX_MEGABYTES, MAX_TRIANGLES)
 
     if not len(triangles):
         raise InputError("holds no triangles", path)
@@ -42,9 +42,9 @@ def read_mesh(path: Path) -> Floats:
         raise InputError("has a vertex that is not a finite number below 1e9", path)
     if not area_vectors(triangles).any():
         raise InputError("has no surface: every triangle is flat to a line", path)
-    triangles, looks_inward = _facing_outward(triangles)
+    triangles, looks_inward = facing_outward(triangles)
     if looks_inward:
-        _caution("its faces look inward; if its outside is to be seen, flip its normals", path)
+        caution("its faces look inward; if its outside is to be seen, flip its normals", path)
     return triangles
 
 
@@ -59,7 +59,7 @@ def _stl_triangles(path: Path) -> Floats:
     if not (0 <= stated <= room and (stated or not spare)):
         raise InputError("is cut short or not an STL mesh", path)
     if stated and room > stated + 1 and not spare and any(content[-_STL_FACE.itemsize :]):
-        _caution(f"its header counts {stated:,} of {room:,} triangles; the rest are left out", path)
+        caution(f"its header counts {stated:,} of {room:,} triangles; the rest are left out", path)
     with np.errstate(invalid="ignore"):
         return np.frombuffer(content, _STL_FACE, stated or room, 84)["corners"].astype(float)
 
@@ -74,7 +74,7 @@ def _text_stl_triangles(path: Path) -> Floats:
             continue  # the rest is a name
         for place, word in enumerate(words):
             if word == "vertex":
-                corners.append(_vertex(words[place + 1 : place + 4], path, line))
+                corners.append(vertex(words[place + 1 : place + 4], path, line))
                 in_facet += 1
             elif word == "endloop":
                 if in_facet != 3:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ptz_core.errors import InputError
+from ptz_core.formats._run_files import part_of_the_run
 from ptz_core.formats.files import atomic_output, read_text
 
 FORMAT = 1
@@ -32,21 +33,29 @@ def save_state(path: Path, content: dict[str, Any]) -> None:
         raise InputError(f"cannot be written: {error.strerror}", path) from None
 
 
+def has_state(path: Path) -> bool:
+    """Whether there is such a file. Unlike `Path.exists`, a failing disk makes it say no."""
+    return os.path.exists(path)  # noqa: PTH110
+
+
 def restore_state(path: Path, restore: Callable[[dict[str, Any]], None]) -> None:
     """Pass the file's content to `restore`, if there is a file.
 
     An unusable one is set aside, never overwritten, and `InputError` says so.
     """
-    if not path.exists():
+    if not has_state(path):
         return
     try:
-        content = json.loads(read_text(path, MAX_MEGABYTES))
+        with part_of_the_run(False):  # a node that starts again needs the newest
+            content = json.loads(read_text(path, MAX_MEGABYTES))
         if content["format"] != FORMAT:
             raise InputError(f"has format {content['format']}, not {FORMAT}")
         restore(content)
     except (InputError, ValueError, LookupError, TypeError, RecursionError) as error:
         cause = error.cause if isinstance(error, InputError) else "is damaged"
-        kept = path.rename(path.with_name(f"{path.name}.{time.time_ns()}.kept"))
-        raise InputError(
-            f"{cause}; it is kept as {kept.name}, and this starts afresh", path
-        ) from None
+        try:
+            kept = path.rename(path.with_name(f"{path.name}.{time.time_ns()}.kept"))
+            cause += f"; it is kept as {kept.name}, and this starts afresh"
+        except OSError as refusal:
+            cause += f", and cannot be set aside: {refusal.strerror}; this starts afresh"
+        raise InputError(cause, path) from None

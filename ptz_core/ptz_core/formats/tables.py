@@ -19,11 +19,13 @@ _COMMENT = re.compile(r"^\s*(?!#(N/A|[A-Z/0]+[!?]))[#%]+")
 Row = tuple[int, list[str]]
 
 
-class _Line(NamedTuple):
+class Line(NamedTuple):
+    """One line of a table, split into cells."""
+
     number: int
     cells: list[str]
     is_comment: bool
-    is_spaced: bool  # only spaces part its cells
+    is_spaced: bool  # only spaces separate its cells
 
 
 def table_rows(
@@ -34,7 +36,7 @@ def table_rows(
     A comment above the numbers counts as a row if `is_header` accepts it.
     """
     has_table_begun = False
-    for row in _table_lines(path):
+    for row in table_lines(path):
         # NumPy and MATLAB write the header as a comment.
         if row.is_comment and (has_table_begun or not is_header(row.cells)):
             continue
@@ -42,28 +44,27 @@ def table_rows(
         yield row.number, row.cells
 
 
-def _table_lines(path: Path) -> Iterator[_Line]:
+def table_lines(path: Path) -> Iterator[Line]:
+    """The lines of a table that hold anything."""
     for number, text in enumerate(read_text(path, MAX_MEGABYTES).split("\n"), start=1):
         if len(text) > MAX_LINE_LENGTH:
             raise InputError(f"is longer than {MAX_LINE_LENGTH} characters", path, number)
         content = _COMMENT.sub("", text).rstrip().lstrip(" ")
         separator = _separator_of(content)
         if cells := _split(content, separator):
-            yield _Line(number, cells, bool(_COMMENT.match(text)), separator is None)
+            yield Line(number, cells, bool(_COMMENT.match(text)), separator is None)
 
 
 def _separator_of(text: str) -> str | None:
     """None for spaces. With any other separator than itself, a comma is a decimal comma."""
-    separator = next((mark for mark in ";\t|" if mark in text), None)
-    if separator is None and "," not in text:
-        return None
+    separator = next((mark for mark in ";\t|," if mark in text), None)
+    if separator not in (",", "\t"):
+        return separator
     words = text.split()
     is_all_numbers = len(words) > 3 and all(as_number(word) is not None for word in words)
-    if separator is None:
-        return None if is_all_numbers else ","
-    # Columns may be lined up with tabs and spaces.
-    is_lined_up = is_all_numbers and len(words) == 4
-    return None if separator == "\t" and is_lined_up else separator
+    # The commas are then decimal commas, or four columns are lined up with tabs and spaces.
+    is_spaced = is_all_numbers and (separator == "," or len(words) == 4)
+    return None if is_spaced else separator
 
 
 def _split(text: str, separator: str | None) -> list[str]:
@@ -78,10 +79,9 @@ def _split(text: str, separator: str | None) -> list[str]:
 
 def as_number(cell: str) -> float | None:
     """The cell's value, or None if it is no number. A decimal comma is accepted."""
+    text = unicodedata.normalize("NFKC", cell).replace(",", ".").replace("\N{MINUS SIGN}", "-")
     try:
-        return float(
-            unicodedata.normalize("NFKC", cell).replace(",", ".").replace("\N{MINUS SIGN}", "-")
-        )
+        return float(text)
     except ValueError:
         return None
 

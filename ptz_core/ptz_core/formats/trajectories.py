@@ -6,25 +6,25 @@ from pathlib import Path
 
 import numpy as np
 
+from ptz_core._cautions import caution
 from ptz_core.arrays import Floats, Ints
-from ptz_core.cautions import _caution
 from ptz_core.errors import InputError
-from ptz_core.formats.headings import _METRES, _SECONDS, _Column
-from ptz_core.formats.named_table import _NamedTable, _TableFormat
-from ptz_core.formats.tables import _Line, as_number
+from ptz_core.formats._headings import METRES, SECONDS, Column
+from ptz_core.formats._named_table import NamedTable, TableFormat
+from ptz_core.formats.tables import Line, as_number
 
 MAX_SECONDS = 2**31 - 1
 
 _FASTEST_LIKELY = 40.0  # m/s, which leaves room for cars
 _PLACE = "(field)?(pose)*(pos|position|world|ground|map)?{}(pos|position|world|coord(inate)?)?"
-_TABLE = _TableFormat(
+_TABLE = TableFormat(
     columns={
-        "frame": _Column(r"frames?(id|no|nr|num|number|index|idx)?|f"),
-        "time": _Column(r"t|time|(time)?stamp|seconds", _SECONDS),
-        "id": _Column(r"(track|target|person|ped|pedestrian|walker|agent|object)?(id)?"),
-        "x": _Column(_PLACE.format("x") + "|east(ing)?", _METRES),
-        "y": _Column(_PLACE.format("y") + "|north(ing)?", _METRES),
-        "z": _Column(_PLACE.format("z"), _METRES),
+        "frame": Column(r"frames?(id|no|nr|num|number|index|idx)?|f"),
+        "time": Column(r"t|time|(time)?stamp|seconds", SECONDS),
+        "id": Column(r"(track|target|person|ped|pedestrian|walker|agent|object)?(id)?"),
+        "x": Column(_PLACE.format("x") + "|east(ing)?", METRES),
+        "y": Column(_PLACE.format("y") + "|north(ing)?", METRES),
+        "z": Column(_PLACE.format("z"), METRES),
     },
     forms=[("frame", "id", "x", "y"), ("time", "id", "x", "y")],
     plain={4: ("frame", "id", "x", "y"), 10: ("frame", "id", *[""] * 5, "x", "y", "z")},
@@ -49,7 +49,7 @@ def read_trajectories(path: str | Path, fps: float | None = None) -> Trajectorie
     path = Path(path)
     if fps is not None and not 0 < fps < math.inf:
         raise InputError(f"fps must be a positive number, not {fps}")
-    table = _NamedTable(path, _TABLE)
+    table = NamedTable(path, _TABLE)
     columns = table.columns
     clock = "frame" if "frame" in columns and (fps or "time" not in columns) else "time"
     per_second = fps if clock == "frame" else 1.0
@@ -79,29 +79,29 @@ def read_trajectories(path: str | Path, fps: float | None = None) -> Trajectorie
         raise InputError("these MOTChallenge rows have no ground position", path, unplaced[0])
     if unplaced:
         cause = f"{len(unplaced):,} rows, the first here, have no ground position and are left out"
-        _caution(cause, path, unplaced[0])
+        caution(cause, path, unplaced[0])
 
     times = np.array([time for time, _ in first_lines])
     ids = _whole_ids([label for _, label in first_lines])
     order = np.lexsort((ids, times))
     walkers = Trajectories(times[order], ids[order], np.array(positions)[order])
-    _question_speed(walkers, path)
+    _warn_if_too_fast(walkers, path)
     return walkers
 
 
-def _lacks_position(table: _NamedTable, row: _Line) -> bool:
+def _lacks_position(table: NamedTable, row: Line) -> bool:
     """MOTChallenge marks an unused column with -1."""
     return all(as_number(table.text(row, key)) == -1 for key in "zxy")
 
 
-def _question_speed(walkers: Trajectories, path: Path) -> None:
+def _warn_if_too_fast(walkers: Trajectories, path: Path) -> None:
     order = np.lexsort((walkers.times, walkers.ids))
     is_same = np.diff(walkers.ids[order]) == 0
     metres = np.linalg.norm(np.diff(walkers.positions[order], axis=0), axis=1)[is_same]
     seconds = np.maximum(np.diff(walkers.times[order])[is_same], 1e-9)
     if len(metres) and (speed := np.median(metres / seconds)) > _FASTEST_LIKELY:
         cause = f"walkers move at {speed:,.0f} m/s; check --fps, or give a unit, as in `x (cm)`"
-        _caution(cause, path)
+        caution(cause, path)
 
 
 def _whole_ids(labels: list[float | str]) -> Ints:

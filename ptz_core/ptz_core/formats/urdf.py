@@ -1,20 +1,25 @@
 """A site's cameras as URDF, for robot_state_publisher and Gazebo."""
 
-import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera, ros_name_of
 from ptz_core.cameras.model import Axis
+from ptz_core.cameras.pinhole import OPTICAL_RPY
 from ptz_core.errors import InputError
+from ptz_core.formats._sdf import (
+    LEAST_NOISE,
+    RING_INERTIA,
+    add_camera_sensor,
+    add_values,
+    add_zoom_system,
+    numbers,
+)
 from ptz_core.sites.site import Site
 
-_OPTICAL_RPY = (-math.pi / 2, 0.0, -math.pi / 2)
-# The site file has no shapes or masses, so these stand in. Lengths are metres.
+# The site file has no shapes or masses, so these stand in. They are in SI units.
 _MASS, _INERTIA, _EFFORT = 0.3, 3e-4, 5.0
 _MOUNT_SIZE, _HEAD_SIZE = (0.05, 0.05, 0.05), (0.12, 0.07, 0.07)
-_CLIP = {"near": 0.1, "far": 1000}
 _FPS = 15
 
 
@@ -39,7 +44,7 @@ def site_urdf(site: Site) -> str:
         _add_camera(robot, camera, _link_of(site, camera.frame))
     if site_link in parents and root != "world":  # else Gazebo would let the cameras fall
         anchor = SubElement(SubElement(robot, "gazebo"), "joint", name="anchor", type="fixed")
-        _add_values(anchor, {"parent": "world", "child": root})
+        add_values(anchor, {"parent": "world", "child": root})
     names = Counter(part.get("name") for part in robot if part.tag in ("link", "joint"))
     for name in (name for name, count in names.items() if count > 1):
         raise InputError(f"URDF cannot have two links or joints called {name!r}", site.path)
@@ -57,18 +62,18 @@ def _add_camera(robot: Element, camera: Camera | StaticCamera, parent: str) -> N
     head = mount = f"{name}_mount"
     _add_link(robot, mount, _MOUNT_SIZE if isinstance(camera, Camera) else _HEAD_SIZE)
     joint = _add_joint(robot, f"{mount}_joint", "fixed", parent, mount)
-    SubElement(joint, "origin", xyz=_numbers(camera.position), rpy=_numbers(camera.rpy))
+    SubElement(joint, "origin", xyz=numbers(camera.position), rpy=numbers(camera.rpy))
     if isinstance(camera, Camera):
         head = _add_head(robot, camera, mount)
     optical = f"{name}_optical_frame"
     SubElement(robot, "link", name=optical)
     joint = _add_joint(robot, f"{name}_optical_joint", "fixed", head, optical)
-    SubElement(joint, "origin", xyz="0 0 0", rpy=_numbers(_OPTICAL_RPY))
-    _add_sensor(robot, camera, head, optical)
+    SubElement(joint, "origin", xyz="0 0 0", rpy=numbers(OPTICAL_RPY))
+    _add_sensor(robot, camera, head)
 
 
 def _add_head(robot: Element, camera: Camera, mount: str) -> str:
-    """The joints are those that `joint_states` has for it. Returns the last link."""
+    """The joints are those that `joint_states` has for it. Returns the lens's link."""
     name, spec = camera.ros_name, camera.driver
     joints, signs = [f"{name}_pan", f"{name}_tilt"], (1, 1)
     if spec.type == "joints":
@@ -82,40 +87,46 @@ def _add_head(robot: Element, camera: Camera, mount: str) -> str:
     _add_link(robot, tilt_link, _HEAD_SIZE)
     tilt = _add_joint(robot, joints[1], "revolute", pan_link, tilt_link)
     _add_motor(tilt, (0, -1, 0), signs[1], camera.model.tilt)
+    if len(joints) > 2:  # a ring about the optical axis, which turns one radian a millimetre
+        _add_link(robot, f"{name}_zoom_link", inertia=RING_INERTIA)
+        zoom = _add_joint(robot, joints[2], "revolute", tilt_link, f"{name}_zoom_link")
+        _add_motor(zoom, (1, 0, 0), 1, camera.model.zoom)
+        add_zoom_system(SubElement(robot, "gazebo"), camera, joints[2])
     return tilt_link
 
 
 def _add_motor(joint: Element, direction: tuple[int, int, int], sign: int, axis: Axis) -> None:
-    SubElement(joint, "axis", xyz=_numbers(sign * part for part in direction))
+    SubElement(joint, "axis", xyz=numbers(sign * part for part in direction))
     limits = {"effort": _EFFORT, "velocity": axis.speed}
     if joint.get("type") == "revolute":
         limits["lower"], limits["upper"] = sorted((sign * axis.low, sign * axis.high))
-    SubElement(joint, "limit", {key: _numbers([value]) for key, value in limits.items()})
+    SubElement(joint, "limit", {key: numbers([value]) for key, value in limits.items()})
 
 
-def _add_sensor(robot: Element, camera: Camera | StaticCamera, link: str, optical: str) -> None:
-    """Gazebo's cameras look along x, and cannot zoom: a PTZ camera has its home zoom."""
-    pinhole = camera.pinhole(camera.home) if isinstance(camera, Camera) else camera.pinhole
+def _add_sensor(robot: Element, camera: Camera | StaticCamera, link: str) -> None:
+    """Until a zoom joint says otherwise, a PTZ camera has its home zoom."""
+    if isinstance(camera, Camera):
+        pinhole, noise = camera.pinhole(camera.home), camera.model.sensor_noise
+    else:
+        pinhole, noise = camera.pinhole, camera.source.sensor_noise
     extension = SubElement(robot, "gazebo", reference=link)
-    sensor = SubElement(extension, "sensor", name=camera.ros_name, type="camera")
-    topic = f"{camera.ros_name}/image_raw"
-    _add_values(sensor, {"update_rate": _FPS, "topic": topic, "gz_frame_id": optical})
-    lens = SubElement(sensor, "camera")
-    _add_values(lens, {"horizontal_fov": _numbers(pinhole.field_of_view[:1])})
-    width, height = pinhole.pixels
-    _add_values(SubElement(lens, "image"), {"width": width, "height": height})
-    _add_values(SubElement(lens, "clip"), _CLIP)
+    add_camera_sensor(extension, camera.ros_name, pinhole, _FPS, max(noise, LEAST_NOISE))
 
 
-def _add_link(robot: Element, name: str, size: tuple[float, float, float] | None = None) -> None:
+def _add_link(
+    robot: Element,
+    name: str,
+    size: tuple[float, float, float] | None = None,
+    inertia: float = _INERTIA,
+) -> None:
     """With a mass, since Gazebo drops a moving link that has none."""
     link = SubElement(robot, "link", name=name)
     inertial = SubElement(link, "inertial")
     SubElement(inertial, "mass", value=str(_MASS))
-    diagonal = dict.fromkeys(("ixx", "iyy", "izz"), str(_INERTIA))
+    diagonal = dict.fromkeys(("ixx", "iyy", "izz"), str(inertia))
     SubElement(inertial, "inertia", diagonal, ixy="0", ixz="0", iyz="0")
     if size:
-        SubElement(SubElement(SubElement(link, "visual"), "geometry"), "box", size=_numbers(size))
+        SubElement(SubElement(SubElement(link, "visual"), "geometry"), "box", size=numbers(size))
 
 
 def _add_joint(robot: Element, name: str, kind: str, parent: str, child: str) -> Element:
@@ -123,12 +134,3 @@ def _add_joint(robot: Element, name: str, kind: str, parent: str, child: str) ->
     SubElement(joint, "parent", link=parent)
     SubElement(joint, "child", link=child)
     return joint
-
-
-def _add_values(parent: Element, values: Mapping[str, object]) -> None:
-    for tag, value in values.items():
-        SubElement(parent, tag).text = str(value)
-
-
-def _numbers(values: Iterable[float]) -> str:
-    return " ".join(f"{value + 0.0:.12g}" for value in values)

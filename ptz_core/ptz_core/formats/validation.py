@@ -38,6 +38,12 @@ Schema = TypeVar("Schema", bound=BaseModel)
 class Section(BaseModel, extra="forbid"):
     """A mapping that refuses unknown keys."""
 
+    def given(self, key: str) -> Any:
+        """The value of a key, or None if the file leaves it out."""
+        is_new_pydantic = hasattr(self, "model_fields_set")
+        keys = self.model_fields_set if is_new_pydantic else self.__fields_set__
+        return getattr(self, key) if key in keys else None
+
 
 def validate(document: YamlDocument, schema: type[Schema]) -> Schema:
     """Return the typed document, or raise its first problem. A key left blank counts as absent."""

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from ptz_core.cautions import _caution
+from ptz_core._cautions import caution
 from ptz_core.errors import InputError
 from ptz_core.formats.files import read_text
 
@@ -22,20 +22,9 @@ MAX_VALUES = 300_000
 Key = tuple[str | int, ...]
 
 _NULLS = ("", "~", "null", "Null", "NULL")
-_PLAIN_TAGS = {None, "!"} | {
-    f"tag:yaml.org,2002:{name}"
-    for name in (
-        "str",
-        "int",
-        "float",
-        "bool",
-        "seq",
-        "map",
-        "opencv-matrix",
-        "opencv-nd-matrix",
-        "python/tuple",
-    )
-}
+_CORE_TYPES = ("str", "int", "float", "bool", "seq", "map")
+_LENS_FILE_TYPES = ("opencv-matrix", "opencv-nd-matrix", "python/tuple")
+_PLAIN_TAGS = {None, "!"} | {f"tag:yaml.org,2002:{name}" for name in _CORE_TYPES + _LENS_FILE_TYPES}
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -62,11 +51,11 @@ class YamlDocument:
 
     def error(self, key: Key, cause: str, line: int | None = None) -> InputError:
         """An error, for the caller to raise, that names this file, the key and its line."""
-        return InputError(cause, self.path, line or self.line_of(key), _name_of(key))
+        return InputError(cause, self.path, line or self.line_of(key), name_of(key))
 
     def caution(self, key: Key, cause: str) -> None:
         """Give an `InputWarning` that names this file, the key and its line."""
-        _caution(str(self.error(key, cause)))
+        caution(str(self.error(key, cause)))
 
     def _parse(self, text: str) -> dict[str, Any]:
         events = yaml.parse(text, Loader=_LOADER)
@@ -154,7 +143,8 @@ class YamlDocument:
             raise self.error(key, f"more than {MAX_VALUES:,} values once aliases are expanded")
 
 
-def _name_of(key: Key) -> str:
+def name_of(key: Key) -> str:
+    """A key as messages show it, such as `cameras[0].name`."""
     name = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in key)
     return name.removeprefix(".")
 

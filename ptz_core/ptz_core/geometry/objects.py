@@ -72,8 +72,7 @@ class Cylinder:
     def triangles(self) -> Floats:
         """A prism of 64 sides."""
         low, high = self._rims()
-        next_low = np.roll(low, -1, axis=0)
-        next_high = np.roll(high, -1, axis=0)
+        next_low, next_high = np.roll([low, high], -1, axis=1)
         sides = [np.stack([low, next_low, next_high], 1), np.stack([low, next_high, high], 1)]
         return np.concatenate([*sides, _fan(high), _fan(low[::-1])])
 

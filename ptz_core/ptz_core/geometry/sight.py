@@ -11,7 +11,7 @@ from ptz_core.geometry.raycast import TOUCH, TriangleIndex
 from ptz_core.geometry.solids import Solid, wall_triangles
 
 # The edge of the floor blocks sight at every height that a camera can have.
-_WALL_HEIGHT = 20_000.0
+_WALL_HEIGHT = 20_000.0  # metres
 
 
 class LineOfSight:

@@ -10,8 +10,9 @@ from shapely.geometry.polygon import orient
 
 from ptz_core.arrays import Floats
 from ptz_core.cameras.pinhole import rotation_from_rpy
+from ptz_core.descriptions.ground import LEVEL, Ground
 
-# Anything that starts higher than this is walked under.
+# Metres. Anything that starts higher than this is walked under.
 HEADROOM = 2.0
 
 
@@ -24,15 +25,22 @@ class Solid:
 
     @cached_property
     def footprint(self) -> BaseGeometry:
-        """The part of the floor that a walker cannot enter."""
-        heights = self.triangles[..., 2]
+        """The part of a floor at z = 0 that a walker cannot enter."""
+        return self._footprint_on(LEVEL)
+
+    def footprint_on(self, ground: Ground) -> BaseGeometry:
+        """The part of that ground that a walker cannot enter."""
+        return self.footprint if ground == LEVEL else self._footprint_on(ground)
+
+    def _footprint_on(self, ground: Ground) -> BaseGeometry:
+        heights = ground.height_of(self.triangles)
         in_the_way = (heights.min(axis=1) < HEADROOM) & (heights.max(axis=1) >= 0)
         outlines = shapely.convex_hull(shapely.multipoints(self.triangles[in_the_way][..., :2]))
         flat = shapely.union_all(outlines)
         # A solid that passes through the floor leaves only its walls' outline there.
         rings = shapely.get_parts(shapely.polygonize([shapely.node(flat)] if flat.length else []))
         inner = shapely.get_coordinates(shapely.point_on_surface(rings))
-        is_solid = [self.encloses(point) for point in at_height(inner, 0.01)]
+        is_solid = [self.encloses(point) for point in ground.above(inner, 0.01)]
         return shapely.union_all([flat, *rings[np.array(is_solid, bool)]])
 
     def encloses(self, point: Floats) -> bool:
@@ -45,7 +53,7 @@ class Solid:
         volume = (a * np.cross(b, c)).sum(axis=1)
         spread = la * lb * lc + (a * b).sum(1) * lc + (b * c).sum(1) * la + (c * a).sum(1) * lb
         angles = 2 * np.arctan2(volume, spread)[np.abs(volume) > 1e-9]
-        return bool(abs(angles.sum()) > 3.9 * np.pi)
+        return bool(abs(angles.sum()) > 3.9 * np.pi)  # a closed surface fills 4π
 
 
 def wall_triangles(area: BaseGeometry | None, bottom: float, top: float) -> Floats:
@@ -62,7 +70,7 @@ def wall_triangles(area: BaseGeometry | None, bottom: float, top: float) -> Floa
 
 def prism_triangles(outline: shapely.Polygon, bottom: float, top: float) -> Floats:
     """The outline drawn out between two heights, with its lid and its base."""
-    lid = _triangulate(shapely.get_coordinates(orient(outline).exterior)[:-1])
+    lid = triangulate(shapely.get_coordinates(orient(outline).exterior)[:-1])
     sides = wall_triangles(outline, bottom, top)
     return np.concatenate([sides, at_height(lid, top), at_height(lid[:, ::-1], bottom)])
 
@@ -77,7 +85,7 @@ def at_height(points: Floats, z: float) -> Floats:
     return np.concatenate([points, np.full((*points.shape[:-1], 1), z)], axis=-1)
 
 
-def _triangulate(corners: Floats) -> Floats:
+def triangulate(corners: Floats) -> Floats:
     """Clip ears off a counter-clockwise outline. Shapely can do this only from version 2.1.
 
     Columns after x and y are carried along.

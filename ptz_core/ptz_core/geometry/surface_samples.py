@@ -57,7 +57,7 @@ def mesh_samples(triangles: Floats, spacing: float) -> Samples:
     """One sample for each cube of space and each of six ways to face, however fine the mesh."""
     vectors = area_vectors(triangles)
     areas = np.linalg.norm(vectors, axis=1)
-    count = max(math.ceil(24 * areas.sum() / spacing**2), 2000)
+    count = max(math.ceil(24 * areas.sum() / spacing**2), 2000)  # about 24 draws for each cell
     draws = np.arange(count) + 0.5
     face = np.searchsorted(np.cumsum(areas), draws / count * areas.sum())
     weights = draws[:, None] * [0.754877666, 0.569840291] % 1  # Roberts's even sequence

@@ -1,6 +1,8 @@
-"""What a detector found in one picture of a PTZ camera."""
+"""What a detector found in a picture, and how boxes overlap."""
 
 from typing import NamedTuple
+
+import numpy as np
 
 from ptz_core.arrays import Floats
 
@@ -12,3 +14,17 @@ class Boxes(NamedTuple):
     time: float  # the picture's stamp, which is when it arrived
     # Rows of left, top, right, bottom and score, in the model's pixels from the top left corner.
     rows: Floats
+
+
+def shared_area(boxes: Floats, others: Floats) -> Floats:
+    """The area that they share. Rows start with left, top, right and bottom, and broadcast."""
+    top_left = np.maximum(boxes[..., :2], others[..., :2])
+    sides = np.minimum(boxes[..., 2:4], others[..., 2:4]) - top_left
+    return np.asarray(np.maximum(sides, 0).prod(axis=-1))
+
+
+def intersection_over_union(boxes: Floats, others: Floats) -> Floats:
+    """From 0 to 1, for boxes as `shared_area` takes them. It is 0 for a box of NaN."""
+    shared = shared_area(boxes, others)
+    union = shared_area(boxes, boxes) + shared_area(others, others) - shared
+    return np.nan_to_num(shared / np.maximum(union, 1e-9))

@@ -1,4 +1,4 @@
-"""Frames from video files, network streams and USB cameras, through OpenCV."""
+"""BGR frames from video files, network streams and USB cameras."""
 
 import math
 import os
@@ -12,35 +12,22 @@ from urllib.parse import quote, urlsplit
 
 from ptz_core.arrays import Image
 from ptz_core.errors import InputError
+from ptz_core.formats._run_files import recall, remember
+from ptz_core.pictures._streams import STALL_TIMEOUT, Decoder, stream_packets
 
-_TIMEOUT_MS = 4000
-_MAX_BACKOFF = 10.0
-# Seconds. A stream that stays this far behind its own time stamps, for as long, is opened again.
-_MAX_BACKLOG = 2.0
-_CLOCK_DRIFT = 0.02  # of a camera's time stamps against our clock, at most
+_MAX_BACKOFF = 10.0  # seconds between two attempts to open a source
 _MAX_PAUSE = 2.0  # seconds between two frames of a file that is played
 
 
-def _capture(source: str | int, is_live: bool = False) -> Any:
-    # FFmpeg's and OpenCV's own messages would print a stream's address, password and all.
+def _capture(source: str | int) -> Any:
+    # Faults are raised, so FFmpeg's and OpenCV's own messages would only repeat them.
     os.environ["OPENCV_FFMPEG_LOGLEVEL"] = "-8"
-    # Otherwise OpenCV opens one source at a time, and a dead one holds up the rest.
-    os.environ.setdefault("OPENCV_FFMPEG_IS_THREAD_SAFE", "1")
     import cv2
 
     if hasattr(cv2.utils, "logging"):
         cv2.utils.logging.setLogLevel(0)
-    if isinstance(source, int) or source.startswith("/dev/"):
-        return cv2.VideoCapture(source, cv2.CAP_V4L2)
-    parameters = [
-        cv2.CAP_PROP_OPEN_TIMEOUT_MSEC,
-        _TIMEOUT_MS,
-        cv2.CAP_PROP_READ_TIMEOUT_MSEC,
-        _TIMEOUT_MS,
-    ]
-    if is_live and hasattr(cv2, "CAP_PROP_N_THREADS"):
-        parameters += [cv2.CAP_PROP_N_THREADS, 1]  # each further thread holds a frame back
-    return cv2.VideoCapture(source, cv2.CAP_FFMPEG, parameters)
+    is_device = isinstance(source, int) or source.startswith("/dev/")
+    return cv2.VideoCapture(source, cv2.CAP_V4L2 if is_device else cv2.CAP_FFMPEG)
 
 
 def _read_stamped(capture: Any) -> tuple[float, Image] | None:
@@ -85,7 +72,7 @@ class VideoFile:
 
     def timed_frames(self) -> Iterator[tuple[float, Image]]:
         """As `frames`, each after its time in seconds from the first, by the file's own stamps."""
-        period = 1 / self.fps if 0 < self.fps < math.inf else 0.04
+        period = 1 / self.fps if 0 < self.fps < math.inf else 0.04  # 25 fps if it is unknown
         count, elapsed, last_stamp, longest_gap = 0, 0.0, math.nan, period
         try:
             with ThreadPoolExecutor(1) as decoder:  # a frame ahead, while the caller works
@@ -116,45 +103,36 @@ class VideoFile:
         time.sleep(1 / max(self.fps, 1))  # the last frame's share, in case it is played again
 
 
+def check_video(path: Path) -> None:
+    """Refuse a bad file at the start of a run. Later on, it is only a fault of its own camera."""
+    if recall(path) is None:
+        VideoFile(path)
+        remember(path, b"")
+
+
 def stream_frames(source: str | int) -> Iterator[Image]:
     """Until the stream or device fails, or stays behind, which raises `InputError`."""
-    capture = _capture(source, is_live=True)
-    # Only RTSP has stamps to go by: for Motion JPEG over HTTP, FFmpeg makes them up.
-    backlog = _BacklogWatch() if str(source).startswith("rtsp") else None
+    if isinstance(source, int) or source.startswith("/dev/"):
+        return _device_frames(source)
+    return (frame.image() for frame in map(Decoder().decode, stream_packets(source)) if frame)
+
+
+def _device_frames(device: str | int) -> Iterator[Image]:
+    capture = _capture(device)
     try:
         if not capture.isOpened():
-            raise InputError("cannot be opened; check the address and the password")
+            raise InputError("cannot be opened; check the device, and that nothing else uses it")
         while frame := _read_stamped(capture):
-            if backlog and backlog.is_behind(frame[0], time.monotonic()):
-                raise InputError("falls behind; choose a smaller or slower stream")
             yield frame[1]
         raise InputError("has stopped")
     finally:
         capture.release()
 
 
-class _BacklogWatch:
-    """Notices frames that queue up, because the line or the decoder is too slow for them."""
-
-    def __init__(self) -> None:
-        self._stamp = self._least_delay = self._late_since = math.inf
-
-    def is_behind(self, stamp: float, now: float) -> bool:
-        if stamp <= self._stamp:  # the first frame, or one without a usable stamp
-            self._least_delay = math.inf
-        else:
-            self._least_delay += _CLOCK_DRIFT * (stamp - self._stamp)
-        self._stamp = stamp
-        self._least_delay = min(self._least_delay, now - stamp)
-        is_late = now - stamp - self._least_delay > _MAX_BACKLOG
-        self._late_since = min(self._late_since, now) if is_late else math.inf
-        return now - self._late_since > _MAX_BACKLOG
-
-
 class NewestFrame:
     """Reads on a thread and keeps only the newest frame. Opens the source again when it fails."""
 
-    def __init__(self, open_frames: Callable[[], Iterator[Image]], fps: float = 0.0) -> None:
+    def __init__(self, open_frames: Callable[[], Iterator[Any]], fps: float = 0.0) -> None:
         """`fps` paces a source that would otherwise be read as fast as it decodes."""
         self.fault = "connecting"
         self._frame: tuple[float, Image] | None = None
@@ -172,9 +150,9 @@ class NewestFrame:
         """Stop reading. With `wait`, return once the source is released."""
         self._closed.set()
         if wait:
-            self._thread.join(_TIMEOUT_MS / 1000 + 1)
+            self._thread.join(STALL_TIMEOUT + 1)
 
-    def _read(self, open_frames: Callable[[], Iterator[Image]], fps: float) -> None:
+    def _read(self, open_frames: Callable[[], Iterator[Any]], fps: float) -> None:
         backoff = 0.0
         while not self._closed.wait(backoff):
             due = time.monotonic()

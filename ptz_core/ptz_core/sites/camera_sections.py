@@ -12,9 +12,10 @@ from shapely.geometry.base import BaseGeometry
 from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
 from ptz_core.cameras.model import Axis, CameraModel, View
-from ptz_core.cameras.protocols import PROTOCOLS, protocol_of
+from ptz_core.cameras.protocols import PROTOCOLS, TOPIC_DRIVERS, protocol_of
 from ptz_core.formats.calibration_file import build_pinhole
 from ptz_core.formats.yaml_document import Key, YamlDocument
+from ptz_core.pictures.detectors import DETECTORS, has_network
 from ptz_core.sites.joint_sections import lacks_zoom_joint
 from ptz_core.sites.schema import (
     CameraSection,
@@ -29,13 +30,19 @@ from ptz_core.sites.schema import (
 )
 
 # Rounded coordinates put a camera on a slanted wall a little outside it.
-WALL_TOLERANCE = 0.02
-MAX_HEIGHT = 10_000
-MAX_DELAY = 10.0
-_MAX_BACKLASH_DEG = 10.0
-_FIXED_CAPACITY = 4
+WALL_TOLERANCE = 0.02  # metres
+MAX_HEIGHT = 10_000  # metres
+MAX_DELAY = 10.0  # seconds
+# The most that each flaw of a model or a source may be. More is surely in another unit.
+_MAX_FLAWS = {
+    **dict.fromkeys(("video_delay_s", "position_delay_s", "delay_s"), MAX_DELAY),
+    **dict.fromkeys(("backlash_deg", "position_step_deg"), 10.0),
+    "exposure_s": 1.0,
+    "sensor_noise": 100.0,
+}
+_FIXED_CAPACITY = 4  # the default number of targets that a fixed camera can hold at once
 _MAX_FRAME_LENGTH = 255
-_DEFAULT_SENSOR_WIDTH_MM = 4.8
+_DEFAULT_SENSOR_WIDTH_MM = 4.8  # a 1/3 inch sensor
 
 
 def build_model(document: YamlDocument, name: str, spec: ModelSection) -> CameraModel:
@@ -54,21 +61,18 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
         raise document.error((*key, "pan_deg"), cause)
     if spec.capacity is not None and not 1 <= spec.capacity <= 1000:
         raise document.error((*key, "capacity"), "must be 1 to 1000")
-    if spec.zoom_curve and (
-        len(spec.zoom_curve) < 2 or (np.diff(spec.zoom_curve, axis=0) <= 0).any()
-    ):
-        raise document.error(
-            (*key, "zoom_curve"), "needs two or more rows that rise in both columns"
-        )
+    curve = spec.zoom_curve
+    if curve and (len(curve) < 2 or (np.diff(curve, axis=0) <= 0).any()):
+        cause = "needs two or more rows that rise in both columns"
+        raise document.error((*key, "zoom_curve"), cause)
     if max(map(abs, spec.tilt_deg)) > 180:
         raise document.error((*key, "tilt_deg"), "must lie within [-180, 180]")
 
-    for flaw, most in (("backlash_deg", _MAX_BACKLASH_DEG), ("video_delay_s", MAX_DELAY)):
-        if getattr(spec, flaw) > most:
-            raise document.error((*key, flaw), f"must be at most {most:g}; check its unit")
+    _check_flaws(document, key, spec)
 
     pan = (*spec.pan_deg, spec.pan_speed_deg_s, spec.pan_acceleration_deg_s2 or math.inf)
     tilt = (*spec.tilt_deg, spec.tilt_speed_deg_s, spec.tilt_acceleration_deg_s2 or math.inf)
+    is_fixed = pan[0] == pan[1] and tilt[0] == tilt[1]
     return CameraModel(
         name=name,
         sensor_mm=sensor_mm,
@@ -78,13 +82,23 @@ def build_model(document: YamlDocument, name: str, spec: ModelSection) -> Camera
         zoom=Axis(*focal_mm, spec.zoom_speed_mm_s, spec.zoom_acceleration_mm_s2 or math.inf),
         latency=float(spec.latency_s),
         min_focus_distance=float(spec.min_focus_distance),
-        zoom_curve=tuple(spec.zoom_curve),
+        zoom_curve=tuple(curve),
         price=float(spec.price),
-        capacity=spec.capacity
-        or (_FIXED_CAPACITY if pan[0] == pan[1] and tilt[0] == tilt[1] else 1),
+        capacity=spec.capacity or (_FIXED_CAPACITY if is_fixed else 1),
         backlash=math.radians(spec.backlash_deg),
         video_delay=float(spec.video_delay_s),
+        exposure=float(spec.exposure_s),
+        sensor_noise=float(spec.sensor_noise),
+        position_delay=float(spec.position_delay_s),
+        position_step=math.radians(spec.position_step_deg),
+        position_at_rest=spec.position_at_rest,
     )
+
+
+def _check_flaws(document: YamlDocument, key: Key, spec: ModelSection | SourceSection) -> None:
+    for flaw, most in _MAX_FLAWS.items():
+        if getattr(spec, flaw, 0) > most:
+            raise document.error((*key, flaw), f"must be at most {most:g}; check its unit")
 
 
 def _focal_range(document: YamlDocument, key: Key, spec: ModelSection, width_mm: float) -> Pair:
@@ -119,8 +133,7 @@ def build_camera(
         known = ", ".join(models) or "none"
         raise document.error((*key, "model"), f"no model is called {spec.model!r}; models: {known}")
     _check_driver(document, (*key, "driver"), spec.driver)
-    if spec.detector:
-        _check_needs(document, (*key, "detector"), spec.detector)
+    detector = spec.detector and _build_detector(document, (*key, "detector"), spec.detector)
     frame = frame_name(document, (*key, "frame"), spec.frame or site_frame)
     if frame == site_frame:
         frame = SITE_FRAME
@@ -134,16 +147,17 @@ def build_camera(
     position = np.array(spec.position)
     if frame == SITE_FRAME:
         position = _position_over(floor, document, key, spec.position)
+    roll, pitch, yaw = map(math.radians, spec.rpy_deg)
     return Camera(
         name=spec.name,
         position=position,
-        rpy=_radians(spec.rpy_deg),
+        rpy=(roll, pitch, yaw),
         frame=frame,
         zone=spec.zone,
         model=model,
         home=home,
         driver=spec.driver,
-        detector=spec.detector,
+        detector=detector,
         is_example=spec.example,
     )
 
@@ -153,25 +167,19 @@ def build_static_camera(
 ) -> StaticCamera:
     """Check the entry of `static_cameras` at `index`, and read its calibration."""
     key = ("static_cameras", index)
-    source, detector = spec.source, spec.detector
+    source = spec.source
     _check_needs(document, (*key, "source"), source)
-    _check_needs(document, (*key, "detector"), detector)
-    if source.delay_s > MAX_DELAY:
-        cause = f"must be at most {MAX_DELAY:g}; check its unit"
-        raise document.error((*key, "source", "delay_s"), cause)
+    detector = _build_detector(document, (*key, "detector"), spec.detector)
+    _check_flaws(document, (*key, "source"), source)
     _check_secrets(document, (*key, "source"), source.password_env, url=source.url)
-    if source.url and not re.match(r"(rtsps?|https?)://[^/]", source.url):
-        raise document.error(
-            (*key, "source", "url"), "must start with rtsp://, rtsps:// or http(s)://"
-        )
+    _check_url(document, (*key, "source", "url"), source.url)
     if source.topic and not re.fullmatch(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*", source.topic, re.ASCII):
         raise document.error((*key, "source", "topic"), "is not a ROS topic name")
     pinhole = build_pinhole(
         document, (*key, "calibration"), spec.calibration, spec.position, spec.rpy_deg
     )
-    pinhole = replace(
-        pinhole, position=_position_over(floor, document, key, tuple(pinhole.position))
-    )
+    position = _position_over(floor, document, key, tuple(pinhole.position))
+    pinhole = replace(pinhole, position=position)
     return StaticCamera.from_pinhole(
         spec.name, pinhole, zone=spec.zone, source=source, detector=detector
     )
@@ -191,11 +199,6 @@ def _check_needs(
     needs = {"video": "path", "rtsp": "url", "camshift": "hues_deg"}
     if section.type in needs and not getattr(section, needs[section.type]):
         raise document.error(key, f"type {section.type} needs `{needs[section.type]}`")
-
-
-def _radians(degrees: Triple) -> Triple:
-    roll, pitch, yaw = map(math.radians, degrees)
-    return roll, pitch, yaw
 
 
 def _position_over(
@@ -228,6 +231,22 @@ def _home(document: YamlDocument, key: Key, spec: HomeSection, model: CameraMode
     return home
 
 
+def _build_detector(document: YamlDocument, key: Key, spec: DetectorSection) -> DetectorSection:
+    if spec.type == "auto":
+        given = {name: value for name, value in spec if spec.given(name) is not None}
+        given["type"] = "onnx" if spec.model or has_network() else "background"
+        return DetectorSection(**given)
+    if spec.type != "external" and spec.type not in DETECTORS:
+        raise document.error((*key, "type"), DETECTORS.refusal(spec.type, "auto", "external"))
+    _check_needs(document, key, spec)
+    return spec
+
+
+def _check_url(document: YamlDocument, key: Key, url: str | None) -> None:
+    if url and not re.match(r"(rtsps?|https?)://[^/]", url):
+        raise document.error(key, "must start with rtsp://, rtsps:// or http(s)://")
+
+
 def _check_secrets(
     document: YamlDocument, key: Key, variable: str | None, **addresses: str | None
 ) -> None:
@@ -240,17 +259,20 @@ def _check_secrets(
 
 
 def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None:
-    _check_secrets(document, key, spec.password_env, host=spec.host, video=spec.video)
+    if spec.type not in TOPIC_DRIVERS and spec.type not in PROTOCOLS:
+        raise document.error((*key, "type"), PROTOCOLS.refusal(spec.type, *TOPIC_DRIVERS))
+    streams = {"video": spec.video, "small_video": spec.small_video}
+    _check_secrets(document, key, spec.password_env, host=spec.host, **streams)
+    protocol = protocol_of(spec.type)
     link = "device" if spec.transport == "serial" or (spec.device and not spec.host) else "host"
-    if spec.type in PROTOCOLS and protocol_of(spec.type).has_link and not getattr(spec, link):
+    if spec.type in PROTOCOLS and protocol.has_link and not getattr(spec, link):
         raise document.error(key, f"type {spec.type} needs `{link}`")
     if spec.host and not re.fullmatch(r"[\w.-]+|[0-9a-fA-F:]+", spec.host, re.ASCII):
         raise document.error(
             (*key, "host"), "must be a bare name or address, with no scheme or port"
         )
-    if spec.video and not re.match(r"(rtsps?|https?)://[^/]", spec.video):
-        raise document.error((*key, "video"), "must start with rtsp://, rtsps:// or http(s)://")
-    protocol = protocol_of(spec.type)
+    for name, url in streams.items():
+        _check_url(document, (*key, name), url)
     if not 1 <= spec.address <= protocol.max_address:
         cause = f"must be 1 to {protocol.max_address} for type {spec.type}"
         raise document.error((*key, "address"), cause)

@@ -60,9 +60,9 @@ class Correction:
         return (true - offset) / gain
 
     def _focal_line(self, model: CameraModel) -> tuple[float, float]:
+        """The offset and gain of the line from reported to true focal length, through both ends."""
         wide, long = self.focal_scale
-        low = model.zoom.low
-        high = model.zoom.high
+        low, high = model.zoom.low, model.zoom.high
         if wide == long or long * high <= wide * low or high == low:
             return 0.0, long
         gain = (long * high - wide * low) / (high - low)
@@ -76,7 +76,7 @@ NO_CORRECTION = Correction()
 class Uncertainty:
     """How far off a corrected camera may still be, as standard deviations."""
 
-    aim: float = 0.0  # rad, toward where its people walk
+    aim: float = 0.0  # rad, in the directions where it sees people
     focal: float = 0.0  # share of the focal length
     is_searching: bool = False  # its pictures do not match the tracks yet, so it should look wide
     video_delay: float = 0.0  # seconds

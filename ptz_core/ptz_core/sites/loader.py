@@ -7,8 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ptz_core._cautions import gathered_cautions
 from ptz_core.cameras.camera import SITE_FRAME, Camera, ros_name_of
-from ptz_core.cautions import _gathered_cautions
+from ptz_core.descriptions.detector_quality import DetectorQuality
+from ptz_core.descriptions.target_class import HEIGHTS, PERSON, WIDTHS, TargetClass
 from ptz_core.formats.validation import validate
 from ptz_core.formats.yaml_document import Key, YamlDocument
 from ptz_core.sites.camera_sections import (
@@ -19,12 +21,13 @@ from ptz_core.sites.camera_sections import (
 )
 from ptz_core.sites.geometry_sections import build_floor, build_object, build_obstacle
 from ptz_core.sites.joint_sections import check_joints
-from ptz_core.sites.open_ground import _open_ground
-from ptz_core.sites.plausibility import _doubts_about, _floor_doubt
-from ptz_core.sites.schema import FORMAT, RequirementsSection, SiteFile
+from ptz_core.sites.open_ground import open_ground
+from ptz_core.sites.plausibility import floor_warning, site_warnings
+from ptz_core.sites.schema import FORMAT, RequirementsSection, SiteFile, TargetSection
 from ptz_core.sites.settings_sections import check_settings
 from ptz_core.sites.site import Requirements, Site
 from ptz_core.sites.vision_sections import check_vision_inputs
+from ptz_core.tracking.tracks import MAX_SPEED
 
 MAX_NAME_LENGTH = 64
 _NAME = re.compile(rf"[^\x00-\x1f\x7f-\x9f]{{1,{MAX_NAME_LENGTH}}}")
@@ -45,18 +48,16 @@ def load_site(path: str | Path) -> Site:
 
     What looks like a mistake gives an `InputWarning`, and is listed in the site's `warnings`.
     """
-    return _site_of(YamlDocument(Path(path)))
-
-
-def _site_of(document: YamlDocument) -> Site:
-    with _gathered_cautions() as warnings:
-        site = _build_site(document)
-        for key, cause in _doubts_about(site):
+    document = YamlDocument(Path(path))
+    with gathered_cautions() as warnings:
+        site = build_site(document)
+        for key, cause in site_warnings(site):
             document.caution(key, cause)
     return replace(site, warnings=tuple(warnings))
 
 
-def _build_site(document: YamlDocument) -> Site:
+def build_site(document: YamlDocument) -> Site:
+    """The site of a document, without the checks for likely mistakes."""
     _check_format(document)
     spec = validate(document, SiteFile)
     _check_names(document, spec)
@@ -67,8 +68,8 @@ def _build_site(document: YamlDocument) -> Site:
     frame = frame_name(document, ("frame",), spec.frame or SITE_FRAME)
     floor = build_floor(document, spec.floor) if spec.floor else None
     has_platforms = any(camera.frame not in (None, frame) for camera in spec.cameras)
-    if spec.floor and floor and (doubt := _floor_doubt(floor, has_platforms)):
-        document.caution(("floor", "map" if spec.floor.map else "polygon"), doubt)
+    if spec.floor and floor and (warning := floor_warning(floor, has_platforms)):
+        document.caution(("floor", "map" if spec.floor.map else "polygon"), warning)
     has_walls = bool(spec.floor and spec.floor.walls)
     walled = floor if has_walls else None
     models = {name: build_model(document, name, model) for name, model in spec.models.items()}
@@ -76,9 +77,10 @@ def _build_site(document: YamlDocument) -> Site:
         camera.name: build_camera(document, index, camera, models, walled, frame)
         for index, camera in enumerate(spec.cameras)
     }
+    target = _build_target(document, spec.targets.person)
     return Site(
         path=document.path,
-        floor=floor or _open_ground(document, cameras.values()),
+        floor=floor or open_ground(document, cameras.values()),
         obstacles=tuple(build_obstacle(document, *item) for item in enumerate(spec.obstacles)),
         objects={o.name: build_object(document, index, o) for index, o in enumerate(spec.objects)},
         models=models,
@@ -87,7 +89,9 @@ def _build_site(document: YamlDocument) -> Site:
             camera.name: build_static_camera(document, index, camera, walled)
             for index, camera in enumerate(spec.static_cameras)
         },
-        requirements=_build_requirements(document, spec.requirements, cameras.values()),
+        requirements=_build_requirements(document, spec.requirements, cameras.values(), target),
+        target=target,
+        detector_quality=DetectorQuality(**dict(spec.detector_quality)),
         walkers=spec.walkers,
         priority_zones=tuple(spec.priority_zones),
         tags=tuple(spec.tags),
@@ -98,6 +102,7 @@ def _build_site(document: YamlDocument) -> Site:
         vision_inputs=tuple(spec.vision_inputs),
         has_walls=has_walls,
         origin=spec.origin,
+        planners=None if spec.planners is None else tuple(spec.planners),
     )
 
 
@@ -122,6 +127,7 @@ def _check_names(document: YamlDocument, spec: SiteFile) -> None:
         ({"obstacles": spec.obstacles}, str),
         ({"objects": spec.objects}, str),
         ({"incidents": spec.incidents}, str),
+        ({"planners": spec.planners or []}, str),
     ]
     for sections, identity_of in groups:
         taken: dict[str, tuple[str, Key]] = {}
@@ -138,8 +144,22 @@ def _check_names(document: YamlDocument, spec: SiteFile) -> None:
                 raise document.error(key, f"the name {name!r} {clash}, first used on line {line}")
 
 
+def _build_target(document: YamlDocument, spec: TargetSection) -> TargetClass:
+    length, width, height = spec.size
+    for name, value, (low, high) in (("height", height, HEIGHTS), ("width", width, WIDTHS)):
+        if not low <= value <= high:
+            cause = f"is length, width and height in metres; the {name} must be {low:g} to {high:g}"
+            raise document.error(("targets", "person", "size"), cause)
+    if spec.speed > MAX_SPEED:
+        raise document.error(("targets", "person", "speed"), f"must be at most {MAX_SPEED:g} m/s")
+    return replace(PERSON.resized(height, width), length=length, speed=spec.speed)
+
+
 def _build_requirements(
-    document: YamlDocument, spec: RequirementsSection, cameras: Collection[Camera]
+    document: YamlDocument,
+    spec: RequirementsSection,
+    cameras: Collection[Camera],
+    target: TargetClass,
 ) -> Requirements:
     detecting = [camera for camera in cameras if camera.detector] or cameras
     width = max((camera.model.pixels[0] for camera in detecting), default=1280)
@@ -154,11 +174,13 @@ def _build_requirements(
         raise document.error(("requirements", second), f"`{first}` already gives the resolution")
     if spec.max_view_angle_deg > 90:
         raise document.error(("requirements", "max_view_angle_deg"), "must be at most 90")
+    height = spec.given("target_height")
     return Requirements(
         pixels_per_metre=next(iter(given.values()), Requirements.pixels_per_metre),
         max_view_angle=math.radians(spec.max_view_angle_deg),
         sample_spacing=spec.sample_spacing,
-        target_height=spec.target_height,
+        target_height=target.face_height if height is None else height,
+        target=target,
         framing=spec.framing,
         detection_pixels_per_metre=spec.detection_pixels_per_metre or width / _WIDEST_SCENE,
     )

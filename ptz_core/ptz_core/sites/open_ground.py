@@ -9,11 +9,13 @@ from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import SITE_FRAME, Camera
 from ptz_core.formats.yaml_document import YamlDocument
 
-# It ends where a camera looks too flatly at it to place anybody, within these metres.
+# The floor ends where a camera's view of it is too shallow to place anybody: at so many times
+# the camera's height, but within these limits in metres.
 _REACH_PER_HEIGHT, _REACH = 10.0, (30.0, 100.0)
 
 
-def _open_ground(document: YamlDocument, cameras: Collection[Camera]) -> shapely.Geometry:
+def open_ground(document: YamlDocument, cameras: Collection[Camera]) -> shapely.Geometry:
+    """A floor for a site that gives none: the ground around its cameras."""
     fixed = [camera for camera in cameras if camera.frame == SITE_FRAME]
     if not any(camera.detector for camera in fixed):
         cause = "this key is required, unless a camera on a fixed mount has a `detector`"

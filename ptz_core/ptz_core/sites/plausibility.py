@@ -1,4 +1,7 @@
-"""What is valid in a site but probably a slip of unit or sign. It is quick, and casts no rays."""
+"""Warns of what is valid in a site, but probably has the wrong unit or sign. It casts no rays.
+
+The limits of 1.6, 3.2, 6.3 and 6.5 degrees are just over π/2, π and 2π: such angles may be radians.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,29 +14,29 @@ from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
 from ptz_core.cameras.model import CameraModel
 from ptz_core.formats.yaml_document import Key
 from ptz_core.geometry.objects import Mesh
-from ptz_core.geometry.solids import Solid, at_height
+from ptz_core.geometry.solids import Solid
 from ptz_core.sites.site import Site
 
-_Doubts = Iterator[tuple[Key, str]]
+_Warnings = Iterator[tuple[Key, str]]
 
-_WIDEST_FLOOR, _WIDEST_FLOOR_FROM_THE_AIR = 1000.0, 10_000.0
-_HIGHEST_MOUNT = 150.0
+_WIDEST_FLOOR, _WIDEST_FLOOR_FROM_THE_AIR = 1000.0, 10_000.0  # metres
+_HIGHEST_MOUNT = 150.0  # metres
 _IN_METRES = "lengths are in metres, so divide centimetres by 100 and millimetres by 1000"
 _IN_DEGREES = "angles are in degrees, so multiply radians by 57.3"
 
 
-def _doubts_about(site: Site) -> _Doubts:
-    """Each doubt's key in the site file, and its cause and likely cure."""
+def site_warnings(site: Site) -> _Warnings:
+    """Each warning's key in the site file, and its cause and likely cure."""
     for name, model in site.models.items():
-        yield from ((("models", name, key), cause) for key, cause in _model_doubts(model))
-    yield from _setting_doubts(site)
-    yield from _solid_doubts(site)
+        yield from ((("models", name, key), cause) for key, cause in _model_warnings(model))
+    yield from _setting_warnings(site)
+    yield from _solid_warnings(site)
     for section in ("cameras", "static_cameras"):
         for index, camera in enumerate(getattr(site, section).values()):
-            yield from _mount_doubts(site, (section, index), camera)
+            yield from _mount_warnings(site, (section, index), camera)
 
 
-def _floor_doubt(floor: shapely.Geometry, has_platforms: bool) -> str:
+def floor_warning(floor: shapely.Geometry, has_platforms: bool) -> str:
     """Empty if its size is likely."""
     west, south, east, north = floor.bounds
     width = max(east - west, north - south)
@@ -48,7 +51,7 @@ def _floor_doubt(floor: shapely.Geometry, has_platforms: bool) -> str:
     return ""
 
 
-def _model_doubts(model: CameraModel) -> Iterator[tuple[str, str]]:
+def _model_warnings(model: CameraModel) -> Iterator[tuple[str, str]]:
     for name, axis in (("pan", model.pan), ("tilt", model.tilt)):
         low, high, speed = map(math.degrees, (axis.low, axis.high, axis.speed))
         if low < high and max(abs(low), abs(high)) < (6.5 if name == "pan" else 3.2):
@@ -72,7 +75,7 @@ def _model_doubts(model: CameraModel) -> Iterator[tuple[str, str]]:
         yield "latency_s", f"is {model.latency:g} seconds; divide milliseconds by 1000"
 
 
-def _setting_doubts(site: Site) -> _Doubts:
+def _setting_warnings(site: Site) -> _Warnings:
     wanted, placement = site.requirements, site.placement
     if wanted.target_height > 3:
         yield ("requirements", "target_height"), f"is {wanted.target_height:g} m; {_IN_METRES}"
@@ -98,17 +101,17 @@ def _setting_doubts(site: Site) -> _Doubts:
             yield ("tags", index, "size"), f"is {tag.size:g} m; {_IN_METRES}"
 
 
-def _solid_doubts(site: Site) -> _Doubts:
+def _solid_warnings(site: Site) -> _Warnings:
     for index, solid in enumerate(site.obstacles):
-        if cause := _solid_doubt(site, solid, may_be_mesh=True):
+        if cause := _solid_warning(site, solid, may_be_mesh=True):
             yield ("obstacles", index), cause
     for index, item in enumerate(site.objects.values()):
-        has_surface = len(item.solid.triangles)
-        if has_surface and (cause := _solid_doubt(site, item.solid, isinstance(item.shape, Mesh))):
+        solid, is_mesh = item.solid, isinstance(item.shape, Mesh)
+        if len(solid.triangles) and (cause := _solid_warning(site, solid, is_mesh)):
             yield ("objects", index), cause
 
 
-def _solid_doubt(site: Site, solid: Solid, may_be_mesh: bool) -> str:
+def _solid_warning(site: Site, solid: Solid, may_be_mesh: bool) -> str:
     low, high = solid.triangles.min(axis=(0, 1)), solid.triangles.max(axis=(0, 1))
     corner, far_corner = np.reshape(site.floor.bounds, (2, 2))
     size, floor_size = (high - low).max(), (far_corner - corner).max()
@@ -130,8 +133,8 @@ def _solid_doubt(site: Site, solid: Solid, may_be_mesh: bool) -> str:
     return ""
 
 
-def _mount_doubts(site: Site, key: Key, camera: Camera | StaticCamera) -> _Doubts:
-    name, height = f"camera {camera.name!r}", camera.position[2]
+def _mount_warnings(site: Site, key: Key, camera: Camera | StaticCamera) -> _Warnings:
+    name, height = f"camera {camera.name!r}", site.height_of(camera)
     if _looks_like_radians(np.degrees(camera.rpy)):
         yield (*key, "rpy_deg"), f"{name} is turned by only a few degrees; {_IN_DEGREES}"
     if camera.frame != SITE_FRAME:
@@ -145,18 +148,18 @@ def _mount_doubts(site: Site, key: Key, camera: Camera | StaticCamera) -> _Doubt
         yield (*key, "position"), f"{name} lies on the floor; the third value is its height"
     elif away > 500:
         yield (*key, "position"), f"{name} is {away:,.0f} m from the floor; {_IN_METRES}"
-    elif buried := site._solid_around(camera.position):
+    elif buried := site.solid_around(camera.position):
         cause = f"{name} is inside {buried.name!r} and sees nothing; move it out, or raise it"
         yield (*key, "position"), cause
     elif isinstance(camera, Camera):
-        yield from _aim_doubts(site, key, camera)
+        yield from _aim_warnings(site, key, camera)
     else:
-        yield from _static_doubts(site, key, camera)
+        yield from _static_warnings(site, key, camera)
 
 
 def _is_flat_study(site: Site) -> bool:
     """Papers put all their cameras in the plane."""
-    return len(site.cameras) > 1 and not any(c.position[2] for c in site.cameras.values())
+    return len(site.cameras) > 1 and not any(map(site.height_of, site.cameras.values()))
 
 
 def _looks_like_radians(rpy_deg: Floats) -> bool:
@@ -166,32 +169,32 @@ def _looks_like_radians(rpy_deg: Floats) -> bool:
     return bool(0.5 < largest < 6.3 and is_round and np.abs(rpy_deg).min() < 1e-9)
 
 
-def _static_doubts(site: Site, key: Key, camera: StaticCamera) -> _Doubts:
+def _static_warnings(site: Site, key: Key, camera: StaticCamera) -> _Warnings:
     if (angle := math.degrees(camera.pinhole.field_of_view[0])) < 3.2:
         yield (*key, "calibration"), f"its view is only {angle:.2g}° wide; {_IN_DEGREES}"
         return
     width, height = camera.pixels
     pixels = np.stack(np.meshgrid(np.linspace(0, width, 9), np.linspace(0, height, 9)), axis=-1)
-    shown = camera.pinhole.on_plane(pixels)
-    places = at_height(_places_around(site, camera), site.requirements.target_height)
+    shown = site.ground.meet(camera.position, camera.pinhole.rays(pixels))
+    places = site.requirements.points_at(_places_around(site, camera))
     sees_floor = shapely.intersects_xy(site.floor, shown[..., 0], shown[..., 1]).any()
     if not (sees_floor or camera.pinhole.contains(places).any()):
         cause = f"static camera {camera.name!r} sees no floor; positive pitch looks down"
         yield (*key, "rpy_deg"), f"{cause}, and yaw turns counter-clockwise from +x"
 
 
-def _aim_doubts(site: Site, key: Key, camera: Camera) -> _Doubts:
+def _aim_warnings(site: Site, key: Key, camera: Camera) -> _Warnings:
     model, name = camera.model, f"camera {camera.name!r}"
     pans = np.linspace(model.pan.low, model.pan.high, 13)[:, None]
     tilts = np.linspace(model.tilt.low, model.tilt.high, 37)
     elevations = _elevation(camera, pans, tilts)
     lowest, highest = elevations.min(), elevations.max()
-    is_overhead = camera.position[2] > site.requirements.target_height + 0.5
+    is_overhead = site.height_of(camera) > site.requirements.target_height + 0.5
     if is_overhead and lowest > -35 and highest > 55:
         mirrored = [-math.degrees(model.tilt.high) + 0.0, -math.degrees(model.tilt.low) + 0.0]
         cause = (
-            f"{name}, {camera.position[2]:.3g} m up, looks only {max(-lowest, 0):.0f}° down but "
-            f"{highest:.0f}° up. Tilt counts upward, unlike on many data sheets: "
+            f"{name}, {site.height_of(camera):.3g} m up, looks only {max(-lowest, 0):.0f}° down "
+            f"but {highest:.0f}° up. Tilt counts upward, unlike on many data sheets: "
             f"try [{mirrored[0]:g}, {mirrored[1]:g}]"
         )
         yield ("models", model.name, "tilt_deg"), cause
@@ -199,7 +202,7 @@ def _aim_doubts(site: Site, key: Key, camera: Camera) -> _Doubts:
     if is_overhead and (home := _elevation(camera, camera.home.pan, camera.home.tilt)) > 15:
         cause = f"{name} rests looking {home:.0f}° up; tilt counts upward, and pitch downward"
         yield (*key, "home"), cause
-    places = at_height(_places_around(site, camera), site.requirements.target_height)
+    places = site.requirements.points_at(_places_around(site, camera))
     if not len(places):
         return
     faced = camera.can_resolve(places, 1e-3).mean()
@@ -211,10 +214,8 @@ def _aim_doubts(site: Site, key: Key, camera: Camera) -> _Doubts:
     if within < 0.3 and if_mirrored > max(3 * within, 0.7):
         low, high = -math.degrees(model.pan.high) + 0.0, -math.degrees(model.pan.low) + 0.0
         cause = f"{name} turns away from the floor. Check its yaw; or, since pan counts "
-        yield (
-            ("models", model.name, "pan_deg"),
-            f"{cause}counter-clockwise, try [{low:g}, {high:g}]",
-        )
+        cause += f"counter-clockwise, try [{low:g}, {high:g}]"
+        yield ("models", model.name, "pan_deg"), cause
     elif not faced or (faced < 0.03 and not model.is_fixed and site.is_open):
         cause = f"{name} faces away from the floor; yaw turns counter-clockwise from +x"
         yield (*key, "rpy_deg"), f"{cause}, and positive pitch looks down"

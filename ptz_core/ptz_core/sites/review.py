@@ -8,10 +8,9 @@ import shapely
 
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.camera import Camera
-from ptz_core.formats.yaml_document import _name_of
-from ptz_core.geometry.solids import at_height
+from ptz_core.formats.yaml_document import name_of
 from ptz_core.sites.joint_sections import lacks_zoom_joint
-from ptz_core.sites.plausibility import _doubts_about
+from ptz_core.sites.plausibility import site_warnings
 from ptz_core.sites.site import Site
 
 _GRID_SIDE = 100
@@ -25,32 +24,34 @@ class Review:
     warnings: list[str]
 
 
-class _Reach(NamedTuple):
+class Reach(NamedTuple):
+    """Which parts of the floor each camera can observe."""
+
     places: Floats  # a grid (rows, columns, 2) over the floor
     is_walkable: Bools
     by_camera: dict[str, Bools]  # where some view of each fixed camera observes a walker
 
     @property
     def camera_count(self) -> Floats:
+        """How many cameras can observe each place."""
         return np.asarray(sum(self.by_camera.values(), np.zeros(self.is_walkable.shape)))
 
 
 def review(site: Site) -> Review:
     """Test each fixed camera against a grid of places on the walkable floor."""
     warnings = list(site.warnings)
-    doubts = list(_doubts_about(site))
-    # A site that was changed after loading may have new ones.
+    mistakes = list(site_warnings(site))
+    # A site that was changed after loading may have new warnings.
     warnings += [
-        f"{_name_of(key)}: {cause}"
-        for key, cause in doubts
+        f"{name_of(key)}: {cause}"
+        for key, cause in mistakes
         if not any(given.endswith(cause) for given in site.warnings)
     ]
-    reach = _reach_of(site, _GRID_SIDE)
-    explained = {key[:2] for key, _ in doubts}
+    reach = reach_of(site, _GRID_SIDE)
+    explained = {key[:2] for key, _ in mistakes}
     for index, (name, camera) in enumerate(site.cameras.items()):
-        if lacks_zoom_joint(camera.driver) and camera.model is not site.models.get(
-            camera.model.name
-        ):
+        is_own_model = camera.model is not site.models.get(camera.model.name)
+        if lacks_zoom_joint(camera.driver) and is_own_model:
             warnings.append(
                 f"cameras[{index}].driver.joints: camera {name!r} has no zoom joint, so it is "
                 f"planned for at {camera.home.focal_mm:g} mm; `home.focal_mm` sets that"
@@ -65,18 +66,19 @@ def review(site: Site) -> Review:
     return Review(100 * float(reached.mean()) if len(reached) else 0.0, warnings)
 
 
-def _reach_of(site: Site, side: int) -> _Reach:
+def reach_of(site: Site, side: int) -> Reach:
+    """The reach of every fixed camera, on a grid with `side` places along each edge."""
     west, south, east, north = site.floor.bounds
     steps = (np.arange(side) + 0.5) / side
     grid = np.stack(np.meshgrid(west + steps * (east - west), south + steps * (north - south)), -1)
     is_walkable = shapely.contains_xy(site.walkable, grid[..., 0], grid[..., 1])
-    points = at_height(grid[is_walkable], site.requirements.target_height)
+    points = site.requirements.points_at(grid[is_walkable])
     by_camera = {}
     for name, camera in site.located_cameras.items():
         by_camera[name] = np.zeros_like(is_walkable)
-        if not site._solid_around(camera.position):
+        if not site.solid_around(camera.position):
             by_camera[name][is_walkable] = _reachable(site, camera, points)
-    return _Reach(grid, is_walkable, by_camera)
+    return Reach(grid, is_walkable, by_camera)
 
 
 def _reachable(site: Site, camera: Camera, points: Floats) -> Bools:

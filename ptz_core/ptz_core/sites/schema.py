@@ -1,10 +1,11 @@
 """The keys of a site file, in the file's own units. `docs/site-file.md` explains each."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
-from ptz_core.cameras.protocols import PROTOCOLS, TOPIC_DRIVERS
+from ptz_core.descriptions.detector_quality import DetectorQuality
+from ptz_core.descriptions.target_class import PERSON
 from ptz_core.formats.validation import (
     Count,
     Fraction,
@@ -14,7 +15,6 @@ from ptz_core.formats.validation import (
     Positive,
     Section,
 )
-from ptz_core.pictures.detectors import DETECTORS
 
 FORMAT = 1
 
@@ -112,6 +112,11 @@ class ModelSection(Section):
     latency_s: NonNegative = 0
     backlash_deg: NonNegative = 0
     video_delay_s: NonNegative = 0
+    exposure_s: NonNegative = 0
+    sensor_noise: NonNegative = 0
+    position_delay_s: NonNegative = 0
+    position_step_deg: NonNegative = 0
+    position_at_rest: bool = False
     min_focus_distance: NonNegative = 0
     zoom_curve: list[tuple[Fraction, Positive]] = []
     price: Positive = 1
@@ -126,18 +131,10 @@ class HomeSection(Section):
     focal_mm: Positive | None = None
 
 
-if TYPE_CHECKING:
-    _DriverType = str
-    _DetectorType = str
-else:
-    _DriverType = Literal[(*TOPIC_DRIVERS, *PROTOCOLS)]
-    _DetectorType = Literal[(*DETECTORS, "external")]
-
-
 class DriverSection(Section):
     """A camera's `driver`: its protocol, and how to reach it."""
 
-    type: _DriverType = "sim"
+    type: str = "sim"
     host: str | None = None
     port: Count | None = None
     username: str | None = None
@@ -159,6 +156,7 @@ class DriverSection(Section):
     options: dict[str, Any] = {}  # checked by the protocol that they belong to
     rate: Positive = 15
     video: str | None = None
+    small_video: str | None = None
     joints: list[str] = ["pan", "tilt"]
     state_topic: str = "/joint_states"
     command_topic: str = "/forward_position_controller/commands"
@@ -170,19 +168,13 @@ class DriverSection(Section):
 class DetectorSection(Section):
     """A camera's `detector`: what finds people in its pictures."""
 
-    type: _DetectorType = "background"
+    type: str = "background"
     hues_deg: list[Number] = []
     model: str | None = None
     input_size: PixelCount = 640
     class_id: Count = 0
     min_score: Fraction = 0.5
     options: dict[str, Any] = {}  # checked by the detector that they belong to
-
-    def given(self, key: str) -> Any:
-        """The value of a key, or None if it was left at its default for the tracker to choose."""
-        is_new_pydantic = hasattr(self, "model_fields_set")
-        keys = self.model_fields_set if is_new_pydantic else self.__fields_set__
-        return getattr(self, key) if key in keys else None
 
 
 class CameraSection(Section):
@@ -228,6 +220,8 @@ class SourceSection(Section):
     username: str | None = None
     password_env: str | None = None
     delay_s: NonNegative = 0
+    exposure_s: NonNegative = 0
+    sensor_noise: NonNegative = 0
 
 
 class StaticCameraSection(Section):
@@ -250,19 +244,43 @@ class RequirementsSection(Section):
     dori: Literal["detect", "observe", "recognise", "recognize", "identify"] | None = None
     max_view_angle_deg: Positive = 60
     sample_spacing: Positive = 1
-    target_height: NonNegative = 1.6
+    target_height: NonNegative = PERSON.face_height
     framing: Literal["point", "body", "head"] = "point"
     detection_pixels_per_metre: Positive | None = None
+
+
+class TargetSection(Section):
+    """An entry of `targets`. `size` is length, width and height in metres, and `speed` in m/s."""
+
+    size: tuple[Positive, Positive, Positive] = (PERSON.length, PERSON.width, PERSON.height)
+    speed: Positive = PERSON.speed
+
+
+class TargetsSection(Section):
+    """`targets`: what to follow, by class."""
+
+    person: TargetSection = TargetSection()
+
+
+class DetectorQualitySection(Section):
+    """`detector_quality`: how the detectors err. See `DetectorQuality`."""
+
+    recall: Fraction = DetectorQuality.recall
+    false_boxes: NonNegative = DetectorQuality.false_boxes
+    edge_noise: Fraction = DetectorQuality.edge_noise
+    least_pixels: NonNegative = DetectorQuality.least_pixels
+    rate: Positive = DetectorQuality.rate
 
 
 class WalkersSection(Section):
     """`walkers`: the simulator's crowd, with speeds in m/s."""
 
     count: Count = 8
-    speed: NonNegative = 1.2
+    speed: NonNegative = PERSON.speed
     speed_sigma: NonNegative = 0.2
     direction_sigma_deg: NonNegative = 15
     cluster_size: Positive = 1
+    pass_through: bool = False  # each other
 
 
 class BumpSection(Section):
@@ -387,6 +405,14 @@ class VisionInputSection(Section):
     sigma: Positive = 0.15
 
 
+class PlannerSection(Section):
+    """An entry of `planners`: a planner from another package."""
+
+    name: str
+    type: str | None = None  # an entry point or `module:Class`; by default, the name
+    outranks_follow: bool = False
+
+
 class SiteFile(Section):
     """The whole file."""
 
@@ -401,9 +427,12 @@ class SiteFile(Section):
     cameras: list[CameraSection] = []
     static_cameras: list[StaticCameraSection] = []
     requirements: RequirementsSection = RequirementsSection()
+    targets: TargetsSection = TargetsSection()
+    detector_quality: DetectorQualitySection = DetectorQualitySection()
     walkers: WalkersSection = WalkersSection()
     priority_zones: list[PriorityZoneSection] = []
     tags: list[TagSection] = []
     incidents: list[IncidentSection] = []
     coverage: CoverageSection = CoverageSection()
     placement: PlacementSection = PlacementSection()
+    planners: list[PlannerSection] | None = None

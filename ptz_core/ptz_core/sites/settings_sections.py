@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from ptz_core.formats.yaml_document import Key, YamlDocument
+from ptz_core.formats.yaml_document import YamlDocument
 from ptz_core.sites.geometry_sections import valid_polygon
-from ptz_core.sites.schema import SensingSection, SiteFile
+from ptz_core.sites.schema import SiteFile
 
 MAX_WALKERS = 5000
 TAG_IDS = 587  # of the AprilTag family 36h11
@@ -17,6 +17,9 @@ def check_settings(document: YamlDocument, spec: SiteFile) -> None:
         raise document.error(("walkers", "count"), f"must be at most {MAX_WALKERS}")
     if spec.walkers.cluster_size < 1:
         raise document.error(("walkers", "cluster_size"), "must be at least 1")
+    for name, most in (("false_boxes", 100), ("rate", 120)):
+        if getattr(spec.detector_quality, name) > most:
+            raise document.error(("detector_quality", name), f"must be at most {most}")
     for index, tag in enumerate(spec.tags):
         if tag.id >= TAG_IDS:
             raise document.error(("tags", index, "id"), f"must be below {TAG_IDS}")
@@ -45,11 +48,8 @@ def _check_coverage(document: YamlDocument, spec: SiteFile) -> None:
         raise document.error(("coverage", "heights"), "is reversed; put the smaller value first")
     for name in coverage.cameras.keys() - {camera.name for camera in spec.cameras}:
         raise document.error(("coverage", "cameras", name), "names no entry of `cameras`")
-    sections: dict[Key, SensingSection] = {
-        ("cameras", n): own for n, own in coverage.cameras.items()
-    }
-    sections[()] = coverage
-    for place, section in sections.items():
+    own = [(("cameras", name), section) for name, section in coverage.cameras.items()]
+    for place, section in [*own, ((), coverage)]:
         for name, value in (("kappa", section.kappa), ("lambda", section.lambda_)):
             if value and value > 50:
                 raise document.error(("coverage", *place, name), "must be at most 50")
@@ -68,7 +68,7 @@ def _check_placement(document: YamlDocument, spec: SiteFile) -> None:
         valid_polygon(document, ("placement", "no_mount", index), corners)
     for index, zone in enumerate(placement.important):
         valid_polygon(document, ("placement", "important", index, "polygon"), zone.polygon)
-    mount = spec.placement.mount
+    mount = placement.mount
     if mount not in ("anywhere", "walls") and not _is_position_list(mount):
         cause = "must be `anywhere`, `walls` or a list of finite [x, y] or [x, y, z] positions"
         raise document.error(("placement", "mount"), cause)

@@ -12,18 +12,22 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ptz_core.arrays import Bools, Floats
-from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
-from ptz_core.cameras.framing import OUTLINES, Outline
+from ptz_core.cameras.camera import SITE_FRAME, Camera, Mounted, StaticCamera
+from ptz_core.cameras.framing import Outline
 from ptz_core.cameras.model import CameraModel, View, is_framed
 from ptz_core.cameras.observers import Observations, resolved_pairs
+from ptz_core.descriptions.detector_quality import DetectorQuality
+from ptz_core.descriptions.ground import LEVEL, Ground
+from ptz_core.descriptions.target_class import PERSON, TargetClass
 from ptz_core.errors import InputError
 from ptz_core.geometry.objects import SiteObject
-from ptz_core.geometry.solids import Solid, at_height
+from ptz_core.geometry.solids import Solid
 from ptz_core.sites.schema import (
     CoverageSection,
     IncidentSection,
     OriginSection,
     PlacementSection,
+    PlannerSection,
     PriorityZoneSection,
     TagSection,
     VisionInputSection,
@@ -33,8 +37,6 @@ from ptz_core.sites.schema import (
 if TYPE_CHECKING:
     from ptz_core.geometry.sight import LineOfSight
 
-BODY_RADIUS = 0.25  # metres that a walker keeps from walls
-
 
 @dataclass(frozen=True)
 class Requirements:
@@ -43,14 +45,22 @@ class Requirements:
     pixels_per_metre: float = 125.0
     max_view_angle: float = math.radians(60)
     sample_spacing: float = 1.0
-    target_height: float = 1.6
+    target_height: float = PERSON.face_height  # of the point that must be resolved
     framing: str = "point"  # or body, or head
     detection_pixels_per_metre: float = 40.0  # at which a detector finds people in a PTZ picture
+    target: TargetClass = PERSON  # a `Site` keeps these two the same as its own
+    ground: Ground = LEVEL
 
     @property
     def outline(self) -> Outline:
         """What of a walker must be inside the picture."""
-        return OUTLINES.get(self.framing) or Outline(0.0, self.target_height, self.target_height)
+        if self.framing == "point":
+            return Outline(0.0, self.target_height, self.target_height)
+        return self.target.head_outline() if self.framing == "head" else self.target.outline()
+
+    def points_at(self, positions: Floats) -> Floats:
+        """The point (..., 3) that must be resolved, of a target at each position (..., 2)."""
+        return self.ground.above(positions, self.target_height)
 
     def shows(self, camera: Camera, views: View | Floats, positions: Floats) -> Bools:
         """Which walkers are framed and resolved. Ignores occlusion.
@@ -58,21 +68,22 @@ class Requirements:
         Views (..., 3) and floor positions (..., 2) broadcast.
         """
         views = np.asarray(views)
-        points = at_height(positions, self.target_height)
+        points = self.points_at(positions)
         if self.framing == "point":
             return camera.resolves(views, points, self.pixels_per_metre)
         distance = np.linalg.norm(points - camera.position, axis=-1)
         shown = camera.model.is_in_range(views[..., 2], distance, self.pixels_per_metre)
-        corners = camera.to_mount(self.outline.corners(camera.position, positions))
+        corners = camera.to_mount(self.outline.corners(camera.position, positions, self.ground))
         for corner in np.moveaxis(corners, -2, 0):
             shown = shown & is_framed(views, corner, camera.model.sensor_mm)
         return shown
 
     def aim(self, camera: Camera, positions: Floats) -> Floats:
         """Views (..., 3) that centre the walker at each floor position, zoomed just enough."""
-        views = camera.aim(at_height(positions, self.target_height), self.pixels_per_metre)
+        views = camera.aim(self.points_at(positions), self.pixels_per_metre)
         if self.framing != "point":
-            views[..., :2] = camera.aim(at_height(positions, self.outline.middle), 1.0)[..., :2]
+            middles = self.ground.above(positions, self.outline.middle)
+            views[..., :2] = camera.aim(middles, 1.0)[..., :2]
         return views
 
     def can_show(self, camera: Camera, positions: Floats) -> Bools:
@@ -84,7 +95,8 @@ class Requirements:
 class Site:
     """A floor, what stands on it, and its cameras. `load_site` makes one.
 
-    Lengths are metres and angles radians. The site frame has z up, and the floor is at z = 0.
+    Lengths are metres and angles radians. The site frame has z up.
+    `floor` is the area in use, and `ground` gives its height.
     """
 
     path: Path
@@ -106,6 +118,29 @@ class Site:
     has_walls: bool = True  # whether the floor's edges block sight, as well as walkers
     origin: OriginSection | None = None
     warnings: tuple[str, ...] = ()  # what looked like a mistake when it was loaded
+    target: TargetClass = PERSON
+    ground: Ground = LEVEL
+    detector_quality: DetectorQuality = field(default_factory=DetectorQuality)
+    planners: tuple[PlannerSection, ...] | None = None  # None runs all that are installed
+
+    def __post_init__(self) -> None:
+        needs = self.requirements
+        if needs.target is not self.target or needs.ground is not self.ground:
+            is_default = needs.target_height == needs.target.face_height
+            height = self.target.face_height if is_default else needs.target_height
+            needs = replace(needs, target=self.target, ground=self.ground, target_height=height)
+            object.__setattr__(self, "requirements", needs)
+
+    def with_person(self, height: float, width: float = PERSON.width) -> "Site":
+        """This site as the settings `person_height` and `person_width` have it, in metres.
+
+        Each one that is left at its default leaves the site's target as it is.
+        """
+        height = self.target.height if height == PERSON.height else height
+        width = self.target.width if width == PERSON.width else width
+        if (height, width) == (self.target.height, self.target.width):
+            return self
+        return replace(self, target=self.target.resized(height, width))
 
     @cached_property
     def _unposed(self) -> "Site | None":
@@ -125,16 +160,13 @@ class Site:
     @cached_property
     def _solid_corners(self) -> Floats:
         """The lowest and the highest corner of each solid's box, (2, solids, 3)."""
-        return np.reshape(
-            [
-                [solid.triangles.min(axis=(0, 1), initial=np.inf) for solid in self.solids],
-                [solid.triangles.max(axis=(0, 1), initial=-np.inf) for solid in self.solids],
-            ],
-            (2, len(self.solids), 3),
-        )
+        low = [solid.triangles.min(axis=(0, 1), initial=np.inf) for solid in self.solids]
+        high = [solid.triangles.max(axis=(0, 1), initial=-np.inf) for solid in self.solids]
+        return np.reshape([low, high], (2, len(self.solids), 3))
 
-    def _solid_around(self, point: Floats) -> Solid | None:
-        """Boxes first, since a site may have thousands of cameras and as many solids."""
+    def solid_around(self, point: Floats) -> Solid | None:
+        """The solid that a point is inside, if any."""
+        # Boxes first, since a site may have thousands of cameras and as many solids.
         low, high = self._solid_corners
         near = np.flatnonzero(((low < point) & (point < high)).all(axis=1))
         return next((self.solids[n] for n in near if self.solids[n].encloses(point)), None)
@@ -161,7 +193,7 @@ class Site:
         """The floor, less what stands in a walker's way."""
         if self._unposed:
             return self._unposed.walkable
-        blocked = shapely.union_all([solid.footprint for solid in self.solids])
+        blocked = shapely.union_all([solid.footprint_on(self.ground) for solid in self.solids])
         area = self.floor if blocked.is_empty else self.floor.difference(blocked.buffer(1e-3))
         shapely.prepare(area)
         return area
@@ -183,6 +215,10 @@ class Site:
         return any(camera.is_simulated for camera in self.cameras.values()) or any(
             camera.source.type == "sim" for camera in self.static_cameras.values()
         )
+
+    def height_of(self, camera: Mounted) -> float:
+        """Metres from the ground up to a camera."""
+        return float(self.ground.height_of(camera.position))
 
     def camera(self, name: str) -> Camera:
         """The PTZ camera of that name. Raises `InputError`, with the names, if there is none."""
@@ -224,10 +260,10 @@ class Site:
     def watchers(self, views: Mapping[str, View], positions: Floats) -> Observations:
         """Which cameras observe the walker at each floor position (n, 2), as framing requires."""
         cameras = [camera for name, camera in self.located_cameras.items() if name in views]
-        points = at_height(positions, self.requirements.target_height)
-        resolution = self.requirements.pixels_per_metre
-        framing = self.requirements.framing
-        found = resolved_pairs(cameras, views, points, resolution, OUTLINES.get(framing))
+        needs = self.requirements
+        points = needs.points_at(positions)
+        outline = None if needs.framing == "point" else needs.outline
+        found = resolved_pairs(cameras, views, points, needs.pixels_per_metre, outline, self.ground)
         if not len(found.walkers):
             return found
         return found.only(self.sight.is_clear(found.eyes, points[found.walkers]))

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
-from ptz_core.sites.site import BODY_RADIUS, Site
+from ptz_core.sites.site import Site
 
 _MAX_NODES = 150_000
 _RANDOM_POINTS = 20
@@ -23,7 +23,7 @@ class Walks:
     """Draws routes through the site's points of interest, or through random places."""
 
     def __init__(self, site: Site, random: np.random.Generator) -> None:
-        self._random = random
+        self._random, self._radius = random, site.target.radius
         self._nodes, graph = _road_map(site)
         labels = connected_components(graph, directed=False)[1]
         given = np.reshape(site.placement.points_of_interest, (-1, 2))
@@ -70,30 +70,29 @@ class Walks:
         # The half of each walk that is nearer its stop would crowd the stops' surroundings.
         lengths *= np.cumsum(lengths, axis=0) - lengths <= lengths.sum(axis=0) / 2
         drawn = random.choice(corners[:-1].ravel(), count, p=lengths.ravel() / lengths.sum())
-        return nodes[drawn] + random.uniform(-1, 1, (count, 2)) * BODY_RADIUS / math.sqrt(2)
+        return nodes[drawn] + random.uniform(-1, 1, (count, 2)) * self._radius / math.sqrt(2)
 
 
 def _road_map(site: Site) -> tuple[Floats, sparse.csr_matrix]:
-    area = site.walkable.buffer(-BODY_RADIUS, join_style="mitre")
+    area = site.walkable.buffer(-site.target.radius, join_style="mitre")
     if area.is_empty:
         raise InputError("the floor has no room for a walker", site.path)
     shapely.prepare(area)
     low, high = np.reshape(area.bounds, (2, 2))
-    cell = max(math.sqrt((high - low).prod() / _MAX_NODES), 0.15)
+    cell = max(math.sqrt((high - low).prod() / _MAX_NODES), 0.15)  # metres
     shape = tuple(((high - low) // cell + 1).astype(int))
     grid = low + (np.moveaxis(np.indices(shape), 0, -1) + 0.5) * cell
     is_free = shapely.contains_xy(area, grid[..., 0], grid[..., 1])
     if not is_free.any():
         raise InputError("the floor has no room for a walker", site.path)
-    index = np.pad(
-        np.where(is_free, np.cumsum(is_free).reshape(shape) - 1, -1), 2, constant_values=-1
-    )
+    numbers = np.where(is_free, np.cumsum(is_free).reshape(shape) - 1, -1)
+    index = np.pad(numbers, 2, constant_values=-1)  # so that no move leaves the grid
     cells, nodes = np.argwhere(is_free) + 2, grid[is_free]
     ends = np.concatenate([index[tuple((cells + move).T)] for move in _MOVES])
     starts = np.tile(np.arange(len(nodes)), len(_MOVES))[ends >= 0]
     ends = ends[ends >= 0]
-    if cell * math.sqrt(5) >= 2 * BODY_RADIUS:  # a step this long could pass through a thin wall
-        shins = np.column_stack([nodes, np.full(len(nodes), 0.1)])
+    if cell * math.sqrt(5) >= 2 * site.target.radius:  # such a step could pass through a thin wall
+        shins = site.ground.above(nodes, 0.1)
         is_open = site.barriers.is_clear(shins[starts], shins[ends])
         starts, ends = starts[is_open], ends[is_open]
     lengths = np.linalg.norm(nodes[starts] - nodes[ends], axis=1)

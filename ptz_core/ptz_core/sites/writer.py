@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from ptz_core.cameras.camera import ros_name_of
+from ptz_core.formats.validation import Section
 from ptz_core.formats.yaml_document import YamlDocument
 from ptz_core.sites.schema import FORMAT
 
@@ -24,16 +25,23 @@ _PATHS = {
     ("options", "path"),
     ("options", "calibration"),
 }
-_NUMBER = re.compile(r"[-+]?(0|[1-9]\d*)(\.\d+)?")
+# Those that any version of YAML reads as numbers.
+_NUMBER = re.compile(r"[-+]?(0|[1-9]\d*)(\.\d*([eE][-+]\d+)?)?|\.\d+")
+_TRUE, _FALSE = ("true", "t", "yes", "y", "on", "1"), ("false", "f", "no", "n", "off", "0")
+_SWITCHES = {
+    key
+    for section in Section.__subclasses__()
+    for key, kind in section.__annotations__.items()
+    if kind in (bool, bool | None)
+}
 
 
 class _Dumper(yaml.SafeDumper):
     def represent_str(self, text: str) -> yaml.ScalarNode:
         """The reader keeps scalars as text; write those that are numbers back as numbers."""
         if _NUMBER.fullmatch(text):
-            return self.represent_scalar(
-                f"tag:yaml.org,2002:{'float' if '.' in text else 'int'}", text
-            )
+            kind = "float" if "." in text else "int"
+            return self.represent_scalar(f"tag:yaml.org,2002:{kind}", text)
         return super().represent_str(text)
 
 
@@ -50,7 +58,11 @@ def rewritten_site(source: Path, change: Callable[[dict[str, Any]], None], outpu
             return [copied(item, place) for item in value]
         if value and place[-2:] in _PATHS and not Path(value).is_absolute():
             return os.path.relpath((source.parent / value).resolve(), output.parent.resolve())
-        return value
+        # By its key, since a camera may be called `no`. A protocol's options have no schema.
+        word = str(value).lower()
+        is_option = place[-2:-1] == ("options",) and word in ("true", "false")
+        is_switch = place[-1] in _SWITCHES and word in _TRUE + _FALSE
+        return word in _TRUE if is_switch or is_option else value
 
     site: dict[str, Any] = {"format": FORMAT} | copied(YamlDocument(source).data, ())
     change(site)
@@ -64,7 +76,7 @@ def rewritten_site(source: Path, change: Callable[[dict[str, Any]], None], outpu
     )
 
 
-def _give_own_model(
+def give_own_model(
     models: dict[str, Any], camera: dict[str, Any], suffix: str, changes: dict[str, Any]
 ) -> None:
     """Change a copy of the camera's model, since other cameras may share it."""
@@ -77,10 +89,11 @@ def _give_own_model(
     camera["model"] = own
 
 
-def _without_examples(cameras: list[dict[str, Any]] | None) -> list[dict[str, Any]]:
+def without_examples(cameras: list[dict[str, Any]] | None) -> list[dict[str, Any]]:
     """The entries of a valid file's `cameras`, less those that only stand in for real ones."""
-    return [camera for camera in cameras or [] if not _is_example(camera)]
+    return [camera for camera in cameras or [] if not is_example(camera)]
 
 
-def _is_example(camera: dict[str, Any]) -> bool:
-    return str(camera.get("example")).lower() in ("true", "t", "yes", "y", "on", "1")
+def is_example(camera: dict[str, Any]) -> bool:
+    """Whether a camera's entry in a site file is marked as an example."""
+    return str(camera.get("example")).lower() in _TRUE

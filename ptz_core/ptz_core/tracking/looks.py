@@ -7,13 +7,10 @@ import numpy as np
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.model import View
 from ptz_core.cameras.pinhole import Pinhole
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 
-# The `source` of tracks that PTZ pictures helped to make starts so. They calibrate no camera.
+# The prefix of the `source` of tracks made from PTZ pictures. Such tracks calibrate no camera.
 PTZ_SOURCE = "ptz:"
-# A detector finds somebody of whom about half is in the picture, which then holds this height.
-WAIST_HEIGHT = 0.9
 
 
 class Look(NamedTuple):
@@ -26,7 +23,8 @@ class Look(NamedTuple):
 
 def would_show(site: Site, pinhole: Pinhole, positions: Floats) -> Bools:
     """Whether a detector would find a person at each floor position (n, 2) in that picture."""
-    waists = at_height(positions, WAIST_HEIGHT)
+    # It finds somebody of whom about half is in the picture, which then holds their middle.
+    waists = site.ground.above(positions, site.target.middle_height)
     reach = pinhole.focal_pixels[0] / site.requirements.detection_pixels_per_metre
     shown = pinhole.contains(waists) & (np.linalg.norm(waists - pinhole.position, axis=1) <= reach)
     if shown.any() and not site.is_open:

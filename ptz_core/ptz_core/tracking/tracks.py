@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats
+from ptz_core.descriptions.target_class import PERSON, TargetClass
 
 MAX_TRACKS = 5000
-MAX_SPEED = 100.0
-_STANDING = 0.3
+MAX_SPEED = 100.0  # m/s
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,13 @@ def _faults_of(tracks: list[Track], now: float, max_age: float) -> list[str]:
     return np.select(list(faults.values()), list(faults), "").tolist()
 
 
-def faces(positions: Floats, velocities: Floats, eyes: Floats, max_angle: float) -> Bools:
+def faces(
+    positions: Floats,
+    velocities: Floats,
+    eyes: Floats,
+    max_angle: float,
+    target: TargetClass = PERSON,
+) -> Bools:
     """Whether each target walks toward its camera at `eyes`, to within `max_angle` radians.
 
     One that stands has no known front, and counts.
@@ -87,4 +93,5 @@ def faces(positions: Floats, velocities: Floats, eyes: Floats, max_angle: float)
     toward = eyes - positions
     speeds = np.hypot(velocities[:, 0], velocities[:, 1])
     least = np.cos(max_angle) * speeds * np.hypot(toward[:, 0], toward[:, 1])
-    return np.asarray(((toward * velocities).sum(axis=1) >= least) | (speeds < _STANDING))
+    is_standing = speeds < target.standing_speed
+    return np.asarray(((toward * velocities).sum(axis=1) >= least) | is_standing)

@@ -10,9 +10,9 @@ import shapely
 from PIL import Image, ImageDraw, ImageOps
 
 from ptz_core.errors import InputError, InputWarning
+from ptz_core.formats._geojson_file import read_geojson
+from ptz_core.formats._plan_picture import PlanPicture
 from ptz_core.formats.floor_map import read_floor_map
-from ptz_core.formats.geojson_file import _read_geojson
-from ptz_core.formats.plan_picture import _PlanPicture
 
 FREE, UNKNOWN, OCCUPIED = 254, 205, 0
 
@@ -80,7 +80,7 @@ def test_the_floor_of_a_plan_is_found_at_any_size_and_in_any_format(tmp_path):
         picture = draw_plan(scale)
         path = tmp_path / f"plan.{chance.choice(['png', 'jpg', 'tif', 'webp', 'gif'])}"
         (ImageOps.invert(picture) if seed % 3 == 2 else picture).save(path)
-        plan = _PlanPicture(path)
+        plan = PlanPicture(path)
         assert plan.drawn_width == pytest.approx(20 * scale, abs=3)
         free, cell, _ = plan.floor(1 / scale)
         assert free.sum() * cell**2 == pytest.approx(19.5 * 11.5 - 10.5 * 0.25, rel=0.02)
@@ -93,7 +93,7 @@ def test_the_floor_of_a_plan_is_found_at_any_size_and_in_any_format(tmp_path):
 @pytest.mark.parametrize("suffix", ["png", "jpg", "tif"])
 def test_a_damaged_picture_is_refused_or_harmless(tmp_path, survives_damage, suffix):
     draw_plan(4).save(path := tmp_path / f"plan.{suffix}")
-    survives_damage(path, lambda path: _PlanPicture(path).floor(0.25), 60)
+    survives_damage(path, lambda path: PlanPicture(path).floor(0.25), 60)
 
 
 def ring(latitude, longitude, west, south, east, north):
@@ -123,7 +123,7 @@ def test_an_outline_has_its_true_size_anywhere_on_earth(tmp_path):
         forms = [item, item["geometry"], {"type": "FeatureCollection", "features": [item]}]
         path = tmp_path / "site.geojson"
         path.write_text(json.dumps(chance.choice(forms)), chance.choice(["utf-8-sig", "utf-16"]))
-        outline = _read_geojson(path)
+        outline = read_geojson(path)
         assert outline.floor.bounds == pytest.approx((0, 0, 60, 35), abs=0.02)
         assert outline.origin_deg == pytest.approx(place, abs=1e-6)
 
@@ -141,7 +141,7 @@ def campus(tmp_path):
 
 
 def test_holes_and_buildings_are_kept_and_the_rest_is_counted(campus):
-    outline = _read_geojson(campus)
+    outline = read_geojson(campus)
     assert outline.floor.area == pytest.approx(2000, abs=1)
     assert [(each.name, each.height) for each in outline.buildings] == [("Shed", 6.096)]
     assert outline.notes == ["left out: Point (1)"]
@@ -151,8 +151,8 @@ def test_projected_coordinates_are_refused(tmp_path):
     corners = [[691000, 5334000], [691060, 5334000], [691060, 5334035]]
     (path := tmp_path / "utm.json").write_text(json.dumps(feature("Polygon", [corners])))
     with pytest.raises(InputError, match=r"geometry: is not \[longitude, latitude\]"):
-        _read_geojson(path)
+        read_geojson(path)
 
 
 def test_damaged_geojson_is_refused_or_harmless(campus, survives_damage):
-    survives_damage(campus, _read_geojson, 300)
+    survives_damage(campus, read_geojson, 300)

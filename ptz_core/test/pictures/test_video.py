@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from ptz_core.pictures import video
+from ptz_core.pictures._streams import _BacklogWatch
 from ptz_core.pictures.video import VideoFile
 
 
@@ -33,5 +33,5 @@ def test_a_file_whose_rate_varies_is_timed_by_its_own_stamps(tmp_path):
     ],
 )
 def test_only_a_lasting_backlog_counts(arrival, is_behind):
-    watch = video._BacklogWatch()
+    watch = _BacklogWatch()
     assert any(watch.is_behind(t, arrival(t)) for t in np.arange(0, 3000, 0.1)) == is_behind

@@ -1,7 +1,7 @@
 import pytest
 import yaml
 
-from ptz_core.sites.editor import _with_entry, _without_example_cameras
+from ptz_core.sites._editor import with_entry, without_example_cameras
 
 ENTRY = {"name": "no: #1 'Süd'\n", "position": [1, 2.5, 3], "driver": {"host": "::1"}}
 
@@ -21,7 +21,7 @@ ENTRY = {"name": "no: #1 'Süd'\n", "position": [1, 2.5, 3], "driver": {"host": 
 )
 @pytest.mark.parametrize(("section", "name"), [("cameras", None), ("models", "a: b")])
 def test_an_entry_is_added_in_any_style_and_nothing_else_changes(text, section, name):
-    edited = _with_entry(text, section, name, ENTRY, {"position": "a guess"})
+    edited = with_entry(text, section, name, ENTRY, {"position": "a guess"})
     before = yaml.safe_load(text)
     added = {name: ENTRY} if name else [*(before.get(section) or []), ENTRY]
     assert yaml.safe_load(edited) == before | {section: added}
@@ -30,4 +30,4 @@ def test_an_entry_is_added_in_any_style_and_nothing_else_changes(text, section, 
 
 def test_only_examples_are_removed():
     text = "cameras:\n  - name: a\n    example: yes\n  # mine\n  - {name: b, example: false}\n"
-    assert _without_example_cameras(text) == "cameras:\n  # mine\n  - {name: b, example: false}\n"
+    assert without_example_cameras(text) == "cameras:\n  # mine\n  - {name: b, example: false}\n"

@@ -13,21 +13,21 @@ from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
-from ptz_core.formats.headings import _DEGREES, _METRES, _Column
-from ptz_core.formats.named_table import _NamedTable, _TableFormat
+from ptz_core.formats._headings import DEGREES, METRES, Column
+from ptz_core.formats._named_table import NamedTable, TableFormat
 from ptz_core.pictures.tag_reader import TagReader
 from ptz_driver.session import Session
 
 _COLUMNS = ("x", "y", "z", "pan_deg", "tilt_deg")
 _MAX_POINTS = 10_000
 _PLACE = "(pos|position|point|target|world)?{}(pos|position|coord(inate)?)?"
-_TABLE = _TableFormat(
+_TABLE = TableFormat(
     columns={
-        "x": _Column(_PLACE.format("x") + "|east(ing)?", _METRES),
-        "y": _Column(_PLACE.format("y") + "|north(ing)?", _METRES),
-        "z": _Column(_PLACE.format("z") + "|height|up", _METRES),
-        "pan_deg": _Column("(pan|yaw)(angle)?", _DEGREES),
-        "tilt_deg": _Column("tilt(angle)?", _DEGREES),
+        "x": Column(_PLACE.format("x") + "|east(ing)?", METRES),
+        "y": Column(_PLACE.format("y") + "|north(ing)?", METRES),
+        "z": Column(_PLACE.format("z") + "|height|up", METRES),
+        "pan_deg": Column("(pan|yaw)(angle)?", DEGREES),
+        "tilt_deg": Column("tilt(angle)?", DEGREES),
     },
     forms=[_COLUMNS],
     plain={len(_COLUMNS): _COLUMNS},
@@ -75,7 +75,7 @@ def fit_mount(points: Floats, directions: Floats, guess: Floats) -> MountFit:
 
 def read_aimed_points(path: Path) -> tuple[Floats, Floats]:
     """Rows of x, y, z and the pan and tilt, in degrees, that centred that point."""
-    rows, named = list[list[float]](), _NamedTable(path, _TABLE)
+    rows, named = list[list[float]](), NamedTable(path, _TABLE)
     for row in named:
         rows.append([named.number(row, name) for name in _COLUMNS])
         if max(map(abs, rows[-1])) > 1e7:

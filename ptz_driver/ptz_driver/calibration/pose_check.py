@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ptz_core._cautions import caution
 from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import SITE_FRAME, Camera
 from ptz_core.cameras.pinhole import rotation_from_rpy
-from ptz_core.cautions import _caution
 from ptz_core.errors import InputError
 from ptz_driver.calibration.mount import MountFit, fit_mount
 
@@ -19,7 +19,7 @@ _HIGHEST = 150.0
 _LIKELY_SLIP = 5.0  # metres between the site file's position and the fitted one
 
 
-def _sensible_fit(
+def sensible_fit(
     camera: Camera, points: Floats, directions: Floats, source: Path | None = None
 ) -> MountFit:
     """`fit_mount`, which raises `InputError` with the likely cause if its pose cannot be true."""
@@ -39,10 +39,10 @@ def _sensible_fit(
         raise InputError(f"{fault}. Check the points, their unit and their order", source)
     slip = np.linalg.norm(fit.position - camera.position)
     if is_overturned:
-        _caution("the camera comes out upside down; check the signs of pan and tilt", source)
+        caution("the camera comes out upside down; check the signs of pan and tilt", source)
     elif slip > _LIKELY_SLIP:
         cause = f"the camera comes out {slip:.1f} m from its `position`; check x, y and their unit"
-        _caution(cause, source)
+        caution(cause, source)
     return fit
 
 

@@ -15,9 +15,9 @@ from ptz_core.cameras.model import View
 from ptz_core.errors import InputError, PtzError
 from ptz_core.pictures.video import NewestFrame
 from ptz_core.sites.site import Site
-from ptz_core.sites.writer import _give_own_model
+from ptz_core.sites.writer import give_own_model
 from ptz_driver.calibration.mount import MountFit, read_aimed_points, sight_tags
-from ptz_driver.calibration.pose_check import _sensible_fit
+from ptz_driver.calibration.pose_check import sensible_fit
 from ptz_driver.calibration.speeds import measure_speeds
 from ptz_driver.calibration.zoom_curve import measure_zoom_curve
 from ptz_driver.session import Session
@@ -52,7 +52,7 @@ class Findings:
         camera = next(entry for entry in site["cameras"] if entry["name"] == name)
         camera |= self.camera | ({"driver": camera["driver"] | self.driver} if self.driver else {})
         if self.model:
-            _give_own_model(site["models"], camera, "calibrated", self.model)
+            give_own_model(site["models"], camera, "calibrated", self.model)
         if "focal_mm" in self.model and (camera.get("home") or {}).get("focal_mm"):
             camera["home"]["focal_mm"] = float(
                 np.clip(float(camera["home"]["focal_mm"]), *self.model["focal_mm"])
@@ -62,7 +62,7 @@ class Findings:
 def from_aimed_points(camera: Camera, path: Path) -> Findings:
     """The mount's pose, from a table of points that were centred by hand. Moves nothing."""
     findings = Findings()
-    findings.add_mount(_sensible_fit(camera, *read_aimed_points(path), path))
+    findings.add_mount(sensible_fit(camera, *read_aimed_points(path), path))
     return findings
 
 
@@ -129,7 +129,7 @@ def _by_looking(
             say(f"found {len(sightings[0])} tags of the four needed; try a longer --scan-focal")
         else:
             try:
-                findings.add_mount(_sensible_fit(camera, *sightings))
+                findings.add_mount(sensible_fit(camera, *sightings))
             except InputError as error:  # the speeds and the zoom curve are still worth keeping
                 say(f"the pose is not measured: {error}")
     else:

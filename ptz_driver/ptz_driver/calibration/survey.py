@@ -30,7 +30,7 @@ _RETURN_TOLERANCE = np.array([0.4, 0.4, 0.01])
 _SLOW_SHARE, _FAST_SHARE = 0.15, 0.5
 _VIDEO_TIMEOUT, _STEERING_TIMEOUT = 5.0, 20.0
 _SPEED_KEYS = ("pan_speed_deg_s", "tilt_speed_deg_s", "zoom_speed_mm_s")
-_UNSURE_DEGREES = "its degrees, and so its speeds, are only as true as"
+UNSURE_DEGREES = "its degrees, and so its speeds, are only as true as"
 
 
 @dataclass
@@ -60,7 +60,7 @@ def survey_camera(
     return surveyor.found
 
 
-def _ranges_of(abilities: Abilities, is_reversed: tuple[bool, bool]) -> dict[str, list[float]]:
+def ranges_of(abilities: Abilities, is_reversed: tuple[bool, bool]) -> dict[str, list[float]]:
     """The limits that the camera tells, as a model's keys."""
     ranges: dict[str, list[float]] = {}
     for axis, own in enumerate((abilities.pan_deg, abilities.tilt_deg)):
@@ -232,7 +232,7 @@ class _Surveyor:
                 was_contrary ^ self._is_velocity_reversed[axis]
             )
         is_reversed_now = found.driver["reverse_pan"], found.driver["reverse_tilt"]
-        found.model |= _ranges_of(self._abilities, is_reversed_now)
+        found.model |= ranges_of(self._abilities, is_reversed_now)
         if not signs:
             found.notes.append(
                 "no picture showed the turns, so check by eye that a larger `--pan` turns it left "
@@ -242,7 +242,7 @@ class _Surveyor:
         if not (self._abilities.pan_deg or protocol.counts_degrees):
             key = protocol.angle_unit_key
             keys = f"`{key}`" if key else "`pan_deg` and `tilt_deg`"
-            found.notes.append(f"{_UNSURE_DEGREES} {keys}")
+            found.notes.append(f"{UNSURE_DEGREES} {keys}")
         if not self._abilities.has_zoom:
             found.model["focal_mm"] = [model.zoom.low] * 2
         self._conclude_timing()

@@ -13,12 +13,12 @@ from ptz_driver.device_units import AXES, DeviceUnits
 
 # For pan and tilt in degrees, and for zoom as a share of its range.
 SIGNIFICANT_ERROR = np.array([1.0, 1.0, 0.02])  # far enough from a goal to expect motion
-MAX_UNCHECKED_TRAVEL = np.array([3.0, 3.0, 0.06])
-_LEAST_STEP = (0.01, 0.01, 0.0002)
+MAX_UNCHECKED_TRAVEL = np.array([3.0, 3.0, 0.06])  # the most that it may turn unconfirmed
+_LEAST_STEP = (0.01, 0.01, 0.0002)  # the least change of a reading that counts as motion
 # In seconds, beyond the model's latency.
 REACTION_TIME = 1.0  # for a head to change direction
 FEEDBACK_TIMEOUT = 1.2  # for its position to show a command
-_MAX_FAILURES = 3
+_MAX_FAILURES = 3  # velocities in a row that may go wrong before steering is given up
 
 
 class Watchdog:
@@ -40,9 +40,9 @@ class Watchdog:
         self._feedback_timeout = FEEDBACK_TIMEOUT + camera.model.latency
         reaction = REACTION_TIME + camera.model.latency + head.braking
         self._axes = [AxisCheck(step, reaction) for step in _LEAST_STEP]
-        self._probe_gain = np.ones(3)
-        self._is_for_goal = False
-        self._paused: tuple[int, float] | None = None  # for which axis, and when
+        self._probe_gain = np.ones(3)  # how much faster to try an axis that did not move
+        self._is_for_goal = False  # whether the last command was a goal, not a velocity
+        self._paused: tuple[int, float] | None = None  # the axis that we stopped for, and when
 
     @property
     def is_waiting(self) -> bool:
@@ -50,7 +50,7 @@ class Watchdog:
         return self._paused is not None
 
     def forbids_steering(self) -> bool:
-        """Whether steering has failed too often. Only an obeyed joystick ends that."""
+        """Whether steering has failed too often. That lasts until a manual velocity is obeyed."""
         for index in (0, 1):
             if self._failures[index] >= _MAX_FAILURES:
                 self.faulty_axis = index
@@ -80,6 +80,7 @@ class Watchdog:
 
     def stalls(self, now: float, timeout: float) -> Bools:
         """The axes that were moving and have stopped, or did not start within `timeout` s."""
+        # A moving axis has stopped once two readings in a row show no progress.
         moving = self._head.delay + 2.5 * self.reading_interval
         return np.array(
             [
@@ -115,7 +116,7 @@ class Watchdog:
                         self._failures[index] = 0
                     if self.faulty_axis == index:
                         self.faulty_axis = None
-                if self._paused and self._paused[0] == index:
+                if self._paused and self._paused[0] == index:  # its position was only late
                     late = min(now - silent_since, self._feedback_timeout)
                     self._head.delay = max(self._head.delay, late)
                     self._paused = None
@@ -137,13 +138,14 @@ class Watchdog:
         return f"the camera does not move in {AXES[index]} as far as asked; check {keys}"
 
     def _wrong_direction_fault(self) -> str:
+        """An axis that has never obeyed a velocity is allowed less travel the wrong way."""
         for index, axis in enumerate(self._axes):
-            is_new = not (self._is_for_goal or self.obeys_velocities[index])
-            is_judged = axis.is_commanded or (is_new and axis.missing_travel > 0)
-            allowed = SIGNIFICANT_ERROR if is_new else MAX_UNCHECKED_TRAVEL
+            is_unproven = not (self._is_for_goal or self.obeys_velocities[index])
+            is_judged = axis.is_commanded or (is_unproven and axis.missing_travel > 0)
+            allowed = SIGNIFICANT_ERROR if is_unproven else MAX_UNCHECKED_TRAVEL
             if is_judged and axis.reverse_travel > allowed[index]:
                 self.faulty_axis, name = index, AXES[index]
-                self._failures[index] += is_new
+                self._failures[index] += is_unproven
                 if index == 2:
                     return "the camera zoomed the wrong way; check `zoom_steps`"
                 if self._is_for_goal:
@@ -156,6 +158,7 @@ class Watchdog:
         return ""
 
     def _no_feedback_fault(self, now: float) -> str:
+        """First pause an axis whose position lags. It is a fault only if none comes even then."""
         if self._paused:
             index, since = self._paused
             if now < since + self._feedback_timeout:

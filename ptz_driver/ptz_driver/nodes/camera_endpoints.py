@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PointStamped
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
 from ptz_core.arrays import Floats
+from ptz_core.cameras.camera import SITE_FRAME
 from ptz_core.errors import InputError
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_driver.camera_driver import CameraDriver, Move
@@ -16,6 +18,7 @@ from ptz_driver.nodes.camera_info import CameraInfoPublisher
 from ptz_msgs.action import MoveCamera
 from ptz_msgs.msg import CameraCommand, CameraState, CameraVelocity
 from ptz_ros.conversions import (
+    from_stamp,
     from_view,
     to_header,
     view_fields,
@@ -32,6 +35,7 @@ class CameraEndpoints:
         self, node: SiteNode, driver: CameraDriver, corrected: CorrectedSite | None = None
     ) -> None:
         self.driver = driver
+        self.aim_frame = ""  # of the driver's `aim_point`; empty for the site's
         self._node = node
         self._refused = 0
         self._waiting_point: PointStamped | None = None  # for TF; any later command ends its wait
@@ -118,12 +122,27 @@ class CameraEndpoints:
             self.driver.command(from_view(command))
 
     def _on_point(self, message: PointStamped) -> None:
-        def look_at(point: Floats) -> None:
+        def look_at(point: Floats, frame: str = "") -> None:
             if message is self._waiting_point:
                 self.driver.look_at(point)
+                self.aim_frame = frame
 
         self._waiting_point = message
-        self._node.transforms.with_point(message, look_at, self._refuse)
+        transforms, platform, header = (
+            self._node.transforms,
+            self.driver.camera.frame,
+            message.header,
+        )
+        # A robot without a map can still hold a point of its own, in its `odom`.
+        root = platform != SITE_FRAME and transforms.root_apart_from_site(
+            transforms.names.in_tf(platform), header.frame_id
+        )
+        if root:
+            time = from_stamp(header.stamp) or self._node.seconds()
+            pose = transforms.pose_at(header.frame_id, time, within=root)
+            look_at(pose.apply(np.array([message.point.x, message.point.y, message.point.z])), root)
+        else:
+            transforms.with_point(message, look_at, self._refuse)
 
     async def _execute(self, handle: Any) -> MoveCamera.Result:
         self._waiting_point = None

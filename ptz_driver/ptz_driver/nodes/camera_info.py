@@ -2,7 +2,6 @@
 
 import math
 import struct
-import time
 from collections import deque
 from contextlib import suppress
 from functools import partial
@@ -10,17 +9,17 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from rclpy.qos import ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_driver.backend import Reading
+from ptz_ros._image_reader import qos_for_images
 from ptz_ros.conversions import from_stamp, to_camera_info, to_stamp
 from ptz_ros.frames import optical_frame
 from ptz_ros.image_topics import image_topics, stamp_and_size
-from ptz_ros.qos import NEWEST, SENSOR
+from ptz_ros.qos import NEWEST
 from ptz_ros.site_node import SiteNode
 
 _READINGS_KEPT = 600  # for the longest video delay
@@ -47,13 +46,13 @@ class CameraInfoPublisher:
         if self._zooms and reading.time < self._zooms[-1][0] - 1:  # the clock has stepped back
             self._zooms.clear()
         self._zooms.append((reading.time, reading.view.focal_mm))
-        has_images = time.monotonic() < self._last_image + _NO_IMAGES_AFTER
+        has_images = self._node.stopwatch() < self._last_image + _NO_IMAGES_AFTER
         if not has_images and self._out.get_subscription_count():
             self._publish(to_stamp(reading.time), reading.view.focal_mm)
 
     def on_image(self, stamp: Time, pixels: tuple[int, int] | None) -> None:
         """Describe an image of that width and height. Any thread may call it."""
-        self._last_image, self._pixels = time.monotonic(), pixels or self._pixels
+        self._last_image, self._pixels = self._node.stopwatch(), pixels or self._pixels
         if (zooms := self._zooms.copy()) and self._out.get_subscription_count():
             delay = self._corrected.site.cameras[self._camera.name].model.video_delay
             self._publish(stamp, float(np.interp(from_stamp(stamp) - delay, *np.transpose(zooms))))
@@ -68,11 +67,7 @@ class CameraInfoPublisher:
             self._node.destroy_subscription(self._images_in)
             self._images_in = None
         if topic and not self._images_in:
-            # Best effort would lose many large images, and with them their info.
-            sources = self._node.get_publishers_info_by_topic(topic)
-            kinds = {source.qos_profile.reliability for source in sources}
-            qos = NEWEST if kinds == {ReliabilityPolicy.RELIABLE} else SENSOR
-            on_wire = partial(self._on_wire, kind)
+            on_wire, qos = partial(self._on_wire, kind), qos_for_images(self._node, topic)
             self._images_in = self._node.create_subscription(kind, topic, on_wire, qos, raw=True)
 
     def _watched_topic(self) -> tuple[Any, str]:

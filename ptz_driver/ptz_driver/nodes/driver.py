@@ -11,6 +11,7 @@ from ptz_core.cameras.camera import SITE_FRAME, Camera
 from ptz_core.errors import InputError
 from ptz_core.geometry.poses import IDENTITY
 from ptz_core.sites.corrections import CorrectedSite, Corrections
+from ptz_driver._claims import Claims
 from ptz_driver.backend import Backend
 from ptz_driver.camera_driver import CameraDriver, DriverSettings
 from ptz_driver.device_backend import DeviceBackend
@@ -42,18 +43,17 @@ class DriverNode(SiteNode):
             self.site.camera(n) for n in dict.fromkeys(settings.cameras or self.site.cameras)
         ]
         check_options(self.site)
+        self._claims = Claims(cameras)
         self._relays: dict[str, VideoRelay] = {}
-        # A head's joints are not repeated on its own topic, where they would hide its silence.
+        # The topic from which each `joints` head is read. If we published its joints there too,
+        # we would hear ourselves and never notice that it had fallen silent.
         self._joint_sources: dict[str, str] = {}
         self._joints_topic = self.resolve_topic_name("joint_states")
         self._platforms = Platforms(self, cameras)
-        self._started = time.monotonic()
+        self._started = self.stopwatch()
         self._sim_link = SimLink(self, self._poll)
         self._corrected = corrected = CorrectedSite(self.site)
-        self._cameras = [
-            CameraEndpoints(self, CameraDriver(camera, self._connect(camera), settings), corrected)
-            for camera in cameras
-        ]
+        self._cameras = [CameraEndpoints(self, self._driver_of(c), corrected) for c in cameras]
         for endpoints in self._cameras:
             endpoints.driver.take_charge()
             if relay := self._relays.get(endpoints.driver.camera.name):
@@ -80,6 +80,7 @@ class DriverNode(SiteNode):
             relay.close()
         for camera in self._cameras:
             camera.driver.close()
+        self._claims.close()
 
     def _correct(self, corrections: Corrections) -> None:
         if self._corrected.update(corrections):
@@ -109,10 +110,16 @@ class DriverNode(SiteNode):
         try:
             self._platforms.posed(camera, self.seconds())
         except InputError as error:
-            if time.monotonic() > self._started + _WAIT_FOR_TF:
+            if self.stopwatch() > self._started + _WAIT_FOR_TF:
                 level = max(health.level, WARN)
                 return replace(health, level=level, message=f"{health.message}; {error}")
         return health
+
+    def _driver_of(self, camera: Camera) -> CameraDriver:
+        backend = self._connect(camera)
+        # A real head goes on turning while simulated time stands still.
+        clock = time.monotonic if isinstance(backend, DeviceBackend) else self.stopwatch
+        return CameraDriver(camera, backend, self._settings, clock)
 
     def _connect(self, camera: Camera) -> Backend:
         if camera.driver.type == "sim":
@@ -120,10 +127,14 @@ class DriverNode(SiteNode):
         if camera.driver.type == "joints":
             joints = JointsBackend(self, camera)
             self._joint_sources[camera.name] = joints.state_topic
+            place = self.context.get_domain_id(), joints.command_topic, camera.driver.joints
+            self._claims.add(camera, str(place))
             return joints
         backend = DeviceBackend(camera, make_device(camera, self.site.path.parent), self.seconds)
         if not camera.driver.emulate:
-            self._relays[camera.name] = VideoRelay(self, camera, lambda: backend.video_url)
+            self._relays[camera.name] = VideoRelay(
+                self, camera, lambda: backend.video_url, lambda: backend.small_video_url
+            )
         return backend
 
     def _follow_subscribers(self) -> None:
@@ -131,7 +142,7 @@ class DriverNode(SiteNode):
             camera.info.follow_subscribers()
 
     def _hold_aims(self) -> None:
-        for driver in (camera.driver for camera in self._cameras):
+        for driver, frame in ((camera.driver, camera.aim_frame) for camera in self._cameras):
             if driver.aim_point is None:
                 continue
             try:
@@ -139,7 +150,7 @@ class DriverNode(SiteNode):
                 # The driver counts focal lengths as the site file does.
                 scale = true.model.zoom.high / driver.camera.model.zoom.high
                 posed = self._platforms.when_commanded(
-                    replace(true, model=driver.camera.model), self.seconds()
+                    replace(true, model=driver.camera.model), self.seconds(), frame
                 )
                 driver.hold_aim(posed, self.site.requirements.pixels_per_metre / scale)
             except InputError as error:

@@ -1,7 +1,6 @@
 """A gimbal or pan-tilt unit run by a position or trajectory controller of ros2_control."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
@@ -48,7 +47,8 @@ class JointsBackend:
                 f"camera {camera.name!r}: a topic of its driver is not a ROS name"
             ) from None
         self.state_topic: str = states.topic_name
-        self._feedback = JointFeedback(spec.joints, self.state_topic, time.monotonic())
+        self.command_topic: str = self._out.topic_name
+        self._feedback = JointFeedback(spec.joints, self.state_topic, node.stopwatch())
 
     def move_to(self, view: View) -> None:
         """Head for a view, in rad and mm, abandoning any earlier command."""
@@ -67,7 +67,7 @@ class JointsBackend:
 
     def read(self) -> Reading | None:
         """Send the next setpoint, and return the measurement since the last call, if any."""
-        steady_now, reading = time.monotonic(), None
+        steady_now, reading = self._node.stopwatch(), None
         if news := self._feedback.take(steady_now):
             measured, joints = news
             position = self._signs * [*joints, self._camera.home.focal_mm][:3]
@@ -79,7 +79,7 @@ class JointsBackend:
 
     def _on_state(self, state: JointState) -> None:
         stamp, now = from_stamp(state.header.stamp), self._node.seconds()
-        self._feedback.add(state.name, state.position, stamp, now, time.monotonic())
+        self._feedback.add(state.name, state.position, stamp, now, self._node.stopwatch())
 
     def _view_at(self, position: Floats) -> View:
         """An angle beyond the model's limits is reported as it is, so that TF stays true."""

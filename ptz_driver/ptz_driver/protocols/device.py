@@ -50,6 +50,7 @@ class Abilities:
     late_video_url: Callable[[], str] = str  # for an address that comes later; never waits
     pixels: tuple[int, int] | None = None  # of its video, where it tells them
     horizontal_fov_deg: tuple[float, float] | None = None  # narrowest and widest, likewise
+    small_video_url: Callable[[], str] = str  # of a smaller stream of the same view; never waits
 
 
 class Device(Protocol):

@@ -9,6 +9,7 @@ from typing import Any
 import httpx
 
 from ptz_core.errors import InputError
+from ptz_core.formats.files import read_bytes
 from ptz_core.pictures.video import password_from
 from ptz_core.sites.schema import DriverSection
 from ptz_driver.protocols.device import DeviceError, Forbidden, Unreachable, WrongPassword
@@ -161,8 +162,10 @@ def _trust(spec: DriverSection, folder: Path) -> ssl.SSLContext:
     if not spec.certificate:
         return ssl.create_default_context()
     try:
-        context = ssl.create_default_context(cafile=folder / spec.certificate)
-    except OSError:
+        text = read_bytes(folder / spec.certificate, max_megabytes=4).decode("ascii", "ignore")
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.load_verify_locations(cadata=text)
+    except (InputError, OSError, ValueError):
         raise InputError("is not a readable PEM certificate", folder / spec.certificate) from None
     # A camera's own certificate seldom names its address. Only this one is trusted instead.
     context.check_hostname, context.verify_flags = False, ssl.VERIFY_X509_PARTIAL_CHAIN

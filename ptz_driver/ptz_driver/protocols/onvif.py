@@ -65,6 +65,7 @@ class Onvif:
         lens = self._model.zoom
         self._has_zoom = lens.low < lens.high and self._spaces.has_zoom(reports_zoom)
         video = VideoAddress(self._soap, profile, self._http.host)
+        small = profile.small and VideoAddress(self._soap, profile.small, self._http.host)
         return Abilities(
             self._spaces.limits[0],
             self._spaces.limits[1],
@@ -72,6 +73,7 @@ class Onvif:
             has_zoom=self._has_zoom,
             late_video_url=video.get,
             pixels=profile.pixels,
+            small_video_url=small.get if small else str,
         )
 
     def position(self) -> Pose | None:

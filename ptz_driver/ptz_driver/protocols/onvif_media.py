@@ -1,5 +1,6 @@
 """Finding an ONVIF camera's services, the profile of one head, and its video."""
 
+import math
 import threading
 import time
 from contextlib import suppress
@@ -18,6 +19,7 @@ _STREAM = {
     "tr2": "<m:Protocol>RTSP</m:Protocol>",
 }
 _ASK_FOR_VIDEO_EVERY = 10.0
+_NARROWEST_STREAM = 640  # pixels: the input of most detectors
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Profile:
     media_path: str
     media_service: str
     pixels: tuple[int, int] | None = None
+    small: "Profile | None" = None  # of a smaller stream of the same view
 
 
 def find_profile(soap: Soap, channel: int | None) -> Profile:
@@ -42,13 +45,16 @@ def find_profile(soap: Soap, channel: int | None) -> Profile:
         for service in (name for name in _PROFILES if name in paths and "tptz" in paths):
             try:
                 reply = soap.call(paths[service], service, "GetProfiles", _PROFILES[service])
-                chosen, configuration = _choose(reply.findall(".//{*}Profiles"), channel)
+                profiles = reply.findall(".//{*}Profiles")
+                chosen, configuration = _choose(profiles, channel)
             except Unsupported as refusal:
                 refusals.append(refusal)
                 continue
-            element = f"<m:ProfileToken>{escape(chosen.get('token', ''))}</m:ProfileToken>"
             places = paths["tptz"], paths[service], service
-            return Profile(element, configuration, *places, _pixels_of(chosen))
+            small = None
+            if (other := _smaller_than(chosen, profiles)) is not None:
+                small = Profile(_token_of(other), configuration, *places, _pixels_of(other))
+            return Profile(_token_of(chosen), configuration, *places, _pixels_of(chosen), small)
     raise next(iter(refusals), Unsupported("the camera has no ONVIF PTZ or Media service"))
 
 
@@ -120,6 +126,31 @@ def _choose(profiles: list[Element], channel: int | None) -> tuple[Element, Elem
     )
 
 
+def _token_of(profile: Element) -> str:
+    return f"<m:ProfileToken>{escape(profile.get('token', ''))}</m:ProfileToken>"
+
+
+def _source_of(profile: Element) -> str | None:
+    tags = ("VideoSourceConfiguration", "VideoSource")
+    found = (profile.findtext(f".//{{*}}{tag}/{{*}}SourceToken") for tag in tags)
+    return next(filter(None, found), None)
+
+
+def _smaller_than(large: Element, profiles: list[Element]) -> Element | None:
+    """The smallest profile that suits a detector. One of another shape may be cropped."""
+    if not (full := _pixels_of(large)) or not _source_of(large):
+        return None
+    suited = [
+        (pixels[0], index)
+        for index, profile in enumerate(profiles)
+        if _source_of(profile) == _source_of(large)
+        and (pixels := _pixels_of(profile))
+        and _NARROWEST_STREAM <= pixels[0] < full[0]
+        and math.isclose(pixels[0] / pixels[1], full[0] / full[1], rel_tol=0.02)
+    ]
+    return profiles[min(suited)[1]] if suited else None
+
+
 def _pixels_of(profile: Element) -> tuple[int, int] | None:
     with suppress(ValueError):
         width, height = (
@@ -136,9 +167,8 @@ def _by_head(profiles: list[Element]) -> list[list[Element]]:
     by_source: dict[str, list[Element]] = {}
     by_node: dict[str, list[Element]] = {}
     for profile in profiles:
-        for tag in ("VideoSourceConfiguration", "VideoSource"):
-            if source := profile.findtext(f".//{{*}}{tag}/{{*}}SourceToken"):
-                by_source.setdefault(source, []).append(profile)
+        if source := _source_of(profile):
+            by_source.setdefault(source, []).append(profile)
         if (configuration := _configuration_of(profile)) is not None:
             node = configuration.findtext("{*}NodeToken") or configuration.get("token", "")
             by_node.setdefault(node, []).append(profile)

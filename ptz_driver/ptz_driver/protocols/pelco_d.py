@@ -52,6 +52,7 @@ class PelcoD:
         options = self.Options(**spec.options)
         self._fastest, self._timeout = options.fastest, options.reply_timeout_s
         self._wants_zoom = self._has_zoom = has_zoom
+        self._has_shown_zoom = False  # then a bad line at a later connection cannot take it away
         self._link = Link(spec, spec.transport or ("tcp" if spec.host else "serial"), 4001)
         # On two wires, the next command would collide with the head's answer to this one.
         self._gap = _COMMAND_AND_ANSWER_BITS / max(spec.baud, 300) + 0.003
@@ -64,8 +65,9 @@ class PelcoD:
     def connect(self) -> Abilities:
         """Open the line, and find out whether the head reports a zoom."""
         self._link.open()
-        self._has_zoom = self._wants_zoom and answers_about_zoom(
-            lambda: self._ask(*_ZOOM), lambda: self._ask(*_PAN)
+        self._has_zoom = self._has_shown_zoom = self._has_shown_zoom or (
+            self._wants_zoom
+            and answers_about_zoom(lambda: self._ask(*_ZOOM), lambda: self._ask(*_PAN))
         )
         slowest = Pose(1 / self._fastest, 1 / self._fastest, 1 / 4)
         return Abilities(slowest=slowest, has_zoom=self._has_zoom)

@@ -1,16 +1,16 @@
 """The protocol for a camera's `driver.type`."""
 
-import pkgutil
 from pathlib import Path
 from typing import Any
 
+from ptz_core._parts import blamed_on, blaming, load_part
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.protocols import PROTOCOLS, protocol_of
 from ptz_core.errors import InputError
 from ptz_core.formats.validation import Section, wrong_option
 from ptz_core.formats.yaml_document import YamlDocument
 from ptz_core.sites.site import Site
-from ptz_driver.protocols.device import Device
+from ptz_driver.protocols.device import Device, DeviceError
 
 
 def make_device(camera: Camera, folder: Path) -> Device:
@@ -23,7 +23,10 @@ def make_device(camera: Camera, folder: Path) -> Device:
     try:
         if problem := _wrong_option(camera):
             raise InputError(problem[1], key=f"driver.options.{problem[0]}")
-        return _device_class(camera).for_camera(camera, folder)
+        path = protocol_of(camera.driver.type).device_class
+        with blamed_on("protocol", path, InputError, DeviceError):
+            device: Device = _device_class(camera).for_camera(camera, folder)
+        return blaming(device, "protocol", DeviceError)
     except InputError as error:
         raise InputError(f"camera {camera.name!r}: {error}") from None
 
@@ -38,7 +41,7 @@ def check_options(site: Site) -> None:
 
 def _device_class(camera: Camera) -> Any:
     name = protocol_of(camera.driver.type).device_class
-    return pkgutil.resolve_name(name) if name else None
+    return load_part("protocol", name, "for_camera") if name else None
 
 
 def _wrong_option(camera: Camera) -> tuple[str, str] | None:

@@ -25,6 +25,7 @@ from ptz_core.formats.validation import Positive, Section
 from ptz_core.pictures.video import (
     NewestFrame,
     VideoFile,
+    check_video,
     password_from,
     stream_frames,
     with_credentials,
@@ -102,7 +103,7 @@ class Virtual:
             lens = read_lens(folder / options.calibration, camera.model.pixels)
         if options.path:
             path = folder / options.path
-            VideoFile(path)  # a bad file is refused at once
+            check_video(path)
             play = VideoFile.frames if options.fps else VideoFile.played
 
             def footage() -> NewestFrame:

@@ -79,6 +79,7 @@ class Visca:
         self._framing: Framing | None = None  # the one that the camera has answered
         self._digits, self._zoom_steps = _DIGITS[8], spec.zoom_steps or 0x4000
         self._wants_zoom = self._has_zoom = has_zoom
+        self._has_shown_zoom = False  # then a bad line at a later connection cannot take it away
         self._acknowledges, self._moves = True, CommandVariants[int]()
 
     @classmethod
@@ -165,11 +166,12 @@ class Visca:
 
         try:
             ask_angles()
-            self._has_zoom = self._wants_zoom and answers_about_zoom(
+            shows_zoom = self._wants_zoom and answers_about_zoom(
                 partial(self._ask, framing, _ASK_ZOOM), ask_angles
             )
+            self._has_zoom = self._has_shown_zoom = self._has_shown_zoom or shows_zoom
             # Some cameras fall silent after the third number, so a doubtful one is asked further.
-            is_trusted = self._has_zoom and framing.is_echoed and not self._framing
+            is_trusted = shows_zoom and framing.is_echoed and not self._framing
             if framing.numbering is Numbering.COUNTED and not is_trusted:
                 for _ in range(4):
                     ask_angles()

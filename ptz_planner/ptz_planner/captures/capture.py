@@ -28,6 +28,7 @@ class Capture:
     box: tuple[float, float, float, float] = (0, 0, 0, 0)  # left, top, right, bottom; pixels
     is_good: bool = False  # the person is whole and sharp
     from_front: bool = False
+    visit: int = 0  # it replaces only a picture of the same track and visit
 
     def as_entry(self) -> dict[str, Any]:
         """Its keys in the index."""

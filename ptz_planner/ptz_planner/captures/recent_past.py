@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,16 @@ from ptz_core.cameras.pose_history import PoseHistory
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
+from ptz_planner.captures._visits import Visits
 
-# In seconds.
-_TRACKS_KEPT, _TRACKS_USABLE, _VIEWS_USABLE = 12.0, 0.7, 0.3
+_TRACKS_KEPT = 12.0  # seconds
+_TRACKS_USABLE, _VIEWS_USABLE = 0.7, 0.3  # seconds over which a report may be extrapolated
+
+
+class _Report(NamedTuple):
+    heard: float
+    tracks: Sequence[Track]
+    visits: dict[int, int]  # by id
 
 
 class RecentPast:
@@ -22,7 +30,8 @@ class RecentPast:
     def __init__(self, site: Site) -> None:
         self.corrected = CorrectedSite(site)
         self.histories = {name: PoseHistory() for name in site.cameras}
-        self._reports = deque[tuple[float, Sequence[Track]]]()
+        self._reports = deque[_Report]()
+        self._visits = Visits()
 
     def note_view(self, camera: str, view: View, time: float) -> None:
         """Take in a camera's reported view, measured at `time`."""
@@ -31,8 +40,10 @@ class RecentPast:
 
     def note_tracks(self, tracks: Sequence[Track], now: float) -> None:
         """Take in a report of everybody who is tracked."""
-        self._reports.append((now, tracks))
-        while abs(now - self._reports[0][0]) > _TRACKS_KEPT:
+        if self._reports and self._reports[-1].heard == now:  # simulated time may stand still
+            self._reports.pop()
+        self._reports.append(_Report(now, tracks, self._visits.note(tracks, now)))
+        while abs(now - self._reports[0].heard) > _TRACKS_KEPT:
             self._reports.popleft()
 
     def view_at(self, camera: str, time: float) -> View | None:
@@ -46,12 +57,16 @@ class RecentPast:
     def tracks_at(self, time: float) -> list[Track]:
         """From the report that was measured nearest to that time."""
         late = self.corrected.corrections.track_delay
+        return [track.at(time + late) for track in self._report_at(time).tracks]
 
-        def gap(report: tuple[float, Sequence[Track]]) -> float:
-            heard, tracks = report
+    def _report_at(self, time: float) -> _Report:
+        late = self.corrected.corrections.track_delay
+
+        def gap(report: _Report) -> float:
+            heard, tracks, _ = report
             return abs((tracks[0].time if tracks else heard) - late - time)
 
         nearest = min(self._reports, key=gap, default=None)
         if nearest is None or gap(nearest) > _TRACKS_USABLE + late:
-            return []
-        return [track.at(time + late) for track in nearest[1]]
+            return _Report(time, [], {})
+        return nearest

@@ -9,7 +9,7 @@ from ptz_core.cameras.model import View
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_planner.captures.capture import Capture
 
-# A head is there once this near, and still while it stays this near: in shares of its view.
+# In shares of its view: how near its goal a head must be, and how little it may move there.
 _THERE, _STILL = 0.08, 0.01
 _READING_NOISE = math.radians(0.15)
 _PATIENCE = 10.0  # seconds beyond the move, in which a stream can open too
@@ -72,26 +72,25 @@ class Shots:
         """The capture, if the picture that arrived at `stamp` is the one awaited."""
         shot = self._awaited.get(camera)
         exposure = stamp - self._corrected.site.cameras[camera].model.video_delay
-        doubt = 2 * self._corrected.uncertainty(camera).video_delay
-        if not shot or exposure < shot.since + self._settle + doubt:
+        margin = 2 * self._corrected.uncertainty(camera).video_delay  # two sigmas
+        if not shot or exposure < shot.since + self._settle + margin:
             return None
         del self._awaited[camera]
         return Capture(exposure, camera, self._views[camera], shot.incident)
 
     def give_up(self, now: float) -> list[tuple[str, str, str]]:
         """Stop awaiting what is overdue. Returns the incident, the camera and the cause of each."""
-        overdue = {c: shot for c, shot in self._awaited.items() if now > shot.deadline}
-        for camera in overdue:
-            del self._awaited[camera]
-        return [
-            (shot.incident, camera, "no picture came" if shot.view else "it did not reach the view")
-            for camera, shot in overdue.items()
-        ]
+        missed = []
+        for camera, shot in list(self._awaited.items()):
+            if now > shot.deadline:
+                del self._awaited[camera]
+                cause = "no picture came" if shot.view else "it did not reach the view"
+                missed.append((shot.incident, camera, cause))
+        return missed
 
     def _is_near(self, camera: str, view: View, other: View, share: float) -> bool:
         model = self._corrected.nominal.cameras[camera].model
         pan, tilt, zoom = np.abs(model.travel(model.clamp(view), model.clamp(other)))
-        angle = max(
-            share * model.sensor_mm[0] / other.focal_mm, _READING_NOISE * share / _STILL / 2
-        )
+        noise = _READING_NOISE * share / _STILL / 2  # a narrow view cannot be held more finely
+        angle = max(share * model.sensor_mm[0] / other.focal_mm, noise)
         return bool(max(pan, tilt) <= angle and zoom <= share * other.focal_mm)

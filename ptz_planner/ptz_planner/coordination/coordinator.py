@@ -26,14 +26,13 @@ from ptz_planner.coordination.ownership import (
 )
 from ptz_planner.coordination.pointing import Aim, best_look
 from ptz_planner.follow.request import FollowDecision, FollowRequest
+from ptz_planner.planners import known_planners
 
 _MOVE_ACTION = "move action"
 _CLICK = "click"
-# A standing goal is sent again this often, in case the driver has restarted.
-_REPEAT_AFTER = 1.0
-_COVER_HOLD = 15.0
-# Seconds that the clock must go back to count as started anew.
-CLOCK_RESET = 1.0
+_REPEAT_AFTER = 1.0  # seconds; a goal is sent again in case the driver has restarted
+_COVER_HOLD = 15.0  # seconds for which a planner's goals count
+CLOCK_RESET = 1.0  # seconds that the clock must go back to count as started anew
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class Coordinator:
         self.corrected = CorrectedSite(site)  # update it as the calibrator learns
         self.settings = settings or CoordinatorSettings()
         self.dropped: Counter[str] = Counter()
-        self.ownership = Ownership(site.cameras)
+        self.ownership = Ownership(site.cameras, known_planners(site))
         self._cameras = {name: _CameraStatus(camera.home) for name, camera in site.cameras.items()}
         self._request_times: deque[float] = deque(maxlen=8)
         self._latest = -math.inf
@@ -214,19 +213,28 @@ class Coordinator:
         for name, view in decision.views.items():
             self.ownership.put(name, Claim(Owner.FOLLOW, "", view, expires, "following targets"))
 
-    def apply_cover(self, views: Mapping[str, View], reason: str, now: float) -> None:
+    def stop_following(self, cameras: Iterable[str], now: float) -> None:
+        """Stop the cameras that follow has failed to decide on, for `follow_hold` seconds."""
+        claim = Claim(Owner.FOLLOW, "", None, now + self.settings.follow_hold, "follow has failed")
+        for name in cameras:
+            self.ownership.put(name, claim)
+
+    def apply_cover(self, views: Mapping[str, View | None], reason: str, now: float) -> None:
         """Take in cover's goals, which count wherever nobody else holds the camera."""
         for name, view in views.items():
             self.ownership.put(name, Claim(Owner.COVER, "", view, now + _COVER_HOLD, reason))
 
     def apply_planner(
-        self, planner: str, views: Mapping[str, View], reason: str, now: float
+        self, planner: str, views: Mapping[str, View | None], reason: str, now: float
     ) -> None:
-        """Take in the goals of a planner in the table, which gives up the cameras that it omits."""
+        """Take in the goals of a planner in the table, which gives up the cameras that it omits.
+
+        A goal of None stops the camera.
+        """
         if planner == "cover":  # the last resort has nobody to give a camera up to
             self.apply_cover(views, reason, now)
             return
-        owner = owner_of_planner(planner)
+        owner = owner_of_planner(planner, self.ownership.planners)
         self.ownership.release(owner, planner, self._cameras, now)
         for name, view in views.items():
             self.ownership.put(name, Claim(owner, planner, view, now + _COVER_HOLD, reason))
@@ -234,7 +242,7 @@ class Coordinator:
     def is_busy_for(self, planner: str, camera: str, now: float) -> bool:
         """Whether somebody who outranks that planner, which may be `follow`, holds the camera."""
         claim = self.ownership.winner(camera, now)
-        return outranks_planner(claim.owner, claim.holder, planner)
+        return outranks_planner(claim.owner, claim.holder, planner, self.ownership.planners)
 
     def _goal_of(self, name: str, claim: Claim) -> View | None:
         if claim.aim is None:

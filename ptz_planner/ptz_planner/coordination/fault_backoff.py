@@ -2,7 +2,7 @@
 
 import math
 
-_FIRST_REST, _LONGEST_REST = 1.0, 120.0
+_FIRST_REST, _LONGEST_REST = 1.0, 120.0  # seconds
 # Seconds that a camera has to show that it works. Many faults end only with a command that works.
 _TRIAL = 5.0
 # Seconds without a fault after which the earlier ones are forgotten.
@@ -23,7 +23,7 @@ class FaultBackoff:
             self._rests_until = self._tried_until = -math.inf
         self._latest = now
         if not is_faulty:
-            # It works, so its rest need not go on for long, and a new fault is news.
+            # It works, so its rest is cut short, and a new fault gets no trial period.
             self._rests_until = self._tried_until = min(self._rests_until, now + _FIRST_REST)
             return
         self._last_faulty = now

@@ -1,13 +1,13 @@
 """Who holds each camera. The highest claim that has not expired wins."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
 from ptz_core.cameras.model import View
-from ptz_planner.planners import PLANNERS
+from ptz_planner.planners import PLANNERS, PlannerEntry
 
 if TYPE_CHECKING:
     from ptz_planner.coordination.pointing import Aim
@@ -37,12 +37,14 @@ class Claim:
 
 UNCLAIMED = Claim(Owner.NOBODY, reason="idle")
 _Precedence = tuple[Owner, int]  # and the row in the table of planners
+_Planners = Mapping[str, PlannerEntry]
 
 
 class Ownership:
     """A lower claim waits beneath a higher one, and resumes when that ends."""
 
-    def __init__(self, cameras: Iterable[str]) -> None:
+    def __init__(self, cameras: Iterable[str], planners: _Planners = PLANNERS) -> None:
+        self.planners = planners
         self._claims: dict[str, dict[_Precedence, Claim]] = {camera: {} for camera in cameras}
 
     def claim_at(self, camera: str, owner: Owner, now: float) -> Claim | None:
@@ -58,11 +60,11 @@ class Ownership:
 
     def put(self, camera: str, claim: Claim) -> None:
         """Record a claim, in place of any of the same rank."""
-        self._claims[camera][_precedence(claim.owner, claim.holder)] = claim
+        self._claims[camera][_precedence(claim.owner, claim.holder, self.planners)] = claim
 
     def release(self, owner: Owner, holder: str, cameras: Iterable[str], now: float) -> list[str]:
         """End the holder's claims on these cameras. Returns those that it did hold."""
-        held, precedence = [], _precedence(owner, holder)
+        held, precedence = [], _precedence(owner, holder, self.planners)
         for camera in cameras:
             claim = self._claims[camera].get(precedence)
             if claim and claim.expires > now and claim.holder == holder:
@@ -77,20 +79,22 @@ class Ownership:
                 claims[precedence] = replace(claim, expires=claim.expires + seconds)
 
 
-def owner_of_planner(planner: str) -> Owner:
+def owner_of_planner(planner: str, planners: _Planners = PLANNERS) -> Owner:
     """The rank under which a planner of the table holds its cameras."""
-    return Owner.FOLLOW if PLANNERS[planner].outranks_follow else Owner.COVER
+    return Owner.FOLLOW if planners[planner].outranks_follow else Owner.COVER
 
 
-def outranks_planner(owner: Owner, holder: str, planner: str) -> bool:
+def outranks_planner(
+    owner: Owner, holder: str, planner: str, planners: _Planners = PLANNERS
+) -> bool:
     """Whether such a claim keeps a camera from `follow`, or from a planner in the table."""
-    own = Owner.FOLLOW if planner == "follow" else owner_of_planner(planner)
-    return _precedence(owner, holder) > _precedence(own, planner)
+    own = Owner.FOLLOW if planner == "follow" else owner_of_planner(planner, planners)
+    return _precedence(owner, holder, planners) > _precedence(own, planner, planners)
 
 
-def _precedence(owner: Owner, holder: str) -> _Precedence:
-    is_planner = owner <= Owner.FOLLOW and holder in PLANNERS
-    return owner, list(PLANNERS).index(holder) if is_planner else 0
+def _precedence(owner: Owner, holder: str, planners: _Planners) -> _Precedence:
+    is_planner = owner <= Owner.FOLLOW and holder in planners
+    return owner, list(planners).index(holder) if is_planner else 0
 
 
 def is_dispatchable(online: bool, owner: Owner, holder: str, incident: str) -> bool:

@@ -1,16 +1,18 @@
-"""The base class of the planners in `ptz_planner.planners.PLANNERS`."""
+"""The base class of the planners that run in a loop, ours and those of other packages."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from ptz_core._parts import is_ours, path_of
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.settings import Settings, setting
 from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
+from ptz_planner._outside_views import checked_views
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,10 @@ class Planner(ABC):
 
     def step(self, views: Mapping[str, View], busy: Collection[str], now: float) -> dict[str, View]:
         """One iteration: from the views that the cameras report to the commands for them."""
-        return self.corrected.commands_for(self.plan(self.corrected.true_views(views), busy, now))
+        goals = self.plan(self.corrected.true_views(views), busy, now)
+        if not is_ours(path := path_of(self)):
+            goals = checked_views(goals, self.site, f"planner {path}")
+        return self.corrected.commands_for(goals)
 
     def observe(self, tracks: Sequence[Track], now: float) -> None:
         """Take in the latest tracks."""

@@ -12,8 +12,7 @@ from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
 from ptz_core.sites.site import Site
 
-# A clicked point lies on a surface, which must not hide it.
-_CLEARANCE = 0.05
+_CLEARANCE = 0.05  # metres; a clicked point lies on a surface, which must not hide it
 
 
 class Aim(NamedTuple):
@@ -44,10 +43,8 @@ def best_look(site: Site, views: Mapping[str, View], point: Floats) -> tuple[str
         back = camera.position - point
         near = point + _CLEARANCE * back / max(float(np.linalg.norm(back)), _CLEARANCE)
         view = View(*camera.aim(point, resolution).tolist())
-        if (
-            camera.pinhole(view).contains(point)
-            and site.sight.is_clear(camera.position, near[None])[0]
-        ):
+        is_framed = camera.pinhole(view).contains(point)
+        if is_framed and site.sight.is_clear(camera.position, near[None])[0]:
             is_coarse = not camera.resolves(view, point, resolution)
             looks.append((is_coarse, float(camera.model.move_time(views[name], view)), name, view))
     if not looks:

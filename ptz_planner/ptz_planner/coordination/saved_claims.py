@@ -41,10 +41,8 @@ def restore_claims(coordinator: Coordinator, state: dict[str, Any], now: float) 
         expires = math.inf if saved["expires"] is None else float(saved["expires"])
         if camera and (view is None or camera.model.allows(view)):
             owner, holder = _KEPT[saved["owner"]], str(saved["holder"])
-            claim = Claim(
-                owner, holder, view, expires, str(saved["reason"]), _aim_in(saved, camera)
-            )
-            coordinator.ownership.put(camera.name, claim)
+            reason, aim = str(saved["reason"]), _aim_in(saved, camera)
+            coordinator.ownership.put(camera.name, Claim(owner, holder, view, expires, reason, aim))
 
 
 def _aim_in(saved: dict[str, Any], camera: Camera) -> Aim | None:

@@ -22,7 +22,7 @@ from ptz_planner.cover.settings import CoverSettings
 
 # The learned density has half its weight after this many target-seconds.
 _EVIDENCE = 60.0
-# A cell that nobody has covered for this long has all of its exploration bonus.
+# A cell that nobody has covered for this many seconds has all of its exploration bonus.
 _NEGLECT = 120.0
 # Smaller changes than this, in radians or relative zoom, are not worth a move.
 _DEAD_BAND = 0.01
@@ -110,9 +110,7 @@ class CoverController(Planner):
         if free.any():
             self._views = self._iterate(free, elapsed)
         self.quality = network.quality(self._views)
-        self._goals = {
-            network.names[index]: self._goal_of(int(index)) for index in np.flatnonzero(free)
-        }
+        self._goals = {network.names[i]: self._goal_of(i) for i in np.flatnonzero(free).tolist()}
         return self._goals
 
     def _iterate(self, free: Bools, elapsed: float) -> Floats:
@@ -148,9 +146,8 @@ class CoverController(Planner):
         bonus = settings.exploration * total / np.count_nonzero(on_floor) / _NEGLECT
         values = given + np.float32(bonus) * self._unseen_for
         if settings.learned_weight and (evidence := self.learned.seconds.sum()):
-            visits = (
-                self.learned.smoothed().astype(np.float32).ravel()[self._learned_index] * on_floor
-            )
+            smoothed = self.learned.smoothed().astype(np.float32)
+            visits = smoothed.ravel()[self._learned_index] * on_floor
             weight = settings.learned_weight * evidence / (evidence + _EVIDENCE)
             values += np.float32(weight * total / max(float(visits.sum()), 1e-9)) * visits
         network.mass = values * on_floor * np.float32(network.grid.volume)

@@ -27,9 +27,8 @@ class Raster:
 
     def at(self, x: Floats, y: Floats) -> Floats:
         """The values at places in the site; zero outside the grid."""
-        local = (
-            (x - self.origin[0] + 1j * (y - self.origin[1])) * np.exp(-1j * self.yaw) / self.cell
-        )
+        offset = x - self.origin[0] + 1j * (y - self.origin[1])  # complex, to be turned by the yaw
+        local = offset * np.exp(-1j * self.yaw) / self.cell
         rows, columns = self.values.shape
         row = np.clip(np.floor(local.imag), -1, rows).astype(int)
         column = np.clip(np.floor(local.real), -1, columns).astype(int)
@@ -99,6 +98,7 @@ class EventDensity:
         for centre, weight, sigma in bumps:
             centre = centre[:2] if grid.is_flat else centre
             spans = np.linalg.norm(grid.centres[:, : len(centre)] - centre, axis=1)
-            tiles = np.flatnonzero(spans < math.sqrt(60) * sigma + grid.tile_radius)
+            reach = math.sqrt(60) * sigma  # where the bump has fallen to exp(-30) of its peak
+            tiles = np.flatnonzero(spans < reach + grid.tile_radius)
             axes = zip(grid.coordinates(tiles), centre, strict=False)
             values[tiles] += weight * np.exp(-sum((a - c) ** 2 for a, c in axes) / (2 * sigma**2))

@@ -34,19 +34,17 @@ class Grid:
         self.is_flat = spec.dimensions == "2"
         low, high = spec.heights or (site.requirements.target_height,) * 2
         layers = 1 if self.is_flat else max(math.ceil((high - low) / self.cell - 1e-9), 1)
-        self.columns, self.rows = (
-            math.ceil(s / self.cell / SIDE) for s in (east - west, north - south)
-        )
+        self.columns = math.ceil((east - west) / self.cell / SIDE)
+        self.rows = math.ceil((north - south) / self.cell / SIDE)
         if (count := self.columns * self.rows * layers * TILE) > MAX_CELLS:
             cause = f"gives {count:,} cells, over the limit of {MAX_CELLS:,}; use larger cells"
             raise InputError(cause, site.path, key="coverage.cell")
-        self.volume = self.cell**2 * (
-            (high - low) / layers if high > low and not self.is_flat else 1
-        )
+        thickness = (high - low) / layers if high > low and not self.is_flat else 1
+        self.volume = self.cell**2 * thickness
 
         layer, row, column = np.indices((layers, self.rows, self.columns)).reshape(3, -1)
         middles = self.corner + (np.column_stack([column, row]) + 0.5) * SIDE * self.cell
-        self.centres = np.column_stack([middles, low + (layer + 0.5) * (high - low) / layers])
+        self.centres = site.ground.above(middles, low + (layer + 0.5) * (high - low) / layers)
         self.on_floor = shapely.contains_xy(site.floor, *self.coordinates()[:2])
         used = self.on_floor.any(axis=1)
         if not used.any():

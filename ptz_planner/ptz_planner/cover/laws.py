@@ -11,10 +11,8 @@ _EMPTY_APERTURE = 1e-4
 
 def centroidal_half_angles(network: Network, cells: Partition) -> Floats:
     """Equations 15 and 20."""
-    has_mass = cells.mass > 0
-    aperture = np.where(
-        has_mass, cells.aperture / np.where(has_mass, cells.mass, 1), _EMPTY_APERTURE
-    )
+    if_empty = np.full_like(cells.mass, _EMPTY_APERTURE)
+    aperture = np.divide(cells.aperture, cells.mass, out=if_empty, where=cells.mass > 0)
     aperture = np.clip(aperture, 1e-12, 1 - 1e-9)
     _, kappa, _, _ = network.sensing.T
     if network.is_limited:
@@ -56,12 +54,11 @@ def continuous_step(
     axes = network.axes(views)
     angles = network.half_angles(views)
     has_mass, share = cells.mass > 0, min(gain * seconds, 1.0)
-    pull = cells.perspective / np.where(has_mass, cells.mass, 1)[:, None]
-    sideways = pull - axes * (pull * axes).sum(axis=1, keepdims=True)
+    centroids = cells.perspective / np.where(has_mass, cells.mass, 1)[:, None]
+    sideways = centroids - axes * (centroids * axes).sum(axis=1, keepdims=True)
     goals = np.where(has_mass[:, None], network.turned(views, axes + share * sideways), views)
-    goals = network.zoomed(
-        goals, angles + share * (centroidal_half_angles(network, cells) - angles)
-    )
+    widening = centroidal_half_angles(network, cells) - angles
+    goals = network.zoomed(goals, angles + share * widening)
     for index in np.flatnonzero(free):
         model = network.site.cameras[network.names[index]].model
         furthest = network.rigs["speed"][index] * seconds

@@ -11,10 +11,9 @@ from ptz_core.errors import InputError
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
 
-_CELL = 0.5
-_MAX_SIDE = 256
-# Longer silences are outages, and teach nothing.
-_MAX_GAP = 2.0
+_CELL = 0.5  # metres
+_MAX_SIDE = 256  # cells
+_MAX_GAP = 2.0  # seconds; longer silences are outages, and teach nothing
 
 
 class LearnedDensity:
@@ -37,11 +36,9 @@ class LearnedDensity:
 
     def index_of(self, x: Floats, y: Floats) -> np.ndarray:
         """Where to look places up in `smoothed().ravel()`."""
-        cells = (
-            ((v - low) // self._cell).astype(int)
-            for v, low in zip((x, y), self._corner, strict=True)
-        )
-        return np.ravel_multi_index(tuple(cells), self.seconds.shape, mode="clip").astype(np.int32)
+        west, south = self._corner
+        cells = ((x - west) // self._cell).astype(int), ((y - south) // self._cell).astype(int)
+        return np.ravel_multi_index(cells, self.seconds.shape, mode="clip").astype(np.int32)
 
     def smoothed(self) -> Floats:
         """The target-seconds, blurred over a cell or two."""

@@ -59,10 +59,8 @@ class Network:
         self._half_sensor = half_sensor[:, 0] if self.grid.is_flat else half_sensor.min(axis=1)
 
         cameras = site.located_cameras.values()
-        in_range = sum(
-            len(tiles_in_range(site, self.grid, c, sensing_of(site, c))) for c in cameras
-        )
-        if in_range * TILE > MAX_PAIRS:
+        in_range = (tiles_in_range(site, self.grid, c, sensing_of(site, c)) for c in cameras)
+        if sum(map(len, in_range)) * TILE > MAX_PAIRS:
             cause = f"puts over {MAX_PAIRS:,} cells in the cameras' summed range; use larger cells"
             raise InputError(cause, site.path, key="coverage.cell")
         for camera in cameras:
@@ -79,9 +77,8 @@ class Network:
 
     def refit(self, camera: Camera) -> None:
         """Take in a camera's turn and lens, which leave what it has in sight as it was."""
-        self.rigs[self.names.index(camera.name)] = make_camera_records(
-            [camera], self.site.requirements
-        )[0]
+        index = self.names.index(camera.name)
+        self.rigs[index] = make_camera_records([camera], self.site.requirements)[0]
 
     def axes(self, views: Floats, which: Which = ALL) -> Floats:
         """Unit optical axes in the site frame, laid level if the grid is flat."""
@@ -94,11 +91,9 @@ class Network:
 
     def zoomed(self, views: Floats, half_angles: Floats, which: Which = ALL) -> Floats:
         """The views with the focal lengths, within the limits, that give those half angles."""
-        rigs = self.rigs[which]
-        focal = self._half_sensor[which] / np.tan(half_angles)
-        return np.column_stack(
-            [views[:, :2], np.clip(focal, rigs["low"][:, 2], rigs["high"][:, 2])]
-        )
+        low, high = self.rigs["low"][which, 2], self.rigs["high"][which, 2]
+        focal = np.clip(self._half_sensor[which] / np.tan(half_angles), low, high)
+        return np.column_stack([views[:, :2], focal])
 
     def turned(self, views: Floats, directions: Floats, which: Which = ALL) -> Floats:
         """The views within the limits whose axes lie nearest to the directions."""

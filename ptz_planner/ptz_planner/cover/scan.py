@@ -11,9 +11,9 @@ from ptz_core.sites.site import Site
 
 # Pixels across a tag seen face on. Those on the floor are seen at a slant, and need that many.
 _TAG_PIXELS = 70
-_HEIGHTS = (0.0, 1.0, 2.0)
-_MAX_VIEWS = 60
-_DWELL = 0.8
+_HEIGHTS = (0.0, 1.0, 2.0)  # metres at which tags are looked for
+_MAX_VIEWS = 60  # of one camera
+_DWELL = 0.8  # seconds at each view
 
 
 def scan_views(site: Site, camera: Camera, tag_size: float) -> list[View]:
@@ -25,9 +25,8 @@ def scan_views(site: Site, camera: Camera, tag_size: float) -> list[View]:
     axes = [*np.linspace(low, high, 50).T, _HEIGHTS]
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
     aims = camera.aim(points, resolution)
-    usable = camera.resolves(aims, points, resolution) & site.sight.is_clear(
-        camera.position, points
-    )
+    is_in_sight = site.sight.is_clear(camera.position, points)
+    usable = is_in_sight & camera.resolves(aims, points, resolution)
     points, aims, views = points[usable], aims[usable], list[View]()
     while len(points) and len(views) < _MAX_VIEWS:
         trials = aims[:: math.ceil(len(aims) / 100)]

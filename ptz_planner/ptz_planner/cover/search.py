@@ -12,8 +12,8 @@ from ptz_planner.cover.network import Network
 from ptz_planner.progress import Progress
 
 MAX_ITERATIONS = 3000
-_EULER_STEP = 0.2
-_HALF_ANGLES = np.radians([8, 15, 25])
+_EULER_STEP = 0.2  # seconds
+_HALF_ANGLES = np.radians([8, 15, 25])  # the zooms at which a new direction is tried
 # The search ends after this many shake-ups in a row, for each camera, have found nothing.
 _PATIENCE = 15
 
@@ -85,7 +85,7 @@ def _shake(
     progress: Progress,
     by_chance: bool,
 ) -> Floats:
-    """Re-aim the cameras in turn. By chance, they first all look away, and one takes any view."""
+    """Re-aim the cameras in turn. With `by_chance`, all start unplaced, and one aims at random."""
     views, was_active = views.copy(), network.is_active
     network.is_active = was_active & ~(np.isin(np.arange(len(views)), cameras) & by_chance)
     try:
@@ -114,9 +114,8 @@ def best_view(
         return views[camera], 0.0, 0.0
     rows = np.searchsorted(worth, (np.arange(tries) + random.random()) / tries * worth[-1])
     cells = random.integers(TILE, size=tries)
-    directions = offsets[rows, :3] + cell * np.column_stack(
-        [ACROSS[cells], ALONG[cells], 0 * cells]
-    )
+    within_tile = np.column_stack([ACROSS[cells], ALONG[cells], np.zeros(tries)])
+    directions = offsets[rows, :3] + cell * within_tile
     which = np.full(tries * len(_HALF_ANGLES), camera)
     trials = network.turned(views[which], np.repeat(directions, len(_HALF_ANGLES), axis=0), which)
     trials = np.vstack([views[camera], network.zoomed(trials, np.tile(_HALF_ANGLES, tries), which)])

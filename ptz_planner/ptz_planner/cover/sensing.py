@@ -12,8 +12,7 @@ from ptz_planner.cover.kernels import Surroundings
 
 # Beyond this many sigmas, unlimited-range quality is below 0.005% of its peak.
 _SIGMAS = 4.5
-# Finer cells than this share a line of sight.
-_SIGHT_SPACING = 0.2
+_SIGHT_SPACING = 0.2  # metres; finer cells share a line of sight
 _USUAL_HALF_VIEW = math.radians(20)
 
 
@@ -35,10 +34,9 @@ def sensing_of(site: Site, camera: Camera) -> Sensing:
         return float(next((value for value in values if value is not None), default))
 
     model = camera.model
-    focal = np.clip(
-        model.sensor_mm[0] / 2 / math.tan(_USUAL_HALF_VIEW), model.zoom.low, model.zoom.high
-    )
-    drop = camera.position[2] - site.requirements.target_height
+    usual_focal = model.sensor_mm[0] / 2 / math.tan(_USUAL_HALF_VIEW)
+    focal = np.clip(usual_focal, model.zoom.low, model.zoom.high)
+    drop = site.height_of(camera) - site.requirements.target_height
     reach = given("range", max(model.reach(focal, site.requirements.pixels_per_metre), 1.5 * drop))
     return Sensing(reach, given("kappa", 3), given("sigma", reach * 2 / 7), given("lambda_", 2))
 
@@ -68,10 +66,8 @@ def survey(site: Site, grid: Grid, camera: Camera, sensing: Sensing) -> Surround
     eye = camera.position
     distance = np.sqrt((x - eye[0]) ** 2 + (y - eye[1]) ** 2 + flat[2] * (z - eye[2]) ** 2)
     if site.coverage.sensing == "limited":
-        radial = (
-            np.minimum(distance / sensing.range, 1 + 1 / max(sensing.lambda_, 1e-9))
-            ** sensing.lambda_
-        )
+        furthest = 1 + 1 / max(sensing.lambda_, 1e-9)  # in ranges; the quality is zero there
+        radial = np.minimum(distance / sensing.range, furthest) ** sensing.lambda_
     else:
         radial = np.exp(-0.5 * np.minimum(np.abs(distance - sensing.range) / sensing.sigma, 8) ** 2)
     radial *= is_visible & (distance >= camera.model.min_focus_distance)

@@ -1,4 +1,4 @@
-"""A search that keeps improving until it is stopped."""
+"""Simulated annealing by Gibbs sampling, which keeps improving a plan until it is stopped."""
 
 import math
 import time
@@ -11,7 +11,7 @@ from ptz_core.kernels import njit
 from ptz_planner.dispatch.problem import Problem
 from ptz_planner.progress import Progress
 
-_HOT, _COLD = 0.06, 0.018  # relative to the weight that a camera adds
+_HOT, _COLD = 0.06, 0.018  # rules of thumb, relative to the weight that a camera adds
 
 
 def anneal(problem: Problem, start: Ints, seed: int, progress: Progress) -> Ints:
@@ -41,6 +41,7 @@ def _cool(problem: Problem, start: Ints, seed: int, progress: Progress) -> Ints:
     choice[problem.slots[start]] = start
     best, random = choice.copy(), np.random.default_rng(seed)
     scale = max(problem.value(start), 1) / max(len(start), 1)
+    # Large views differ by about the root of their weight, so they need less heat.
     scale = min(scale, math.sqrt(scale * problem.weights.mean()) * 4)
     budget = int(min(problem.budget, problem.camera_count))
     covers, seconds = problem.covers, progress.remaining
@@ -53,14 +54,15 @@ def _cool(problem: Problem, start: Ints, seed: int, progress: Progress) -> Ints:
         if is_last:  # settle the best plan
             choice, steps = best.copy(), 3 * problem.camera_count
         began = time.monotonic()
-        score = _wander(*arrays, budget, choice, best, score, heat, random.random((steps, 3)))
+        score = _gibbs(*arrays, budget, choice, best, score, heat, random.random((steps, 3)))
         if is_last:
             return best[best >= 0]
+        # Look at the clock about every 20 ms.
         steps = int(np.clip(steps * min(0.02, seconds / 30) / (time.monotonic() - began), 5, 1e5))
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _wander(
+def _gibbs(
     first_view: Ints,
     starts: Ints,
     members: Ints,
@@ -74,7 +76,7 @@ def _wander(
 ) -> float:
     """Each step redraws one camera's view, in proportion to exp(gain / heat)."""
     cameras = len(choice)
-    price = 0.5 / cameras
+    price = 0.5 / cameras  # all cameras together cost less than one sample
     watchers, open_weight = np.zeros(len(weights), np.int64), weights.copy()
     score, used = 0.5, 0
     for view in choice:

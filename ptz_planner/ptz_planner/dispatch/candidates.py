@@ -16,7 +16,8 @@ from ptz_planner.dispatch.view_fitting import Bearings, Optics, fit_views, undom
 from ptz_planner.dispatch.visibility import Surface
 from ptz_planner.progress import Progress
 
-# A camera that sees few samples is fitted exhaustively. These bound the work on one that sees many.
+# A camera that sees few samples is fitted exhaustively. For one that sees many, these rules of
+# thumb bound the work.
 _MAX_TILTS, _MAX_PANS = 24, 200
 _WORK = 6e6  # anchors × tilts × samples
 _MAX_ENTRIES = 3e7  # views × samples in them, over all cameras
@@ -46,7 +47,7 @@ def fit_candidates(
 ) -> Candidates:
     """Each camera's best views of its `sighted` samples, with `margin` radians to spare.
 
-    `aim_doubts` has each camera's `Doubt.aim`.
+    `aim_doubts` has each camera's `Margins.aim`.
     """
     quota = _MAX_ENTRIES / max(sum(len(samples) > 0 for samples in sighted), 1)
 
@@ -94,6 +95,7 @@ def _fit_camera(
         np.arctan2(y, x)[order], elevation, np.sin(elevation), np.cos(elevation), focal
     )
 
+    # Plan on 6 tilts for each anchor, and on views that hold a quarter of the samples.
     most_anchors = max(int(min(work / (6 * len(points)), quota / len(points) * 4)), 40)
     anchors = _spread_anchors(samples, camera.model.sensor_mm[1], most_anchors)
     tilts = int(np.clip(work / (len(anchors) * len(points)), 3, _MAX_TILTS))
@@ -129,7 +131,7 @@ def _ways_to_face(optics: Optics) -> Iterator[tuple[Optics, float]]:
 
 
 def _spread_anchors(samples: Bearings, sensor_height: float, most: int) -> Ints:
-    """The furthest sample of each cell of direction and zoom, with cells as small as will do."""
+    """The furthest sample of each cell of direction and zoom, with cells just large enough."""
     anchors, cell = np.arange(len(samples.focal)), 0.02
     while len(anchors) > most and cell < 100:
         zoom = np.ceil(np.log(samples.focal) / (cell / 4))

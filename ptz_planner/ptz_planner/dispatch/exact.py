@@ -1,4 +1,4 @@
-"""The integer program of equations 16 and 17, with the two objectives in order."""
+"""The integer program of equations 16 and 17, for the most weight and then the fewest cameras."""
 
 import math
 from dataclasses import replace
@@ -18,14 +18,13 @@ def solve_exactly(
     """Never returns less than `start`."""
     is_fewest = True
     if problem.goal < math.inf:
-        fewest, is_fewest = _fewest_for_goal(
-            problem, start, progress.within(progress.remaining / 2), solver
-        )
-        start = max(start, fewest, key=problem.rank)
+        hint = _variables(problem, start) if problem.value(start) >= problem.goal else None
+        half_the_time = progress.within(progress.remaining / 2)
+        answer = maximise(_fewest_cameras(problem), half_the_time, 0.5, hint, solver)
+        start = max(start, _chosen(problem, answer.x), key=problem.rank)
         if problem.value(start) >= problem.goal:
             problem = replace(problem, budget=len(start))
-        else:
-            is_fewest = True
+            is_fewest = answer.is_optimal
 
     gap, hint = _camera_price(problem) / 2, _variables(problem, start)
     answer = maximise(_most_weight(problem), progress, gap, hint, solver)
@@ -37,14 +36,6 @@ def solve_exactly(
 def whole_program(problem: Problem) -> Program:
     """The fewest cameras for the problem's goal, or without one the most weight."""
     return _fewest_cameras(problem) if problem.goal < math.inf else _most_weight(problem)
-
-
-def _fewest_for_goal(
-    problem: Problem, start: Ints, progress: Progress, solver: str
-) -> tuple[Ints, bool]:
-    hint = _variables(problem, start) if problem.value(start) >= problem.goal else None
-    answer = maximise(_fewest_cameras(problem), progress, 0.5, hint, solver)
-    return _chosen(problem, answer.x), answer.is_optimal
 
 
 def _camera_price(problem: Problem) -> float:

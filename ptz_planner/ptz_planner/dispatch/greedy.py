@@ -51,23 +51,11 @@ class PartialPlan:
         return (self.problem.reaches @ (self.problem.weights * self.uncovered))[self.problem.slots]
 
 
-def _most_samples(plan: PartialPlan) -> Floats:
-    return plan.gains.astype(float)
-
-
-def _greatest_force(plan: PartialPlan) -> Floats:
-    """The share of what a camera could still see that this one view holds."""
-    return plan.gains / np.maximum(plan.left_in_range(), 1)
-
-
-def _widest_range(plan: PartialPlan) -> Floats:
-    return plan.left_in_range().astype(float)
-
-
-RULES: dict[str, Callable[[PartialPlan], Floats]] = {
-    "cga": _most_samples,
-    "cfa": _greatest_force,
-    "isa": _widest_range,
+# Each scores every view. docs/dispatch.md describes them.
+RULES: dict[str, Callable[[PartialPlan], Floats | Ints]] = {
+    "cga": lambda plan: plan.gains,
+    "cfa": lambda plan: plan.gains / np.maximum(plan.left_in_range(), 1),
+    "isa": PartialPlan.left_in_range,
 }
 
 

@@ -1,4 +1,4 @@
-"""Room for a camera that does not point or zoom quite as it is told."""
+"""Margins for a camera that does not point or zoom quite as it is told."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,22 +7,21 @@ from typing import NamedTuple, cast
 from ptz_core.cameras.camera import Camera
 from ptz_core.sites.corrections import Uncertainty
 
-# A doubted lens gives up at most this share of its range.
-_MAX_DOUBTED_ZOOM = 0.05
+_MAX_ZOOM_MARGIN = 0.05  # a rule of thumb: an uncertain lens gives up at most this share of range
 
 
-class Doubt(NamedTuple):
-    """Errors of one camera that a plan allows for as far as it can while still using it."""
+class Margins(NamedTuple):
+    """Errors of one camera that a plan allows for. They are capped, so that it stays of use."""
 
     aim: float = 0.0  # rad; it takes at most half of the picture's height and width
     zoom: float = 0.0  # share of the focal length
 
 
-def doubts_from(uncertainties: Mapping[str, Uncertainty], sigmas: float) -> dict[str, Doubt]:
+def margins_from(uncertainties: Mapping[str, Uncertainty], sigmas: float) -> dict[str, Margins]:
     """So many of the calibrator's standard deviations, by camera."""
     return {
-        name: Doubt(sigmas * unsure.aim, min(sigmas * unsure.focal, _MAX_DOUBTED_ZOOM))
-        for name, unsure in uncertainties.items()
+        name: Margins(sigmas * each.aim, min(sigmas * each.focal, _MAX_ZOOM_MARGIN))
+        for name, each in uncertainties.items()
     }
 
 

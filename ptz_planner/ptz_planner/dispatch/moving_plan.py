@@ -15,7 +15,7 @@ from ptz_planner.coordination.pointing import Aim
 from ptz_planner.dispatch.planner import Plan
 from ptz_planner.dispatch.visibility import Status, Surface, sight_samples
 
-# A platform that has moved less, in metres and radians, would get the same plan again.
+# A rule of thumb: a platform that has moved less, in metres and radians, gets the same plan.
 _STILL = 0.1, 0.03
 
 

@@ -17,19 +17,20 @@ from ptz_core.errors import InputError
 from ptz_core.geometry.objects import Points, SiteObject
 from ptz_core.geometry.surface_samples import Samples
 from ptz_core.sites.site import Site
+from ptz_planner.dispatch._tours import in_order, of_best_cameras, with_repeated_cameras
 from ptz_planner.dispatch.annealing import anneal
 from ptz_planner.dispatch.bound import relaxed_bound
 from ptz_planner.dispatch.candidates import Candidates, fit_candidates
 from ptz_planner.dispatch.centring import centred
 from ptz_planner.dispatch.exact import whole_program
-from ptz_planner.dispatch.margins import Doubt, at_its_worst
+from ptz_planner.dispatch.margins import Margins, at_its_worst
 from ptz_planner.dispatch.problem import Problem, Solution
 from ptz_planner.dispatch.reduction import unbeaten_views
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.solvers import solve
-from ptz_planner.dispatch.tours import _in_order, _of_best_cameras, _repeated
 from ptz_planner.dispatch.visibility import Status, Surface, sample_objects, sight_samples
-from ptz_planner.other_solvers import check_solver, write_mps
+from ptz_planner.integer_program import check_solver
+from ptz_planner.mps import write_mps
 from ptz_planner.progress import Progress
 
 
@@ -90,28 +91,28 @@ class Incident:
         site: Site,
         request: DispatchRequest,
         progress: Progress,
-        doubts: Mapping[str, Doubt] | None = None,
+        doubts: Mapping[str, Margins] | None = None,
     ) -> None:
         check_solver(request.solver)
         self.site, self.request = site, request
         self.surface = surface = sample_objects(site, list(dict.fromkeys(request.objects)))
         busy = {site.camera(name).name for name in request.leave_alone}
         self._cameras: list[Camera] = []
-        self._aim_doubts: list[float] = []
+        self._aim_margins: list[float] = []
         for name, camera in site.located_cameras.items():
-            doubt = (doubts or {}).get(name, Doubt())
-            self._cameras.append(at_its_worst(camera, max(request.zoom_margin, doubt.zoom)))
-            self._aim_doubts.append(float(doubt.aim))
+            own = (doubts or {}).get(name, Margins())
+            self._cameras.append(at_its_worst(camera, max(request.zoom_margin, own.zoom)))
+            self._aim_margins.append(float(own.aim))
         self._sighted, self._status = sight_samples(site, surface, self._cameras)
         margin = request.pointing_margin
         fitted = fit_candidates(
-            site, surface, self._cameras, self._sighted, margin, progress, self._aim_doubts
+            site, surface, self._cameras, self._sighted, margin, progress, self._aim_margins
         )
         self._status[fitted.covers.indices] = Status.CAMERA_BUSY
         is_free = np.array([camera.name not in busy for camera in self._cameras], bool)
         fitted = fitted.only(is_free[fitted.cameras])
 
-        # Whole weights let the solvers put one sample before any number of cameras.
+        # With whole weights, the solvers can value one sample above any number of cameras.
         hundredths = np.round(surface.priorities * 100).astype(np.int64)
         unit = max(int(np.gcd.reduce(hundredths)), 1)
         weights, self._priority_per_weight = hundredths // unit, unit / 100
@@ -134,10 +135,11 @@ class Incident:
         """The solvers count views, so a limit on cameras is met by choosing those first."""
         shots = self.request.shots
         if problem.budget < problem.camera_count:
-            self._bound_of_all = relaxed_bound(_repeated(problem, shots)[0], 0, progress.within(1))
-            fitted = fitted.only(_of_best_cameras(problem, shots))
+            every_shot, _ = with_repeated_cameras(problem, shots)
+            self._bound_of_all = relaxed_bound(every_shot, 0, progress.within(1))
+            fitted = fitted.only(of_best_cameras(problem, shots))
             problem = replace(problem, cameras=fitted.cameras, covers=fitted.covers)
-        repeated, rows = _repeated(problem, shots)
+        repeated, rows = with_repeated_cameras(problem, shots)
         return Candidates(fitted.cameras[rows], fitted.views[rows], repeated.covers), repeated
 
     def plan(self, solution: Solution, starts: Mapping[str, View] | None = None) -> Plan:
@@ -155,22 +157,21 @@ class Incident:
             view = centred(camera, fitted, points[self.problem.members(row)])
             chosen[camera.name].append(view)
             # With a margin, a sample that is framed by luck does not count.
-            has_margin = self.request.pointing_margin or self._aim_doubts[index]
+            has_margin = self.request.pointing_margin or self._aim_margins[index]
             claimed = self.problem.members(row) if has_margin else sighted
             status[claimed[camera.resolves(view, points[claimed], resolution)]] = Status.COVERED
         value = int(self.problem.weights[status == Status.COVERED].sum())
         if self._bound_of_all is not None:
             solution = Solution(solution.views, self._bound_of_all, value >= self._bound_of_all)
         bound = max(solution.bound, value) * self._priority_per_weight
-        meets_goal = value >= min(self.problem.goal, self.problem.weights.sum())
+        meets_goal = value >= min(self.problem.goal, int(self.problem.weights.sum()))
         tours, cameras = {}, {camera.name: camera for camera in self._cameras}
         for name, own in chosen.items():
             camera = cameras[name]
             start = (starts or {}).get(name, camera.home)
-            tours[name] = _in_order(camera.model, start, list(dict.fromkeys(own)))
+            tours[name] = in_order(camera.model, start, list(dict.fromkeys(own)))
         views = {name: tour[0] for name, tour in tours.items()}
-        is_optimal = solution.is_optimal
-        return Plan(views, self.surface, status, bound, is_optimal, bool(meets_goal), tours)
+        return Plan(views, self.surface, status, bound, solution.is_optimal, meets_goal, tours)
 
     def write_program(self, path: Path) -> None:
         """Write the integer program as MPS. Comments say which view each variable stands for."""
@@ -187,7 +188,7 @@ def dispatch(
     site: Site,
     request: DispatchRequest,
     progress: Progress | None = None,
-    doubts: Mapping[str, Doubt] | None = None,
+    doubts: Mapping[str, Margins] | None = None,
     mps: Path | None = None,
     starts: Mapping[str, View] | None = None,
 ) -> Plan:
@@ -199,6 +200,7 @@ def dispatch(
     `shots` are put in order.
     """
     progress = (progress or Progress()).within(request.seconds)
+    # Fitting the views may take most of the time, but must leave some for the solver.
     incident = Incident(site, request, progress.within(request.seconds * 0.6), doubts)
     if mps:
         incident.write_program(mps)

@@ -78,6 +78,7 @@ class Problem:
     def restricted_to(self, views: Ints) -> "Problem":
         """Only these views, with samples that none of them tells apart merged into one."""
         covers = self.covers[views]
+        # Samples are alike if the sums of their views' random tags are.
         tags = np.random.default_rng(0).integers(2**63, size=len(views), dtype=np.uint64)
         signatures = covers.T.astype(np.uint64) @ tags
         reached = np.flatnonzero(signatures)

@@ -1,4 +1,4 @@
-"""Sets aside what some best plan can do without, before any search."""
+"""Presolve: drops dominated views and fixes certain ones, before any search."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from ptz_core.arrays import Bools, Ints
 from ptz_core.kernels import njit
 from ptz_planner.dispatch.problem import Problem
 
-# Comparing every pair of a camera's views is not worth it beyond this many.
+# Comparing every pair of a camera's views is not worth it beyond this many, as a rule of thumb.
 _MAX_VIEWS = 400
 
 
@@ -36,14 +36,14 @@ def reduce(problem: Problem) -> tuple[Ints, Ints, Problem]:
             keep &= np.diff(problem.covers.indptr) > 0
         views = views[keep]
         problem = problem.restricted_to(np.flatnonzero(keep))
-        if keep.mean() > 0.995:
+        if keep.mean() > 0.995:  # another round would gain little
             break
     return np.concatenate(certain), views, problem
 
 
 @njit(cache=True, nogil=True)
 def _unbeaten(first_view: Ints, starts: Ints, members: Ints, weights: Ints, is_own: Bools) -> Bools:
-    """A view is beaten by one whose own samples alone make up for all that it would lose."""
+    """A view is beaten by one whose lead in exclusive samples outweighs its extra shared ones."""
     keep = np.ones(len(starts) - 1, np.bool_)
     own = np.zeros(len(keep), np.int64)
     for view in range(len(keep)):

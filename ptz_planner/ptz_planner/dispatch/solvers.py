@@ -18,7 +18,7 @@ from ptz_planner.dispatch.request import BASELINES, LEARNED, DispatchRequest
 from ptz_planner.dispatch.trained.policy import plan_in_one_pass
 from ptz_planner.progress import Progress
 
-# HiGHS is not quick on a part with more entries than this, nor prompt to stop.
+# A rule of thumb: on a part with more entries than this, HiGHS is slow, and slow to stop.
 _MAX_EXACT_ENTRIES = 150_000
 
 
@@ -44,19 +44,18 @@ def _by_parts(
     problem: Problem, solver: Callable[[Problem, Progress], Solution], progress: Progress
 ) -> Solution:
     certain, open_views, rest = reduce(problem)
-    chosen = [certain]
-    bound = float(problem.value(certain))
-    is_optimal = True
+    chosen, bound, is_optimal = [certain], float(problem.value(certain)), True
     entries_left = rest.covers.nnz
     for views in rest.parts() if len(open_views) else ():
         part = rest.restricted_to(views)
         entries = int(np.diff(rest.covers.indptr)[views].sum())
         progress.report(f"solving a part of {part.camera_count} cameras and {len(views):,} views")
+        # Small parts usually finish early, so each may take twice its share of the time.
         share = min(2 * entries / entries_left + 0.05, 0.8) if entries < entries_left else 1.0
         solution = solver(part, progress.within(progress.remaining * share))
         entries_left -= entries
         chosen.append(open_views[views[solution.views]])
-        bound = bound + solution.bound
+        bound += solution.bound
         is_optimal = is_optimal and solution.is_optimal
     return Solution(np.concatenate(chosen), bound, is_optimal)
 

@@ -32,7 +32,7 @@ class Optics(NamedTuple):
     tilt_low: float
     tilt_high: float
     margin: float
-    doubt: float = 0.0  # a greater margin, as far as half of the picture allows
+    doubt: float = 0.0  # a margin for uncertain aim, which takes at most half of the picture
 
 
 class Bearings(NamedTuple):
@@ -52,8 +52,8 @@ def usable_half_angles(optics: Optics, focal: float) -> tuple[float, float]:
     stretch = math.hypot(1, corner)
     wide = math.atan(optics.half_width_mm / focal)
     tall = math.atan(optics.half_height_mm / focal)
-    doubted = min(optics.doubt * stretch, min(wide, tall) / 2)
-    inset = max(optics.margin * stretch, doubted) + _SLACK
+    capped = min(optics.doubt * stretch, min(wide, tall) / 2)
+    inset = max(optics.margin * stretch, capped) + _SLACK
     return wide - inset, tall - inset
 
 
@@ -146,11 +146,12 @@ def _tilts(
 ) -> Floats:
     """Tilts that put a neighbour on the top edge, in the middle or at a corner of it."""
     level = samples.elevation[near[0]]
+    # The edges curve in pan and tilt, so the range reaches 30% past half of the picture.
     low = max(level - 1.3 * half_tilt, optics.tilt_low)
     high = min(level + 1.3 * half_tilt, optics.tilt_high)
     if low > high:
         return np.empty(0)
-    # Each slot keeps its highest tilt, which still frames all whom the lower ones were for.
+    # Each slot keeps its highest tilt, which also frames the samples of its lower ones.
     slots = np.full(most + 1, -math.inf)
     slots[most] = min(max(level, low), high)
     for sample in near:
@@ -177,7 +178,7 @@ def _pan_intervals(
     ends: Floats,
     whose: Ints,
 ) -> int:
-    """Write where each sample, and the pan range, begins and ends, relative to the anchor."""
+    """Write the pans, from the anchor, between which each sample is framed, and the pan limits."""
     cos_tilt, sin_tilt = math.cos(tilt), math.sin(tilt)
     lean = math.atan(wide * cos_tilt)
     stretch = math.hypot(1, wide * cos_tilt)

@@ -17,7 +17,7 @@ MAX_SAMPLES = 200_000
 
 
 class Status(IntEnum):
-    """How far the camera that came nearest to covering a sample got."""
+    """Why a sample is not covered, for the camera that passed the most tests in this order."""
 
     TOO_FAR = 0
     TOO_OBLIQUE = 1

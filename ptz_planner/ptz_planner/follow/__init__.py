@@ -6,9 +6,17 @@ from ptz_core._exports import lazy_exports
 
 if TYPE_CHECKING:
     from ptz_planner.follow.planner import FollowPlanner
-    from ptz_planner.follow.request import FollowDecision, FollowRequest
+    from ptz_planner.follow.request import FollowDecision, FollowRequest, Policy
     from ptz_planner.follow.settings import FollowSettings
+    from ptz_planner.follow.targets import Targets
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
-__all__ = ["FollowDecision", "FollowPlanner", "FollowRequest", "FollowSettings"]
+__all__ = [
+    "FollowDecision",
+    "FollowPlanner",
+    "FollowRequest",
+    "FollowSettings",
+    "Policy",
+    "Targets",
+]

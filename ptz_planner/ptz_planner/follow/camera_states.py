@@ -9,7 +9,6 @@ from scipy import sparse
 from ptz_core.arrays import Floats, Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 
 MAX_CELLS = 50_000
@@ -41,7 +40,7 @@ class CameraStates:
 
     def __init__(self, site: Site, camera: Camera, cells: Cells, count: int) -> None:
         needs, model = site.requirements, camera.model
-        points = at_height(cells.centres, needs.target_height)
+        points = needs.points_at(cells.centres)
         usable = np.flatnonzero(cells.on_floor & needs.can_show(camera, cells.centres))
         usable = usable[site.sight.is_clear(camera.position, points[usable])]
         only_pans = model.tilt.low == model.tilt.high and model.zoom.low == model.zoom.high

@@ -8,16 +8,15 @@ from ptz_core.arrays import Floats, Ints
 from ptz_core.kernels import njit
 from ptz_planner.camera_records import CameraRecord, clamp
 from ptz_planner.follow.joint_choice import Options
-from ptz_planner.follow.plans import Problem, count_bits, evaluate, half_tangents
+from ptz_planner.follow.plans import LEAST_COS_TILT, Problem, count_bits, evaluate, half_tangents
 from ptz_planner.follow.transition import SAMPLES
 from ptz_planner.follow.visibility import Masks
 
-# Metres to keep free around the outlines when zooming in.
-_ELBOW_ROOM = 0.35
-# Changes below this share of the picture are not worth a move.
-_DEAD_BAND = 0.08
-# A target that counts for less than this share of the camera's best has no say in the middle.
-_MINOR = 0.2
+# These were chosen by eye, since centring never changes who is observed.
+_CLEARANCE = 0.35  # metres to keep free around the outlines when zooming in
+_DEAD_BAND = 0.08  # changes below this share of the picture are not worth a move
+_MINOR = 0.2  # a target worth less than this share of the camera's best is not centred on
+_NEGLIGIBLE_LOSS = 0.02  # the share of that best which centring may lose
 
 
 @njit(cache=True)
@@ -49,13 +48,14 @@ def _loses_any(problem: Problem, camera: int, before: Masks, after: Masks) -> bo
         weight = problem.weights[problem.target[row], 0]
         had = max(had, weight * count_bits(before[row, 0]))
         lost += weight * count_bits(before[row, 0] & ~after[row, 0])
-    return lost > 0.02 * had
+    return lost > _NEGLIGIBLE_LOSS * had
 
 
 @njit(cache=True, error_model="numpy")
 def _wanted_change(
     problem: Problem, camera: int, goal: Floats, seen: Masks
 ) -> tuple[float, float, float]:
+    """The changes of pan, tilt and focal length that would centre the targets and zoom in."""
     record = problem.rigs[camera]
     first = problem.first[camera]
     last = problem.first[camera + 1]
@@ -65,8 +65,8 @@ def _wanted_change(
     if most == 0:
         return 0.0, 0.0, 0.0
 
-    # Least and greatest of leftward and upward, in the picture at distance 1: of the samples that
-    # are counted on, and of those together with where their walkers go next.
+    # Two bounding boxes in the image plane, leftward and upward: `counted` holds the samples that
+    # the plan sees, and `ahead` also holds where their targets will be a step later.
     counted = np.array([[np.inf, np.inf], [-np.inf, -np.inf]])
     ahead, axes, furthest = counted.copy(), _axes(record, goal), 0.0
     for row in range(first, last):
@@ -87,6 +87,7 @@ def _wanted_change(
     middle = np.zeros(2)
     zoom = np.inf
     for axis in range(2):
+        # The middle may lie from `low` to `high`, and stays in the inner half of that.
         low = counted[1, axis] - halves[axis]
         high = counted[0, axis] + halves[axis]
         spare = max(high - low, 0.0) / 4
@@ -94,13 +95,13 @@ def _wanted_change(
         if abs(middle[axis]) < _DEAD_BAND * min(halves[axis], 4 * spare):
             middle[axis] = 0.0
         needed = max(ahead[1, axis] - middle[axis], middle[axis] - ahead[0, axis])
-        zoom = min(zoom, halves[axis] / (needed + _ELBOW_ROOM / furthest))
+        zoom = min(zoom, halves[axis] / (needed + _CLEARANCE / furthest))
     # It must be able to widen again within a step, should somebody else come.
     widest = furthest / record.reach_per_mm
     focal = min(goal[2] * zoom, widest + record.speed[2] * (problem.times[0] - record.latency) / 2)
     closer = focal - goal[2] if focal > goal[2] * (1 + _DEAD_BAND) else 0.0
     level = math.cos(goal[1])
-    pan = math.atan(middle[0]) / math.copysign(max(abs(level), 0.3), level)
+    pan = math.atan(middle[0]) / math.copysign(max(abs(level), LEAST_COS_TILT), level)
     return pan, math.atan(middle[1]), closer
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from ptz_core.arrays import Floats
 from ptz_core.cameras.model import CameraModel
 
+# These were tuned on the sites of `bench_follow_slow.py`.
 # Seconds for half a turn: a quicker head needs no far sight, and a slower one needs it in full.
 _QUICK, _SLOW = 2.5, 5.0
-# Nobody can be foreseen for longer than this.
-_LONGEST_TURN = 8.0
-_SHARES_OF_A_TURN = np.array([0.28, 0.7])
-_WEIGHT = 0.5
-# A turn that pays for seconds on end need earn less in any one step.
+_LONGEST_TURN = 8.0  # seconds; nobody can be foreseen for longer
+_SHARES_OF_A_TURN = np.array([0.28, 0.7])  # the two further moments
+_WEIGHT = 0.5  # of each, relative to the first step
+# A turn pays off over many steps, so the costs of moving are scaled down by as much as this.
 _LEAST_COST_SCALE = 0.2
 # With more pairs of camera and target than this, the time is better spent on deciding soon.
 _MAX_PAIRS = 1000
@@ -36,7 +36,7 @@ def turn_times(models: Iterable[CameraModel]) -> list[float]:
 
 
 def far_sight(turns: Sequence[float], targets: int, horizon: float) -> FarSight:
-    """For the usual one of the heads with these `turn_times`. `horizon` is in seconds."""
+    """For the median of the heads with these `turn_times`. `horizon` is in seconds."""
     if len(turns) * targets > _MAX_PAIRS:
         return FarSight()
     turn = min(sorted(turns)[len(turns) // 2], _LONGEST_TURN)

@@ -9,11 +9,13 @@ from ptz_core.errors import InputError
 from ptz_core.sites.site import Site
 from ptz_planner.follow.targets import POSITION, POSITION_VARIANCE, PRIORITY, STATE_SIZE
 
-_MAX_SIDE = 128
-_HALF_LIFE = 1800.0
+# The prior for how long a target stays, in seconds: about the time to walk across a yard.
+USUAL_STAY = 15.0
+_MAX_SIDE = 128  # cells
+_HALF_LIFE, _FADE_EVERY = 1800.0, 10.0  # seconds
 _MAX_ENTRANCES = 12
-# Before any evidence, a target leaves after about this many seconds, wherever it is.
-_USUAL_STAY = 15.0
+# Each cell starts as if it had seen so many exits and headings, so that one real one outweighs it.
+_PRIOR_EXITS, _PRIOR_HEADINGS = 0.1, 0.3
 # What is counted in each cell. All of it fades with time.
 _COUNTS = np.dtype(
     [
@@ -33,6 +35,7 @@ class Flow:
 
     def __init__(self, site: Site) -> None:
         self._corner, far_corner = np.reshape(site.floor.bounds, (2, 2))
+        self._speed = site.target.speed
         size = far_corner - self._corner
         self._cell = max(1.0, size.max() / _MAX_SIDE)
         self._shape = (size // self._cell + 1).astype(int)
@@ -95,7 +98,7 @@ class Flow:
         np.add.at(self._counts["presence"], cells, seconds)
         self._seconds_watched += seconds
         self._seconds_since_fading += seconds
-        if self._seconds_since_fading > 10:
+        if self._seconds_since_fading > _FADE_EVERY:
             fade = 0.5 ** (self._seconds_since_fading / _HALF_LIFE)
             every_count = self._counts.view(float)
             every_count *= fade
@@ -124,16 +127,17 @@ class Flow:
 
     def exit_rates(self, cells: Ints) -> Floats:
         """How often a target in each of the cells leaves, per second of its presence."""
-        exits = self._counts["exits"][cells] + 0.1
-        return exits / (self._counts["presence"][cells] + 0.1 * _USUAL_STAY)
+        exits = self._counts["exits"][cells] + _PRIOR_EXITS
+        return exits / (self._counts["presence"][cells] + _PRIOR_EXITS * USUAL_STAY)
 
     def usual_velocities(self, cells: Ints) -> tuple[Floats, Floats]:
-        """Mean and variance for a newcomer, starting from "any way at walking pace"."""
-        counts = self._counts[cells]
-        headings = counts["headings"][:, None] + 0.3
+        """Mean and variance of a newcomer's velocity. The prior is any way at the usual pace."""
+        counts, speed = self._counts[cells], self._speed
+        headings = counts["headings"][:, None] + _PRIOR_HEADINGS
         mean = counts["velocity_sum"] / headings
-        mean_square = (counts["velocity_square_sum"] + 0.3) / headings
-        return mean, np.maximum(mean_square - mean**2, 0.04)
+        mean_square = (counts["velocity_square_sum"] + _PRIOR_HEADINGS * speed**2 / 2) / headings
+        # However alike the few who have come were, the next one's pace may differ by a sixth.
+        return mean, np.maximum(mean_square - mean**2, (speed / 6) ** 2)
 
     def expected_newcomers(self, seconds: float) -> Floats:
         """States at the busiest entrances. Each priority is the chance of one within the time."""
@@ -146,8 +150,8 @@ class Flow:
 
     def _find_entrances(self) -> None:
         busiest = self._counts[np.argsort(-self._counts["entries"])[:_MAX_ENTRANCES]]
-        busiest = busiest[busiest["entries"] > 1.5]
+        busiest = busiest[busiest["entries"] > 1.5]  # two entries, a little faded
         self._entrances = np.zeros((len(busiest), STATE_SIZE))
         self._entrances[:, POSITION] = busiest["entry_position_sum"] / busiest["entries"][:, None]
-        self._entrances[:, POSITION_VARIANCE] = (0.3 * self._cell) ** 2
+        self._entrances[:, POSITION_VARIANCE] = self._cell**2 / 12  # anywhere in its cell
         self._entrances[:, PRIORITY] = busiest["entries"] / max(self._seconds_watched, 1e-9)

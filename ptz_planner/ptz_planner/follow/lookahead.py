@@ -1,6 +1,7 @@
 """The default policy: plans of several steps, in continuous views, for cameras that take time."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +10,14 @@ from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.sites.corrections import NO_UNCERTAINTY, CorrectedSite, Corrections
 from ptz_core.sites.site import Site
+from ptz_core.tracking.looks import Look
 from ptz_planner.camera_records import make_camera_records, set_poses
+from ptz_planner.follow._own_tracks import OwnTracks
+from ptz_planner.follow._reward import Reward, RewardTerm
+from ptz_planner.follow._steadiness import Steadiness
 from ptz_planner.follow.centring import centre_plans
 from ptz_planner.follow.far_sight import FarSight, far_sight, turn_times
-from ptz_planner.follow.joint_choice import release_spare_cameras
+from ptz_planner.follow.joint_choice import release_spare_cameras, taken_by_others
 from ptz_planner.follow.margins import allow_for
 from ptz_planner.follow.memory import TargetMemory
 from ptz_planner.follow.plans import Problem
@@ -20,13 +25,16 @@ from ptz_planner.follow.platform_motion import PlatformMotion
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_planner.follow.search import best_plans
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
+from ptz_planner.follow.targets import Targets
 from ptz_planner.follow.transition import Forecast, forecast
 from ptz_planner.follow.variety import VarietyGoal
-from ptz_planner.follow.visibility import CELL, VisibilityGrid, bounding_discs
+from ptz_planner.follow.visibility import CELL, VisibilityGrid
 
-# Planning in shorter steps than this would see no move to its end.
+# Seconds. Planning in shorter steps than this would see no move to its end.
 MIN_STEP = 0.2
+# With own tracks, targets are counted after so many steps. The first falls within a move and shows
+# what the move loses, and the second stands for all later time. Tuned on the UCY walkers.
+_OWN_MOMENTS = np.array([0.6, 2.5])
 # Lines of sight are cast again for a mount that a correction moves further, in metres.
 _NEGLIGIBLE_SHIFT = 0.3
 _NEGLIGIBLE_DISCOUNT = 1e-6
@@ -36,34 +44,71 @@ class Lookahead:
     """Searches plans of a few steps over sampled futures, within the motors' limits."""
 
     def __init__(self, site: Site, settings: FollowSettings) -> None:
-        self._site, self._settings = site, settings
+        if settings.own_tracks:
+            settings = replace(settings, discount=1.0, far_sight=False)
+        self._site, self._settings, self._corrections = site, settings, Corrections()
         self._index = {name: index for index, name in enumerate(site.cameras)}
-        self._rigs = make_camera_records(list(site.cameras.values()), site.requirements)
+        self._records = make_camera_records(list(site.cameras.values()), site.requirements)
         rides = [name not in site.located_cameras for name in site.cameras]
-        self._grid = VisibilityGrid(site, self._rigs, np.array(rides, bool))
+        self._grid = VisibilityGrid(site, self._records, np.array(rides, bool))
+        self._grid.fill()
         turns = turn_times(camera.model for camera in site.cameras.values())
         self._turn_times = dict(zip(site.cameras, turns, strict=True))
         self._platform_motion = PlatformMotion()
-        self._grid.fill()
         self.memory = TargetMemory(site, settings)
-        self._variety = (
-            VarietyGoal(site, settings.look_time, settings.by_captures)
-            if settings.goal == "variety"
-            else None
-        )
-        self._corrections = Corrections()
+        self._variety = self._own = self._steadiness = None
+        if settings.goal == "variety":
+            self._variety = VarietyGoal(site, settings.look_time, settings.by_captures)
+        if settings.own_tracks:
+            self._own = OwnTracks(site, settings, self.memory.flow)
+            self._steadiness = Steadiness(site)
+        self.unseen = self._own and self._own.unseen
+        # Own tracks show so few entries and exits that those must outlast a restart.
+        self.flow_to_save = self.memory.flow if settings.own_tracks else None
+
+    def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
+        """The first goal of each needed camera's best plan. This is the whole algorithm."""
+        own = None if request.time is None else self._own
+        targets = self._estimate(request, targets)
+        able = replace(request, cameras=own.able_cameras(request.cameras)) if own else request
+        goals, expected = dict[str, View](), 0.0
+        if able.cameras:
+            times, far = self._moments(able, targets)
+            self._place_riders(able, times[0])
+            reward = self._reward(able, targets, times, far)
+            # Priorities are relative, so small ones must not leave every move unaffordable.
+            unit = min(float(targets.priorities.max(initial=0)) or 1.0, 1.0) * far.cost_scale
+            for team in self._teams(able.cameras) if reward.future.weights.any() else ():
+                problem = self._problem(team, targets, reward, times, unit)
+                decision = self._solve(problem, list(team), targets, reward, unit)
+                goals |= decision.views
+                expected = expected or decision.expected_observed
+        if own and self._steadiness:
+            spare = {name: view for name, view in request.cameras.items() if name not in goals}
+            goals = self._steadiness.goals = dict(
+                sorted((goals | own.resting_goals(spare)).items())
+            )
+        return FollowDecision(goals, expected)
 
     def correct(self, corrected: CorrectedSite, changed: Sequence[Camera]) -> None:
         """Plan in the corrected site from now on, in which those cameras have changed."""
         self._site, self._corrections = corrected.site, corrected.corrections
+        if self._own:  # a camera's own tracks share its errors, so it needs no margin for them
+            kept = self._corrections.uncertainties if self._site.static_cameras else {}
+            self._corrections = replace(self._corrections, uncertainties=kept, track_delay=0.0)
         for camera in changed:
             if camera.name in self._site.located_cameras:
                 self._place(camera, _NEGLIGIBLE_SHIFT)
         if self._variety:
             self._variety.correct(corrected)
 
+    def note_looks(self, looks: Sequence[Look], now: float) -> None:
+        """Take in which cameras' pictures make tracks, with true views. `now` is in seconds."""
+        if self._own:
+            self._own.note_looks(looks, now)
+
     def note_capture(self, track: int, from_front: bool) -> None:
-        """Take in that a good picture of this person has been had."""
+        """Take in that a good picture of this person has been saved."""
         if self._variety:
             self._variety.note_capture(track, from_front)
 
@@ -71,107 +116,102 @@ class Lookahead:
         """Seconds from now at which the targets are counted."""
         step = max(request.step or self._settings.step, MIN_STEP)
         latency = max(self._site.cameras[name].model.latency for name in request.cameras)
-        return latency + step * np.arange(1, self._settings.horizon + 1)
+        steps = _OWN_MOMENTS if self._own else np.arange(1, self._settings.horizon + 1)
+        return latency + step * steps
 
-    def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
-        """The first goal of each needed camera's best plan."""
-        if request.time is not None:
-            targets = self._remember(targets, request.time)
+    def foresee(self, request: FollowRequest, targets: Targets, times: Floats) -> Forecast:
+        """Where the targets may be at those times, and then those who are expected to enter."""
+        states = targets.states
+        expects_newcomers = self._settings.learn_flow and not self._own  # it has the unseen instead
+        if targets.ids and request.time is not None and expects_newcomers:
+            states = np.concatenate([states, self.memory.flow.expected_newcomers(times[0])])
+        return forecast(self._site, states, times, self._settings)
+
+    def _estimate(self, request: FollowRequest, targets: Targets) -> Targets:
+        """The targets as they probably are, each with the priority that it has now."""
+        if (now := request.time) is not None:
+            if self._own:  # their tracker has filtered them already, and lets them coast
+                targets = self._own.update(self._site, request, targets, now)
+            else:
+                targets = self.memory.update(targets, now)
+            if self._variety:
+                self._variety.update(targets, request.cameras, now, request.riders)
         if self._variety:
-            if request.time is not None:
-                self._variety.update(targets, request.cameras, request.time, request.riders)
-            targets.states[:, PRIORITY] *= self._variety.worth(targets.ids)
-        if not request.cameras:
-            return FollowDecision()
-        steps = self.step_times(request)
-        far = self._far_sight(request, len(targets.ids), steps[-1])
-        times = np.append(steps, far.times)
+            targets.priorities[:] *= self._variety.worth(targets.ids)
+        return targets
+
+    def _moments(self, request: FollowRequest, targets: Targets) -> tuple[Floats, FarSight]:
+        """The `step_times`, and after them any that slow heads need."""
+        steps, far = self.step_times(request), FarSight()
+        if self._settings.far_sight and self._settings.discount >= _NEGLIGIBLE_DISCOUNT:
+            turns = [self._turn_times[name] for name in request.cameras]
+            far = far_sight(turns, len(targets.ids), steps[-1])
+        return np.append(steps, far.times), far
+
+    def _place_riders(self, request: FollowRequest, seconds: float) -> None:
         for rider in request.riders:
-            self._place(self._platform_motion.ahead(rider, request.time, times[0]), CELL / 2)
-        lateness = 0.0 if request.time is None else self._corrections.track_delay
-        future = self.foresee(request, targets, times + lateness)
-        for index in range(len(steps), len(times)):
-            future.weights[:, index] *= far.weight / self._settings.discount**index
-        if not future.weights.any():
-            return FollowDecision()
-
-        # The others must not count on a camera that may be looking elsewhere.
-        uncertainties = self._corrections.uncertainties
-        searching = {
-            n for n in request.cameras if uncertainties.get(n, NO_UNCERTAINTY).is_searching
-        }
-        sure = {name: view for name, view in request.cameras.items() if name not in searching}
-        scene = targets, future, bounding_discs(future), times, far.cost_scale
-        decision = self._plan(sure, *scene)
-        views = dict(decision.views)
-        for name in sorted(searching):
-            views |= self._plan({name: request.cameras[name]}, *scene).views
-        return FollowDecision(views, decision.expected_observed)
-
-    def _far_sight(self, request: FollowRequest, targets: int, horizon: float) -> FarSight:
-        if not self._settings.far_sight or self._settings.discount < _NEGLIGIBLE_DISCOUNT:
-            return FarSight()
-        return far_sight([self._turn_times[name] for name in request.cameras], targets, horizon)
-
-    def _remember(self, targets: Targets, now: float) -> Targets:
-        return self.memory.update(targets, now)
+            self._place(self._platform_motion.ahead(rider, request.time, seconds), CELL / 2)
 
     def _place(self, camera: Camera, negligible_shift: float) -> None:
         index = self._index[camera.name]
-        self._rigs[index] = make_camera_records([camera], self._site.requirements)[0]
+        self._records[index] = make_camera_records([camera], self._site.requirements)[0]
         self._grid.move(index, camera.position, negligible_shift)
 
-    def _plan(
-        self,
-        views: Mapping[str, View],
-        targets: Targets,
-        future: Forecast,
-        discs: Floats,
-        times: Floats,
-        cost_scale: float,
-    ) -> FollowDecision:
-        if not views:
-            return FollowDecision()
-        cameras = np.array([self._index[name] for name in views])
-        rigs = self._rigs[cameras]
-        set_poses(rigs, np.array(list(views.values()), float))
-        sightings = self._grid.sightings(cameras, future, discs)
-        if uncertainties := self._corrections.uncertainties:
-            own = [uncertainties.get(name, NO_UNCERTAINTY) for name in views]
-            allow_for(rigs, own, sightings, discs, self._settings.position_sigma)
-        if self._variety:
-            self._variety.prefer_the_front(targets, rigs["position"], sightings)
-        # Priorities are relative, so small ones must not leave every move unaffordable.
-        unit = min(float(targets.states[:, PRIORITY].max(initial=0)) or 1.0, 1.0) * cost_scale
-        problem = Problem(rigs, times, *future, discs, *sightings, self._settings.move_cost * unit)
-        return self._solve(problem, list(views), unit)
+    def _reward(
+        self, request: FollowRequest, targets: Targets, times: Floats, far: FarSight
+    ) -> Reward:
+        lateness = 0.0 if request.time is None else self._corrections.track_delay
+        tracked = self.foresee(request, targets, times + lateness)
+        for index in range(len(times) - len(far.times), len(times)):
+            tracked.weights[:, index] *= far.weight / self._settings.discount**index
+        terms = [RewardTerm(tracked)]
+        if self._own and request.time is not None:
+            terms += self._own.reward_terms(targets, tracked, times)
+        return Reward(terms)
 
-    def _solve(self, problem: Problem, names: Sequence[str], unit: float) -> FollowDecision:
+    def _teams(self, views: Mapping[str, View]) -> list[dict[str, View]]:
+        """The cameras that plan together. None may rely on one whose aim is still unknown."""
+        uncertainties = self._corrections.uncertainties
+        lost = sorted(n for n in views if uncertainties.get(n, NO_UNCERTAINTY).is_searching)
+        sure = {name: view for name, view in views.items() if name not in lost}
+        return [team for team in (sure, *({name: views[name]} for name in lost)) if team]
+
+    def _problem(
+        self, team: Mapping[str, View], targets: Targets, reward: Reward, times: Floats, unit: float
+    ) -> Problem:
+        """What each camera could see of the reward, and the margins that it must keep."""
+        cameras, settings = np.array([self._index[name] for name in team]), self._settings
+        records = self._records[cameras]
+        set_poses(records, np.array(list(team.values()), float))
+        visible = self._grid.sightings(cameras, reward.future, reward.discs)
+        if uncertainties := self._corrections.uncertainties:
+            each = [uncertainties.get(name, NO_UNCERTAINTY) for name in team]
+            allow_for(
+                records, each, visible, reward.discs, settings.position_sigma, self._site.target
+            )
+        if self._variety:
+            self._variety.prefer_the_front(targets, records["position"], visible)
+        move_cost = settings.move_cost * unit
+        problem = Problem(records, times, *reward.future, reward.discs, *visible, move_cost)
+        return self._own.with_detection(problem, reward, list(team)) if self._own else problem
+
+    def _solve(
+        self, problem: Problem, names: list[str], targets: Targets, reward: Reward, unit: float
+    ) -> FollowDecision:
+        """Choose each camera's plan, release those that add too little, and centre the rest."""
+        if self._steadiness:
+            self._steadiness.leave_room(problem, reward)
         plans, options, choice = best_plans(problem)
         is_needed, expected = release_spare_cameras(options, choice, self._settings.min_gain * unit)
-        if self._site.requirements.framing != "point":
+        kept: dict[str, View] = {}
+        if self._steadiness:
+            kept = self._steadiness.goals_to_keep(problem, options, choice, names, targets, reward)
+            expected = reward.close_ups_in(
+                taken_by_others(options, choice, np.flatnonzero(~is_needed))
+            )
+        if self._own or self._site.requirements.framing != "point":
             centre_plans(problem, plans, options, choice)
         goals = plans[np.arange(len(choice)), choice, 0].tolist()
         named = zip(names, goals, is_needed.tolist(), strict=True)
-        return FollowDecision(
-            {name: View(*goal) for name, goal, needed in named if needed}, expected
-        )
-
-    def foresee(self, request: FollowRequest, targets: Targets, times: Floats) -> Forecast:
-        """The targets, less their chance of leaving, and then those expected to enter."""
-        states = targets.states
-        if len(states) and request.time is not None and self._settings.learn_flow:
-            states = np.concatenate([states, self.memory.flow.expected_newcomers(times[0])])
-        return self._forecast(request, states, times, len(targets.states))
-
-    def _forecast(
-        self, request: FollowRequest, states: Floats, times: Floats, present: int | None = None
-    ) -> Forecast:
-        """The first `present` of the states, or all, are there already and may leave."""
-        future = forecast(self._site, states, times, self._settings)
-        if request.time is not None and self._settings.learn_flow:
-            flow, there = self.memory.flow, states[:present]
-            halfway = there[:, POSITION] + there[:, VELOCITY] * times[0] / 2
-            leaving = flow.exit_rates(flow.cells(halfway))
-            future.weights[:present] *= np.exp(-np.minimum(leaving[:, None] * times, 1.5) / 2)
-        return future
+        views = {name: kept.get(name) or View(*goal) for name, goal, needed in named if needed}
+        return FollowDecision(views, expected)

@@ -5,27 +5,27 @@ import math
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats, Ints
-from ptz_core.kernels import njit
 from ptz_core.sites.site import Site
+from ptz_core.tracking._kalman import Estimate, correct, predict
 from ptz_core.tracking.tracks import MAX_TRACKS
 from ptz_planner.follow.flow import Flow
+from ptz_planner.follow.request import MAX_GAP
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.follow.targets import (
     POSITION,
     POSITION_VARIANCE,
     PRIORITY,
     STATE_SIZE,
+    VARIANCES,
     VELOCITY,
     VELOCITY_VARIANCE,
     Targets,
 )
 
-# How much a walker's velocity wanders, in m/s per root second.
-_WANDER = 0.35
-# A velocity variance above this says little about the heading.
-_UNKNOWN = 0.3
-# After a longer silence, or a jump back in time, the old targets are forgotten.
-_MAX_GAP = 5.0
+# The prior for how often a report misses a target that is there: once in so many reports.
+_PRIOR_REPORTS = 50.0
+_DIRECTLY = np.eye(2)  # a report measures both position and velocity
+_ROUNDING = 1e-9 * np.eye(2)  # keeps the filter's sum of two zero variances invertible
 # What is remembered of a target beside its state.
 _HISTORY = np.dtype(
     [
@@ -35,7 +35,6 @@ _HISTORY = np.dtype(
         ("last_position", float, 2),
         ("has_just_entered", bool),
     ],
-    align=True,
 )
 
 
@@ -46,9 +45,8 @@ class TargetMemory:
         self.flow = Flow(site)
         self._settings = settings
         self._time = -math.inf
-        # Before any evidence, one report in fifty is taken to miss a target that is there.
-        self._reports = 50.0
-        self._dropouts = 1.0
+        self._target = site.target
+        self._reports, self._dropouts = _PRIOR_REPORTS, 1.0
         self._rows: dict[int, int] = {}  # by a target's id
         self._states: Floats = np.empty((0, STATE_SIZE))
         self._history = np.empty(0, _HISTORY)
@@ -61,7 +59,7 @@ class TargetMemory:
         """
         elapsed = now - self._time
         self._time = now
-        is_continuous = 0 <= elapsed <= _MAX_GAP
+        is_continuous = 0 <= elapsed <= MAX_GAP
         if not is_continuous:
             self._rows = {}
             self._states, self._history = self._states[:0], self._history[:0]
@@ -73,15 +71,14 @@ class TargetMemory:
 
         states = reported.states.copy()
         history = np.zeros(len(rows), _HISTORY)
-        _predict(old_states, old, elapsed)
-        _fuse(old_states, old, rows, states, history)
+        is_missing = np.ones(len(old), bool)
+        is_missing[known_rows] = False
+        self._filter(states, history, rows, elapsed, len(known_rows) < len(old))
         history["last_position"] = states[:, POSITION]
         history["has_just_entered"] = ~is_known & is_continuous
 
         self._reports += len(known_rows)
         self._dropouts += float(old["reports_missed"][known_rows].sum())
-        is_missing = np.ones(len(old), bool)
-        is_missing[known_rows] = False
         old["seconds_missed"][is_missing] += elapsed
         old["reports_missed"][is_missing] += 1
         is_gone = is_missing & (old["seconds_missed"] > self._settings.coast_for)
@@ -97,10 +94,28 @@ class TargetMemory:
             return Targets(ids, states.copy())
         return Targets(ids, self._keep_coasting(old_states[coasting], old[coasting], elapsed))
 
+    def _filter(
+        self, states: Floats, history: np.ndarray, rows: Ints, elapsed: float, any_missing: bool
+    ) -> None:
+        """Predict the old targets, and fuse that into the reported `states`, in place."""
+        noisy = np.flatnonzero((rows >= 0) & states[:, VARIANCES].any(axis=1))
+        if not (len(noisy) or any_missing):  # an exact report needs no prediction
+            return
+        old = _by_axis(self._states, self._history)
+        prior = predict(*old, elapsed, self._target.acceleration_sigma)
+        if any_missing:
+            _store(prior, self._states, self._history, slice(None))
+        if len(noisy):
+            measured, noise = _by_axis(states[noisy], history[noisy])
+            expected = prior.state[rows[noisy]], prior.covariance[rows[noisy]]
+            _store(
+                correct(*expected, measured, noise + _ROUNDING, _DIRECTLY), states, history, noisy
+            )
+
     def _learn(
         self, states: Floats, history: np.ndarray, rows: Ints, is_gone: Bools, elapsed: float
     ) -> None:
-        """Teach `flow`, and give newcomers without a velocity the usual one of their entrance."""
+        """Teach `flow`. A newcomer whose velocity is unknown gets the usual one of its entrance."""
         flow, old = self.flow, self._history
         cells = flow.cells(states[:, POSITION])
         flow.note_presence(cells, elapsed)
@@ -113,8 +128,8 @@ class TargetMemory:
             flow.note_headings(entrances, states[seen_twice, VELOCITY])
         if len(known) < len(rows):
             flow.note_entries(states[history["has_just_entered"], POSITION])
-            has_no_heading = states[:, VELOCITY_VARIANCE].min(axis=1) > _UNKNOWN
-            unsure = np.flatnonzero((rows < 0) & has_no_heading)
+            velocity_sigmas = np.sqrt(states[:, VELOCITY_VARIANCE].min(axis=1))
+            unsure = np.flatnonzero((rows < 0) & (velocity_sigmas > self._target.speed / 2))
             velocities, variances = flow.usual_velocities(cells[unsure])
             states[unsure, VELOCITY] = velocities
             states[unsure, VELOCITY_VARIANCE] = variances
@@ -128,7 +143,7 @@ class TargetMemory:
         return believed
 
     def _chances_present(self, history: np.ndarray, elapsed: float) -> Floats:
-        """Either it was missed so many times in a row, or it left where it was last seen."""
+        """By Bayes' rule: either every report since has missed it, or it left where last seen."""
         exit_rates = self.flow.exit_rates(self.flow.cells(history["last_position"]))
         left = np.minimum(exit_rates * elapsed, 0.9)
         miss_rate = self._dropouts / (self._reports + self._dropouts)
@@ -136,45 +151,19 @@ class TargetMemory:
         return stayed / (stayed + left + 1e-12)
 
 
-# The first column of each pair, since compiled code takes one axis at a time.
-_POSITION, _VELOCITY = POSITION.start, VELOCITY.start
-_POSITION_VARIANCE, _VELOCITY_VARIANCE = POSITION_VARIANCE.start, VELOCITY_VARIANCE.start
+def _by_axis(states: Floats, history: np.ndarray) -> Estimate:
+    """A filter for each target and axis: states (n, 2, 2) of position and velocity."""
+    covariance = np.empty((len(states), 2, 2, 2))
+    covariance[..., 0, 0] = states[:, POSITION_VARIANCE]
+    covariance[..., 1, 1] = states[:, VELOCITY_VARIANCE]
+    covariance[..., 0, 1] = covariance[..., 1, 0] = history["cross_covariance"]
+    return Estimate(np.stack([states[:, POSITION], states[:, VELOCITY]], axis=-1), covariance)
 
 
-@njit(cache=True)
-def _predict(states: Floats, history: np.ndarray, seconds: float) -> None:
-    """A Kalman prediction at constant velocity, in place."""
-    noise = _WANDER**2 * seconds
-    for row, axis in np.ndindex((len(states), 2)):
-        state, cross = states[row], history[row]["cross_covariance"]
-        velocity_variance = state[_VELOCITY_VARIANCE + axis]
-        state[_POSITION + axis] += state[_VELOCITY + axis] * seconds
-        growth = 2 * cross[axis] + seconds * (velocity_variance + noise / 3)
-        state[_POSITION_VARIANCE + axis] += seconds * growth
-        cross[axis] += seconds * (velocity_variance + noise / 2)
-        state[_VELOCITY_VARIANCE + axis] += noise
-
-
-@njit(cache=True)
-def _fuse(
-    predictions: Floats, old_history: np.ndarray, rows: Ints, states: Floats, history: np.ndarray
-) -> None:
-    """A Kalman update of the reported `states`, in place. An exact report stays as it is."""
-    for new, axis in np.ndindex((len(states), 2)):
-        if rows[new] < 0:
-            continue
-        state, predicted = states[new], predictions[rows[new]]
-        cross = old_history[rows[new]]["cross_covariance"][axis]
-        # R is the report's variance and S the innovation's, of position and of velocity.
-        r_p = state[_POSITION_VARIANCE + axis]
-        r_v = state[_VELOCITY_VARIANCE + axis]
-        s_p = predicted[_POSITION_VARIANCE + axis] + r_p + 1e-9
-        s_v = predicted[_VELOCITY_VARIANCE + axis] + r_v + 1e-9
-        scale = 1 / max(s_p * s_v - cross**2, 1e-18)
-        error_p = state[_POSITION + axis] - predicted[_POSITION + axis]
-        error_v = state[_VELOCITY + axis] - predicted[_VELOCITY + axis]
-        state[_POSITION + axis] -= r_p * (s_v * error_p - cross * error_v) * scale
-        state[_VELOCITY + axis] -= r_v * (s_p * error_v - cross * error_p) * scale
-        state[_POSITION_VARIANCE + axis] = max(r_p - r_p**2 * s_v * scale, 0.0)
-        state[_VELOCITY_VARIANCE + axis] = max(r_v - r_v**2 * s_p * scale, 0.0)
-        history[new]["cross_covariance"][axis] = r_p * r_v * cross * scale
+def _store(estimate: Estimate, states: Floats, history: np.ndarray, rows: Ints | slice) -> None:
+    """The reverse of `_by_axis`, into those rows."""
+    state, covariance = estimate
+    states[rows, POSITION], states[rows, VELOCITY] = state[..., 0], state[..., 1]
+    states[rows, POSITION_VARIANCE] = np.maximum(covariance[..., 0, 0], 0)
+    states[rows, VELOCITY_VARIANCE] = np.maximum(covariance[..., 1, 1], 0)
+    history["cross_covariance"][rows] = covariance[..., 0, 1]

@@ -1,26 +1,26 @@
 """One decision: tracks in, a view for each camera out."""
 
-import pkgutil
+import inspect
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 import shapely
 
+from ptz_core._parts import PartFailed, blamed_on, blaming, is_ours, load_part
+from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
 from ptz_core.formats.trajectories import read_trajectories
 from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_core.sites.site import Site
 from ptz_core.tracking.looks import Look
 from ptz_core.tracking.tracks import MAX_TRACKS, Track
-from ptz_planner.follow.lookahead import Lookahead
-from ptz_planner.follow.lookout import Lookout
-from ptz_planner.follow.memory import TargetMemory
+from ptz_planner._outside_views import checked_views
 from ptz_planner.follow.motion_fit import fit_spreads
 from ptz_planner.follow.request import FollowDecision, FollowRequest, Policy
-from ptz_planner.follow.settings import POLICY_CLASSES, FollowSettings
-from ptz_planner.follow.tabular import TabularPolicy
-from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
+from ptz_planner.follow.settings import POLICIES, POLICY_CLASSES, FollowSettings
+from ptz_planner.follow.targets import Targets
 
 
 class FollowPlanner:
@@ -31,18 +31,16 @@ class FollowPlanner:
 
     def __init__(self, site: Site, settings: FollowSettings | None = None) -> None:
         settings = settings or FollowSettings()
-        if settings.goal != "most" and settings.policy != "lookahead":
+        is_from_the_paper = settings.policy in POLICIES and settings.policy != "lookahead"
+        if settings.goal != "most" and is_from_the_paper:
             raise InputError(f"{settings.goal!r} needs the lookahead policy", key="goal")
         if settings.learn_from:
-            speed, direction = fit_spreads(
-                read_trajectories(settings.learn_from, settings.learn_fps or None)
-            )
+            recording = read_trajectories(settings.learn_from, settings.learn_fps or None)
+            speed, direction = fit_spreads(recording, site.target)
             settings = replace(settings, speed_sigma=speed, direction_sigma=direction)
         self.site, self.settings = site, settings
-        kind = pkgutil.resolve_name(POLICY_CLASSES[settings.policy])
-        if settings.own_tracks and kind is Lookahead:
-            kind = Lookout
-        self.policy: Policy = kind(site, settings)
+        self._path = POLICY_CLASSES[settings.policy]
+        self.policy = _make_policy(self._path, site, settings)
         self.corrected = CorrectedSite(site)
         self.locked: int | None = None  # the id of a target that comes before all others
         self._zones = [
@@ -52,20 +50,17 @@ class FollowPlanner:
     def correct(self, corrections: Corrections) -> None:
         """Plan with these from now on. Riders in a request must have theirs applied already."""
         changed = self.corrected.update(corrections)
-        if isinstance(self.policy, Lookahead):
-            self.policy.correct(self.corrected, changed)
+        self._tell("correct", self.corrected, changed)
 
     def note_looks(self, looks: Sequence[Look], now: float) -> None:
-        """Take in a tracker's word on its PTZ cameras, for `own_tracks`."""
-        if isinstance(self.policy, Lookout):
-            known = [look for look in looks if look.camera in self.site.cameras]
-            true = [k._replace(view=self.corrected.true_view(k.camera, k.view)) for k in known]
-            self.policy.note_looks(true, now)
+        """Take in what a tracker reports of its PTZ cameras, for `own_tracks`."""
+        known = [look for look in looks if look.camera in self.site.cameras]
+        true = [k._replace(view=self.corrected.true_view(k.camera, k.view)) for k in known]
+        self._tell("note_looks", true, now)
 
     def note_capture(self, track: int, from_front: bool) -> None:
-        """Take in that a good picture of this person has been had, for the `variety` goal."""
-        if isinstance(self.policy, Lookahead):
-            self.policy.note_capture(track, from_front)
+        """Take in that a good picture of this person has been saved, for the `variety` goal."""
+        self._tell("note_capture", track, from_front)
 
     def select_views(self, request: FollowRequest) -> FollowDecision:
         """Decide on a view for each camera that is needed.
@@ -74,49 +69,53 @@ class FollowPlanner:
         """
         targets = Targets.of(request.tracks)
         self._check(request, targets)
-        request = self._with_usable_cameras(request)
-        priorities = targets.states[:, PRIORITY]
+        priorities = targets.priorities
         for zone, priority in self._zones:
-            is_inside = shapely.contains_xy(zone, *targets.states[:, POSITION].T)
-            priorities[is_inside] *= priority
-        if self.locked in targets.ids:
+            priorities[shapely.contains_xy(zone, *targets.positions.T)] *= priority
+        if self.locked in targets.ids:  # it outweighs all the others together
             priorities[targets.ids.index(self.locked)] = 1000 * (priorities.sum() + 1)
-        corrected = self.corrected
-        request = replace(request, cameras=corrected.true_views(request.cameras))
-        if not isinstance(self.policy, TabularPolicy):
-            decision = self.policy.decide(request, targets)
-            return replace(decision, views=corrected.commands_for(decision.views))
-        # The paper's tables are made once, so its views are corrected after they are chosen.
-        if request.time is not None:
-            lateness = corrected.corrections.track_delay
-            targets.states[:, POSITION] += targets.states[:, VELOCITY] * lateness
+        request = replace(request, cameras=self.corrected.true_views(self._usable(request)))
         decision = self.policy.decide(request, targets)
-        views = {name: corrected.reaimed(name, view) for name, view in decision.views.items()}
-        return replace(decision, views=corrected.commands_for(views))
+        if not is_ours(self._path):
+            decision = self._checked(decision, request)
+        views = self.corrected.commands_for(decision.views)
+        return FollowDecision(views, decision.expected_observed)
 
     def warm_up(self) -> None:
         """Compile or load the search now, so that the first real decision is not late."""
-        somewhere = np.array(
-            self.site.walkable.representative_point().coords[0]
-            if self.site.walkable.area
-            else (0, 0)
-        )
+        if not is_ours(self._path):  # it has no kernels of ours, and need not expect this request
+            return
+        floor = self.site.walkable
+        somewhere = np.array(floor.representative_point().coords[0] if floor.area else (0, 0))
         homes = {name: camera.home for name, camera in self.site.located_cameras.items()}
-        tracks = [Track(0, 0.0, somewhere, np.zeros(2))]
-        self.select_views(FollowRequest(tracks, homes))
-        TargetMemory(self.site, self.settings).update(Targets.of(tracks), 0.0)
+        self.select_views(FollowRequest([Track(0, 0.0, somewhere, np.zeros(2))], homes))
 
-    def _with_usable_cameras(self, request: FollowRequest) -> FollowRequest:
-        """The paper's tables are made for fixed mounts, so only `lookahead` uses riders."""
-        is_tabular = isinstance(self.policy, TabularPolicy)
-        posed = set() if is_tabular else {camera.name for camera in request.riders}
+    def _tell(self, method: str, *news: object) -> None:
+        """Call one of the `Policy`'s optional methods."""
+        if listener := getattr(self.policy, method, None):
+            listener(*news)
+
+    def _usable(self, request: FollowRequest) -> dict[str, View]:
+        """The views of the cameras whose pose is known. A mere question may name no others."""
+        uses_riders = getattr(self.policy, "uses_riders", True)
+        posed = {camera.name for camera in request.riders if uses_riders}
         unusable = request.cameras.keys() - self.site.located_cameras.keys() - posed
         if unusable and request.time is None:
             camera = self.site.cameras[min(unusable)]
-            why = "so it needs the lookahead policy" if is_tabular else "whose pose is not known"
+            why = "whose pose is not known" if uses_riders else "so it needs the lookahead policy"
             raise InputError(f"camera {camera.name!r} rides on {camera.frame!r}, {why}")
-        usable = {name: view for name, view in request.cameras.items() if name not in unusable}
-        return replace(request, cameras=usable)
+        return {name: view for name, view in request.cameras.items() if name not in unusable}
+
+    def _checked(self, decision: object, request: FollowRequest) -> FollowDecision:
+        """An outside policy's decision, without the cameras that it was not offered."""
+        giver = f"policy {self._path}"
+        if not (
+            isinstance(decision, FollowDecision) and isinstance(decision.expected_observed, Real)
+        ):
+            raise PartFailed(f"the {giver} gave {decision!r:.80} in place of a FollowDecision")
+        views = checked_views(decision.views, self.corrected.site, giver)
+        offered = {name: view for name, view in views.items() if name in request.cameras}
+        return FollowDecision(offered, float(decision.expected_observed))
 
     def _check(self, request: FollowRequest, targets: Targets) -> None:
         if not 0 <= request.step <= 60:
@@ -129,6 +128,14 @@ class FollowPlanner:
             self.site.camera(name)  # refuses an unknown name
             if not abs(view[0]) + abs(view[1]) + abs(view[2]) < 1e9:
                 raise InputError(f"the view of camera {name!r} is not finite")
+
+
+def _make_policy(path: str, site: Site, settings: FollowSettings) -> Policy:
+    kind = load_part("policy", path, "decide")
+    with blamed_on("policy", path):
+        takes_arguments = bool(inspect.signature(kind).parameters)
+        policy: Policy = kind(site, settings) if takes_arguments else kind()
+    return blaming(policy, "policy")
 
 
 def warm_up_follow(site: Site) -> None:

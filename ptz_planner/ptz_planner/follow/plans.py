@@ -5,6 +5,7 @@ Every function takes `taken`, the samples that other cameras see, so that a targ
 
 import itertools
 import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +18,24 @@ from ptz_planner.follow.visibility import Masks
 
 # Plans start from at most this many targets, which keeps the time linear in their number.
 MAX_ANCHORS = 6
+# The patterns of the search were tuned on the UCY walkers.
 # Where in the picture a starting plan puts its target, in half widths and half heights. The
 # target that sets the zoom is the furthest, so it tends to the top.
 _FRAMINGS = np.array([(0.0, 0.0), (0.65, 0.5), (-0.65, 0.5)])
-_NUDGES = np.array([0.45, 0.2, 0.07])
-# Changes of pan, tilt and zoom.
+_NUDGES = np.array([0.45, 0.2, 0.07])  # steps of the pattern search, in half pictures
+_MOST_REPEATS = 4  # of a step that improves the plan
+_ZOOM_PER_NUDGE = 0.4  # a step changes the focal length by this share of its size
+# Changes of pan, tilt and zoom, each followed by its opposite.
 _MOVES = np.array([sign * axis for axis in np.eye(3) for sign in (1, -1)])
 # A thorough search goes on to these. A move of two axes can slide along an edge of the picture.
 _ALL_FRAMINGS = np.vstack([_FRAMINGS, [(0, 0.7), (0.35, 0.7), (-0.35, 0.7), (0.75, 0), (-0.75, 0)]])
 _ALL_NUDGES = np.append(_NUDGES, 0.03)
 _ALL_MOVES = np.vstack([_MOVES, [a + b for a, b in itertools.combinations(_MOVES, 2) if not a @ b]])
+# A camera that reaches its last goal late loses up to this share of that step's reward, and half
+# as much when it is so many seconds late.
+_LATE_LOSS, _LATE_SECONDS = 0.6, 0.5
+# Looking straight down, pan would have to be infinite to shift the picture. This bounds it.
+LEAST_COS_TILT = 0.3
 
 # One side of a frustum as a line on the floor: a·dx + b·dy + c is how many metres a target that
 # stands dx, dy from the camera is inside it, from the bottom of its outline to the top.
@@ -51,11 +60,19 @@ class Problem(NamedTuple):
     reach_scales: Floats = np.empty(0)
     close_up_zoom: float = 0.0  # the least magnification of a close-up, over the widest view
     found_share: float = 1.0  # of an outline, which a picture must hold for a detector
+    close_ups: int = sys.maxsize  # with `reach_scales`, later targets need only be detected
 
 
 @njit(cache=True, _nrt=False)
 def _reach_scale(problem: Problem, target: int) -> float:
     return float(problem.reach_scales[target]) if len(problem.reach_scales) else 1.0
+
+
+@njit(cache=True, _nrt=False)
+def _needs_close_up(problem: Problem, target: int) -> bool:
+    if not len(problem.reach_scales):
+        return True
+    return bool(target < problem.close_ups and problem.reach_scales[target] == 1)
 
 
 @njit(cache=True)
@@ -76,12 +93,10 @@ def evaluate(
 ) -> tuple[float, float]:
     """The gain and the cost of a plan. Fills the camera's rows of `seen` with what is new."""
     record = problem.rigs[camera]
-    xs = problem.x
-    ys = problem.y
-    discs = problem.discs
-    visible = problem.visible
-    eye_x, eye_y, drop = record.position[0], record.position[1], record.drop
-    near = record.min_distance**2 - drop * drop
+    first, last = problem.first[camera], problem.first[camera + 1]
+    split = last
+    while split > first and not _needs_close_up(problem, problem.target[split - 1]):
+        split -= 1  # the rows that need only be detected come last
     pose = (record.pose[0], record.pose[1], record.pose[2])
     clock, gain, cost = record.latency, 0.0, 0.0
     for step in range(len(plan)):
@@ -91,63 +106,81 @@ def evaluate(
         cost += running * problem.move_cost
         # The last step stands for all later time. A camera that cannot be there yet still earns
         # part of it, or it would never set out for a distant target.
-        gain_before, lateness = gain, 0.0
+        earned, lateness = 0.0, 0.0
         if 0 < step == len(plan) - 1:
             pose, lateness = advance(record, pose, goal, math.inf)
-
-        # A sample is framed when its outline is on the inner side of all four of these.
-        left, right, top, bottom = _frustum(record, pose, 1.0)
-        half_width = record.half_width
-        is_close_up = pose[2] >= problem.close_up_zoom * record.low[2]
-        scale, far, level_reach = 0.0, 0.0, 0.0
-        for row in range(problem.first[camera], problem.first[camera + 1]):
-            target = problem.target[row]
+        for row in range(first, last):
             seen[row, step] = 0
-            wanted = visible[row, step] & ~taken[target, step]
-            if not wanted:
-                continue
-            if _reach_scale(problem, target) != scale:
-                scale = _reach_scale(problem, target)
-                reach = pose[2] * record.reach_per_mm * scale
-                far = reach * reach - drop * drop
-                level_reach = math.sqrt(max(far, 0.0))
-                if scale != 1:  # those rows come last
-                    left, right, top, bottom = _frustum(record, pose, problem.found_share)
-                    half_width = record.half_width * problem.found_share
-            if scale == 1 and not is_close_up:
-                continue
-            dx, dy = discs[target, step, 0] - eye_x, discs[target, step, 1] - eye_y
-            radius, square = discs[target, step, 2], dx * dx + dy * dy
-            room = min(
-                min(_inside(left, dx, dy), _inside(right, dx, dy)),
-                min(_inside(top, dx, dy), _inside(bottom, dx, dy)),
-            )
-            if room < -radius or square > (level_reach + radius) ** 2:
-                continue
-            # The samples lie close together, so all their outlines are taken to face one way.
-            distance = math.sqrt(square) + 1e-12
-            side_x = -dy * half_width / distance
-            side_y = dx * half_width / distance
-            to_left = _width(left, side_x, side_y)
-            to_right = _width(right, side_x, side_y)
-            to_top = _width(top, side_x, side_y)
-            to_bottom = _width(bottom, side_x, side_y)
-            is_wholly_in = (
-                room >= radius + half_width and near <= 0 and distance + radius <= level_reach
-            )
-            framed = np.int64(wanted) if is_wholly_in else 0
-            for sample in range(0 if is_wholly_in else SAMPLES):
-                dx = xs[target, step, sample] - eye_x
-                dy = ys[target, step, sample] - eye_y
-                square = dx * dx + dy * dy
-                inside = (near <= square) & (square <= far)
-                inside &= (_inside(left, dx, dy) >= to_left) & (_inside(right, dx, dy) >= to_right)
-                inside &= (_inside(top, dx, dy) >= to_top) & (_inside(bottom, dx, dy) >= to_bottom)
-                framed |= inside << sample
-            seen[row, step] = wanted & framed
-            gain += problem.weights[target, step] * count_bits(wanted & framed)
-        cost += (gain - gain_before) * 0.6 * lateness / (lateness + 0.5)
+        if pose[2] >= problem.close_up_zoom * record.low[2]:
+            earned += _gain_in(problem, record, pose, step, (first, split), 1.0, taken, seen)
+        if split < last:
+            share = problem.found_share
+            earned += _gain_in(problem, record, pose, step, (split, last), share, taken, seen)
+        gain += earned
+        cost += earned * _LATE_LOSS * lateness / (lateness + _LATE_SECONDS)
     return gain, cost
+
+
+@njit(cache=True, inline="always")
+def _gain_in(
+    problem: Problem,
+    record: CameraRecord,
+    pose: Pose,
+    step: int,
+    rows: tuple[int, int],
+    share: float,
+    taken: Masks,
+    seen: Masks,
+) -> float:
+    """The gain from a range of rows, if that share of an outline must be framed. Fills `seen`."""
+    xs, ys, discs = problem.x, problem.y, problem.discs
+    eye_x, eye_y, drop = record.position[0], record.position[1], record.drop
+    near = record.min_distance**2 - drop * drop
+    # A sample is framed when its outline is on the inner side of all four of these.
+    left, right, top, bottom = _frustum(record, pose, share)
+    half_width = record.half_width * share
+    gain, scale, far, level_reach = 0.0, 0.0, 0.0, 0.0
+    for row in range(rows[0], rows[1]):
+        target = problem.target[row]
+        wanted = problem.visible[row, step] & ~taken[target, step]
+        if not wanted:
+            continue
+        if _reach_scale(problem, target) != scale:
+            scale = _reach_scale(problem, target)
+            reach = pose[2] * record.reach_per_mm * scale
+            far = reach * reach - drop * drop
+            level_reach = math.sqrt(max(far, 0.0))
+        dx, dy = discs[target, step, 0] - eye_x, discs[target, step, 1] - eye_y
+        radius, square = discs[target, step, 2], dx * dx + dy * dy
+        room = min(
+            min(_inside(left, dx, dy), _inside(right, dx, dy)),
+            min(_inside(top, dx, dy), _inside(bottom, dx, dy)),
+        )
+        if room < -radius or square > (level_reach + radius) ** 2:
+            continue
+        # The samples lie close together, so all their outlines are taken to face one way.
+        distance = math.sqrt(square) + 1e-12
+        side_x = -dy * half_width / distance
+        side_y = dx * half_width / distance
+        to_left = _width(left, side_x, side_y)
+        to_right = _width(right, side_x, side_y)
+        to_top = _width(top, side_x, side_y)
+        to_bottom = _width(bottom, side_x, side_y)
+        is_wholly_in = (
+            room >= radius + half_width and near <= 0 and distance + radius <= level_reach
+        )
+        framed = np.int64(wanted) if is_wholly_in else 0
+        for sample in range(0 if is_wholly_in else SAMPLES):
+            dx = xs[target, step, sample] - eye_x
+            dy = ys[target, step, sample] - eye_y
+            square = dx * dx + dy * dy
+            inside = (near <= square) & (square <= far)
+            inside &= (_inside(left, dx, dy) >= to_left) & (_inside(right, dx, dy) >= to_right)
+            inside &= (_inside(top, dx, dy) >= to_top) & (_inside(bottom, dx, dy) >= to_bottom)
+            framed |= inside << sample
+        seen[row, step] = wanted & framed
+        gain += problem.weights[target, step] * count_bits(wanted & framed)
+    return gain
 
 
 @njit(cache=True)
@@ -243,11 +276,11 @@ def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
     return plans[:count]
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _focal_for(problem: Problem, record: CameraRecord, target: int, distance: float) -> float:
     """The shortest focal length at which the target counts from that far."""
     scale = _reach_scale(problem, target)
-    least = problem.close_up_zoom * record.low[2] * (1 + 1e-9) if scale == 1 else 0.0
+    least = problem.close_up_zoom * record.low[2] * (1 + 1e-9) * _needs_close_up(problem, target)
     return float(max(distance / (record.reach_per_mm * scale), least))
 
 
@@ -261,40 +294,51 @@ def _half_view(
     half_height = (record.outline_drops[1] - record.outline_drops[0]) / 2 * level
     wide = max(wide - record.half_width / distance, wide / 4)
     tall = max(tall - half_height / distance, tall / 4)
-    return math.atan(wide) / max(level, 0.3), math.atan(tall)
+    return math.atan(wide) / max(level, LEAST_COS_TILT), math.atan(tall)
 
 
 @njit(cache=True)
 def refine(problem: Problem, camera: int, plan: Floats, taken: Masks, seen: Masks) -> float:
     """Nudge the plan in place, by ever smaller amounts, while it improves. Returns its value."""
+    return _refine(problem, camera, plan, np.empty_like(plan), taken, seen)
+
+
+# Most of a decision's time is spent here. As in `evaluate`, counting references would add to it.
+@njit(cache=True, _nrt=False)
+def _refine(
+    problem: Problem, camera: int, plan: Floats, trial: Floats, taken: Masks, seen: Masks
+) -> float:
     record = problem.rigs[camera]
     gain, cost = evaluate(problem, camera, plan, taken, seen)
     best = gain - cost
-    trial = np.empty_like(plan)
     moves = len(_ALL_MOVES if problem.is_thorough else _MOVES)
-    for nudge in _ALL_NUDGES[: len(_ALL_NUDGES if problem.is_thorough else _NUDGES)]:
+    for size in range(len(_ALL_NUDGES if problem.is_thorough else _NUDGES)):
+        nudge = _ALL_NUDGES[size]
         reach = plan[0, 2] * record.reach_per_mm
         half_pan, half_tilt = _half_view(record, plan[0, 1], plan[0, 2], reach)
-        for move in range(moves * (1 if nudge == _NUDGES[0] else 2)):
+        way_back = -1  # the move that would undo the last improvement
+        for move in range(moves * (2 if size else 1)):
             # The whole plan moves first, then its first goal alone.
             last = len(plan) if move < moves else 1
             pan, tilt, zoom = _ALL_MOVES[move % moves]
-            if _needs_a_fixed_axis(record, pan, tilt, zoom):
+            if move == way_back or _needs_a_fixed_axis(record, pan, tilt, zoom):
                 continue
-            for _ in range(4):
+            for _ in range(_MOST_REPEATS):
                 for step in range(len(plan)):
                     change = nudge if step < last else 0.0
-                    trial[step] = clamp(
+                    trial[step, 0], trial[step, 1], trial[step, 2] = clamp(
                         record,
                         plan[step, 0] + change * half_pan * pan,
                         plan[step, 1] + change * half_tilt * tilt,
-                        plan[step, 2] * (1 + change * 0.4 * zoom),
+                        plan[step, 2] * (1 + change * _ZOOM_PER_NUDGE * zoom),
                     )
                 gain, cost = evaluate(problem, camera, trial, taken, seen)
                 if gain - cost <= best + 1e-9:
                     break
                 best = gain - cost
                 copy_plan(trial, plan)
+                if move % moves in (0, 2, 4):
+                    way_back = move + 1
     return best
 
 
@@ -307,7 +351,7 @@ def _needs_a_fixed_axis(record: CameraRecord, pan: float, tilt: float, zoom: flo
     )
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def copy_plan(source: Floats, destination: Floats) -> None:
     """Copy one plan over another, in place."""
     # Numba takes seconds to compile `destination[:] = source`.

@@ -6,8 +6,13 @@ from typing import Protocol
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
+from ptz_core.sites.corrections import CorrectedSite
+from ptz_core.tracking.looks import Look
 from ptz_core.tracking.tracks import Track
 from ptz_planner.follow.targets import Targets
+
+# After so many seconds without a request, or a step back in time, the present is unknown.
+MAX_GAP = 5.0
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,23 @@ class FollowDecision:
 
 
 class Policy(Protocol):
-    """A way to choose views. Its class is made with the site and the `FollowSettings`."""
+    """A way to choose views. Its class is made with the `Site` and the `FollowSettings`.
+
+    Only `decide` is required, and the class need not inherit from this one. Views are true ones:
+    the planner converts those of a lens that the calibrator has corrected.
+    """
 
     def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
-        """Goals for those of the request's cameras that are needed."""
+        """Goals for those of the request's cameras that are needed. The rest are left to cover."""
+
+    def correct(self, corrected: CorrectedSite, changed: Sequence[Camera]) -> None:
+        """Plan in `corrected.site` from now on. `changed` has the cameras that differ in it."""
+        return None
+
+    def note_looks(self, looks: Sequence[Look], now: float) -> None:
+        """Take in the view and any fault of each camera whose own pictures make tracks."""
+        return None
+
+    def note_capture(self, track: int, from_front: bool) -> None:
+        """Take in that a good picture of this target has been saved."""
+        return None

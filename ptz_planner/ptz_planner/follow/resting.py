@@ -8,9 +8,8 @@ import shapely
 from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
-from ptz_core.tracking.looks import WAIST_HEIGHT, would_show
+from ptz_core.tracking.looks import would_show
 from ptz_planner.follow.settings import FollowSettings
 
 _GRID, _OFFERS = 40, 24
@@ -57,7 +56,8 @@ class RestingViews:
             views = [camera.home]
             if not self._places_shown(camera, camera.home):
                 offers: Floats = self._places[:: len(self._places) // _OFFERS + 1]
-                views += [View(*v) for v in camera.aim(at_height(offers, WAIST_HEIGHT), 1).tolist()]
+                middles = self._site.ground.above(offers, self._site.target.middle_height)
+                views += [View(*view) for view in camera.aim(middles, 1).tolist()]
             self._homes[camera.name] = max(views, key=lambda v: self._places_shown(camera, v))
         return self._homes[camera.name]
 

@@ -14,10 +14,10 @@ from ptz_planner.follow.joint_choice import (
 from ptz_planner.follow.plans import Problem, copy_plan, evaluate, refine, starting_plans
 from ptz_planner.follow.visibility import Masks
 
-MAX_OPTIONS = 13
+MAX_OPTIONS = 13  # staying put, 3 plans alone, 3 replies, and 2 in each of 3 rounds
 # A decision with no more pairs of camera and target than this can afford a longer search.
 _SMALL = 50
-_REFINED_STARTS = 4
+_REFINED_STARTS = 4  # starting plans that such a search refines
 # Cameras that share targets are solved exactly up to this many, and in threes beyond.
 EXACT_GROUP = 4
 

@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass
 
+from ptz_core._parts import PartTable
+from ptz_core.errors import InputError
 from ptz_core.settings import Settings, setting
 
-_TABULAR = "ptz_planner.follow.tabular:TabularPolicy"
 # Each policy's class, which is made with the site and these settings.
-POLICY_CLASSES = {
-    "lookahead": "ptz_planner.follow.lookahead:Lookahead",
-    "mdp": _TABULAR,
-    "current": _TABULAR,
-    "sweep": _TABULAR,
-    "fixed": _TABULAR,
-}
+POLICY_CLASSES = PartTable[str](
+    "ptz.policies",
+    {"lookahead": "ptz_planner.follow.lookahead:Lookahead"}
+    | dict.fromkeys(
+        ("mdp", "current", "sweep", "fixed"), "ptz_planner.follow.tabular:TabularPolicy"
+    ),
+)
 POLICIES = tuple(POLICY_CLASSES)
 GOALS = ("most", "variety")
 
@@ -21,7 +22,9 @@ GOALS = ("most", "variety")
 class FollowSettings(Settings):
     """The follow node's parameters."""
 
-    policy: str = setting("lookahead", "How views are chosen.", choices=POLICIES)
+    policy: str = setting(
+        "lookahead", f"How views are chosen: {', '.join(POLICIES)} or module:Class."
+    )
     goal: str = setting("most", "Most targets in view, or one good look at each.", choices=GOALS)
     step: float = setting(0.4, "Seconds between decisions, if a request gives none.", (0.01, 60))
     speed_sigma: float = setting(0.2, "Spread of a target's next speed, m/s.", (0, 100))
@@ -52,3 +55,8 @@ class FollowSettings(Settings):
     home_after: float = setting(5.0, "Seconds with nobody there before going home.", (0, 1e9))
     idle: str = setting("home", "What a camera does then.", choices=("home", "search", "cover"))
     by_captures: bool = setting(False, "For `variety`, only a good capture is a good look.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.policy not in POLICY_CLASSES:
+            raise InputError(POLICY_CLASSES.refusal(self.policy), key="policy")

@@ -2,26 +2,27 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
-from ptz_core.geometry.solids import at_height
+from ptz_core.sites.corrections import CorrectedSite
 from ptz_core.sites.site import Site
 from ptz_planner.follow.camera_states import CameraStates, Cells
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_planner.follow.settings import FollowSettings
 from ptz_planner.follow.targets import POSITION, PRIORITY, VELOCITY, Targets
-from ptz_planner.follow.transition import DRAWS, SHIN_HEIGHT, WALL_CLEARANCE, onto_floor
+from ptz_planner.follow.transition import DRAWS, WALL_CLEARANCE, clear_shares, onto_floor
 
 DIRECTIONS = 24
-SPEED_STEP, SPEEDS = 0.25, 17
+SPEED_STEP, SPEEDS = 0.25, 17  # m/s, up to a run
 # The table over joint states is used while it is no larger than this.
 _MAX_JOINT_ENTRIES = 2_000_000
-_FIRST_CHOICES = 6
+_FIRST_CHOICES = 6  # beyond that, greedy choice starts from each of so many cameras
 
 
 class TransitionTable:
@@ -56,9 +57,7 @@ class TransitionTable:
         )
         starts = self._cells.centres[cell][:, None]
         moves = self._moves[direction, speed]
-        clear = self._site.barriers.first_hit(
-            at_height(starts, SHIN_HEIGHT), at_height(starts + moves, SHIN_HEIGHT)
-        )
+        clear = clear_shares(self._site, starts, starts + moves)
         short = np.maximum(clear - WALL_CLEARANCE / (np.linalg.norm(moves, axis=2) + 1e-9), 0)
         landings = self._cells.index_of(starts + moves * np.where(clear < 1, short, 1)[..., None])
         self._rows.update(zip(keys, landings.astype(np.int32), strict=True))
@@ -67,8 +66,11 @@ class TransitionTable:
 class TabularPolicy:
     """One step ahead, over fixed states, with moves taken as instant."""
 
+    uses_riders = False  # its tables are made for fixed mounts
+
     def __init__(self, site: Site, settings: FollowSettings) -> None:
         self._site, self._settings = site, settings
+        self._corrected = CorrectedSite(site)
         self.cells = Cells(site, settings.cell)
         self.states = {
             n: CameraStates(site, c, self.cells, settings.states)
@@ -84,6 +86,10 @@ class TabularPolicy:
             n: np.arange(len(s.views)) if settings.states else s.spanning(30)
             for n, s in self.states.items()
         }
+
+    def correct(self, corrected: CorrectedSite, changed: Sequence[Camera]) -> None:
+        """The tables are made once, so views are corrected after they are chosen."""
+        self._corrected = corrected
 
     def decide(self, request: FollowRequest, targets: Targets) -> FollowDecision:
         """A state for every camera of the request, by the policy that the settings name."""
@@ -102,12 +108,17 @@ class TabularPolicy:
                 self._expected_targets(request, targets), request.cameras
             )
         views = {
-            name: View(*self.states[name].views[choice[name]].tolist()) for name in request.cameras
+            name: self._corrected.reaimed(
+                name, View(*self.states[name].views[choice[name]].tolist())
+            )
+            for name in request.cameras
         }
         return FollowDecision(views, expected)
 
     def _expected_targets(self, request: FollowRequest, targets: Targets) -> np.ndarray:
         """In each cell after the step or, for Krahnstoever's baseline, now."""
+        if request.time is not None:
+            targets.positions[:] += targets.velocities * self._corrected.corrections.track_delay
         states = onto_floor(self._site, targets.states)
         landings = self.cells.index_of(states[:, POSITION])[:, None]
         if self._settings.policy == "mdp":

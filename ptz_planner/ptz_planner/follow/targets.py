@@ -19,10 +19,38 @@ STATE_SIZE = 9
 
 
 class Targets(NamedTuple):
-    """Targets as one array that compiled code can read, in metres and seconds."""
+    """The tracked targets, a row for each id, in metres and seconds in the site frame.
+
+    The named fields are views of `states`, which is one array so that compiled code can read it.
+    """
 
     ids: list[int]
     states: Floats  # x, y, vx, vy, the variance of each, and priority
+
+    @property
+    def positions(self) -> Floats:
+        """x and y, (n, 2)."""
+        return self.states[:, POSITION]
+
+    @property
+    def velocities(self) -> Floats:
+        """Along x and y, (n, 2)."""
+        return self.states[:, VELOCITY]
+
+    @property
+    def position_variances(self) -> Floats:
+        """Along x and y, (n, 2)."""
+        return self.states[:, POSITION_VARIANCE]
+
+    @property
+    def velocity_variances(self) -> Floats:
+        """Along x and y, (n, 2)."""
+        return self.states[:, VELOCITY_VARIANCE]
+
+    @property
+    def priorities(self) -> Floats:
+        """How many ordinary targets each is worth, (n,)."""
+        return self.states[:, PRIORITY]
 
     @classmethod
     def of(cls, tracks: Sequence[Track]) -> "Targets":

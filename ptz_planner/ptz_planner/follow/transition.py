@@ -15,10 +15,9 @@ from ptz_planner.follow.targets import POSITION, PRIORITY
 
 # A set of samples is one 32-bit word.
 SAMPLES = 32
-# A target this far off the walkable floor is taken to be on it, with a poor position.
+# A target so many metres off the walkable floor is taken to be on it, with a poor position.
 SNAP_DISTANCE = 1.0
-SHIN_HEIGHT = 0.2
-WALL_CLEARANCE = 0.15
+WALL_CLEARANCE = 0.15  # metres short of a wall at which a sample stops
 
 
 class Forecast(NamedTuple):
@@ -47,9 +46,16 @@ def forecast(site: Site, states: Floats, times: Floats, settings: FollowSettings
     states = onto_floor(site, states)
     spreads = (settings.speed_sigma, settings.direction_sigma, settings.position_sigma)
     x, y, rays = _sample(states, times, *spreads, DRAWS)
+    rays[..., 2] = site.ground.height_at(rays[..., :2]) + site.target.shin_height
     _stop_at_walls(x, y, rays, site.barriers.first_hit(rays[0], rays[1]))
     discounts = settings.discount ** np.arange(len(times)) / SAMPLES
     return Forecast(x, y, states[:, PRIORITY, None] * discounts)
+
+
+def clear_shares(site: Site, starts: Floats, ends: Floats) -> Floats:
+    """How much of the way, from 0 to 1, a target can walk between places (..., 2) on the floor."""
+    ground, height = site.ground, site.target.shin_height
+    return site.barriers.first_hit(ground.above(starts, height), ground.above(ends, height))
 
 
 def onto_floor(site: Site, states: Floats) -> Floats:
@@ -75,10 +81,10 @@ def _sample(
     margin: float,
     draws: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """Also returns the ray from each target to each of its last samples."""
+    """Also returns the ray from each target to each of its last samples, without their z."""
     xs = np.empty((len(states), len(times), SAMPLES))
     ys = np.empty((len(states), len(times), SAMPLES))
-    rays = np.full((2, len(states), SAMPLES, 3), SHIN_HEIGHT)
+    rays = np.empty((2, len(states), SAMPLES, 3))
     cosines = np.cos(direction_sigma * draws[1])
     sines = np.sin(direction_sigma * draws[1])
     for target in range(len(states)):

@@ -5,16 +5,18 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ptz_core.arrays import Bools, Floats
+from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import faces
-from ptz_planner.follow.targets import POSITION, VELOCITY, Targets
+from ptz_planner.follow.request import MAX_GAP
+from ptz_planner.follow.targets import Targets
 from ptz_planner.follow.visibility import VisibleSamples
 
 # What a person is still worth after a look from another side, and after one from the front.
+# The first look is thus worth twice a second one.
 _AFTER_ANY, _AFTER_FRONT = 0.5, 0.01
 # Columns of the seconds for which a person has been in view.
 _ANY_SIDE, _FRONT = 0, 1
@@ -45,13 +47,13 @@ class VarietyGoal:
     ) -> None:
         """Credit the time since the last call to everybody whom the views observe."""
         elapsed, self._time = now - self._time, now
-        positions = targets.states[:, POSITION] + targets.states[:, VELOCITY] * self._track_delay
+        positions = targets.positions + targets.velocities * self._track_delay
         found = self._site.with_posed(riders).watchers(views, positions)
-        in_front = self._faces(targets.states[found.walkers], found.eyes[:, :2])
+        in_front = self._faces(targets, found.walkers, found.eyes[:, :2])
         seen = np.zeros((len(targets.ids), 2), bool)
         seen[found.walkers, _ANY_SIDE] = True
         seen[found.walkers[in_front], _FRONT] = True
-        gained = seen * (elapsed if 0 < elapsed < 5 and not self._by_captures else 0.0)
+        gained = seen * (elapsed if 0 < elapsed < MAX_GAP and not self._by_captures else 0.0)
         self._seconds = {
             n: self._seconds.get(n, 0) + row for n, row in zip(targets.ids, gained, strict=True)
         }
@@ -62,11 +64,11 @@ class VarietyGoal:
         return np.where(had[:, _FRONT], _AFTER_FRONT, np.where(had[:, _ANY_SIDE], _AFTER_ANY, 1.0))
 
     def prefer_the_front(self, targets: Targets, eyes: Floats, sightings: VisibleSamples) -> None:
-        """Hide a person from cameras behind, if one in front could do, or any side has been had."""
+        """Hide a person from the cameras behind them, if one is in front or they have been seen."""
         rows = np.flatnonzero(sightings.target < len(targets.ids))
         target = sightings.target[rows]
         camera = np.searchsorted(sightings.first, rows, side="right") - 1
-        in_front = self._faces(targets.states[target], eyes[camera])
+        in_front = self._faces(targets, target, eyes[camera])
         only_front = np.bincount(target, in_front, len(targets.ids)) > 0
         only_front |= self._had(targets.ids)[:, _ANY_SIDE]
         sightings.visible[rows[only_front[target] & ~in_front]] = 0
@@ -75,7 +77,6 @@ class VarietyGoal:
         seconds = np.reshape([self._seconds.get(number, (0, 0)) for number in ids], (-1, 2))
         return seconds >= self._look_time * 0.999
 
-    def _faces(self, states: Floats, eyes: Floats) -> Bools:
-        return faces(
-            states[:, POSITION], states[:, VELOCITY], eyes, self._site.requirements.max_view_angle
-        )
+    def _faces(self, targets: Targets, rows: Ints, eyes: Floats) -> Bools:
+        motion = targets.positions[rows], targets.velocities[rows]
+        return faces(*motion, eyes, self._site.requirements.max_view_angle, self._site.target)

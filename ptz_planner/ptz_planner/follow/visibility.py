@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptz_core.arrays import Bools, Floats, Ints
-from ptz_core.geometry.solids import at_height
 from ptz_core.kernels import njit
 from ptz_core.sites.site import Site
 from ptz_planner.follow.transition import SAMPLES, Forecast
 
 Masks = NDArray[np.uint32]  # one bit per sample
 
-CELL = 0.1
+CELL = 0.1  # metres
 MAX_CELLS_PER_SIDE = 400
 _MAX_FILLED_AT_ONCE = 20_000_000
-# The last two mean that every cell within _DEPTH metres is the same.
+# What is known of a cell. The last two mean that every cell within _DEPTH metres is the same, so
+# that one look-up serves a whole cloud of samples.
 _UNKNOWN, _ASKED, _BLOCKED, _CLEAR, _ALL_BLOCKED, _ALL_CLEAR = range(6)
 _DEPTH = 0.8
 
@@ -37,9 +37,8 @@ class VisibilityGrid:
         """The cameras that ride on platforms are placed by `move`."""
         self._site = site
         self._rides = np.zeros(len(rigs), bool) if rides is None else rides
-        self._eyes = np.column_stack(
-            [rigs["position"], site.requirements.target_height - rigs["drop"]]
-        )
+        heights = site.requirements.target_height - rigs["drop"]
+        self._eyes = site.ground.above(rigs["position"], heights)
         self._reach = rigs["reach_per_mm"] * rigs["high"][:, 2]
         self._corner = np.maximum(rigs["position"] - self._reach[:, None], site.floor.bounds[:2])
         far_corner = np.minimum(rigs["position"] + self._reach[:, None], site.floor.bounds[2:])
@@ -57,11 +56,11 @@ class VisibilityGrid:
         from scipy.ndimage import maximum_filter, minimum_filter
 
         side = self._cells.shape[1]
-        height = self._site.requirements.target_height
         is_affordable = self._cells.size <= _MAX_FILLED_AT_ONCE
         for camera in np.flatnonzero(~self._rides & is_affordable):
             centres = self._corner[camera] + (np.indices((side, side)).T + 0.5) * self._cell[camera]
-            is_clear = self._site.sight.is_clear(self._eyes[camera], at_height(centres, height)).T
+            points = self._site.requirements.points_at(centres)
+            is_clear = self._site.sight.is_clear(self._eyes[camera], points).T
             window = 2 * math.ceil(_DEPTH / self._cell[camera]) + 1
             is_deep = minimum_filter(is_clear, window) == maximum_filter(is_clear, window)
             self._cells[camera] = _BLOCKED + is_clear + 2 * is_deep
@@ -82,7 +81,7 @@ class VisibilityGrid:
                 return VisibleSamples(first, target, visible)
             camera = asked[:, 0]
             centres = self._corner[camera] + (asked[:, 1:] + 0.5) * self._cell[camera, None]
-            points = at_height(centres, self._site.requirements.target_height)
+            points = self._site.requirements.points_at(centres)
             is_clear = self._site.sight.is_clear(self._eyes[camera], points)
             self._cells[tuple(asked.T)] = np.where(is_clear, _CLEAR, _BLOCKED)
 

@@ -1,5 +1,5 @@
 """The only part of this package that imports ROS."""
 
-from ptz_ros.early_start import _prepare_for_imports
+from ptz_ros._early_start import prepare_for_imports
 
-_prepare_for_imports()
+prepare_for_imports()

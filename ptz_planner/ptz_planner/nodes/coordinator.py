@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,8 +14,8 @@ from std_msgs.msg import Header
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
-from ptz_core.formats.state_file import restore_state, save_state
-from ptz_core.tracking.tracks import Track, describe_dropped
+from ptz_core.formats.state_file import has_state, restore_state, save_state
+from ptz_core.tracking.tracks import Track
 from ptz_msgs.msg import (
     CameraAssignment,
     CameraAssignmentArray,
@@ -29,16 +29,9 @@ from ptz_planner.coordination.coordinator import Assignment, Coordinator, Coordi
 from ptz_planner.coordination.handoff_monitor import HandoffMonitor
 from ptz_planner.coordination.ownership import Claim, Owner
 from ptz_planner.coordination.saved_claims import claims_as_state, restore_claims
-from ptz_planner.follow.request import FollowDecision
-from ptz_planner.planners import PLANNERS
-from ptz_ros.conversions import (
-    from_stamp,
-    from_view,
-    to_header,
-    to_tracks,
-    to_view,
-    view_fields,
-)
+from ptz_planner.follow.request import FollowDecision, FollowRequest
+from ptz_ros._clock_watch import ClockWatch
+from ptz_ros.conversions import from_stamp, from_view, to_header, to_tracks, to_view, view_fields
 from ptz_ros.correction_feed import CorrectionFeed
 from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
@@ -49,7 +42,9 @@ from ptz_ros.track_feed import TrackFeed
 # An answer is taken as lost after ten times the last one's delay, kept within these seconds.
 _PATIENCE = (0.5, 2.0)
 _MAX_UNANSWERED = 8
-_AIM_EVERY = 0.05
+_AIM_EVERY = 0.05  # seconds between commands to a camera that holds its aim from a platform
+# Seconds. The planners would otherwise go by a stray `assignments` until the next change.
+_REPEAT_ASSIGNMENTS = 5.0
 
 
 class CoordinatorNode(SiteNode):
@@ -60,18 +55,19 @@ class CoordinatorNode(SiteNode):
         self._coordinator = Coordinator(self.site, self.declare_settings(CoordinatorSettings))
         self._select_views = self.create_client(SelectViews, "select_views")
         self._tracks = TrackFeed(self, self._coordinator.settings.max_track_age, self._on_tracks)
+        self._clocks = ClockWatch(self, "positions", self._coordinator.settings.max_state_age)
         self._call: Future | None = None
         self._called, self._patience = -math.inf, _PATIENCE[1]
         self._unanswered: deque[Future] = deque()
         self._track_count = self._decisions = 0
-        self._commands_out = {}
         self._assignments: list[tuple[str, int, str, str, bool]] = []
         self._assignments_out = self.create_publisher(CameraAssignmentArray, "assignments", LATCHED)
-        for name, camera in self.site.cameras.items():
-            topic = camera.ros_name
-            self._commands_out[name] = self.create_publisher(CameraCommand, f"{topic}/command", 1)
+        self._commands_out = {
+            name: self.create_publisher(CameraCommand, f"{camera.ros_name}/command", 1)
+            for name, camera in self.site.cameras.items()
+        }
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
-        for planner in PLANNERS:
+        for planner in self._coordinator.ownership.planners:
             on_offer = partial(self._on_offer, planner)
             self.create_subscription(CameraViewArray, f"{planner}/views", on_offer, SENSOR)
         self._tracks.subscribe()
@@ -82,11 +78,12 @@ class CoordinatorNode(SiteNode):
         self.site.sight.warm_up()
         for warning in self.site.warnings:
             self.warn(warning)
-        self.create_service(ClaimCameras, "claim_cameras", self._claim)
-        self.create_service(ReleaseCameras, "release_cameras", self._release)
+        self.create_service(ClaimCameras, "claim_cameras", partial(self._serve, self._claim))
+        self.create_service(ReleaseCameras, "release_cameras", partial(self._serve, self._release))
         self.create_subscription(PointStamped, "clicked_point", self._on_click, SENSOR)
         self._state_file, self._is_restored = self.state_file(), False
         self.create_steady_timer(0.2, self._tick)
+        self.create_steady_timer(_REPEAT_ASSIGNMENTS, lambda: self._assignments.clear())
         self._platforms = Platforms(self, self.site.cameras.values())
         self._on_platforms = [n for n in self.site.cameras if n not in self.site.located_cameras]
         self._unlocated: dict[str, str] = {}  # why each is left out
@@ -112,6 +109,8 @@ class CoordinatorNode(SiteNode):
         troubles += [f"planning around {name}: {why}" for name, why in self._unlocated.items()]
         if not self._select_views.service_is_ready():
             troubles.insert(0, "waiting for select_views")
+        if self.uses_sim_time and not self.count_publishers("/clock"):
+            troubles.insert(0, "simulated time stands still, since nothing publishes /clock")
         if troubles:
             return [Health(WARN, "; ".join(troubles), values)]
         return [self.running(**values)]
@@ -134,7 +133,7 @@ class CoordinatorNode(SiteNode):
                 restore_state(self._state_file, lambda s: restore_claims(self._coordinator, s, now))
             except InputError as error:
                 self.warn(str(error))
-            if self._state_file.exists():
+            if has_state(self._state_file):
                 self._save_claims()
         return now
 
@@ -196,56 +195,51 @@ class CoordinatorNode(SiteNode):
                 )
                 for name, owner, holder, reason, online in assignments
             ]
-            self._assignments_out.publish(
-                CameraAssignmentArray(header=to_header(now), cameras=cameras)
-            )
+            message = CameraAssignmentArray(header=to_header(now), cameras=cameras)
+            self._assignments_out.publish(message)
 
-    def _claim(self, request: ClaimCameras.Request, response: ClaimCameras.Response) -> Any:
-        now = self._now()
+    def _serve(self, change: Callable[[Any, Any, float], None], request: Any, response: Any) -> Any:
+        """Make a change to the claims, save them, and act on it at once."""
+        try:
+            change(request, response, self._now())
+            self._save_claims()
+            response.success = True
+        except InputError as error:
+            response.message = str(error)
+        self._steer(Header())
+        return response
+
+    def _claim(self, request: ClaimCameras.Request, _: ClaimCameras.Response, now: float) -> None:
         views = dict.fromkeys(request.cameras) | {v.name: from_view(v) for v in request.views}
-        try:
-            if not views or not request.duration >= 0:
-                raise InputError("name at least one camera, and a duration of 0 or more")
-            expires = now + (request.duration or math.inf)
-            claim = Claim(
-                _owner(request), request.holder, None, expires, request.reason or "claimed"
-            )
-            self._coordinator.claim(claim, views, now)
-            self._save_claims()
-            response.success = True
-        except InputError as error:
-            response.message = str(error)
-        self._steer(Header())
-        return response
+        if not views or not request.duration >= 0:
+            raise InputError("name at least one camera, and a duration of 0 or more")
+        expires = now + (request.duration or math.inf)
+        claim = Claim(_owner(request), request.holder, None, expires, request.reason or "claimed")
+        self._coordinator.claim(claim, views, now)
 
-    def _release(self, request: ReleaseCameras.Request, response: ReleaseCameras.Response) -> Any:
-        try:
-            owner, now = _owner(request), self._now()
-            response.released = self._coordinator.release(
-                owner, request.holder, request.cameras, now
-            )
-            self._save_claims()
-            response.success = True
-        except InputError as error:
-            response.message = str(error)
-        self._steer(Header())
-        return response
+    def _release(self, request: ReleaseCameras.Request, response: Any, now: float) -> None:
+        owner = _owner(request)
+        response.released = self._coordinator.release(owner, request.holder, request.cameras, now)
 
     def _on_states(self, states: CameraStateArray) -> None:
         for state in states.cameras:
             if state.name in self._commands_out:
-                measured = from_stamp(state.header.stamp)
+                # A stamp from the future would keep it online, or the operator's, until then.
+                stamp, now = state.header.stamp, self.seconds()
+                trusted = self._clocks.time_of(state.name, stamp) if state.online else None
+                measured = trusted or min(from_stamp(stamp), now)
                 self._coordinator.update_camera(
                     state.name, from_view(state), measured, state.online, state.manual, state.fault
                 )
 
     def _on_offer(self, planner: str, offer: CameraViewArray) -> None:
         views = {v.name: from_view(v) for v in offer.views if v.name in self._commands_out}
-        self._coordinator.apply_planner(planner, views, offer.reason, self.seconds())
+        goals = {name: view if math.isfinite(sum(view)) else None for name, view in views.items()}
+        self._coordinator.apply_planner(planner, goals, offer.reason, self.seconds())
 
     def _on_tracks(self) -> None:
         if self._call and time.monotonic() - self._called > self._patience:
-            self._unanswered.append(self._call)  # should it come after all, it teaches patience
+            self._unanswered.append(self._call)  # a late answer still lengthens the next wait
             if len(self._unanswered) > _MAX_UNANSWERED:
                 self._select_views.remove_pending_request(self._unanswered.popleft())
             self._call = None
@@ -256,9 +250,9 @@ class CoordinatorNode(SiteNode):
         if not self._tracks.has_news:
             return
         (tracks, dropped), cause = self._tracks.read(), self._tracks.header
-        if dropped:
-            self._coordinator.dropped += dropped
-            self.warn(f"dropped tracks: {describe_dropped(dropped)}")
+        self._coordinator.dropped += dropped
+        for fault in self._tracks.faults:
+            self.warn(fault)
         now = self.seconds()
         request = self._coordinator.request_for(tracks, now)
         self._track_count = len(request.tracks)
@@ -266,17 +260,18 @@ class CoordinatorNode(SiteNode):
         if not (request.cameras and self._select_views.service_is_ready()):
             return
         called = self._called = time.monotonic()
-        self._call = self._select_views.call_async(
-            SelectViews.Request(
-                tracks=self.frames.outgoing(to_tracks(request.tracks, now)),
-                cameras=[to_view(name, view) for name, view in request.cameras.items()],
-                step=float(request.step),
-                live=True,
-            )
+        question = SelectViews.Request(
+            tracks=self.frames.outgoing(to_tracks(request.tracks, now)),
+            cameras=[to_view(name, view) for name, view in request.cameras.items()],
+            step=float(request.step),
+            live=True,
         )
-        self._call.add_done_callback(lambda call: self._on_answer(call, cause, called))
+        self._call = self._select_views.call_async(question)
+        self._call.add_done_callback(lambda call: self._on_answer(call, request, cause, called))
 
-    def _on_answer(self, call: Future, cause: Header, called: float) -> None:
+    def _on_answer(
+        self, call: Future, request: FollowRequest, cause: Header, called: float
+    ) -> None:
         answer = call.result()
         self._patience = float(np.clip(10 * (time.monotonic() - called), *_PATIENCE))
         if call is not self._call:
@@ -285,10 +280,11 @@ class CoordinatorNode(SiteNode):
         if answer.success:
             decision = FollowDecision({view.name: from_view(view) for view in answer.views})
             self._coordinator.apply_follow(decision, self.seconds())
-            self._steer(cause)
             self._decisions += 1
         else:
             self.warn(f"select_views failed: {answer.message}")
+            self._coordinator.stop_following(request.cameras, self.seconds())
+        self._steer(cause)
         self._ask()
 
 

@@ -14,7 +14,7 @@ from std_srvs.srv import Trigger
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
-from ptz_core.formats.state_file import restore_state, save_state
+from ptz_core.formats.state_file import has_state, restore_state, save_state
 from ptz_core.geometry.poses import Pose
 from ptz_msgs import msg
 from ptz_planner.cover.controller import CoverController
@@ -25,8 +25,8 @@ from ptz_ros import conversions
 from ptz_ros.process import run
 from ptz_ros.qos import LATCHED, NEWEST
 
-_MAP_SIDE = 120
-_SAVE_EVERY = 30.0
+_MAP_SIDE = 120  # the most cells along a side of `cover/map`
+_SAVE_EVERY = 30.0  # seconds
 
 
 class CoverNode(PlannerNode):
@@ -57,7 +57,7 @@ class CoverNode(PlannerNode):
         self._save()
 
     def _save(self) -> None:
-        if self._cover.learned.seconds.any() or self._state_file.exists():
+        if self._cover.learned.seconds.any() or has_state(self._state_file):
             self._guarded(save_state, self._state_file, self._cover.learned.as_state())
 
     def _figures(self) -> dict[str, Any]:
@@ -101,9 +101,8 @@ class CoverNode(PlannerNode):
         values = np.where(values == -1, 0, values).reshape(info.height, info.width)  # -1 is unknown
         corner, q = _in_site(info.origin.position, pose)[:2], info.origin.orientation
         yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
-        self._cover.density.replace_with(
-            Raster(values / 10, info.resolution, corner, yaw + pose.heading)
-        )
+        raster = Raster(values / 10, info.resolution, corner, yaw + pose.heading)
+        self._cover.density.replace_with(raster)
 
     def _clear(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._cover.density.clear()

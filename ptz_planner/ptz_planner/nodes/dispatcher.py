@@ -20,16 +20,16 @@ from ptz_msgs import msg
 from ptz_msgs.action import PlanDispatch, RunTour
 from ptz_msgs.srv import ClaimCameras, Dispatch, ReleaseCameras
 from ptz_planner.coordination.ownership import Owner, is_dispatchable
-from ptz_planner.dispatch.margins import doubts_from
+from ptz_planner.dispatch._tours import in_order
+from ptz_planner.dispatch.margins import margins_from
 from ptz_planner.dispatch.moving_plan import MovingPlan
 from ptz_planner.dispatch.planner import Plan, dispatch, warm_up_dispatch
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.schedule import IncidentSchedule
-from ptz_planner.dispatch.tours import _in_order
-from ptz_planner.nodes.dispatch_pictures import _DispatchPictures
+from ptz_planner.integer_program import check_solver
+from ptz_planner.nodes._dispatch_pictures import DispatchPictures
 from ptz_planner.nodes.platform_dispatches import PlatformDispatches
-from ptz_planner.nodes.tour_run import _TourRun
-from ptz_planner.other_solvers import check_solver
+from ptz_planner.nodes.tour_run import TourRun
 from ptz_planner.progress import Cancelled, Progress
 from ptz_ros.conversions import to_header, to_view
 from ptz_ros.correction_feed import CorrectionFeed
@@ -37,7 +37,7 @@ from ptz_ros.process import run
 from ptz_ros.qos import LATCHED
 from ptz_ros.site_node import SiteNode
 
-_COORDINATOR_TIMEOUT = 5.0
+_COORDINATOR_TIMEOUT = 5.0  # seconds
 _HEAR_THE_CAMERAS = 0.5  # seconds for their states to come, since a tour starts from those
 _REPLAN_TIME = 1.5  # seconds; the platforms move on meanwhile
 
@@ -57,30 +57,16 @@ class DispatcherNode(SiteNode):
         check_solver(self._settings.solver)
         self._worker = ThreadPoolExecutor(1)
         self._jobs: list[Progress] = []
-        self._assignments: list[msg.CameraAssignment] = []
         group = ReentrantCallbackGroup()
         self._claim = self.create_client(ClaimCameras, "claim_cameras", callback_group=group)
         self._coverage_out = self.create_publisher(msg.SampleCoverage, "dispatch/samples", LATCHED)
         self.create_subscription(msg.CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
         self.create_service(Dispatch, "dispatch", self._serve, callback_group=group)
-        self._action = ActionServer(
-            self,
-            PlanDispatch,
-            "dispatch",
-            self._execute,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
-            callback_group=group,
-        )
-        self._pictures = _DispatchPictures(self, self._corrected, self._settings.settle_time)
+        options = {"cancel_callback": lambda _: CancelResponse.ACCEPT, "callback_group": group}
+        self._action = ActionServer(self, PlanDispatch, "dispatch", self._execute, **options)
+        self._pictures = DispatchPictures(self, self._corrected, self._settings.settle_time)
         self._release = self.create_client(ReleaseCameras, "release_cameras", callback_group=group)
-        self._tour_action = ActionServer(
-            self,
-            RunTour,
-            "tour",
-            self._tour,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
-            callback_group=group,
-        )
+        self._tour_action = ActionServer(self, RunTour, "tour", self._tour, **options)
 
         self._schedule = IncidentSchedule(self.site)
         if self.site.incidents:
@@ -106,7 +92,7 @@ class DispatcherNode(SiteNode):
         self._worker.shutdown(cancel_futures=True)
 
     def _on_owners(self, assignments: msg.CameraAssignmentArray) -> None:
-        self._assignments = self._moving.assignments = assignments.cameras
+        self._moving.assignments = assignments.cameras
 
     async def _serve(self, call: Dispatch.Request, response: Dispatch.Response) -> Any:
         return await self._answer(call.request, response, None)
@@ -133,15 +119,13 @@ class DispatcherNode(SiteNode):
         plan = (await self._plan(asked, self._moving.riders(), goal, feedback)).plan
         await self.pause(_HEAR_THE_CAMERAS)
         starts, command = self._pictures.shots.views, self._corrected.command_for
-        tours = {
-            name: _in_order(
-                self.site.cameras[name].model, starts[name], [command(name, v) for v in views]
-            )
-            for name, views in plan.tours.items()
-        }
+        tours = {}
+        for name, views in plan.tours.items():
+            commands = [command(name, view) for view in views]
+            tours[name] = in_order(self.site.cameras[name].model, starts[name], commands)
         result.plan = _to_plan(replace(plan, tours=tours))
         feedback.stage, feedback.total = "touring", len(result.plan.cameras)
-        tour = _TourRun(self, self._pictures, request.incident, tours)
+        tour = TourRun(self, self._pictures, request.incident, tours)
 
         def goes_on() -> bool:
             feedback.elapsed, feedback.taken = time.monotonic() - began, len(tour.captures)
@@ -187,11 +171,9 @@ class DispatcherNode(SiteNode):
 
     def _from_request(self, request: msg.DispatchRequest) -> DispatchRequest:
         busy = [
-            camera.name
-            for camera in self._assignments
-            if not is_dispatchable(
-                camera.online, Owner(camera.owner), camera.holder, request.incident
-            )
+            each.name
+            for each in self._moving.assignments
+            if not is_dispatchable(each.online, Owner(each.owner), each.holder, request.incident)
         ]
         # The message has no field for `learning`.
         is_trained = request.method == "trained"
@@ -224,9 +206,9 @@ class DispatcherNode(SiteNode):
         self._jobs.append(progress)
         site = self._corrected.site  # corrections may come while it plans
         uncertainties = self._corrected.corrections.uncertainties
-        doubts = doubts_from(uncertainties, self._settings.margin_sigmas)
+        margins = margins_from(uncertainties, self._settings.margin_sigmas)
         posed = site.with_posed(riders.values())
-        job = self._worker.submit(dispatch, posed, request, progress, doubts)
+        job = self._worker.submit(dispatch, posed, request, progress, margins)
         try:
             while not job.done():
                 await self.pause(0.05)

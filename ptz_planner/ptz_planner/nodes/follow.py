@@ -1,17 +1,20 @@
 """The follow node: serves one MDP decision per call of `select_views`."""
 
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.serialization import serialize_message
 
+from ptz_core._parts import PartFailed
 from ptz_core.errors import InputError
 from ptz_core.formats.state_file import restore_state, save_state
 from ptz_core.sites.corrections import Corrections
 from ptz_core.tracking.tracks import Track, describe_dropped, screen_tracks
 from ptz_msgs.msg import CameraStateArray, Capture, TargetTrackArray
 from ptz_msgs.srv import LockTarget, SelectViews
-from ptz_planner.follow.lookout import Lookout
+from ptz_planner.follow.flow import Flow
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
@@ -24,7 +27,7 @@ from ptz_ros.qos import EVERY_ONE, MERGED
 from ptz_ros.site_node import OK, Health, SiteNode
 from ptz_ros.track_wire import TrackReport
 
-_SAVE_EVERY = 30.0
+_SAVE_EVERY = 30.0  # seconds
 
 
 class FollowNode(SiteNode):
@@ -37,15 +40,18 @@ class FollowNode(SiteNode):
         self._platforms = Platforms(self, self.site.cameras.values())
         CorrectionFeed(self, self._correct)
         self._decision_seconds = 0.0
+        self._failure: PartFailed | None = None
         self.create_service(SelectViews, "select_views", self._select_views)
         self.create_service(LockTarget, "lock_target", self._lock)
         if self._planner.settings.by_captures:
             self.create_subscription(Capture, "captures", self._on_capture, EVERY_ONE)
         self._state_file = self.state_file()
-        if isinstance(self._planner.policy, Lookout):
+        if self._planner.settings.own_tracks:
             self.create_subscription(CameraStateArray, "looks", self._on_looks, MERGED)
+        self._flow: Flow | None = getattr(self._planner.policy, "flow_to_save", None)
+        if self._flow:
             try:
-                restore_state(self._state_file, self._restore)
+                restore_state(self._state_file, partial(self._restore, self._flow))
             except InputError as error:
                 self.warn(str(error))
             self.create_steady_timer(_SAVE_EVERY, self._save)
@@ -55,26 +61,32 @@ class FollowNode(SiteNode):
         self._save()
 
     def _save(self) -> None:
-        if isinstance(policy := self._planner.policy, Lookout):
-            try:
-                save_state(self._state_file, {"flow": policy.memory.flow.as_state()})
-            except InputError as error:
-                self.warn(f"what was learned is not saved: {error}")
+        try:
+            if self._flow:
+                save_state(self._state_file, {"flow": self._flow.as_state()})
+        except InputError as error:
+            self.warn(f"what was learned is not saved: {error}")
 
-    def _restore(self, state: dict[str, Any]) -> None:
-        policy = self._planner.policy
-        if isinstance(policy, Lookout) and not policy.memory.flow.restore(state["flow"]):
+    def _restore(self, flow: Flow, state: dict[str, Any]) -> None:
+        if not flow.restore(state["flow"]):
             self.get_logger().info("the floor has changed, so its entrances are learned afresh")
+
+    def _tell(self, listener: Callable[..., None], *news: object) -> None:
+        """If the policy fails on this news, the next decision fails, which stops the cameras."""
+        try:
+            listener(*news)
+        except PartFailed as error:
+            self._failure = error
 
     def _on_capture(self, capture: Capture) -> None:
         if capture.is_person and capture.is_good:
-            self._planner.note_capture(capture.track, capture.from_front)
+            self._tell(self._planner.note_capture, capture.track, capture.from_front)
 
     def _on_looks(self, looks: CameraStateArray) -> None:
-        self._planner.note_looks(from_looks(looks), self.seconds())
+        self._tell(self._planner.note_looks, from_looks(looks), self.seconds())
 
     def _correct(self, corrections: Corrections) -> None:
-        self._planner.correct(corrections)
+        self._tell(self._planner.correct, corrections)
         self._platforms.carry(self._planner.corrected.site.cameras.values())
 
     def _lock(
@@ -102,17 +114,20 @@ class FollowNode(SiteNode):
         cameras = {camera.name: from_view(camera) for camera in request.cameras} or {
             name: camera.home for name, camera in self.site.located_cameras.items()
         }
+        failure, self._failure = self._failure, None
         try:
+            if failure:
+                raise failure
             if len(cameras) < len(request.cameras):
                 raise InputError("a camera is named twice")
             tracks, dropped = screen_tracks(self._in_site(request.tracks, stamp), stamp, max_age=0)
             riders = self._platforms.riders(self.seconds())
-            decision = self._planner.select_views(
-                FollowRequest(
-                    tracks, cameras, request.step, stamp if request.live else None, riders
-                )
-            )
+            now = stamp if request.live else None
+            question = FollowRequest(tracks, cameras, request.step, now, riders)
+            decision = self._planner.select_views(question)
         except InputError as error:
+            if isinstance(error, PartFailed):
+                self.warn(str(error))
             response.message = str(error)
             return response
         response.success = True

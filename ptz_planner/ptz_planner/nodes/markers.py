@@ -37,8 +37,8 @@ from ptz_ros.qos import LATCHED, MERGED, SENSOR
 from ptz_ros.site_node import SiteNode
 from ptz_ros.track_feed import TrackFeed
 
-_FORGET_AFTER = 2.0
-_LEAST_LIFETIME = 5.0
+_FORGET_AFTER = 2.0  # seconds after which a camera's state or a track is no longer drawn
+_LEAST_LIFETIME = 5.0  # seconds, of a live marker
 
 
 @dataclass(frozen=True)
@@ -95,14 +95,13 @@ class MarkersNode(SiteNode):
         self._platforms.carry(self._corrected.site.cameras.values())
 
     def _on_states(self, states: CameraStateArray) -> None:
-        self._states |= {state.name: (time.monotonic(), state) for state in states.cameras}
+        self._states |= {state.name: (self.stopwatch(), state) for state in states.cameras}
 
     def _on_cover(self, cover: CoverMap) -> None:
-        layers = np.reshape([cover.owners, cover.density], (2, cover.height, cover.width))
-        shapes = cover_shapes(
-            np.array([cover.x, cover.y]), cover.cell, layers[0], layers[1], self._pixel
-        )
-        self._cover = time.monotonic(), [to_marker(shape) for shape in shapes]
+        owners, density = np.reshape([cover.owners, cover.density], (2, cover.height, cover.width))
+        corner = np.array([cover.x, cover.y])
+        shapes = cover_shapes(corner, cover.cell, owners, density, self._pixel, self.site.ground)
+        self._cover = self.stopwatch(), [to_marker(shape) for shape in shapes]
 
     def _on_owners(self, assignments: CameraAssignmentArray) -> None:
         self._owners = {camera.name: camera for camera in assignments.cameras}
@@ -128,14 +127,14 @@ class MarkersNode(SiteNode):
         if not (views or tracks):
             return []
         shapes = target_shapes(site, tracks, views, self._pixel)
-        shapes += name_shapes("platforms", riders, self._pixel)
+        shapes += name_shapes("platforms", riders, self._pixel, self.site.ground)
         for index, (name, camera) in enumerate(site.cameras.items()):
             if name in site.located_cameras and name in views:
                 owner = Owner(self._owners[name].owner) if name in self._owners else Owner.NOBODY
                 colour = OWNER_COLOURS[owner]
                 shapes += camera_shapes(site, camera, views[name], index, colour, self._pixel)
         markers = [to_marker(shape) for shape in shapes]
-        if time.monotonic() - self._cover[0] < 3 * _FORGET_AFTER:
+        if self.stopwatch() - self._cover[0] < 3 * _FORGET_AFTER:
             markers += self._cover[1]
         incident, samples = self._samples
         if any((c.owner, c.holder) == (Owner.DISPATCH, incident) for c in self._owners.values()):
@@ -162,7 +161,7 @@ class MarkersNode(SiteNode):
         return {
             name: from_view(state)
             for name, (heard, state) in self._states.items()
-            if state.online and time.monotonic() - heard < _FORGET_AFTER
+            if state.online and self.stopwatch() - heard < _FORGET_AFTER
             if name in self.site.cameras
         }
 

@@ -1,7 +1,6 @@
-"""The dispatcher's care of the running dispatches in which cameras on platforms take part."""
+"""Keeps up the running dispatches in which cameras on moving platforms take part."""
 
 import math
-import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 
@@ -69,13 +68,13 @@ class PlatformDispatches:
         """Take in a new plan, in place of its incident's earlier one."""
         self.forget(request.incident)
         if held.aims:
-            seconds, now = request.hold or math.inf, time.monotonic()
+            seconds, now = request.hold or math.inf, self._node.stopwatch()
             running = _Running(request, held, held.plan.value, seconds, now, held.riders)
             self._running[request.incident] = running
             self._publish_aims(held)
 
     def forget(self, incident: str) -> None:
-        """Stop caring for this incident's plan."""
+        """Stop keeping up this incident's plan."""
         self._running.pop(incident, None)
 
     def _publish_aims(self, held: MovingPlan) -> None:
@@ -91,7 +90,7 @@ class PlatformDispatches:
         )
 
     def _has_ended(self, running: _Running) -> bool:
-        is_new = time.monotonic() < running.tried_at + _ASSIGNMENTS_LAG
+        is_new = self._node.stopwatch() < running.tried_at + _ASSIGNMENTS_LAG
         is_overridden = any(
             camera.owner > Owner.DISPATCH and camera.name in running.held.plan.views
             for camera in self.assignments
@@ -119,12 +118,12 @@ class PlatformDispatches:
 
     async def _mend(self, running: _Running) -> None:
         riders, settings = self.riders(), self.settings
-        is_due = time.monotonic() > running.tried_at + settings.replan_every
+        is_due = self._node.stopwatch() > running.tried_at + settings.replan_every
         if not (is_due and have_moved(running.tried_for, riders)):
             return
         if running.held.value(riders.values()) >= (1 - settings.replan_loss) * running.best_value:
             return
-        running.tried_for, running.tried_at = riders, time.monotonic()
+        running.tried_for, running.tried_at = riders, self._node.stopwatch()
         new = await self._replan(running.request, riders)
         present = self.riders().values()
         if self._is_in_force(running) and new.value(present) > running.held.value(present):

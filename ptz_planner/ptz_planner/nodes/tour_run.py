@@ -6,27 +6,27 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 
 from ptz_core.cameras.model import View
 from ptz_msgs import msg
-from ptz_planner.nodes.dispatch_pictures import _DispatchPictures
+from ptz_planner.nodes._dispatch_pictures import DispatchPictures
 from ptz_planner.progress import Cancelled
 from ptz_ros.conversions import from_stamp
 from ptz_ros.qos import EVERY_ONE
 from ptz_ros.site_node import SiteNode
 
 # The claim is short and renewed, so that a dispatcher that dies does not keep the cameras.
-_CLAIM, _RENEW_EVERY = 10.0, 2.0
-_WAIT_FOR_FILES = 2.0
+_CLAIM, _RENEW_EVERY = 10.0, 2.0  # seconds
+_WAIT_FOR_FILES = 2.0  # seconds for the captures node to say where it saved the pictures
 _MOST_BYTES = 64e6  # of pictures in one result
 
 _Claim = Callable[[Mapping[str, View], float], Awaitable[None]]
 
 
-class _TourRun:
+class TourRun:
     """`captures` has the pictures so far, and `misses` a sentence for each view without one."""
 
     def __init__(
         self,
         node: SiteNode,
-        pictures: _DispatchPictures,
+        pictures: DispatchPictures,
         incident: str,
         tours: Mapping[str, Sequence[View]],
     ) -> None:

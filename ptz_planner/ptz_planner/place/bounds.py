@@ -66,9 +66,8 @@ def cost_bound(
         order = np.argsort(values * need / np.maximum(weights, 1e-12))
         before = np.cumsum(weights[order]) - weights[order]
         counted = np.zeros(len(values))
-        counted[order] = (
-            np.clip((goal - before) / np.maximum(weights[order], 1e-12), 0, 1) * need[order]
-        )
+        used_share = np.clip((goal - before) / np.maximum(weights[order], 1e-12), 0, 1)
+        counted[order] = used_share * need[order]
         bound = float(counted @ values / loads.max())
         best = max(best, bound)
         # Spend the bound on the richest candidates, and cheapen the points that they over-cover.
@@ -81,6 +80,6 @@ def cost_bound(
 def rounded_up(bound: float, prices: Floats) -> float:
     """With one price, a layout costs a whole multiple of it."""
     distinct = np.unique(prices[prices > 0])
-    return (
-        float(math.ceil(bound / distinct[0] - 1e-6) * distinct[0]) if len(distinct) == 1 else bound
-    )
+    if len(distinct) != 1:
+        return bound
+    return float(math.ceil(bound / distinct[0] - 1e-6) * distinct[0])

@@ -14,7 +14,6 @@ from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import CameraModel, View, wrap_angle
 from ptz_core.geometry.raycast import TriangleIndex
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 from ptz_planner.place.floor_points import FloorPoints, observation_measure, observation_range
 from ptz_planner.place.mounts import mount_positions, offered_models, orientations
@@ -75,12 +74,8 @@ def find_candidates(
     """
     survey, models = Survey(site, floor, reach_time), offered_models(site)
     trial = mount_positions(site, 60)[:200]
-    probe = [
-        len(row.seen)
-        for place in trial
-        for model in models
-        for row in survey.at(place[None], model)
-    ]
+    sample = (row for place in trial for model in models for row in survey.at(place[None], model))
+    probe = [len(row.seen) for row in sample]
     variants = max(len(probe) / len(trial), 1)
     entries = max(sum(probe) / len(trial), 1)
     # Anything but a free-turning head among bare walls costs more for each point.
@@ -149,7 +144,7 @@ class Survey:
 
     def __init__(self, site: Site, floor: FloorPoints, reach_time: float) -> None:
         self._site, self._reach_time = site, reach_time
-        self._points = at_height(floor.points, 0.0)
+        self._points = site.ground.above(floor.points)
         self._walls = WallSweep(site.floor if site.has_walls else None, floor)
         solids = [solid.triangles for solid in site.solids]
         self._solids = TriangleIndex(np.concatenate(solids)) if solids else None
@@ -187,7 +182,8 @@ class Survey:
         return np.bincount(np.concatenate(seen), minlength=len(self._points))
 
     def _in_sight(self, places: Floats, model: CameraModel) -> list[np.ndarray]:
-        radius = math.sqrt(max(observation_range(self._site, model) ** 2 - places[0, 2] ** 2, 0))
+        height = float(self._site.ground.height_of(places[0]))
+        radius = math.sqrt(max(observation_range(self._site, model) ** 2 - height**2, 0))
         past_walls = self._walls.visible(places[:, :2], radius)
         solids = self._solids
         return [
@@ -205,11 +201,8 @@ class Survey:
         """Of what can be brought into the picture in time from either end of the pan range."""
         half_span = (model.pan.high - model.pan.low) / 2
         spare = model.pan.speed * max(self._reach_time - model.latency, 0) - half_span
-        return (
-            math.inf
-            if spare >= half_span
-            else spare + math.atan(model.sensor_mm[0] / 2 / model.zoom.low)
-        )
+        half_view = math.atan(model.sensor_mm[0] / 2 / model.zoom.low)
+        return math.inf if spare >= half_span else spare + half_view
 
     def _can_face(self, camera: Camera, points: Floats) -> Bools:
         can = camera.can_resolve(points, self._site.requirements.pixels_per_metre)

@@ -10,11 +10,9 @@ from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import CameraModel
 from ptz_core.errors import InputError
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 
 MAX_GRID_CELLS = 20_000_000
-_SHIN_HEIGHT = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +30,8 @@ class FloorPoints:
         kept = np.diff(np.floor(np.cumsum(chances) + random.random()), prepend=0) > 0
         renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
         weights = (self.weights / chances)[kept]
-        return FloorPoints(
-            self.points[kept], weights, renumbered[self.index], self.corner, self.cell
-        )
+        index = renumbered[self.index]
+        return FloorPoints(self.points[kept], weights, index, self.corner, self.cell)
 
     def reachable(
         self, site: Site, stride: float, directions: int, among: Bools | None = None
@@ -47,7 +44,7 @@ class FloorPoints:
         asked = slice(None) if among is None else among
         angles = np.arange(directions) * math.tau / directions
         steps = stride * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-        shins = at_height(self.points, _SHIN_HEIGHT)
+        shins = site.ground.above(self.points, site.target.shin_height)
         here = shins[asked, None]
         clear = site.barriers.clear_fraction(here, here + steps)[..., None]
         others = self.nearest((here + steps * np.where(clear < 1, clear / 2, 1))[..., :2])
@@ -94,9 +91,10 @@ def observation_measure(site: Site, camera: Camera, places: Floats) -> Floats:
     """Equation 1; negative where the camera cannot see, whatever the reason."""
     reach = observation_range(site, camera.model)
     x, y, z = camera.position
-    measure = 1 - ((places[:, 0] - x) ** 2 + (places[:, 1] - y) ** 2 + z**2) / reach**2
+    drops = z - site.ground.height_at(places)
+    measure = 1 - ((places[:, 0] - x) ** 2 + (places[:, 1] - y) ** 2 + drops**2) / reach**2
     near = np.flatnonzero(measure >= 0)
-    points = at_height(places[near], 0.0)
+    points = site.ground.above(places[near])
     is_seen = site.sight.is_clear(camera.position, points)
     is_seen[is_seen] = camera.can_resolve(points[is_seen], site.requirements.pixels_per_metre)
     measure[near[~is_seen]] = -1
@@ -106,7 +104,7 @@ def observation_measure(site: Site, camera: Camera, places: Floats) -> Floats:
 def trigger_threshold(site: Site, camera: Camera) -> float:
     """The measure at which a walker heading away has just the time of a handoff left."""
     reach = observation_range(site, camera.model)
-    height = float(camera.position[2])
+    height = site.height_of(camera)
     margin = site.placement.walking_speed * site.placement.handoff_time
     inner = max(math.sqrt(max(reach**2 - height**2, 0)) - margin, 0)
     return 1 - (inner**2 + height**2) / reach**2

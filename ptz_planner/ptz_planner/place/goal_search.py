@@ -14,9 +14,9 @@ from ptz_planner.progress import Progress
 Check = Callable[[Ints], Floats]  # a layout's misses, on points that it was not fitted to
 
 MAX_CAMERAS = 5000
-# Relative to what the layout's least useful camera is worth.
+# Temperatures of the annealing, relative to what the layout's least useful camera is worth.
 _HOT, _WARM, _COLD = 0.15, 0.05, 0.004
-_BATCH = 64
+_BATCH = 64  # candidates whose gains are counted again at once
 
 
 def by_usefulness(

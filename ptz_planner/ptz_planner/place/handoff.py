@@ -12,7 +12,6 @@ from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.cameras.motors import SimulatedCamera
 from ptz_core.errors import InputError
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 from ptz_planner.place.floor_points import scatter_points
 from ptz_planner.place.walk_scores import STEP, HandoffResult, WalkRecord
@@ -20,12 +19,12 @@ from ptz_planner.progress import Progress
 
 __all__ = ["STEP", "HandoffResult", "WalkRecord", "simulate_handoffs", "timetable", "within_range"]
 
-# A walker is in the margin this long before a handoff must start, to leave time for turning.
+# A walker enters the margin this many seconds before a handoff must start, to allow for turning.
 _LEAD = 2.0
-_MAX_POINTS, _FINEST_CELL = 60_000, 0.1
+_MAX_POINTS, _FINEST_CELL = 60_000, 0.1  # of the floor's grid; the cell is in metres
 # A camera that would fall this many seconds behind a walker, as at its pan stop, loses it there.
 _LAG = 1.0
-_SPARE_ZOOM = 1.05
+_SPARE_ZOOM = 1.05  # times the focal length that just resolves a walker
 
 
 def within_range(site: Site) -> Site:
@@ -36,7 +35,7 @@ def within_range(site: Site) -> Site:
         return site
     needs, cameras = site.requirements, []
     for camera in site.located_cameras.values():
-        model, height = camera.model, float(camera.position[2])
+        model, height = camera.model, site.height_of(camera)
         radius = math.sqrt(max(limit**2 - height**2, 0))
         reach = math.hypot(radius, height - needs.target_height) if radius else 1e-6
         focal = reach / model.reach(1.0, needs.pixels_per_metre)
@@ -96,7 +95,7 @@ class _Simulation:
         reach = camera.model.reach(camera.model.zoom.high, needs.pixels_per_metre)
         near = np.flatnonzero(np.hypot(*(places - camera.position[:2]).T) <= reach)
         if len(near):
-            points = at_height(places[near], needs.target_height)
+            points = needs.points_at(places[near])
             near = near[self.site.sight.is_clear(camera.position, points)]
         return near[needs.can_show(camera, places[near])] if len(near) else near
 

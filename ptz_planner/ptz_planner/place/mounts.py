@@ -8,12 +8,11 @@ import shapely
 from ptz_core.arrays import Floats
 from ptz_core.cameras.model import CameraModel
 from ptz_core.errors import InputError
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 
-_WALL_GAP = 0.05
-_CLOSEST = 0.2
-_MAX_GRID = 4_000_000
+_WALL_GAP = 0.05  # metres between a mount and its wall
+_CLOSEST = 0.2  # metres between two candidate mounts
+_MAX_GRID = 4_000_000  # places
 
 
 def offered_models(site: Site) -> list[CameraModel]:
@@ -30,14 +29,17 @@ def mount_positions(site: Site, most: int) -> Floats:
     spec = site.placement
     if isinstance(spec.mount, list):
         given = [[float(value) for value in position] for position in spec.mount]
-        positions = np.array([[*p[:2], z] for p in given for z in p[2:] or spec.heights])
+        heights = np.array(spec.heights)
+        levels = [p[2:] or site.ground.height_at(np.array(p)) + heights for p in given]
+        positions = np.array([[*p[:2], z] for p, zs in zip(given, levels, strict=True) for z in zs])
         if site.has_walls:
             _refuse_outside(site, positions)
             positions[:, :2] = _off_the_walls(site, positions[:, :2])
     else:
         spread = _along_walls if spec.mount == "walls" else _anywhere
         count = max(most // len(spec.heights), 1)
-        positions = np.concatenate([at_height(spread(site, z, count), z) for z in spec.heights])
+        layers = [site.ground.above(spread(site, z, count), z) for z in spec.heights]
+        positions = np.concatenate(layers)
 
     forbidden = shapely.union_all([shapely.Polygon(corners) for corners in spec.no_mount])
     positions = positions[~shapely.intersects_xy(forbidden, *positions.T[:2])].round(3)
@@ -67,8 +69,9 @@ def _refuse_outside(site: Site, positions: Floats) -> None:
 
 
 def _open_space(site: Site, height: float) -> shapely.Geometry:
-    tall = [s.footprint for s in site.solids if s.triangles[..., 2].max() >= height]
-    space = site.floor.difference(shapely.union_all(tall)) if tall else site.floor
+    tall = [s for s in site.solids if site.ground.height_of(s.triangles).max() >= height]
+    taken = shapely.union_all([solid.footprint_on(site.ground) for solid in tall])
+    space = site.floor.difference(taken) if tall else site.floor
     shapely.prepare(space)
     return space
 
@@ -76,9 +79,8 @@ def _open_space(site: Site, height: float) -> shapely.Geometry:
 def _anywhere(site: Site, height: float, count: int) -> Floats:
     space = _open_space(site, height)
     low, high = np.reshape(site.floor.bounds, (2, 2))
-    spacing = max(
-        math.sqrt(space.area / count), math.sqrt((high - low).prod() / _MAX_GRID), _CLOSEST
-    )
+    area_of_each = max(space.area / count, (high - low).prod() / _MAX_GRID)
+    spacing = max(math.sqrt(area_of_each), _CLOSEST)
     spacing = math.ceil(spacing * 10) / 10  # an offset of 5 cm then never meets a map's walls
     axes = (np.arange(a + _WALL_GAP, b, spacing) for a, b in zip(low, high, strict=True))
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2).round(3)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.formats.files import spreadsheet_text
-from ptz_core.sites.writer import _without_examples, rewritten_site
+from ptz_core.sites.writer import rewritten_site, without_examples
 
 
 def camera_entry(camera: Camera) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def placed_site_text(source: Path, cameras: Sequence[Camera], output: Path) -> s
     """
 
     def add_cameras(site: dict[str, Any]) -> None:
-        site["cameras"] = [*_without_examples(site.get("cameras")), *map(camera_entry, cameras)]
+        site["cameras"] = [*without_examples(site.get("cameras")), *map(camera_entry, cameras)]
 
     return rewritten_site(source, add_cameras, output)
 
@@ -39,9 +39,8 @@ def write_mount_list(path: Path, cameras: Sequence[Camera]) -> None:
     """Write a CSV row for each camera, in metres and degrees, for whoever mounts them."""
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(
-            ["name", "model", "x", "y", "z", "roll_deg", "pitch_deg", "yaw_deg", "price"]
-        )
+        header = ["name", "model", "x", "y", "z", "roll_deg", "pitch_deg", "yaw_deg", "price"]
+        writer.writerow(header)
         for camera in cameras:
             entry = camera_entry(camera)
             labels = [spreadsheet_text(entry[key]) for key in ("name", "model")]

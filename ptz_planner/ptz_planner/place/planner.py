@@ -4,7 +4,6 @@ import itertools
 import json
 import math
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -16,8 +15,8 @@ from ptz_core.arrays import Ints
 from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
 from ptz_core.sites.site import Site
-from ptz_planner.integer_program import HIGHS
-from ptz_planner.other_solvers import check_solver, write_mps
+from ptz_planner.integer_program import HIGHS, check_solver
+from ptz_planner.mps import write_mps
 from ptz_planner.place import search
 from ptz_planner.place.bounds import MAX_PULP_ENTRIES, cost_bound, program_of, rounded_up
 from ptz_planner.place.demand import Demand, stated_demand
@@ -31,11 +30,12 @@ from ptz_planner.place.problem import Problem, Terms
 from ptz_planner.place.request import PlaceRequest
 from ptz_planner.place.returns import Return, returns_of
 from ptz_planner.place.study import MAX_FITTED_POINTS, Study
+from ptz_planner.place.wall_sweep import WallSweep
 from ptz_planner.progress import Progress
 
 __all__ = ["MAX_FITTED_POINTS", "Placement", "Study", "place", "warm_up_placement"]
 
-_FURTHER_CAMERAS = 3
+_FURTHER_CAMERAS = 3  # beyond the layout, in the table of what each camera buys
 _PROOF_TIME = 5.0  # seconds in which to tell a budget that is too small from a search cut short
 
 
@@ -108,9 +108,7 @@ def place(
         demand = walked
         chosen, bound, further = _for_goals(study, request, demand, budget, progress)
     elif request.method == "overload":
-        chosen, bound, further = _Choice(
-            *_for_overload(study, demand, budget, request.seed, progress)
-        )
+        chosen, bound, further = _for_overload(study, demand, budget, request.seed, progress)
     else:
         chosen, bound, further = _for_coverage(study, request, budget, progress)
     if (found := problem.covered(chosen)) < study.goal - 1e-9 and budget < math.inf:
@@ -153,22 +151,15 @@ def _for_goals(
     problem = yardstick.rated(study.problem, candidates.models, candidates.poses)
     goals = GoalSearch(problem, allowed, study.goal_check(demand))
     attempt = progress.within(progress.remaining * (0.5 if budget < math.inf else 1.0))
+    greedy = goals.best
 
-    def prove() -> float:
+    def prove() -> search.Layout:
         for_coverage = cost_bound(problem, study.goal, attempt.within(attempt.remaining / 3))
-        return rounded_up(max(for_coverage, overload_bound(problem, allowed)), problem.prices)
+        bound = max(for_coverage, overload_bound(problem, allowed))
+        return search.Layout(greedy, rounded_up(bound, problem.prices))
 
-    with ThreadPoolExecutor(1) as pool:
-        proof = pool.submit(prove)
-        try:
-            for best in goals.shrink(request.seed, attempt):
-                progress.report(f"searching: {len(best)} cameras")
-                if proof.done() and problem.cost(best) <= proof.result() + 1e-9:
-                    break
-        except KeyboardInterrupt:
-            progress.cancel.set()
-            raise
-    chosen, bound = goals.best, proof.result()
+    layouts = goals.shrink(request.seed, attempt)
+    chosen, (_, bound) = search.until_proven(problem, greedy, layouts, prove, progress)
     if problem.cost(chosen) > budget + 1e-9:
         chosen, bound = goals.within(budget, request.seed, progress), 0.0
     elif request.budget:
@@ -202,12 +193,11 @@ def _for_coverage(
 
 def _for_overload(
     study: Study, demand: Demand, budget: float, seed: int, progress: Progress
-) -> search.Layout:
+) -> _Choice:
     site, weights = study.site, study.site.placement.weights
     problem = with_overload(study.problem, site, study.candidates, study.floor, demand)
-    usual_price = (
-        float(np.median(problem.prices[problem.existing :])) if problem.prices.any() else 1.0
-    )
+    new_prices = problem.prices[problem.existing :]
+    usual_price = float(np.median(new_prices)) if problem.prices.any() else 1.0
     price = weights.camera / study.floor.cell**2 / usual_price
     terms = Terms(
         coverage=float(weights.coverage),
@@ -230,11 +220,10 @@ def _for_overload(
             chosen = problem.greedy(problem.covered(chosen) + missing, budget, chosen)
 
     relieved = problem.weights[problem.sees[chosen].T @ problem.relief[chosen] >= 1 - 1e-9].sum()
-    for_load = cost_bound(
-        problem, relieved, progress.within(progress.remaining / 2), problem.relief
-    )
+    half_the_time = progress.within(progress.remaining / 2)
+    for_load = cost_bound(problem, relieved, half_the_time, problem.relief)
     bound = max(for_load, cost_bound(problem, study.goal, progress))
-    return search.Layout(chosen, rounded_up(bound, problem.prices))
+    return _Choice(chosen, rounded_up(bound, problem.prices))
 
 
 def _write_program(study: Study, path: Path) -> None:
@@ -264,11 +253,8 @@ def _impossible(
 
 def warm_up_placement(site: Site) -> None:
     """Compile the hot loops now, so that they do not eat a real job's time limit."""
-    from ptz_planner.place.wall_sweep import WallSweep
-
-    floor = scatter_points(
-        site, math.sqrt(site.walkable.area / 1000) or 1.0, np.random.default_rng(0)
-    )
+    cell = math.sqrt(site.walkable.area / 1000) or 1.0
+    floor = scatter_points(site, cell, np.random.default_rng(0))
     WallSweep(site.floor, floor).visible(floor.points[:1], 1.0)
     assess(site, list(site.located_cameras.values())[:1], floor, stated_demand(site))
     toy = Problem(sparse.csr_matrix(np.eye(2, dtype=np.int8)), np.ones(2), np.ones(2))

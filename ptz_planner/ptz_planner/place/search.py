@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ptz_planner.place.bounds import MAX_EXACT_ENTRIES, cost_bound, rounded_up, 
 from ptz_planner.place.problem import Problem, Terms
 from ptz_planner.progress import Progress
 
-# Relative to the weight that a camera covers.
+# Temperatures of the annealing, relative to the weight that a camera covers.
 _HOT, _WARM, _COLD = 0.015, 0.005, 0.0004
 
 Check = Callable[[Ints], float]  # how much more weight a layout needs to pass an outside check
@@ -36,21 +37,33 @@ def cheapest(
 ) -> Layout:
     """Annealing on one thread, and the bound on another. It ends early if the two meet."""
     best, target = checked_greedy(problem, goal, shortfall)
+    prove = partial(_prove, problem, goal, best, progress.within(progress.remaining * 0.8), solver)
+    layouts = shrink(problem, best, target, seed, progress, shortfall)
+    best, exact = until_proven(problem, best, layouts, prove, progress)
+    if problem.cost(exact.chosen) < problem.cost(best) and shortfall(exact.chosen) <= 0:
+        best = exact.chosen
+    return Layout(best, min(exact.bound, problem.cost(best)))
+
+
+def until_proven(
+    problem: Problem,
+    best: Ints,
+    better: Iterator[Ints],
+    prove: Callable[[], Layout],
+    progress: Progress,
+) -> tuple[Ints, Layout]:
+    """Take `better` layouts until one meets the bound that `prove` finds on another thread."""
     with ThreadPoolExecutor(1) as pool:
-        time_to_prove = progress.within(progress.remaining * 0.8)
-        proof = pool.submit(_prove, problem, goal, best, time_to_prove, solver)
+        proof = pool.submit(prove)
         try:
-            for best in shrink(problem, best, target, seed, progress, shortfall):  # noqa: B020
+            for best in better:
                 progress.report(f"searching: {len(best)} cameras")
                 if proof.done() and problem.cost(best) <= proof.result().bound + 1e-9:
                     break
         except KeyboardInterrupt:
             progress.cancel.set()
             raise
-        exact = proof.result()
-    if problem.cost(exact.chosen) < problem.cost(best) and shortfall(exact.chosen) <= 0:
-        best = exact.chosen
-    return Layout(best, min(exact.bound, problem.cost(best)))
+    return best, proof.result()
 
 
 def checked_greedy(problem: Problem, goal: float, shortfall: Check) -> tuple[Ints, float]:
@@ -103,11 +116,8 @@ def most_useful(
     """Anneal from `start` to the layout within the budget that scores best on the terms."""
     while problem.cost(start) > budget + 1e-9:
         start = _without_weakest(problem, start)
-    worth = (
-        terms.coverage
-        if terms == Terms()
-        else terms.overload + terms.partial + terms.handoff + terms.spare
-    )
+    beyond_coverage = terms.overload + terms.partial + terms.handoff + terms.spare
+    worth = terms.coverage if terms == Terms() else beyond_coverage
     scale = max(worth, 1e-6) * problem.covered(start) / max(len(start), 1) or 1.0
     heats = (3 * _HOT * warmth * scale, _COLD * scale)
     return anneal(problem, start, terms, budget, goal, heats, np.random.default_rng(seed), progress)
@@ -128,6 +138,5 @@ def _without_weakest(problem: Problem, chosen: Ints) -> Ints:
     losses = (sees @ (problem.weights * is_alone))[problem.existing :]
     if not len(losses):
         return chosen
-    return np.delete(
-        chosen, problem.existing + (losses / problem.prices[chosen[problem.existing :]]).argmin()
-    )
+    weakest = (losses / problem.prices[chosen[problem.existing :]]).argmin()
+    return np.delete(chosen, problem.existing + weakest)

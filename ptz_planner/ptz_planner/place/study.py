@@ -20,10 +20,12 @@ from ptz_planner.place.request import PlaceRequest
 from ptz_planner.progress import Progress
 
 _FITTED_POINTS, _CHECKED_POINTS = 25_000, 100_000
-_FINEST_CELL = 0.2
+_FINEST_CELL = 0.2  # metres
 MAX_FITTED_POINTS = 200_000
-# Misses of handoff and overload on the second set are taken this much worse, so that others agree.
+# Checked misses of handoff and overload are multiplied by these, to hold on fresh points too.
 _CAUTION = 1.1, 1.01
+_HARD_TO_SEE = 7  # a point is hard to see if the median one is seen by this many times more mounts
+_LEAST_KEPT = 0.08  # the share that is kept even of the points that are easiest to see
 
 
 class Study:
@@ -42,22 +44,21 @@ class Study:
         if is_plain:
             self.floor = self._thinned_in_the_open(self.floor)
         self._check = self.fresh_points()
-        self._checker = Survey(site, self._check, math.inf)
+        checker = Survey(site, self._check, math.inf)
         reach_time = spec.reach_time if request.method == "erdem" else math.inf
         self.candidates = find_candidates(site, self.floor, reach_time, progress)
         self.problem = _problem_of(self.candidates, self.floor)
         self.total = float(self.floor.weights.sum())
         self.goal = spec.min_coverage * self.total
-        self._seen_in_check = cache(self._look_at_check)
+        self._seen_in_check = cache(lambda index: checker.seen_by(self.candidates.camera(index)))
 
     def fresh_points(self) -> FloorPoints:
         """Random floor points that nothing has been fitted to."""
-        return scatter_points(
-            self.site, math.sqrt(self.site.walkable.area / _CHECKED_POINTS), self.random
-        )
+        cell = math.sqrt(self.site.walkable.area / _CHECKED_POINTS)
+        return scatter_points(self.site, cell, self.random)
 
     def shortfall(self, chosen: Ints) -> float:
-        """In fitted weight. Two standard errors are added, so that yet other points agree."""
+        """The fitted weight that a layout lacks to pass the check by two standard errors."""
         weights, wanted = self._check.weights, self.site.placement.min_coverage
         covered = np.zeros(len(weights), bool)
         for index in chosen.tolist():
@@ -82,17 +83,17 @@ class Study:
         weights, wanted = self._check.weights, self.site.placement.min_coverage
         return float(2 * math.sqrt(wanted * (1 - wanted) * (weights**2).sum()) / weights.sum())
 
-    def _look_at_check(self, index: int) -> Ints:
-        camera = self.candidates.camera(index)
-        return self._checker.seen_by(camera)
-
     def _thinned_in_the_open(self, floor: FloorPoints) -> FloorPoints:
-        """Points that most places see cost the most time, and are the least often missed."""
+        """Keep each point that is hard to see, and any other with a chance inverse to its openness.
+
+        Points that most mounts see cost the most time, and are the least often missed.
+        """
         site = self.site
         probes = self.random.permutation(mount_positions(site, 600))[:800]
         openness = Survey(site, floor, math.inf).openness(probes, offered_models(site)[0])
-        chances = np.clip(max(np.median(openness), 1) / 7 / np.maximum(openness, 0.1), 0.08, 1)
-        return floor.thinned(chances, self.random)
+        few_mounts = max(np.median(openness), 1) / _HARD_TO_SEE
+        chances = few_mounts / np.maximum(openness, few_mounts)
+        return floor.thinned(np.maximum(chances, _LEAST_KEPT), self.random)
 
 
 def _problem_of(candidates: Candidates, floor: FloorPoints) -> Problem:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-STEP = 0.2
+STEP = 0.2  # seconds
 # In seconds: cameras have this long to find a newcomer, and a track outlives a gap this long.
 _PICK_UP, _LONGEST_GAP = 3.0, 1.0
-_BATCHES = 20
+_BATCHES = 20  # of successive walks, since walkers who are present together are not independent
 
 
 @dataclass
@@ -86,8 +86,7 @@ def _interval(tries_and_successes: list[tuple[int, int]]) -> tuple[float, float]
     squares = ((batches[:, 1] - rate * batches[:, 0]) ** 2).sum()
     variance = squares / size**2 * _BATCHES / (_BATCHES - 1)
     size = min(size, rate * (1 - rate) / variance) if variance else size
-    pull = 1.96**2 / size
-    spread = math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
-    low = (rate + pull / 2 - spread) / (1 + pull)
-    high = (rate + pull / 2 + spread) / (1 + pull)
-    return max(low, 0), min(high, 1)
+    shrinkage = 1.96**2 / size  # z² / n, for 95%
+    centre = rate + shrinkage / 2
+    spread = math.sqrt(shrinkage * rate * (1 - rate) + shrinkage**2 / 4)
+    return max((centre - spread) / (1 + shrinkage), 0), min((centre + spread) / (1 + shrinkage), 1)

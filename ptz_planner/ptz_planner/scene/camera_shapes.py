@@ -7,7 +7,6 @@ from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.cameras.pinhole import Pinhole
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 from ptz_planner.coordination.ownership import Owner
 from ptz_planner.scene.shapes import Colour, Shape, faded, pixel_size
@@ -19,13 +18,13 @@ OWNER_COLOURS: dict[Owner, Colour] = {
     Owner.DISPATCH: (1.0, 0.6, 0.1, 1.0),
     Owner.OPERATOR: (0.95, 0.3, 0.85, 1.0),
 }
-_SPOKES, _RINGS = 25, 96
+_SPOKES, _RINGS = 25, 96  # of the polar grid on which a footprint is sampled
 
 
 def camera_shapes(
     site: Site, camera: Camera, view: View, index: int, colour: Colour, pixel: float | None = None
 ) -> list[Shape]:
-    """A camera's frustum and footprint in that view. `index` keeps their ids apart.
+    """A camera's frustum, footprint and beam in that view. `index` keeps their ids apart.
 
     `pixel` replaces the site's `pixel_size`.
     """
@@ -33,10 +32,22 @@ def camera_shapes(
     pinhole = camera.pinhole(view)
     reach = camera.model.reach(view.focal_mm, site.requirements.pixels_per_metre)
     lines = frustum_lines(pinhole, reach, site)
+    patch = footprint(site, camera, view)
     return [
         Shape("frusta", index, "lines", lines, colour, 1.6 * pixel),
-        Shape("footprints", index, "triangles", footprint(site, camera, view), faded(colour, 0.35)),
+        Shape("footprints", index, "triangles", patch, faded(colour, 0.35)),
+        Shape("beams", 2 * index, "triangles", _beam(site, camera, patch), faded(colour, 0.1)),
+        Shape(
+            "beams", 2 * index + 1, "lines", frustum_lines(pinhole, 28 * pixel), colour, 1.6 * pixel
+        ),
     ]
+
+
+def _beam(site: Site, camera: Camera, patch: Floats) -> Floats:
+    """A cone from the camera to its footprint, like a searchlight's."""
+    hull = shapely.convex_hull(shapely.multipoints(patch.reshape(-1, 3)[:, :2]))
+    rim = site.ground.above(shapely.get_coordinates(hull))
+    return np.stack([np.broadcast_to(camera.position, rim[1:].shape), rim[:-1], rim[1:]], axis=1)
 
 
 def frustum_lines(pinhole: Pinhole, length: float, site: Site | None = None) -> Floats:
@@ -44,7 +55,8 @@ def frustum_lines(pinhole: Pinhole, length: float, site: Site | None = None) -> 
     rays = _corner_rays(pinhole)
     lengths = np.full(4, length)
     if site is not None:
-        lengths = np.minimum(lengths, pinhole.position[2] / np.maximum(-rays[:, 2], 1e-9))
+        height = site.ground.height_of(pinhole.position)
+        lengths = np.minimum(lengths, height / np.maximum(-rays[:, 2], 1e-9))
         ends = pinhole.position + rays * lengths[:, None]
         lengths *= site.sight.clear_fraction(pinhole.position, ends)
     rim = pinhole.position + rays * lengths[:, None]
@@ -58,13 +70,13 @@ def footprint(site: Site, camera: Camera, view: View) -> Floats:
     reach = camera.model.reach(view.focal_mm, site.requirements.pixels_per_metre)
     corners = np.reshape(site.floor.bounds, (2, 2))
     furthest = np.linalg.norm(np.abs(corners - camera.position[:2]).max(axis=0))
-    level_reach = np.sqrt(max(reach**2 - (camera.position[2] - height) ** 2, 0))
+    level_reach = np.sqrt(max(reach**2 - (site.height_of(camera) - height) ** 2, 0))
     radii = np.linspace(0, min(level_reach, float(furthest)), _RINGS + 1)
     bearings = _bearings(pinhole)
 
     def around(bearing: Floats, radius: Floats, z: float) -> Floats:
         direction = np.stack([np.cos(bearing), np.sin(bearing)], axis=-1)
-        return at_height(camera.position[:2] + radius[..., None] * direction, z)
+        return site.ground.above(camera.position[:2] + radius[..., None] * direction, z)
 
     middles = around(_middles(bearings)[:, None], _middles(radii)[None], height)
     seen = site.requirements.shows(camera, view, middles[..., :2])

@@ -5,14 +5,19 @@ import colorsys
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats
-from ptz_core.geometry.solids import at_height
+from ptz_core.descriptions.ground import LEVEL, Ground
 from ptz_planner.scene.shapes import YARD_PIXEL, Shape
 
-_LEVELS = 4
+_LEVELS = 4  # shades of density
 
 
 def cover_shapes(
-    corner: Floats, cell: float, owners: Floats, density: Floats, pixel: float = YARD_PIXEL
+    corner: Floats,
+    cell: float,
+    owners: Floats,
+    density: Floats,
+    pixel: float = YARD_PIXEL,
+    ground: Ground = LEVEL,
 ) -> list[Shape]:
     """Outlines and density patches, from images whose cells of `cell` metres start at `corner`.
 
@@ -21,12 +26,12 @@ def cover_shapes(
     shapes = []
     for owner in np.unique(owners[owners >= 0]).astype(int).tolist():
         colour = (*colorsys.hsv_to_rgb(0.5 + owner * 0.618 % 1 * 0.18, 0.7, 1.0), 0.9)
-        edges = at_height(corner + cell * _outline(owners == owner), 0.02 + pixel)
+        edges = ground.above(corner + cell * _outline(owners == owner), 0.02 + pixel)
         shapes.append(Shape("voronoi_cells", owner, "lines", edges, colour, 1.6 * pixel))
     low, high = density[density > 0].min(initial=np.inf), density.max()
     for level in range(1, _LEVELS + 1) if high > 1.2 * low else ():
         above = density > low + (high - low) * level / (_LEVELS + 1)
-        patch = at_height(corner + cell * _filled(above), 0.003 * level)
+        patch = ground.above(corner + cell * _filled(above), 0.003 * level)
         shapes.append(Shape("density", level, "triangles", patch, (1.0, 0.85, 0.2, 0.18)))
     return shapes
 

@@ -49,9 +49,8 @@ def fitted_layout(site: Site, namespace: str = "ptz", frame_prefix: str = "") ->
     """A layout that frames the site, lists its pictures and opens the first."""
     layout: dict[str, Any] = yaml.safe_load((config_folder() / "ptz.rviz").read_bytes())
     manager, window = layout["Visualization Manager"], layout["Window Geometry"]
-    manager["Global Options"]["Fixed Frame"] = site.frame.replace(
-        "{prefix}", frame_prefix.lstrip("/")
-    )
+    frame = site.frame.replace("{prefix}", frame_prefix.lstrip("/"))
+    manager["Global Options"]["Fixed Frame"] = frame
     width, height = np.subtract((window["Width"] - _DOCK_WIDTH, window["Height"]), _WINDOW_TRIM)
     manager["Views"]["Current"] |= _view(site, manager["Views"]["Current"], width, height)
     displays = {display["Name"]: display for display in manager["Displays"]}
@@ -61,9 +60,8 @@ def fitted_layout(site: Site, namespace: str = "ptz", frame_prefix: str = "") ->
     manager["Displays"] += pictures
     left = [Panel(picture["Name"], picture["Enabled"], _PICTURE_HEIGHT) for picture in pictures]
     left.append(Panel("Displays", True, int(height) - _PICTURE_HEIGHT))
-    window["QMainWindow State"] = window_state(
-        left, [Panel("Views", False, int(height))], _DOCK_WIDTH
-    )
+    right = [Panel("Views", False, int(height))]
+    window["QMainWindow State"] = window_state(left, right, _DOCK_WIDTH)
     return layout
 
 
@@ -99,11 +97,9 @@ def _grid(site: Site) -> dict[str, Any]:
     cell = next(step * decade for step in (1, 2, 5, 10) if step * decade >= least)
     centre = np.round((low + high) / 2 / cell) * cell
     cells_each_way = math.ceil(np.abs([low - centre, high - centre]).max() / cell) + 1
-    return {
-        "Cell Size": cell,
-        "Plane Cell Count": 2 * cells_each_way,
-        "Offset": dict(zip("XYZ", [*centre.tolist(), floor_level(site) / 2], strict=True)),
-    }
+    x, y, z = site.ground.above(centre, floor_level(site) / 2).tolist()
+    offset = {"X": x, "Y": y, "Z": z}
+    return {"Cell Size": cell, "Plane Cell Count": 2 * cells_each_way, "Offset": offset}
 
 
 def _pictures(site: Site, namespace: str, panel_names: set[str]) -> list[dict[str, Any]]:

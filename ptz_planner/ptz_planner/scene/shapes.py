@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 
 from ptz_core.arrays import Floats
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 
 Colour = tuple[float, float, float, float]
@@ -42,13 +41,13 @@ def overview_of(site: Site) -> tuple[Floats, float]:
     """The point to look at, and a distance in metres from which the floor and cameras show."""
     low, high = bounds_of(site)
     # The view is centred on the floor, so a height needs as much room below as above.
-    span = max(float(np.linalg.norm((high - low)[:2])), 1.8 * float(high[2]))
-    return np.append((low + high)[:2] / 2, 0), 1.25 * span
+    span = max(float(np.linalg.norm((high - low)[:2])), 1.8 * float(high[2] - low[2]))
+    return site.ground.above((low + high)[:2] / 2), 1.25 * span
 
 
 def landmarks_of(site: Site) -> Floats:
     """Points (n, 3) that an overview must show: the floor's hull and the fixed cameras."""
-    hull = at_height(shapely.get_coordinates(site.floor.convex_hull), 0.0)
+    hull = site.ground.above(shapely.get_coordinates(site.floor.convex_hull))
     fixed = [*site.located_cameras.values(), *site.static_cameras.values()]
     return np.vstack([hull, *(camera.position for camera in fixed)])
 

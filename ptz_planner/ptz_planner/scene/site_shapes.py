@@ -7,7 +7,8 @@ import shapely
 
 from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import Mounted
-from ptz_core.geometry.solids import at_height, wall_triangles
+from ptz_core.descriptions.ground import LEVEL, Ground
+from ptz_core.geometry.solids import wall_triangles
 from ptz_core.sites.site import Site
 from ptz_planner.scene.camera_shapes import frustum_lines
 from ptz_planner.scene.shapes import YARD_PIXEL, Shape, faded, overview_of, pixel_size
@@ -35,10 +36,12 @@ def site_shapes(site: Site, pixel: float | None = None) -> list[Shape]:
         lines = frustum_lines(static.pinhole, 28 * pixel)
         shapes.append(Shape("static_cameras", index, "lines", lines, _STATIC, 1.2 * pixel))
     fixed = [*site.located_cameras.values(), *site.static_cameras.values()]
-    return shapes + name_shapes("names", fixed, pixel)
+    return shapes + name_shapes("names", fixed, pixel, site.ground)
 
 
-def name_shapes(layer: str, cameras: Iterable[Mounted], pixel: float = YARD_PIXEL) -> list[Shape]:
+def name_shapes(
+    layer: str, cameras: Iterable[Mounted], pixel: float = YARD_PIXEL, ground: Ground = LEVEL
+) -> list[Shape]:
     """A label above each camera, and a plumb line that shows where over the floor it is.
 
     `pixel` is the site's `pixel_size`.
@@ -54,7 +57,7 @@ def name_shapes(layer: str, cameras: Iterable[Mounted], pixel: float = YARD_PIXE
         for index, camera in enumerate(cameras)
     ]
     positions = np.array([camera.position for camera in cameras])
-    plumb_lines = np.stack([positions, at_height(positions[:, :2], 0.0)], axis=1)
+    plumb_lines = np.stack([positions, ground.above(positions[:, :2])], axis=1)
     return [*labels, Shape(layer, len(labels), "lines", plumb_lines, faded(_LABEL, 0.35), pixel)]
 
 
@@ -62,21 +65,22 @@ def silence_shape(site: Site) -> Shape:
     """The notice over a site of which nothing live is known."""
     pixel = pixel_size(site)
     position = overview_of(site)[0] + [0, 0, 60 * pixel]
-    return Shape(
-        "status", 0, "text", position, _WARNING, 2 * _LETTER_PIXELS * pixel, "no live data"
-    )
+    height = 2 * _LETTER_PIXELS * pixel
+    return Shape("status", 0, "text", position, _WARNING, height, "no live data")
 
 
 def floor_level(site: Site) -> float:
-    """The height in metres at which the floor is drawn: low enough not to hide what lies on it."""
+    """Metres above the ground to draw the floor: negative, so that it hides nothing on it."""
     return -max(0.02, overview_of(site)[1] / 20_000)
 
 
 def _floor_shapes(site: Site, pixel: float) -> list[Shape]:
     """RViz can pick only what is drawn, so the floor is there to be clicked on."""
-    floor = at_height(filling_triangles(site.floor), floor_level(site))
+    floor = site.ground.above(filling_triangles(site.floor), floor_level(site))
     walls = wall_triangles(site.floor, 0.0, 0.4)
-    outline = walls[walls[:, 1, 2] == 0][:, :2]
+    is_base = walls[:, 1, 2] == 0
+    walls = site.ground.above(walls[..., :2], walls[..., 2])
+    outline = walls[is_base][:, :2]
     shapes = [
         Shape("floor", 0, "triangles", floor, _FLOOR),
         Shape("site", 0, "lines", outline, _LABEL, 2 * pixel),
@@ -98,9 +102,9 @@ def _solid_shapes(site: Site, pixel: float) -> list[Shape]:
             edges = _longest(np.concatenate([sharp_edges(solid.triangles) for solid in solids]))
             shapes.append(Shape(layer, 0, "triangles", triangles, colour))
             shapes.append(Shape(layer, 1, "lines", edges, faded(colour, 1.0), 1.4 * pixel))
-            taken = shapely.union_all([solid.footprint for solid in solids])
+            taken = shapely.union_all([solid.footprint_on(site.ground) for solid in solids])
             if taken.area:  # else they all hang overhead, or are thin as sheets
-                base = at_height(filling_triangles(taken.buffer(0)), 0.0)
+                base = site.ground.above(filling_triangles(taken.buffer(0)))
                 red, green, blue = (0.65 * part for part in colour[:3])
                 shapes.append(Shape(layer, 2, "triangles", base, (red, green, blue, 1.0)))
     return shapes

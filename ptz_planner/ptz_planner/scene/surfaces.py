@@ -6,7 +6,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ptz_core.arrays import Floats
 
-_CREASE = np.cos(np.radians(35))
+_CREASE = np.cos(np.radians(35))  # faces whose normals differ by more meet in a drawn edge
 
 
 def filling_triangles(area: BaseGeometry) -> Floats:

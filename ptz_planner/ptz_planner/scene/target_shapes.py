@@ -6,7 +6,6 @@ import numpy as np
 
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.model import View
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
 from ptz_planner.scene.shapes import Shape, pixel_size
@@ -27,9 +26,9 @@ def target_shapes(
     positions = np.reshape([track.position for track in tracks], (-1, 2))
     velocities = np.reshape([track.velocity for track in tracks], (-1, 2))
     observed = site.observed_walkers(views, positions)
-    feet = at_height(positions, lift)
-    heads = at_height(positions, site.requirements.target_height)
-    in_a_second = at_height(positions + velocities, lift)
+    feet = site.ground.above(positions, lift)
+    heads = site.requirements.points_at(positions)
+    in_a_second = site.ground.above(positions + velocities, lift)
     shapes = []
     for index, (chosen, colour) in enumerate(((observed, _OBSERVED), (~observed, _MISSED))):
         sticks = np.stack([heads, feet, feet, in_a_second], axis=1)[chosen]

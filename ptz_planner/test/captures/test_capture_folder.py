@@ -1,17 +1,19 @@
 import json
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
 from ptz_core.cameras.model import View
+from ptz_planner.captures._writer import CaptureWriter
 from ptz_planner.captures.capture import Capture, CaptureSettings
-from ptz_planner.captures.folder import _CaptureFolder
-from ptz_planner.captures.writer import _CaptureWriter
+from ptz_planner.captures.folder import CaptureFolder
 
 
 def picture(track=None, size=1000, **keys):
@@ -25,10 +27,10 @@ def index_of(folder):
 
 def test_a_better_close_up_replaces_the_earlier_one_of_the_same_run_only(tmp_path):
     settings = CaptureSettings(str(tmp_path / "new" / "pictures"))
-    folder = _CaptureFolder(settings)
+    folder = CaptureFolder(settings)
     first, view = folder.add([picture(7), picture(incident="fire")])
     (better,) = folder.add([picture(7)])
-    (of_next_run,) = _CaptureFolder(settings).add([picture(7)])
+    (of_next_run,) = CaptureFolder(settings).add([picture(7)])
     entries = index_of(folder.path)
     assert [folder.path / entry["file"] for entry in entries] == [view, better, of_next_run]
     assert (entries[0]["incident"], entries[1]["track"]) == ("fire", 7) and not first.exists()
@@ -37,7 +39,7 @@ def test_a_better_close_up_replaces_the_earlier_one_of_the_same_run_only(tmp_pat
 
 @pytest.mark.parametrize("name", ["../../up", "/etc/x", "a\nb\0", "..", "門", "x" * 500, ""])
 def test_names_stay_text_and_never_leave_the_folder(tmp_path, name):
-    folder = _CaptureFolder(CaptureSettings(str(tmp_path / "a" / "b")))
+    folder = CaptureFolder(CaptureSettings(str(tmp_path / "a" / "b")))
     (file,) = folder.add([picture(camera=name, incident=name)])
     folder.add([])
     assert list(tmp_path.rglob("*.jpg")) == [file] and file.parent == folder.path
@@ -46,8 +48,8 @@ def test_names_stay_text_and_never_leave_the_folder(tmp_path, name):
 
 
 def test_the_limits_delete_our_oldest_pictures_and_nothing_else(tmp_path):
-    (other,) = _CaptureFolder(CaptureSettings(str(tmp_path / "other"))).add([picture(1)])
-    folder = _CaptureFolder(CaptureSettings(str(tmp_path), 1, max_megabytes=0.0035))
+    (other,) = CaptureFolder(CaptureSettings(str(tmp_path / "other"))).add([picture(1)])
+    folder = CaptureFolder(CaptureSettings(str(tmp_path), 1, max_megabytes=0.0035))
     theirs = [tmp_path / "holiday.jpg", other.rename(tmp_path / other.name)]
     theirs[0].write_bytes(b"y" * 10_000)
     (tmp_path / "index.jsonl").write_text('{"file": "holiday.jpg"}\n')
@@ -65,7 +67,7 @@ def test_the_limits_delete_our_oldest_pictures_and_nothing_else(tmp_path):
 
 
 def test_a_full_disk_is_a_fault_that_loses_nothing_and_passes(tmp_path):
-    writer = _CaptureWriter(CaptureSettings(str(tmp_path)))
+    writer = CaptureWriter(CaptureSettings(str(tmp_path)))
 
     def outcome_of(*capture):
         writer.put(*capture)
@@ -89,7 +91,7 @@ def test_a_full_disk_is_a_fault_that_loses_nothing_and_passes(tmp_path):
 def test_a_disk_that_hangs_does_not_hold_up_the_caller(tmp_path, monkeypatch):
     is_back = threading.Event()
     monkeypatch.setattr(os, "fsync", lambda _: is_back.wait())
-    writer = _CaptureWriter(CaptureSettings(str(tmp_path)))
+    writer = CaptureWriter(CaptureSettings(str(tmp_path)))
     for track in (1, 2, 1):
         writer.put(*picture(track))
     assert not writer.outcomes()
@@ -102,7 +104,7 @@ KILLED = """
 import os, signal, sys
 from ptz_core.cameras.model import View
 from ptz_planner.captures.capture import Capture, CaptureSettings
-from ptz_planner.captures.folder import _CaptureFolder
+from ptz_planner.captures.folder import CaptureFolder
 
 for last in range(1, 40):
     if os.fork():
@@ -112,7 +114,7 @@ for last in range(1, 40):
     def count(event, _):
         if event in ("open", "os.rename", "os.remove") and next(calls) == last:
             os.kill(os.getpid(), signal.SIGKILL)
-    folder = _CaptureFolder(CaptureSettings(f"{sys.argv[1]}/{last}"))
+    folder = CaptureFolder(CaptureSettings(f"{sys.argv[1]}/{last}"))
     folder.add([(Capture(0, "a", View(0, 0, 5), track=1), b"x" * 5000)])
     sys.addaudithook(count)
     while True:
@@ -128,3 +130,39 @@ def test_a_kill_at_any_step_leaves_whole_pictures_and_a_true_index(tmp_path):
         (entry,) = index_of(folder)
         pictures = {path.name: path.stat().st_size for path in folder.glob("*.jpg")}
         assert entry["file"] in pictures and set(pictures.values()) == {5000}
+
+
+def test_a_save_does_the_same_work_however_full_the_folder(tmp_path, monkeypatch):
+    def bytes_moved():
+        counts = dict(map(str.split, Path("/proc/thread-self/io").read_text().splitlines()))
+        return int(counts["rchar:"]) + int(counts["wchar:"])
+
+    folder = CaptureFolder(CaptureSettings(str(tmp_path), max_megabytes=0.2))
+    folder.add([picture(track, size=200) for track in range(999)])
+    for name in ("scandir", "listdir"):
+        monkeypatch.setattr(os, name, lambda *_: pytest.fail("it listed the folder"))
+    before = bytes_moved()
+    for track in (500, 2000, 2001):  # one replaces a picture, and the others push old ones out
+        folder.add([picture(track, size=200)])
+    assert bytes_moved() - before < (tmp_path / "index.jsonl").stat().st_size / 10
+    monkeypatch.undo()
+    assert {e["file"] for e in index_of(tmp_path)} == {p.name for p in tmp_path.glob("*.jpg")}
+
+
+def test_another_visit_under_the_same_id_replaces_nothing(tmp_path):
+    folder = CaptureFolder(CaptureSettings(str(tmp_path)))
+    files = [folder.add([picture(7, visit=visit)])[0] for visit in (1, 2, 2)]
+    assert [file.exists() for file in files] == [True, False, True]
+
+
+def test_a_folder_that_vanishes_and_an_index_that_is_damaged_are_mended_and_reported(tmp_path):
+    said = []
+    folder = CaptureFolder(CaptureSettings(str(tmp_path / "a")), said.append)
+    folder.add([picture(1)])
+    shutil.rmtree(folder.path)
+    kept = folder.add([picture(2), picture(3)])
+    index = folder.path / "index.jsonl"
+    index.write_bytes(index.read_bytes()[:-30])
+    kept += folder.add([picture(4)])
+    assert [entry["track"] for entry in index_of(folder.path)] == [2, 3, 4]
+    assert all(file.exists() for file in kept) and len(said) == 3

@@ -33,7 +33,6 @@ class Studio:
             )
         self.close_ups.note_tracks(people, self.time)
         self.picture = cv2.blur(self._renderer.render(self.camera, view, people), (blur, 1))
-        self.empty = self._renderer.render(self.camera, view)
         return self.close_ups.offer("south", self.time, lambda: self.picture, boxes)
 
 
@@ -41,16 +40,15 @@ class Studio:
 def studio(make_site):
     wall = {"name": "wall", "polygon": [[6, 9], [9, 9], [9, 9.2], [6, 9.2]], "height": 3}
     site = make_site(requirements={"framing": "body"}, obstacles=[wall])
-    with Renderer(site) as renderer:
+    with Renderer(site, is_plain=True) as renderer:
         yield Studio(site, renderer)
 
 
 def test_the_box_is_where_the_renderer_drew_the_person(studio):
     (capture,) = studio.offer()
-    rows, columns = np.nonzero((studio.picture != studio.empty).any(axis=2))
-    assert capture.box == pytest.approx(
-        [columns.min(), rows.min(), columns.max(), rows.max()], abs=12
-    )
+    rows, columns = np.nonzero(np.ptp(studio.picture, axis=2) > 5)  # the scenery is grey
+    drawn = [columns.min(), rows.min(), columns.max(), rows.max()]
+    assert capture.box == pytest.approx(drawn, abs=0.12 * np.ptp(rows))  # heights and strides vary
     assert capture.track == 1 and capture.is_good and capture.from_front
 
 
@@ -93,3 +91,25 @@ def test_a_dispatched_view_is_taken_once_settled_and_its_late_video_has_caught_u
     assert (capture.camera, capture.incident) == ("south", "fire")
     assert capture.time - model.move_time(home, goal) == pytest.approx(0.4, abs=0.11)
     assert shots.give_up(30) == [("fire", "north", "it did not reach the view")]
+
+
+def test_an_id_that_comes_back_after_a_gap_is_somebody_else(studio):
+    (first,) = studio.offer(studio.view(1.3))
+    assert not studio.offer()
+    studio.close_ups.note_tracks([], studio.time + 3)  # as when an outside tracker starts again
+    (second,) = studio.offer()
+    assert second.track == first.track and second.visit != first.visit
+
+
+def test_a_picture_is_fetched_only_if_it_may_be_better(studio, monkeypatch):
+    close_ups, asked = studio.close_ups, []
+    offer = close_ups.offer
+
+    def asking_first(camera, stamp, *rest):
+        asked.append(close_ups.may_want(camera, stamp))
+        return offer(camera, stamp, *rest)
+
+    monkeypatch.setattr(close_ups, "offer", asking_first)
+    for zoom in (0.7, 1.05, 1.05, 1.3):
+        studio.offer(studio.view(zoom))
+    assert asked == [False, True, False, True]

@@ -17,7 +17,7 @@ from ptz_planner.cover.scan import scan_views
 from ptz_planner.cover.search import solve
 from ptz_planner.cover.settings import CoverSettings
 from ptz_sim.renderer import Renderer
-from ptz_tracker.tag_finder import TagFinder
+from ptz_tracker.detectors.tag_finder import TagFinder
 
 EQUATION_32 = [
     {"center": center, "weight": 10, "sigma": sigma}

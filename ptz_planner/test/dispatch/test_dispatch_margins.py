@@ -9,7 +9,7 @@ from ptz_core.sites.corrections import Uncertainty
 from ptz_msgs.msg import CameraCorrection, CameraCorrectionArray
 from ptz_msgs.msg import DispatchRequest as RequestMessage
 from ptz_msgs.srv import Dispatch
-from ptz_planner.dispatch.margins import doubts_from
+from ptz_planner.dispatch.margins import margins_from
 from ptz_planner.dispatch.planner import dispatch
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.visibility import Status
@@ -55,7 +55,7 @@ def test_every_sample_stays_covered_at_both_ends_of_the_errors(cloud, aim, zoom)
 
 
 def test_a_very_unsure_camera_is_still_sent(cloud):
-    doubts = doubts_from(dict.fromkeys(cloud.cameras, Uncertainty(0.5, 0.5)), 2.0)
+    doubts = margins_from(dict.fromkeys(cloud.cameras, Uncertainty(0.5, 0.5)), 2.0)
     plan = dispatch(cloud, DispatchRequest(("cloud",), "cga"), doubts=doubts)
     assert len(plan.views) == 2
     assert always_seen(cloud, plan.views, covered_points(plan), 0.03, 0.05).all()

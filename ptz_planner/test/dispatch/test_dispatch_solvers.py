@@ -20,7 +20,7 @@ from ptz_planner.dispatch.planner import dispatch
 from ptz_planner.dispatch.problem import Problem
 from ptz_planner.dispatch.request import LEARNED, DispatchRequest
 from ptz_planner.dispatch.solvers import solve
-from ptz_planner.other_solvers import check_solver
+from ptz_planner.integer_program import check_solver
 from ptz_planner.progress import Progress
 
 LIMITS = [{}, {"budget": 2}, {"goal": 20}, {"budget": 3, "goal": 25}, {"goal": 10_000}]

@@ -10,11 +10,11 @@ from ptz_core.cameras.model import View
 from ptz_driver.nodes.driver import DriverNode
 from ptz_msgs import msg
 from ptz_msgs.action import RunTour
+from ptz_planner.dispatch._tours import in_order, with_repeated_cameras
 from ptz_planner.dispatch.planner import dispatch
 from ptz_planner.dispatch.problem import Problem
 from ptz_planner.dispatch.request import DispatchRequest
 from ptz_planner.dispatch.solvers import solve
-from ptz_planner.dispatch.tours import _in_order, _repeated
 from ptz_planner.dispatch.visibility import Status
 from ptz_planner.nodes.captures import CapturesNode
 from ptz_planner.nodes.coordinator import CoordinatorNode
@@ -40,7 +40,7 @@ def test_the_best_shots_are_those_of_brute_force():
         problem = Problem(np.repeat([0, 2, 5], 4), covers, chance.integers(1, 4, 30))
         pairs = [itertools.combinations(range(first, first + 4), 2) for first in (0, 4, 8)]
         best = max(problem.value(np.ravel(views)) for views in itertools.product(*pairs))
-        repeated, rows = _repeated(problem, 2)
+        repeated, rows = with_repeated_cameras(problem, 2)
         solution = solve(repeated, DispatchRequest(), Progress().within(20))
         assert problem.value(rows[solution.views]) == best == solution.bound
         assert np.bincount(problem.cameras[rows[solution.views]]).max() <= 2
@@ -56,7 +56,7 @@ def test_the_order_is_the_quickest_of_all(shelf):
         rows = np.random.default_rng(count).uniform([-2.9, -1.5, 4], [2.9, 0, 40], (count + 1, 3))
         start, *views = (View(*row) for row in rows)
         least = min(seconds([start, *order]) for order in itertools.permutations(views))
-        order = _in_order(model, start, views)
+        order = in_order(model, start, views)
         assert sorted(order) == sorted(views) and seconds([start, *order]) == pytest.approx(least)
 
 

@@ -18,7 +18,6 @@ from ptz_planner.follow.targets import Targets
 from ptz_sim.random_walkers import RandomWalkers
 from ptz_sim.recorded_walkers import RecordedWalkers
 from ptz_sim.world import Scenario, World
-from ptz_tools.simulation import Loop, exact_tracks
 
 LONE = [{"name": "south", "model": "dome", "position": [1, 1, 5], "rpy_deg": [0, 0, 40]}]
 
@@ -40,8 +39,9 @@ def record(site, seconds):
 
 
 def run(world, **settings):
-    poses = {}
-    for time in Loop(world, FollowSettings(**settings)).run(exact_tracks(world)):
+    simulation, poses = pytest.importorskip("ptz_tools.simulation"), {}
+    loop = simulation.Loop(world, FollowSettings(**settings))
+    for time in loop.run(simulation.exact_tracks(world)):
         poses.setdefault(time, world.views)
     return world, poses
 

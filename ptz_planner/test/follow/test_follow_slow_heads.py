@@ -5,7 +5,8 @@ from ptz_core.formats.trajectories import Trajectories
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.recorded_walkers import RecordedWalkers
 from ptz_sim.world import World
-from ptz_tools.simulation import Loop, exact_tracks
+
+simulation = pytest.importorskip("ptz_tools.simulation")
 
 TIMES = np.arange(60) * 0.2
 
@@ -18,9 +19,9 @@ def run(make_site, speed, **settings):
     site = make_site(head, cameras=[mount], requirements={"pixels_per_metre": 80})
     places = np.column_stack([2.7 + 1.2 * TIMES, np.full(60, 7.2)])
     world = World(site, RecordedWalkers(Trajectories(TIMES, np.zeros(60, int), places)))
-    loop = Loop(world, FollowSettings(**settings))
+    loop = simulation.Loop(world, FollowSettings(**settings))
     loop.coordinator.apply_planner = lambda *_: None  # cover would turn it to the room anyway
-    for _ in loop.run(exact_tracks(world)):
+    for _ in loop.run(simulation.exact_tracks(world)):
         pass
     in_range = int((np.hypot(*(places - [19, 7]).T) <= 8).sum())
     return world.score.observed / in_range, world.cameras["a"].travelled

@@ -10,7 +10,7 @@ from ptz_core.cameras.model import View
 from ptz_core.errors import InputError
 from ptz_core.tracking.looks import Look
 from ptz_core.tracking.tracks import Track
-from ptz_planner.follow.comings_and_goings import ComingsAndGoings
+from ptz_planner.follow.entries_and_exits import EntriesAndExits
 from ptz_planner.follow.flow import Flow
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
@@ -52,7 +52,7 @@ def test_unseen_people_stream_in_from_a_learned_entrance_until_a_picture_shows_i
 def test_a_track_that_coasts_past_where_others_vanished_has_probably_left(make_site):
     site = make_site()
     flow = Flow(site)
-    visits = ComingsAndGoings(flow, UnseenPeople(site, flow))
+    visits = EntriesAndExits(flow, UnseenPeople(site, flow))
 
     def walk(y, seen_until, seconds):
         """Eastward from x = 8. Returns the belief in it at the end."""

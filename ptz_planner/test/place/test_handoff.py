@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from ptz_planner.place.handoff import STEP, simulate_handoffs, timetable, within_range
-from ptz_tools.followed_walks import follow_walks
 
 
 def corridor(make_site, xs, **dome):
@@ -55,6 +54,7 @@ def test_a_walker_whom_nobody_sees_gives_no_rate_and_no_whole_walk(make_site):
     [({}, True), ({"pan_deg": [-170, 170]}, False), ({"pan_speed_deg_s": 8}, False)],
 )
 def test_a_holder_loses_its_walker_at_the_pan_stop_or_when_too_slow(make_site, dome, is_whole):
+    follow_walks = pytest.importorskip("ptz_tools.followed_walks").follow_walks
     mount = {"name": "a", "model": "dome", "position": [10, 7, 3], "home": {"tilt_deg": -20}}
     site = make_site({"pan_deg": [-180, 180]} | dome, cameras=[mount])
     angles = np.arange(0, 5, 1.4 * STEP / 4)

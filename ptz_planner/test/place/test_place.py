@@ -15,7 +15,7 @@ from ptz_core.sites.loader import load_site
 from ptz_core.sites.walks import Walks
 from ptz_core.tracking.tracks import Track
 from ptz_planner.coordination.handoff_monitor import HandoffMonitor
-from ptz_planner.other_solvers import write_mps
+from ptz_planner.mps import write_mps
 from ptz_planner.place import search
 from ptz_planner.place.bounds import cost_bound, program_of, solve_exactly
 from ptz_planner.place.demand import erlang_b, recorded_demand
@@ -226,7 +226,10 @@ def test_mounts_are_added_where_the_even_spread_sees_too_little(make_site, monke
 
 def test_a_budget_is_not_called_impossible_because_time_ran_out(make_site):
     site = make_site(floor=TWO_ROOMS, cameras=[], placement={"max_range": 3.6})
-    enough = place(site, QUICK).cost
+    # A budget that only a search can meet, however long this machine needs for that.
+    costs = (place(site, replace(QUICK, time_limit=limit)).cost for limit in (0.001, 1, 4, 16, 64))
+    greedy = next(costs)
+    enough = next(cost for cost in costs if cost < greedy)
     site = make_site(floor=TWO_ROOMS, cameras=[], placement={"max_range": 3.6, "budget": enough})
     with pytest.raises(InputError, match="before the time ran out"):
         place(site, replace(QUICK, time_limit=0.001))

@@ -16,7 +16,7 @@ from ptz_sim.emulators.quirks import SLOW_REPLY
 
 # Takes what has arrived, removes the whole messages from it, and returns the replies.
 Responder = Callable[[bytearray], list[bytes]]
-_PATIENCE = 1.5  # seconds of silence after which a serial client is taken to have left
+_SERIAL_TIMEOUT = 1.5  # seconds of silence after which a serial client is taken to have left
 
 
 class ByteServer:
@@ -51,9 +51,8 @@ class ByteServer:
             self._device.symlink_to(os.ttyname(self._descriptors[1]))
             self._selector.register(self._descriptors[0], selectors.EVENT_READ, bytearray())
         else:
-            listener = socket.socket(
-                type=socket.SOCK_STREAM if transport == "tcp" else socket.SOCK_DGRAM
-            )
+            kind = socket.SOCK_STREAM if transport == "tcp" else socket.SOCK_DGRAM
+            listener = socket.socket(type=kind)
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, transport == "tcp")
             listener.bind((host, 0 if transport == "udp-listen" else port))
             if transport == "udp-listen":  # the client listens, so we speak first
@@ -86,7 +85,8 @@ class ByteServer:
                 with suppress(OSError):
                     self._handle(key)
             # A pseudo-terminal that nobody reads would fill up, and block.
-            if self._send and not (self._device and time.monotonic() > self._heard + _PATIENCE):
+            has_left = self._device and time.monotonic() > self._heard + _SERIAL_TIMEOUT
+            if self._send and not has_left:
                 for packet in (packet for stream in self.streams for packet in stream()):
                     with suppress(OSError):
                         self._send(packet)
@@ -100,10 +100,9 @@ class ByteServer:
         elif isinstance(channel, socket.socket) and isinstance(key.data, str):
             packet, sender = channel.recvfrom(2048)
             self._send = lambda due: channel.sendto(due, sender)
+            address = (sender[0], self._port) if "own-port" in self._quirks else sender
             for reply in self._respond(bytearray(packet)):
-                channel.sendto(
-                    reply, (sender[0], self._port) if "own-port" in self._quirks else sender
-                )
+                channel.sendto(reply, address)
         else:
             chunk = b""
             with suppress(ConnectionError):
@@ -115,7 +114,7 @@ class ByteServer:
             with suppress(ConnectionError):
                 for reply in replies:
                     os.write(key.fd, reply)
-            del key.data[:-64]
+            del key.data[:-64]  # bytes that never make a message must not pile up
             hangs_up = not chunk or (replies and "closes-connection" in self._quirks)
             if hangs_up and isinstance(channel, socket.socket):
                 self._selector.unregister(channel)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from ptz_core.cameras.model import View
 from ptz_core.cameras.motors import SimulatedCamera
+from ptz_sim._position_reports import PositionReports
 from ptz_sim.emulators.quirks import QUIRKS
 
 __all__ = ["QUIRKS", "Head"]
@@ -16,15 +17,20 @@ class Head:
     """Pan is in degrees to the right, tilt in degrees upward, and zoom from 0 to 1."""
 
     def __init__(
-        self, motors: SimulatedCamera, clock: Callable[[], float], lock: threading.Lock
+        self,
+        motors: SimulatedCamera,
+        clock: Callable[[], float],
+        lock: threading.Lock,
+        reports: PositionReports | None = None,
     ) -> None:
+        """With `reports`, it tells their view in place of its motors'."""
         self.quirks: set[str] = set()
         self.received: deque[bytes] = deque(maxlen=1000)
         self.failed_logins = 0
         self.jpeg: bytes | None = None  # the latest picture, if anything draws one
         self.viewers = 0
         self.model = motors.model
-        self._motors = motors
+        self._motors, self._reports = motors, reports
         self._clock = clock
         self._lock = lock
         self._rates = [0.0, 0.0, 0.0]
@@ -50,12 +56,14 @@ class Head:
     def position(self) -> tuple[float, float, float]:
         """The pan, tilt and zoom that the device reports, quirks and all."""
         is_frozen = "frozen-position" in self.quirks
-        self._frozen = (self._frozen or self._true_position()) if is_frozen else None
-        return self._frozen or self._true_position()
+        self._frozen = (self._frozen or self.true_position()) if is_frozen else None
+        return self._frozen or self._position_at(
+            self._reports.view if self._reports else self.view()
+        )
 
     def is_moving(self, axes: slice) -> bool:
         """Whether any of those axes has yet to reach its goal."""
-        pairs = list(zip(self._true_position(), self._goal, strict=True))[axes]
+        pairs = list(zip(self.true_position(), self._goal, strict=True))[axes]
         return any(b is not None and abs((a - b + 180) % 360 - 180) > 1e-3 for a, b in pairs)
 
     def is_barred(self, pan: float) -> bool:
@@ -73,7 +81,7 @@ class Head:
             self._turn([0.0, 0.0, 0.0])  # the motors would otherwise keep their speed for a while
         if pan is not None and "goals-mirrored" in self.quirks:
             pan = -pan
-        choices = zip((pan, tilt, zoom), self._goal, self._true_position(), strict=True)
+        choices = zip((pan, tilt, zoom), self._goal, self.true_position(), strict=True)
         pan, tilt, zoom = (next(v for v in values if v is not None) for values in choices)
         self._goal = [pan, tilt, zoom]
         right, up = self._signs
@@ -103,13 +111,14 @@ class Head:
         down = "tilt-counts-down" in self.quirks
         return 1 if left else -1, -self._up if down else self._up
 
-    def _true_position(self) -> tuple[float, float, float]:
-        (pan, tilt, focal), (right, up) = self.view(), self._signs
-        return (
-            right * math.degrees(pan),
-            up * math.degrees(tilt),
-            self.model.zoom_position_for(focal),
-        )
+    def true_position(self) -> tuple[float, float, float]:
+        """As `position`, but where it really is."""
+        return self._position_at(self.view())
+
+    def _position_at(self, view: View) -> tuple[float, float, float]:
+        (pan, tilt, focal), (right, up) = view, self._signs
+        zoom = self.model.zoom_position_for(focal)
+        return right * math.degrees(pan), up * math.degrees(tilt), zoom
 
     def _turn(self, shares: list[float]) -> None:
         self._rates, self._goal = shares, [None] * 3

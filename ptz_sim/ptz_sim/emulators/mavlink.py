@@ -144,7 +144,7 @@ class MavlinkEmulator:
         elif kind == mavlink.ZOOM_TYPE_CONTINUOUS and (value or head.is_turning):
             head.run(zoom=value)
         elif kind == mavlink.ZOOM_TYPE_CONTINUOUS and head.is_moving(slice(2, 3)):
-            head.go_to(zoom=head.position()[2])
+            head.go_to(zoom=head.true_position()[2])
 
     def _report(self, number: int) -> list[bytes]:
         component, make = self._reports[number]

@@ -14,6 +14,8 @@ from ptz_sim.emulators.quirks import SLOW_START
 from ptz_sim.emulators.web_server import VIDEO_PATH
 
 _MEDIA2, _PTZ = (f"http://www.onvif.org/ver20/{name}/wsdl" for name in ("media", "ptz"))
+# Each command that moves or stops the head, and the quirk of a camera that lacks it.
+_MOVES = {"Stop": "no-stop", "AbsoluteMove": "no-absolute", "ContinuousMove": "no-velocity"}
 
 
 class _Fault(Exception):
@@ -65,16 +67,14 @@ class OnvifEmulator:
             time.sleep(SLOW_START)
         if action == "GetStreamUri" and "video-hangs" in quirks:
             time.sleep(60)
-        if action in ("GetProfiles", "GetStreamUri") and (_MEDIA2 in call.tag) != (
-            "media2" in quirks
-        ):
+        is_other_version = (_MEDIA2 in call.tag) != ("media2" in quirks)
+        if action in ("GetProfiles", "GetStreamUri") and is_other_version:
             raise _Fault("ActionNotSupported", "")
         return f"<r:{action}Response>{self._obey(action, call)}</r:{action}Response>"
 
     def _now(self) -> datetime:
-        return datetime.now(timezone.utc) - timedelta(
-            days=9000 * ("clock-reset" in self._head.quirks)
-        )
+        days_behind = 9000 if "clock-reset" in self._head.quirks else 0
+        return datetime.now(timezone.utc) - timedelta(days=days_behind)
 
     def _is_authorised(self, request: ElementTree.Element) -> bool:
         if not self._login[0] or "digest-only" in self._head.quirks:
@@ -83,12 +83,11 @@ class OnvifEmulator:
             request.findtext(f".//{{*}}UsernameToken/{{*}}{tag}", "")
             for tag in ("Username", "Password", "Nonce", "Created")
         )
-        expected = b64encode(
-            hashlib.sha1(b64decode(nonce) + f"{created}{self._login[1]}".encode()).digest()
-        ).decode()
-        return (name, digest) == (self._login[0], expected) and abs(
-            datetime.fromisoformat(created.replace("Z", "+00:00")) - self._now()
-        ) < timedelta(seconds=5)
+        expected = hashlib.sha1(b64decode(nonce) + f"{created}{self._login[1]}".encode()).digest()
+        if (name, digest) != (self._login[0], b64encode(expected).decode()):
+            return False
+        skew = datetime.fromisoformat(created.replace("Z", "+00:00")) - self._now()
+        return abs(skew) < timedelta(seconds=5)
 
     def _obey(self, action: str, call: ElementTree.Element) -> str:
         if action in ("GetSystemDateAndTime", "GetCapabilities", "GetServices"):
@@ -148,12 +147,7 @@ class OnvifEmulator:
 
     def _move(self, action: str, call: ElementTree.Element) -> str:
         head = self._head
-        missing = {
-            "Stop": "no-stop",
-            "AbsoluteMove": "no-absolute",
-            "ContinuousMove": "no-velocity",
-        }
-        if action not in missing or missing[action] in head.quirks:
+        if action not in _MOVES or _MOVES[action] in head.quirks:
             raise _Fault("ActionNotSupported", "")
         if "disabled" in head.quirks:
             raise _Fault("Action", "PTZ is disabled")
@@ -177,9 +171,8 @@ class OnvifEmulator:
         self._timeout.cancel()
         head.run(*self._spaces.shares(angles, lens))
         if "no-timeout" not in head.quirks:
-            self._timeout = threading.Timer(
-                float(call.findtext("{*}Timeout", "PT5S").strip("PTS")), head.halt
-            )
+            seconds = float(call.findtext("{*}Timeout", "PT5S").strip("PTS"))
+            self._timeout = threading.Timer(seconds, head.halt)
             self._timeout.daemon = True
             self._timeout.start()
         return ""

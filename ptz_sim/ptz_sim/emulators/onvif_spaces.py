@@ -9,10 +9,8 @@ from ptz_sim.emulators.head import Head
 
 _ANGLES = "http://www.onvif.org/ver10/tptz/PanTiltSpaces/"
 _LENS = "http://www.onvif.org/ver10/tptz/ZoomSpaces/"
-_DEGREES, _MILLIMETRES = (
-    _ANGLES + "SphericalPositionSpaceDegrees",
-    _LENS + "PositionSpaceMillimeter",
-)
+_DEGREES = _ANGLES + "SphericalPositionSpaceDegrees"
+_MILLIMETRES = _LENS + "PositionSpaceMillimeter"
 _DEGREES_A_SECOND = _ANGLES + "VelocitySpaceDegrees"
 _POSITION, _VELOCITY = "PositionGenericSpace", "VelocityGenericSpace"
 

@@ -61,7 +61,6 @@ class PelcoDEmulator:
             self._zoom_speed = (low + 1) / 4
         elif opcode % 2 == 0:
             right, left, up, down, tele, wide = (opcode >> bit & 1 for bit in range(1, 7))
-            head.run(
-                (right - left) * high / 63, (up - down) * low / 63, (tele - wide) * self._zoom_speed
-            )
+            zoom_rate = (tele - wide) * self._zoom_speed
+            head.run((right - left) * high / 63, (up - down) * low / 63, zoom_rate)
         return answers.get(opcode)

@@ -31,9 +31,8 @@ class VapixEmulator:
             raise ValueError("No PTZ driver on this channel")
         if query.get("query") == "position" and "no-feedback" not in head.quirks:
             pan, tilt, zoom = head.position()
-            lens = f"zoom={1 + round(zoom * 9998)}\r\n" * (
-                has_zoom and "booting" not in head.quirks
-            )
+            tells_zoom = has_zoom and "booting" not in head.quirks
+            lens = f"zoom={1 + round(zoom * 9998)}\r\n" if tells_zoom else ""
             return f"pan={pan:.4f}\r\ntilt={tilt:.4f}\r\n{lens}autofocus=on\r\n"
         if query.get("query") == "limits":
             time.sleep(SLOW_START * ("slow-start" in head.quirks))
@@ -59,11 +58,9 @@ class VapixEmulator:
             head.run(pan, tilt, int(query.get("continuouszoommove", 0)) / 100)
         elif {"pan", "tilt", "zoom"} & query.keys() and "no-absolute" not in head.quirks:
             goals = {axis: float(query[axis]) for axis in ("pan", "tilt", "zoom") if axis in query}
-            head.go_to(
-                goals.get("pan"),
-                goals.get("tilt"),
-                (goals["zoom"] - 1) / 9998 if "zoom" in goals else None,
-            )
+            if "zoom" in goals:
+                goals["zoom"] = (goals["zoom"] - 1) / 9998  # VAPIX counts it from 1 to 9999
+            head.go_to(**goals)
         else:
             raise ValueError("query: unknown or unsupported command")
         return ""

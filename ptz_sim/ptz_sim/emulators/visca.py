@@ -72,9 +72,8 @@ class ViscaEmulator:
         tilt_digits = 4 + ("five-and-five" in head.quirks)
         pan_digits = 5 if "five-nibbles" in head.quirks else tilt_digits
         done = [number for number, axes in self._sockets.items() if not head.is_moving(axes)]
-        self._sockets = {
-            number: axes for number, axes in self._sockets.items() if number not in done
-        }
+        for number in done:
+            del self._sockets[number]
         replies = [bytes([0x50 + number]) for number in done]
         reports = "no-feedback" not in head.quirks
         if body == b"\x09\x06\x12" and reports:
@@ -87,6 +86,7 @@ class ViscaEmulator:
         if body in (b"\x21", b"\x22"):
             was_running = self._sockets.pop(body[0] & 15, None)
             if was_running and not {"frozen-position", "goals-mirrored"} & head.quirks:
+                pan, tilt, zoom = head.true_position()
                 head.go_to(*((pan, tilt) if was_running == _PAN_TILT else (None, None, zoom)))
             return [*replies, bytes([0x40 + body[0], 4 if was_running else 5])]
         if "disabled" in head.quirks:

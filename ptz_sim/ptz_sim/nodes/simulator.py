@@ -38,9 +38,9 @@ from ptz_sim.emulators.registry import start_emulator
 from ptz_sim.nodes.rviz_reset import RvizReset
 from ptz_sim.simulated_detector import SimulatedDetector
 from ptz_sim.truth import Knock
-from ptz_sim.world import Scenario
+from ptz_sim.world import Scenario, World
 
-_CLOCK_STEP = 0.5  # seconds
+_CLOCK_STEP = 0.5  # seconds by which the clock must jump to count as having been set
 
 
 @dataclass(frozen=True)
@@ -59,27 +59,38 @@ class SimulatorSettings(Scenario):
 class SimulatorNode(SiteNode):
     """Runs a `World` in real time, once the nodes that it waits for have reported."""
 
+    keeps_time = True  # whether simulated time is its own, which it publishes on /clock
+
     def __init__(self, **node_options: object) -> None:
         super().__init__("simulator", **node_options)
         self._settings = settings = self.declare_settings(SimulatorSettings)
-        self._world = settings.world(self.site, self.whole_site)
+        self._world = self.make_world(settings)
         self._world.true_site.sight.warm_up()
         self._platforms = Platforms(self, self._world.truth.site.cameras.values())
-        self._follows_wall_clock = not self.get_parameter("use_sim_time").value
-        self._epoch = time.time() - self._world.start if self._follows_wall_clock else 0.0
+        self._follows_clock = not (self.keeps_time and self.uses_sim_time)
+        self._watch = self.stopwatch if self._follows_clock else time.monotonic
+        self._epoch = self.seconds() - self._world.start if self._follows_clock else 0.0
         self._started: float | None = None
         self._awaited = {self.resolve_topic_name(name) for name in settings.wait_for}
-        self._patience = time.monotonic() + settings.wait_timeout
+        self._wait_until = time.monotonic() + settings.wait_timeout
 
         self._lock = threading.Lock()
         self._emulators = [
-            start_emulator(camera, Head(self._world.cameras[name], self._now, self._lock))
+            start_emulator(
+                camera,
+                Head(
+                    self._world.cameras[name],
+                    self._now,
+                    self._lock,
+                    self._world.poor_reports.get(name),
+                ),
+            )
             for name, camera in self.site.cameras.items()
             if camera.driver.emulate
         ]
 
-        self._clock_out = self.create_publisher(Clock, "/clock", NEWEST)
-        if not self._follows_wall_clock:
+        if not self._follows_clock:
+            self._clock_out = self.create_publisher(Clock, "/clock", NEWEST)
             RvizReset(self)
         self._world_out = self.create_publisher(SimWorld, "sim/world", NEWEST)
         self._poses_out = self.create_publisher(SimWorld, "sim/cameras", NEWEST)
@@ -103,13 +114,29 @@ class SimulatorNode(SiteNode):
         self._reports = self.create_subscription(
             DiagnosticArray, "/diagnostics", self._on_report, 50
         )
-        self.create_steady_timer(1 / (settings.rate * settings.speed), self._tick)
+        self.create_steady_timer(1 / (settings.rate * settings.speed), self.tick)
+
+    @property
+    def has_started(self) -> bool:
+        """Whether the world's time runs."""
+        return self._started is not None
+
+    def make_world(self, settings: SimulatorSettings) -> World:
+        """The world to run. It is called once, while the node is made."""
+        return settings.world(self.site, self.whole_site)
 
     def health(self) -> list[Health]:
         """Whom it waits for or, once it runs, the score."""
         if self._started is None:
-            return [Health(WARN, f"waiting for {', '.join(sorted(self._awaited))}")]
+            awaited = self._awaited | ({"/clock"} if self._lacks_clock else set())
+            return [Health(WARN, f"waiting for {', '.join(sorted(awaited))}")]
+        if not self._follows_clock and self.count_publishers("/clock") > 1:
+            return [Health(WARN, "another simulator also publishes /clock")]
         return [Health(OK, "running", {"percent_observed": self._world.score.percent_observed})]
+
+    @property
+    def _lacks_clock(self) -> bool:
+        return self._follows_clock and not self.seconds()
 
     def _on_report(self, report: DiagnosticArray) -> None:
         self._awaited -= {status.name.split(":")[0] for status in report.status}
@@ -135,25 +162,28 @@ class SimulatorNode(SiteNode):
             emulator.close()
 
     def _now(self) -> float:
-        return self._world.start + self._elapsed()
+        return self._world.start + self.elapsed()
 
-    def _elapsed(self) -> float:
+    def elapsed(self) -> float:
+        """The simulated seconds since the start, to which the next `tick` takes the world."""
         if self._started is None:
             return 0.0
-        return (time.monotonic() - self._started) * self._settings.speed
+        return (self._watch() - self._started) * self._settings.speed
 
-    def _tick(self) -> None:
-        if self._started is None and (not self._awaited or time.monotonic() > self._patience):
+    def tick(self) -> None:
+        """Advance the world, and publish what has changed. A timer calls it."""
+        may_start = not self._awaited or time.monotonic() > self._wait_until
+        if self._started is None and may_start and not self._lacks_clock:
             self._start()
         world, rate = self._world, self._settings.rate
         sample = None
         if self._started is not None:
             self._follow_clock_steps()
-            until = world.start + round(self._elapsed() * rate) / rate
+            until = world.start + round(self.elapsed() * rate) / rate
             world.riders = self._platforms.riders(self._epoch + until)
             with self._lock:
                 sample = world.advance(until)
-        if not self._follows_wall_clock:
+        if not self._follows_clock:
             self._clock_out.publish(Clock(clock=to_stamp(world.time)))
         self._publish_world()
         if self._started is not None:
@@ -164,9 +194,9 @@ class SimulatorNode(SiteNode):
             self._publish_score()
 
     def _follow_clock_steps(self) -> None:
-        """Keep the stamps on the wall clock when that is set, as by NTP."""
-        epoch = time.time() - self._world.start - (time.monotonic() - (self._started or 0.0))
-        if self._follows_wall_clock and abs(epoch - self._epoch) > _CLOCK_STEP:
+        """Keep the stamps on the graph's clock when that is set, as by NTP."""
+        epoch = self.seconds() - self._world.start - (self._watch() - (self._started or 0.0))
+        if self._follows_clock and abs(epoch - self._epoch) > _CLOCK_STEP:
             self._epoch = epoch
 
     def _publish_tracks_and_boxes(self) -> None:
@@ -191,14 +221,14 @@ class SimulatorNode(SiteNode):
         if self._awaited:
             self.warn(f"starting without {', '.join(sorted(self._awaited))}")
         self.destroy_subscription(self._reports)
-        self._started = time.monotonic()
-        if self._follows_wall_clock:
-            self._epoch = time.time() - self._world.start
+        self._started, self._started_on_wall = self._watch(), time.monotonic()
+        if self._follows_clock:
+            self._epoch = self.seconds() - self._world.start
 
     def _publish_world(self) -> None:
         world = self._world
-        is_waiting = self._started is None and self._follows_wall_clock
-        now = time.time() if is_waiting else self._epoch + world.time
+        is_waiting = self._started is None and self._follows_clock
+        now = self.seconds() if is_waiting else self._epoch + world.time
         readings = [to_view(name, view) for name, view in world.readings.items()]
         snapshot = SimWorld(header=to_header(now), cameras=readings)
         # Drivers get what the cameras report and no more, which also keeps a crowd off their path.
@@ -219,7 +249,7 @@ class SimulatorNode(SiteNode):
             header=to_header(self._epoch + world.time),
             percent_observed=world.score.percent_observed,
             elapsed=elapsed,
-            real_time_factor=self._settings.speed * elapsed / max(self._elapsed(), 1e-9),
+            real_time_factor=elapsed / max(time.monotonic() - self._started_on_wall, 1e-9),
             finished=world.finished,
             **asdict(world.score),
         )

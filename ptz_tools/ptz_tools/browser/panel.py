@@ -1,26 +1,25 @@
-"""The panel beside the scene: the score, the cameras, one picture, and the controls."""
+"""The panel beside the scene: the score, the cameras, their pictures, and the controls."""
 
 from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
 
+import cv2
 import numpy as np
 import viser
 
+from ptz_calibrator import wording
+from ptz_calibrator.report import CameraReport, Report
 from ptz_core.cameras.model import View
 from ptz_core.errors import PtzError
 from ptz_core.sites.site import Site
-from ptz_planner.calibrator import wording
-from ptz_planner.calibrator.report import CameraReport, Report
 from ptz_planner.coordination.ownership import Owner
 from ptz_planner.scene.camera_shapes import OWNER_COLOURS
 
 _INCIDENT = "browser"
-_HOLD = 60.0
-_LEGEND = (
-    "Dots are tracks: green if observed, red if not. Frusta and footprints have their owner's "
-    "colour. Yellow floor is where events are likely; outlines on it are Voronoi cells."
-)
+_HOLD = 60.0  # seconds for which a camera is taken or dispatched
+_LEGEND = "Each pin is a person: green while a camera has them in close-up, and red if none has."
+_SMALL_PICTURES, _SMALL_SIZE = 3, (208, 117)
 _WALL_LINK = '<a href="/wall" style="margin:12px;color:#8ab8ff">All live pictures</a>'
 _NO_PICTURE = np.full((9, 16, 3), 30, np.uint8)
 
@@ -42,26 +41,29 @@ class Panel:
         self._site = site
         self._client = client
         self._view_of = view_of
-        self._gui.add_html(_WALL_LINK)
-        self._status, self._calibration, self._answer = (self._gui.add_html("") for _ in range(3))
-        self._camera = self._gui.add_dropdown("Camera", [*site.cameras, *site.static_cameras])
+        self._names = [*site.cameras, *site.static_cameras]
+        self._camera = self._gui.add_dropdown("Camera", self._names)
         self._picture = self._gui.add_image(_NO_PICTURE, format="jpeg")
-        self._camera.on_update(lambda _: self.show_picture(_NO_PICTURE))
+        self._strip = self._gui.add_image(_NO_PICTURE, format="jpeg", visible=False)
+        self._small: dict[str, np.ndarray] = {}
+        self._captions, self._status = self._gui.add_html(""), self._gui.add_html("")
+        self._camera.on_update(lambda _: self._show_nothing())
+        self._show_nothing()
+        self._gui.add_html(_note(_LEGEND) + _WALL_LINK)
+        with self._gui.add_folder("Calibration", expand_by_default=False):
+            self._calibration = self._gui.add_html("")
+        with self._gui.add_folder("Controls", expand_by_default=False):
+            self._add_controls()
+            self._answer = self._gui.add_html("")
+
+    def _add_controls(self) -> None:
         self._buttons("Operator", {"Take over": self._take, "Release": self._release})
-        self._buttons(
-            "Turn",
-            {
-                "←": self._nudge(1, 0, 1),
-                "→": self._nudge(-1, 0, 1),
-                "↑": self._nudge(0, 1, 1),
-                "↓": self._nudge(0, -1, 1),
-            },
-        )
+        arrows = {"←": (1, 0), "→": (-1, 0), "↑": (0, 1), "↓": (0, -1)}
+        self._buttons("Turn", {arrow: self._nudge(*way, 1) for arrow, way in arrows.items()})
         self._buttons("Zoom", {"In": self._nudge(0, 0, 1.4), "Out": self._nudge(0, 0, 1 / 1.4)})
-        if site.objects:
-            self._object = self._gui.add_dropdown("Object", list(site.objects))
+        if self._site.objects:
+            self._object = self._gui.add_dropdown("Object", list(self._site.objects))
             self._buttons("Inspect", {"Dispatch": self._dispatch, "End": self._end_dispatch})
-        self._gui.add_html(_note(_LEGEND))
 
     @property
     def camera(self) -> str:
@@ -71,6 +73,35 @@ class Panel:
     def show_picture(self, rgb: np.ndarray) -> None:
         """Show the chosen camera's picture, given as RGB."""
         self._picture.image = rgb
+
+    @property
+    def others(self) -> list[str]:
+        """The PTZ cameras that come next after the chosen one. They have small pictures."""
+        at = self._names.index(self.camera)
+        following = self._names[at + 1 :] + self._names[:at]
+        return [name for name in following if name in self._site.cameras][:_SMALL_PICTURES]
+
+    def show_small_picture(self, name: str, rgb: np.ndarray) -> None:
+        """Show the picture of one of the `others`, given as RGB."""
+        self._small[name] = cv2.resize(rgb, _SMALL_SIZE, interpolation=cv2.INTER_AREA)
+        self._show_strip()
+
+    def _show_strip(self) -> None:
+        blank = cv2.resize(_NO_PICTURE, _SMALL_SIZE)
+        tiles = [self._small.get(other, blank) for other in self.others]
+        tiles += [blank] * (_SMALL_PICTURES - len(tiles))
+        self._strip.image = np.hstack([np.pad(tile, ((0, 0), (2, 2), (0, 0))) for tile in tiles])
+
+    def _show_nothing(self) -> None:
+        self._small.clear()
+        self.show_picture(_NO_PICTURE)
+        self._show_strip()
+        self._strip.visible = bool(self.others)
+        width = f"flex:0 0 {100 / _SMALL_PICTURES:.0f}%;text-align:center;overflow:hidden"
+        names = "".join(f'<span style="{width}">{escape(name)}</span>' for name in self.others)
+        self._captions.content = (
+            f'<div style="display:flex;margin:-8px 8px 6px;font-size:11px">{names}</div>'
+        )
 
     def show_status(self, headline: str, cameras: Iterable[CameraRow]) -> None:
         """Show the headline, and a row for each camera."""

@@ -9,6 +9,9 @@ import viser
 from ptz_core.sites.site import Site
 from ptz_planner.scene.shapes import Shape, overview_of
 
+# The layers that are left out until their box is ticked.
+_DETAILS = {"frusta": "Frusta", "voronoi_cells": "Cover's cells", "density": "Likely places"}
+
 
 class Scene:
     """The 3D view, which starts with the whole floor in sight."""
@@ -19,13 +22,18 @@ class Scene:
         middle, distance = overview_of(site)
         # As in RViz, the depth buffer must tell the floor from what lies on it.
         server.initial_camera.near, server.initial_camera.far = distance / 100, distance * 100
-        middle[0] += 0.15 * distance  # the panel covers the right of the page
+        middle[0] += 0.19 * distance  # the panel covers the right of the page
         server.initial_camera.fov, server.initial_camera.look_at = 0.75, middle
-        server.initial_camera.position = middle + np.array([0, -0.55, 0.8]) * distance
+        server.initial_camera.position = middle + np.array([0, -0.55, 0.8]) * 1.1 * distance
+        with server.gui.add_folder("Show more", expand_by_default=False, order=1e9):
+            self._details = {
+                key: server.gui.add_checkbox(text, False) for key, text in _DETAILS.items()
+            }
 
     def show(self, shapes: Iterable[Shape]) -> None:
-        """Draw these shapes, and remove all others."""
-        wanted = {f"/{shape.layer}/{shape.id}": shape for shape in shapes}
+        """Draw these shapes, but for the layers that are switched off, and remove all others."""
+        hidden = {layer for layer, box in self._details.items() if not box.value}
+        wanted = {f"/{s.layer}/{s.id}": s for s in shapes if s.layer not in hidden}
         with self._server.atomic():
             for name in self._drawn.keys() - wanted.keys():
                 self._drawn.pop(name)[1].remove()

@@ -12,12 +12,12 @@ import viser
 import websockets.asyncio.server
 
 from ptz_core.errors import InputError, PtzError
-from ptz_tools.browser.wall import _Wall
+from ptz_tools.browser._wall import Wall
 
 _WALL_POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'"
 
 
-def start_server(host: str, port: int, title: str, wall: _Wall | None = None) -> viser.ViserServer:
+def start_server(host: str, port: int, title: str, wall: Wall | None = None) -> viser.ViserServer:
     """Takes the next free port if this one is in use. It also serves the `wall`."""
     try:
         socket.create_server((host, 0), family=socket.getaddrinfo(host, 0)[0][0]).close()
@@ -29,8 +29,10 @@ def start_server(host: str, port: int, title: str, wall: _Wall | None = None) ->
         handle_viser: Any, *arguments: Any, process_request: Any, **options: Any
     ) -> Any:
         async def handle(connection: Any) -> None:
-            is_wall = wall and connection.request.path == wall.socket_path
-            await (wall.serve if wall and is_wall else handle_viser)(connection)
+            if wall and connection.request.path == wall.socket_path:
+                await wall.serve(connection)
+            else:
+                await handle_viser(connection)
 
         def screen(connection: Any, request: Any) -> Any:
             if not _is_from_own_page(request.headers, host):
@@ -38,9 +40,8 @@ def start_server(host: str, port: int, title: str, wall: _Wall | None = None) ->
             if wall and (file := wall.file_at(request.path.partition("?")[0])):
                 page = connection.respond(HTTPStatus.OK, file[0])
                 del page.headers["Content-Type"]
-                page.headers.update(
-                    {"Content-Type": file[1], "Content-Security-Policy": _WALL_POLICY}
-                )
+                page.headers["Content-Type"] = file[1]
+                page.headers["Content-Security-Policy"] = _WALL_POLICY
                 return page
             if response := process_request(connection, request):
                 response.headers["Content-Security-Policy"] = "frame-ancestors 'none'"

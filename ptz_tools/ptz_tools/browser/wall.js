@@ -90,7 +90,7 @@ function makeBox(id) {
   const box = document.createElement("button");
   box.dataset.id = id;
   box.setAttribute("aria-label", `person ${id}`);
-  box.appendChild(document.createElement("span")).textContent = id;
+  box.appendChild(document.createElement("span")).textContent = id.slice(-4); // the rest names the run
   return box;
 }
 

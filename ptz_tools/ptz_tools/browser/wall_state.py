@@ -12,13 +12,11 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.camera import Camera
-from ptz_core.cameras.framing import OUTLINES
 from ptz_core.cameras.model import View
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.errors import PtzError
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
-from ptz_planner.captures.merit import _boxes_of
+from ptz_planner.captures.merit import boxes_of
 from ptz_planner.captures.recent_past import RecentPast
 
 _THUMBNAIL_HEIGHT, _JPEG_QUALITY = 160, 75
@@ -31,15 +29,16 @@ class _Picture(NamedTuple):
     people: list[dict[str, Any]]  # each one's id, and box in shares of the picture
 
 
-class _WallState:
+class WallState:
+    """What the wall shows: pictures, boxes, captures and the cameras' status."""
+
     def __init__(self, site: Site, posed: Callable[[Camera, float], Camera]) -> None:
         self.site, self.past, self._posed = site, RecentPast(site), posed
         self.status: dict[str, Any] = {}
         self.captures: list[dict[str, Any]] = []
         self.pictures: dict[str, _Picture] = {}
-        self._views = {
-            name: deque[tuple[int, View | None]](maxlen=_PICTURES_REMEMBERED)
-            for name in site.cameras
+        self._views: dict[str, deque[tuple[int, View | None]]] = {
+            name: deque(maxlen=_PICTURES_REMEMBERED) for name in site.cameras
         }
         self._serials = itertools.count(1)
 
@@ -85,9 +84,10 @@ class _WallState:
     def _people_in(self, pinhole: Pinhole, time: float) -> list[dict[str, Any]]:
         tracks = self.past.tracks_at(time)
         positions = np.reshape([track.position for track in tracks], (-1, 2))
-        boxes = _boxes_of(pinhole, OUTLINES["body"], positions) / np.tile(pinhole.pixels, 2)
+        body, ground = self.site.target.outline(), self.site.ground
+        boxes = boxes_of(pinhole, body, positions, ground) / np.tile(pinhole.pixels, 2)
         shown = np.flatnonzero((boxes[:, 2:] > 0).all(axis=1) & (boxes[:, :2] < 1).all(axis=1))
-        heads = at_height(positions[shown], self.site.requirements.target_height)
+        heads = self.site.requirements.points_at(positions[shown])
         shown = shown[self.site.sight.is_clear(pinhole.position, heads)]
         # The nearest come last, and so lie on top.
         shown = shown[np.argsort(boxes[shown, 3] - boxes[shown, 1])][-_MOST_BOXES:]

@@ -2,13 +2,13 @@
 
 import math
 import signal
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Optional
 
 import typer
 
-from ptz_core.cameras.model import View
 from ptz_core.cameras.protocols import NOTE
 from ptz_core.errors import InputError, PtzError
 from ptz_core.formats.files import atomic_output
@@ -16,6 +16,7 @@ from ptz_tools.commands import camera_add, options
 from ptz_tools.console import StatusLine, report, views_json, views_table, warn
 
 if TYPE_CHECKING:
+    from ptz_core.cameras.model import View
     from ptz_core.sites.site import Site
     from ptz_driver.session import Session
 
@@ -36,14 +37,21 @@ def _load(site_file: Path) -> "Site":
     return site
 
 
-def _open(site_file: Path, name: str) -> "Session":
+@contextmanager
+def _open(site_file: Path, name: str, to_move: bool = True) -> Iterator["Session"]:
+    from ptz_driver._claims import claimed_for_a_command
     from ptz_driver.session import Session
 
     site = _load(site_file)
-    return Session(site.camera(name), site.path.parent)
+    camera = site.camera(name)
+    with (
+        claimed_for_a_command(camera) if to_move else nullcontext(),
+        Session(camera, site.path.parent) as session,
+    ):
+        yield session
 
 
-def _report(session: "Session", view: View, as_json: bool) -> None:
+def _report(session: "Session", view: "View", as_json: bool) -> None:
     views = {session.camera.name: view}
     report(views_json(views)[0] | {"fault": session.driver.fault}, views_table(views)[0], as_json)
     if session.driver.fault:
@@ -53,7 +61,7 @@ def _report(session: "Session", view: View, as_json: bool) -> None:
 @app.command()
 def status(site_file: options.SiteFile, name: Name, as_json: options.Json = False) -> None:
     """Say where the camera points. Moves nothing."""
-    with _open(site_file, name) as session:
+    with _open(site_file, name, to_move=False) as session:
         _report(session, session.view(), as_json)
 
 
@@ -67,21 +75,28 @@ def move(
     as_json: options.Json = False,
 ) -> None:
     """Move, and wait for arrival. What is not given stays."""
+    from ptz_core.cameras.model import View
+
     if pan is None and tilt is None and focal is None:
         raise InputError("give at least one of --pan, --tilt and --focal")
     options.require_positive("--focal", focal)
     with _open(site_file, name) as session:
         now = View(*session.camera.model.clamp(session.view())).in_degrees().values()
-        wanted = (
-            old if new is None else new for old, new in zip(now, (pan, tilt, focal), strict=True)
-        )
+        given = pan, tilt, focal
+        wanted = [old if new is None else new for old, new in zip(now, given, strict=True)]
         _report(session, session.move(View.from_degrees(*wanted)), as_json)
 
 
 @app.command()
 def stop(site_file: options.SiteFile, name: Name, as_json: options.Json = False) -> None:
     """Stop the camera, whoever moved it. Fails unless it is seen to stand."""
-    with _open(site_file, name) as session:
+    from ptz_driver._claims import CameraInUse, Claims
+
+    with _open(site_file, name, to_move=False) as session:
+        try:
+            Claims([session.camera]).close()
+        except CameraInUse as error:
+            warn(f"{error}, which may move it again")
         _report(session, session.stop(), as_json)
 
 
@@ -97,6 +112,7 @@ def try_out(
     as_json: options.Json = False,
 ) -> None:
     """Find out by small moves what the camera can do, and print the keys for the site file."""
+    from ptz_driver._claims import claimed_for_a_command
     from ptz_driver.calibration.survey import survey_camera
     from ptz_driver.protocols.registry import make_device
     from ptz_tools.camera_report import bug_report, survey_text
@@ -108,6 +124,7 @@ def try_out(
     camera = site.camera(name)
     device = make_device(camera, site.path.parent)
     with (
+        claimed_for_a_command(camera),
         atomic_output(report_file) if report_file else nullcontext() as draft,
         StatusLine() as line,
     ):
@@ -152,14 +169,12 @@ def calibrate(
             with _open(site_file, name) as session, StatusLine() as line:
                 found = procedure.by_moving(site, session, scan_focal, line.log)
         if draft and output:
-            draft.write_text(
-                rewritten_site(site_file, lambda data: found.apply(data, name), output), "utf-8"
-            )
+            text = rewritten_site(site_file, lambda data: found.apply(data, name), output)
+            draft.write_text(text, "utf-8")
 
     result: dict[str, Any] = {"name": name, **(found.view.in_degrees() if found.view else {})}
     result |= found.model | found.camera | found.driver | found.fit
-    report(
-        result, yaml.safe_dump(result, sort_keys=False, default_flow_style=None).rstrip(), as_json
-    )
+    as_yaml = yaml.safe_dump(result, sort_keys=False, default_flow_style=None)
+    report(result, as_yaml.rstrip(), as_json)
     if found.fit.get("residual_deg", 0) > 1:
         warn("the residual is over 1°; check the points, and the signs of pan and tilt")

@@ -8,22 +8,21 @@ from typing import TYPE_CHECKING, Annotated, Any, Optional
 
 import typer
 
-from ptz_core.cameras.camera import ros_name_of
 from ptz_core.cameras.protocols import PROTOCOLS
 from ptz_core.errors import InputError, PtzError
 from ptz_core.formats.files import atomic_output, read_bytes
 from ptz_tools.commands import options
-from ptz_tools.commands.questions import _ask, _ask_numbers, _can_ask, _numbers_in
+from ptz_tools.commands._questions import ask, ask_numbers, can_ask, numbers_in
 from ptz_tools.console import StatusLine, report, warn
 
 if TYPE_CHECKING:
     from ptz_core.sites.site import Site
-    from ptz_driver.finding.protocol_search import _Contact
-    from ptz_tools.new_camera import _NewCamera
+    from ptz_driver.finding._protocol_search import Contact
+    from ptz_tools.new_camera import NewCamera
 
 # ruff: noqa: UP045
 _Text = Optional[str]
-_USUAL_HEIGHT = 3.0
+_USUAL_HEIGHT = 3.0  # metres
 _DISCOVERY_SECONDS = 3.0
 
 
@@ -34,9 +33,9 @@ def discover(
     as_json: options.Json = False,
 ) -> None:
     """List the ONVIF cameras that answer on this machine's networks."""
-    from ptz_driver.finding.discovery import _discover
+    from ptz_driver.finding._discovery import discover_cameras
 
-    answers = _discover(seconds)
+    answers = discover_cameras(seconds)
     lines = [f"{each.address:24} {each.name}  {each.hardware}".rstrip() for each in answers]
     nothing = "no ONVIF camera answered; check that ONVIF is on, and that no firewall drops UDP"
     report({"cameras": [each._asdict() for each in answers]}, "\n".join(lines) or nothing, as_json)
@@ -86,22 +85,23 @@ def add(
     """Find a camera's protocol, ask it what it can do, and add it to the site file."""
     from ptz_core.formats.yaml_document import MAX_MEGABYTES
     from ptz_core.sites.loader import load_site
-    from ptz_driver.finding.protocol_search import _keys_of_address
-    from ptz_tools.new_camera import _NewCamera
+    from ptz_driver._claims import claimed_for_a_command
+    from ptz_driver.finding._protocol_search import keys_of_address
+    from ptz_tools.new_camera import NewCamera
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it stops the camera too
     if protocol and protocol not in PROTOCOLS:
-        raise InputError(f"must be one of {', '.join(PROTOCOLS)}", key="--protocol")
+        raise InputError(PROTOCOLS.refusal(protocol), key="--protocol")
     site, before = load_site(site_file), read_bytes(site_file, MAX_MEGABYTES)
     if list_cameras and not address:
-        discover(as_json=as_json and not _can_ask())
-        if not _can_ask():
+        discover(as_json=as_json and not can_ask())
+        if not can_ask():
             return
-    if not (address or _can_ask()):
+    if not (address or can_ask()):
         raise InputError("give the camera's --address, or --discover to list some")
-    keys = _keys_of_address(address or _ask("The camera's address"))
+    keys = keys_of_address(address or ask("The camera's address"))
     if video:
-        _keys_of_address(video)  # refuses a password
+        keys_of_address(video)  # refuses a password
     trusted = certificate and os.path.relpath(certificate.resolve(), site_file.parent.resolve())
     more = {"port": port, "channel": channel, "certificate": trusted, "video": video}
     keys |= {key: value for key, value in more.items() if value}
@@ -111,10 +111,10 @@ def add(
         "tilt_deg": (tilt, "--tilt"),
     }
     stated = {
-        key: sorted(_numbers_in(text, 2, flag)) for key, (text, flag) in ranges.items() if text
+        key: sorted(numbers_in(text, 2, flag)) for key, (text, flag) in ranges.items() if text
     }
     pose, guessed = _pose(site, position, height, yaw)
-    new = _NewCamera(site, {"name": name} | pose, stated)
+    new = NewCamera(site, {"name": name} | pose, stated)
     new.guessed_keys |= guessed
     new.entry["driver"] = {"type": protocol or ("onvif" if "host" in keys else "visca")} | keys
     new.camera()  # refuses a wrong name or position before the camera is touched
@@ -123,7 +123,8 @@ def add(
         keys |= _login(name, username, password_env)
         new.take_answers(_contact(new, keys, protocol, site_file.parent, line), line.log)
         if move:
-            new.try_moves(line.log)
+            with claimed_for_a_command(new.camera()):
+                new.try_moves(line.log)
         else:
             new.notes.append("it was not moved, so check its signs with `ptz camera test`")
         new.choose_home()
@@ -139,19 +140,19 @@ def _pose(
     site: "Site", position: str | None, height: float | None, yaw: float | None
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The keys, and those of them that are guesses."""
-    from ptz_tools.first_site import _most_open_place
+    from ptz_tools._first_site import most_open_place
 
     options.require_positive("--height", height)
     if position and height:
         raise InputError("--position already gives the height", key="--height")
     guessed = {}
     if position:
-        place = _numbers_in(position, 3, "--position")
+        place = numbers_in(position, 3, "--position")
     else:
-        if not height and _can_ask():
-            height = _ask_numbers("Its height above the floor, in metres", 1)[0]
+        if not height and can_ask():
+            height = ask_numbers("Its height above the floor, in metres", 1)[0]
         area = site.floor if site.walkable.is_empty else site.walkable
-        place = [*_most_open_place(area), height or _USUAL_HEIGHT]
+        place = [*most_open_place(area), height or _USUAL_HEIGHT]
         guessed["position"] = "measure x and y" if height else "measure it, its height above all"
     if yaw is None:
         guessed["rpy_deg"] = "the last is where pan 0 faces, counter-clockwise from +x"
@@ -166,9 +167,11 @@ def _login(name: str, username: str | None, variable: str | None) -> dict[str, s
         if variable:
             raise InputError("needs --username", key="--password-env")
         return {}
+    from ptz_core.cameras.camera import ros_name_of
+
     usual = f"PTZ_PASSWORD_{ros_name_of(name).upper()}"
     if (variable or usual) not in os.environ:
-        if not _can_ask():
+        if not can_ask():
             cause = (
                 "the variable that it names is not set" if variable else f"give it, or set {usual}"
             )
@@ -181,23 +184,23 @@ def _login(name: str, username: str | None, variable: str | None) -> dict[str, s
 
 
 def _contact(
-    new: "_NewCamera", keys: dict[str, Any], protocol: str | None, folder: Path, line: StatusLine
-) -> "_Contact":
-    from ptz_driver.finding.protocol_search import _find_protocol
+    new: "NewCamera", keys: dict[str, Any], protocol: str | None, folder: Path, line: StatusLine
+) -> "Contact":
+    from ptz_driver.finding._protocol_search import find_protocol
     from ptz_driver.protocols.device import WrongPassword
 
     try:
-        return _find_protocol(new.camera(), keys, protocol, folder, line.log)
+        return find_protocol(new.camera(), keys, protocol, folder, line.log)
     except WrongPassword as refusal:
         if "username" in keys:
             raise PtzError(f"{refusal}. Some cameras keep separate accounts for ONVIF") from None
-        if not _can_ask():
+        if not can_ask():
             raise PtzError("the camera wants a login; give --username and --password-env") from None
-    login = _login(new.entry["name"], _ask("The camera wants a login. Username"), None)
+    login = _login(new.entry["name"], ask("The camera wants a login. Username"), None)
     return _contact(new, keys | login, protocol, folder, line)
 
 
-def _tell(new: "_NewCamera", before: "Site", after: "Site", as_json: bool) -> None:
+def _tell(new: "NewCamera", before: "Site", after: "Site", as_json: bool) -> None:
     name, driver = new.entry["name"], new.entry["driver"]
     removed = [each for each in before.cameras if each not in after.cameras]
     lines = [f"added {name!r} to {after.path}; it speaks {driver['type']}"]

@@ -10,7 +10,6 @@ def check(site_file: SiteFile, as_json: Json = False, plot: Plot = None) -> None
     from ptz_core.sites.review import review
     from ptz_driver.protocols.registry import check_options
     from ptz_tools.plots.canvas import figure_file
-    from ptz_tools.plots.reach_plot import _draw_reach
     from ptz_tracker.detectors.registry import check_detector_options
 
     refuse_overwriting(plot, site_file)
@@ -20,7 +19,9 @@ def check(site_file: SiteFile, as_json: Json = False, plot: Plot = None) -> None
     with figure_file(plot) as figure:
         findings = review(site)
         if figure:
-            _draw_reach(figure, site, findings.percent_reachable)
+            from ptz_tools.plots._reach_plot import draw_reach
+
+            draw_reach(figure, site, findings.percent_reachable)
     counts = {
         "cameras": len(site.cameras),
         "static_cameras": len(site.static_cameras),
@@ -40,9 +41,8 @@ def check(site_file: SiteFile, as_json: Json = False, plot: Plot = None) -> None
     lines = [f"{site_file} is valid", f"  floor           {site.floor.area:,.1f} m²"]
     lines += [f"  {name.replace('_', ' '):15} {count}" for name, count in counts.items()]
     for name, model in list(site.models.items())[:8]:
-        lines.append(
-            f"  lens            {model.zoom.low:.3g} to {model.zoom.high:.4g} mm in {name}"
-        )
+        lens = f"{model.zoom.low:.3g} to {model.zoom.high:.4g} mm"
+        lines.append(f"  lens            {lens} in {name}")
     lines.append(f"  resolution      {resolution:g} pixels per metre")
     lines.append(f"  within reach    {findings.percent_reachable:.1f}% of the walkable floor")
     report(result, "\n".join(lines), as_json)

@@ -29,7 +29,6 @@ def cover(
     from ptz_planner.cover.search import solve
     from ptz_planner.progress import Progress
     from ptz_tools.plots.canvas import figure_file
-    from ptz_tools.plots.cover_plot import draw_cover
 
     CoverSettings(method=method)
     options.require_positive("--time-limit", time_limit)
@@ -40,9 +39,11 @@ def cover(
         network.partition(network.homes)  # compiling does not count against the time limit
         seconds = time_limit or _DEFAULT_SECONDS * (1 if method == "auto" else 6)
         best = solve(network, method, seed, Progress(status.show).within(seconds))
-        views = {n: View(*v) for n, v in zip(network.names, best.views.tolist(), strict=True)}
-        views = {name: views[name] for name in site.located_cameras}
+        found = dict(zip(network.names, best.views.tolist(), strict=True))
+        views = {name: View(*found[name]) for name in site.located_cameras}
         if figure:
+            from ptz_tools.plots.cover_plot import draw_cover
+
             draw_cover(figure, network, best)
 
     result: dict[str, Any] = {

@@ -10,7 +10,7 @@ from ptz_core.errors import InputError
 from ptz_core.formats.files import atomic_output
 from ptz_planner.dispatch.request import LEARNING, METHODS, DispatchRequest
 from ptz_tools.commands import options
-from ptz_tools.console import StatusLine, _table_of, report, warn
+from ptz_tools.console import StatusLine, report, table_of, warn
 
 
 def dispatch(
@@ -50,7 +50,6 @@ def dispatch(
     from ptz_planner.dispatch.visibility import Status
     from ptz_planner.progress import Progress
     from ptz_tools.plots.canvas import figure_file
-    from ptz_tools.plots.dispatch_plot import draw_dispatch
 
     options.require_positive("--time-limit", time_limit)
     site = load_site(site_file)
@@ -78,6 +77,8 @@ def dispatch(
     ):
         plan = planner.dispatch(site, request, Progress(status.show), mps=program_draft)
         if figure:
+            from ptz_tools.plots.dispatch_plot import draw_dispatch
+
             draw_dispatch(figure, site, plan)
 
     views = [{"name": name} | view.in_degrees() for name, view in plan.all_views]
@@ -101,6 +102,6 @@ def dispatch(
         ]
     proof = "proven best" if plan.is_optimal else f"at most {plan.bound:,g} is possible"
     verdict = f"value {plan.value:,g}: {proof} among the candidate views"
-    report(result, "\n".join([*_table_of(views), plan.describe(), verdict]), as_json)
+    report(result, "\n".join([*table_of(views), plan.describe(), verdict]), as_json)
     if coverage_goal < 1 and not plan.meets_goal:
         warn(f"the goal of {coverage_goal:.1%} was not reached; this is the best plan found")

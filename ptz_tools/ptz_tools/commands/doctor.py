@@ -3,6 +3,7 @@
 import shutil
 from typing import NamedTuple
 
+from ptz_core.errors import MissingDependency
 from ptz_core.extras import EXTRAS, install_line, is_installed
 from ptz_tools import prerequisites
 from ptz_tools.commands import options
@@ -27,14 +28,24 @@ def doctor(as_json: options.Json = False) -> None:
         ("compiler", "building the messages", prerequisites.missing_for_building()),
         ("EGL", "simulated images", prerequisites.missing_for_rendering()),
     ):
-        findings.append(
-            Finding(name, purpose, prerequisites.install_line(missing) if missing else "")
-        )
+        remedy = prerequisites.install_line(missing) if missing else ""
+        findings.append(Finding(name, purpose, remedy))
     rviz = "" if shutil.which("rviz2") else "install and source ROS 2, or use the browser view"
-    findings.append(Finding("rviz2", "RViz", rviz))
+    findings += [Finding("rviz2", "RViz", rviz), _gazebo()]
     lines = [
         f"{'missing' if remedy else 'ok':8}{name:11} {purpose}" + (f": {remedy}" if remedy else "")
         for name, purpose, remedy in findings
     ]
     missing_parts = [finding._asdict() for finding in findings if finding.remedy]
     report({"missing": missing_parts}, "\n".join(lines), as_json)
+
+
+def _gazebo() -> Finding:
+    from ptz_sim._gazebo.installation import find_gazebo
+
+    purpose = "ptz up --gazebo"
+    try:
+        gazebo = find_gazebo()
+    except MissingDependency as error:
+        return Finding("Gazebo", purpose, " ".join(str(error).split()))
+    return Finding("Gazebo", f"{purpose}, with version {gazebo.version} in {gazebo.prefix}", "")

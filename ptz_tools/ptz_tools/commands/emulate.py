@@ -44,12 +44,13 @@ def emulate(
     crowd = RandomWalkers(site, 0, 0.2) if walkers else None
     noise = np.random.default_rng(0)
     with ExitStack() as stack:
-        renderer = stack.enter_context(Renderer(site))
+        # Unless this site names a detector, whoever connects may well go by colour.
+        is_plain = None if any(camera.detector for camera in cameras) else True
+        renderer = stack.enter_context(Renderer(site, is_plain=is_plain))
         for camera, head in zip(cameras, heads, strict=True):
             stack.callback(start_emulator(camera, head).close)
-        print(
-            f"emulating {', '.join(camera.name for camera in cameras)}", file=sys.stderr, flush=True
-        )
+        names = ", ".join(camera.name for camera in cameras)
+        print(f"emulating {names}", file=sys.stderr, flush=True)
         status = stack.enter_context(StatusLine())
         began, observed, total = time.monotonic(), 0, 0
         while not ended.wait(0.04):

@@ -12,18 +12,18 @@ import typer
 from ptz_core.errors import InputError
 from ptz_core.formats.files import atomic_output, read_bytes
 from ptz_tools.commands import options
-from ptz_tools.commands.questions import (
-    _ask,
-    _ask_numbers,
-    _can_ask,
-    _confirm_overwriting,
-    _numbers_in,
+from ptz_tools.commands._questions import (
+    ask,
+    ask_numbers,
+    can_ask,
+    confirm_overwriting,
+    numbers_in,
 )
 from ptz_tools.console import report, warn
 
 if TYPE_CHECKING:
-    from ptz_core.formats.plan_picture import _PlanPicture
-    from ptz_tools.first_site import _Ground
+    from ptz_core.formats._plan_picture import PlanPicture
+    from ptz_tools._first_site import FloorPlan
 
 # ruff: noqa: UP045
 _METRES_PER_INCH = 0.0254
@@ -75,7 +75,7 @@ def init(
 ) -> None:
     """Write a first site file, from a map, a plan, an outline, or a width and a depth."""
     from ptz_core.sites.loader import load_site
-    from ptz_tools.first_site import _site_text
+    from ptz_tools._first_site import site_text
 
     sizes = _Sizes(width, depth, resolution, scale, distance)
     for name in ("width", "depth", "resolution"):
@@ -86,24 +86,22 @@ def init(
     for path in outputs:
         options.refuse_overwriting(path, file)
         if not force:
-            _confirm_overwriting(path)
+            confirm_overwriting(path)
 
     with ExitStack() as stack:
         drafts = [stack.enter_context(atomic_output(path)) for path in outputs]
         if file is None:
-            ground = _rectangle(sizes)
+            plan = _rectangle(sizes)
         elif kind == "picture":
-            ground = _from_picture(file, sizes, beside, drafts[1:])
+            plan = _from_picture(file, sizes, beside, drafts[1:])
         elif sizes.given:
             raise InputError(f"does not apply, since {file} gives the size", key=sizes.given[0])
         else:
-            ground = _from_geojson(file) if kind == "geojson" else _from_map(file, output)
-        if walls is None and _can_ask() and not (file and sizes.given) and len(sizes.given) < 2:
-            walls = typer.confirm(
-                "Do walls stand on the floor's edges?", ground.has_walls, err=True
-            )
-        ground.has_walls = ground.has_walls if walls is None else walls
-        drafts[0].write_text(_site_text(ground), encoding="utf-8")
+            plan = _from_geojson(file) if kind == "geojson" else _from_map(file, output)
+        if walls is None and can_ask() and not (file and sizes.given) and len(sizes.given) < 2:
+            walls = typer.confirm("Do walls stand on the floor's edges?", plan.has_walls, err=True)
+        plan.has_walls = plan.has_walls if walls is None else walls
+        drafts[0].write_text(site_text(plan), encoding="utf-8")
 
     site = load_site(output)
     west, south, east, north = site.floor.bounds
@@ -113,16 +111,14 @@ def init(
         "width_m": east - west,
         "depth_m": north - south,
         "walls": site.has_walls,
-        "warnings": [*ground.notes, *site.warnings],
+        "warnings": [*plan.notes, *site.warnings],
     }
-    for note in ground.notes:
+    for note in plan.notes:
         warn(note)
     name = shlex.quote(str(output))
     lines = [
         f"wrote {', '.join(map(str, outputs))}",
-        "the floor is {width_m:,.1f} by {depth_m:,.1f} m, and {floor_area_m2:,.1f} m²".format(
-            **result
-        ),
+        f"the floor is {east - west:,.1f} by {north - south:,.1f} m, and {site.floor.area:,.1f} m²",
         f"  look at it       ptz check {name} --plot reach.png",
         f"  place cameras    ptz place {name} --output placed.yaml",
         f"  add a real one   ptz camera add {name} NAME --address HOST",
@@ -131,15 +127,15 @@ def init(
 
 
 def _kind_of(file: Path) -> str:
-    from ptz_core.formats.floor_map import _NOT_MAP_FILES, _PICTURES
+    from ptz_core.formats.floor_map import NOT_MAP_FILES, PICTURES
 
     suffix = file.suffix.lower()
     if suffix in _TO_CONVERT:
         raise InputError(f"cannot be read as it is; export it as {_TO_CONVERT[suffix]}", file)
-    if suffix in _PICTURES:
+    if suffix in PICTURES:
         return "picture"
-    if suffix in _NOT_MAP_FILES:
-        raise InputError(_NOT_MAP_FILES[suffix], file)
+    if suffix in NOT_MAP_FILES:
+        raise InputError(NOT_MAP_FILES[suffix], file)
     if suffix in (".yaml", ".yml"):
         return "map"
     if suffix in (".geojson", ".json") or b"{" in read_bytes(file, max_megabytes=200)[:8]:
@@ -147,50 +143,50 @@ def _kind_of(file: Path) -> str:
     raise InputError("must be a ROS map's YAML, a picture such as PNG or JPEG, or GeoJSON", file)
 
 
-def _rectangle(sizes: _Sizes) -> "_Ground":
+def _rectangle(sizes: _Sizes) -> "FloorPlan":
     from shapely import Polygon
 
-    from ptz_tools.first_site import _ground_of_polygon
+    from ptz_tools._first_site import plan_of_polygon
 
     for flag in set(sizes.given) - {"--width", "--depth"}:
         raise InputError("applies only to a picture", key=flag)
-    if not ((sizes.width and sizes.depth) or _can_ask()):
+    if not ((sizes.width and sizes.depth) or can_ask()):
         raise InputError("give a FILE, or --width and --depth in metres")
-    width = sizes.width or _ask_numbers("Width of the floor, in metres", 1)[0]
-    depth = sizes.depth or _ask_numbers("Its depth", 1)[0]
+    width = sizes.width or ask_numbers("Width of the floor, in metres", 1)[0]
+    depth = sizes.depth or ask_numbers("Its depth", 1)[0]
     if not 1e-3 <= min(width, depth) <= max(width, depth) <= 1e7:
         raise InputError("the width and the depth must be 0.001 to 10,000,000 m")
-    return _ground_of_polygon(Polygon([(0, 0), (width, 0), (width, depth), (0, depth)]))
+    return plan_of_polygon(Polygon([(0, 0), (width, 0), (width, depth), (0, depth)]))
 
 
-def _from_map(file: Path, output: Path) -> "_Ground":
+def _from_map(file: Path, output: Path) -> "FloorPlan":
     from ptz_core.formats.floor_map import read_floor_map
-    from ptz_tools.first_site import _Ground
+    from ptz_tools._first_site import FloorPlan
 
     place = os.path.relpath(file.parent.resolve() / file.name, output.parent.resolve())
-    return _Ground(read_floor_map(file), {"map": place})
+    return FloorPlan(read_floor_map(file), {"map": place})
 
 
-def _from_geojson(file: Path) -> "_Ground":
-    from ptz_core.formats.geojson_file import _read_geojson
-    from ptz_tools.first_site import _ground_of_outline
+def _from_geojson(file: Path) -> "FloorPlan":
+    from ptz_core.formats._geojson_file import read_geojson
+    from ptz_tools._first_site import plan_of_outline
 
-    ground = _ground_of_outline(_read_geojson(file))
-    if ground.area.is_empty:
+    plan = plan_of_outline(read_geojson(file))
+    if plan.area.is_empty:
         raise InputError("its other polygons cover the whole of the largest", file)
-    return ground
+    return plan
 
 
-def _from_picture(file: Path, sizes: _Sizes, paths: list[Path], drafts: list[Path]) -> "_Ground":
+def _from_picture(file: Path, sizes: _Sizes, paths: list[Path], drafts: list[Path]) -> "FloorPlan":
     """Writes the floor as a ROS map, which the user can retouch: its YAML, then its picture."""
     from PIL import Image
 
-    from ptz_core.formats.floor_map import _outline_of
-    from ptz_core.formats.plan_picture import _PlanPicture
-    from ptz_core.sites.editor import _inline
-    from ptz_tools.first_site import _Ground
+    from ptz_core.formats._plan_picture import PlanPicture
+    from ptz_core.formats.floor_map import outline_of
+    from ptz_core.sites._editor import inline
+    from ptz_tools._first_site import FloorPlan
 
-    picture = _PlanPicture(file)
+    picture = PlanPicture(file)
     metres_per_pixel = _scale_of(picture, sizes)
     if not 0.1 <= metres_per_pixel * max(picture.pixels) <= 1e5:
         width = metres_per_pixel * picture.pixels[0]
@@ -199,18 +195,18 @@ def _from_picture(file: Path, sizes: _Sizes, paths: list[Path], drafts: list[Pat
     Image.fromarray(free.astype("uint8") * 254).save(drafts[1], "PNG")
     drafts[0].write_text(
         "# In this picture, white is floor and black is wall. Any paint program can mend it.\n"
-        f"image: {_inline(paths[1].name)}\nresolution: {_inline(cell)}\norigin: [0, 0, 0]\n"
+        f"image: {inline(paths[1].name)}\nresolution: {inline(cell)}\norigin: [0, 0, 0]\n"
         "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n",
         encoding="utf-8",
     )
     try:
-        area = _outline_of(free, cell, (0, 0, 0))
+        area = outline_of(free, cell, (0, 0, 0))
     except InputError as error:
         raise InputError(error.cause, file) from None
-    return _Ground(area, {"map": paths[0].name}, notes=notes)
+    return FloorPlan(area, {"map": paths[0].name}, notes=notes)
 
 
-def _scale_of(picture: "_PlanPicture", sizes: _Sizes) -> float:
+def _scale_of(picture: "PlanPicture", sizes: _Sizes) -> float:
     """In metres per pixel."""
     if sizes.depth or len(sizes.given) > 1:
         raise InputError("a picture takes one of --width, --resolution, --scale and --distance")
@@ -219,30 +215,29 @@ def _scale_of(picture: "_PlanPicture", sizes: _Sizes) -> float:
     if sizes.width:
         return sizes.width / picture.drawn_width
     if sizes.distance is not None:
-        *ends, metres = _numbers_in(sizes.distance, 5, "--distance")
+        *ends, metres = numbers_in(sizes.distance, 5, "--distance")
         size = picture.pixels
         if not all(0 <= value <= side for value, side in zip(ends, size * 2, strict=True)):
-            raise InputError(
-                f"a pixel is outside the {size[0]}×{size[1]} picture", key="--distance"
-            )
+            cause = f"a pixel is outside the {size[0]}×{size[1]} picture"
+            raise InputError(cause, key="--distance")
         if metres <= 0 or ends[:2] == ends[2:]:
             raise InputError("needs two different pixels and a positive length", key="--distance")
         return metres / math.dist(ends[:2], ends[2:])
     if sizes.scale is not None:
         return _printed_scale(picture, sizes.scale)
-    if not _can_ask():
+    if not can_ask():
         cause = "its scale is unknown; give --width, --resolution, --scale or --distance"
         raise InputError(cause, picture.path)
-    answer = _ask("Metres across the outer walls, left to right; or X1,Y1,X2,Y2,METRES")
+    answer = ask("Metres across the outer walls, left to right; or X1,Y1,X2,Y2,METRES")
     if answer.count(",") > 1:
         return _scale_of(picture, sizes._replace(distance=answer))
-    return _numbers_in(answer, 1, "the width")[0] / picture.drawn_width
+    return numbers_in(answer, 1, "the width")[0] / picture.drawn_width
 
 
-def _printed_scale(picture: "_PlanPicture", scale: str) -> float:
-    paper, colon, ground = scale.partition(":")
+def _printed_scale(picture: "PlanPicture", scale: str) -> float:
+    paper, colon, real = scale.partition(":")
     if not colon:
-        metres_per_pixel = _numbers_in(scale, 1, "--scale")[0]
+        metres_per_pixel = numbers_in(scale, 1, "--scale")[0]
         if metres_per_pixel >= 10:
             cause = (
                 f"{scale} could mean 1:{scale} or pixels per metre; write 1:N, or metres per pixel"
@@ -256,8 +251,5 @@ def _printed_scale(picture: "_PlanPicture", scale: str) -> float:
             "does not say its size on paper, so --scale cannot serve; give --width or --distance"
         )
         raise InputError(cause, picture.path)
-    return (
-        _numbers_in(ground.replace(",", ""), 1, "--scale")[0]
-        * _METRES_PER_INCH
-        / picture.dots_per_inch
-    )
+    reduction = numbers_in(real.replace(",", ""), 1, "--scale")[0]
+    return reduction * _METRES_PER_INCH / picture.dots_per_inch

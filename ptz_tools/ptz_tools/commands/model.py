@@ -50,6 +50,6 @@ def fetch(
     lines = [
         f"{model.name} is in {path}, and its SHA-256 is right.",
         f"Licence: {model.licence}.",
-        "`ptz track` now uses it, and so does `detector: {type: onnx}` in a site file.",
+        "`ptz track` and the demo now use it, as does a site's `detector` of type auto or onnx.",
     ]
     report(result, "\n".join(lines), as_json)

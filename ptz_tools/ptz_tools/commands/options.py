@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Optional
 import typer
 
 from ptz_core.errors import InputError
+from ptz_planner.follow.settings import POLICIES
 
 if TYPE_CHECKING:
     from ptz_sim.world import Scenario
@@ -45,6 +46,9 @@ TrackDelay = Annotated[float, typer.Option(help="Seconds by which tracks come la
 Knocks = Annotated[
     Optional[list[str]],
     typer.Option("--knock", metavar="CAMERA@SECONDS:DEGREES", help="Turn a mount mid-run."),
+]
+Policy = Annotated[
+    str, typer.Option(help=f"How to follow: {', '.join(POLICIES)}, or your own as module:Class.")
 ]
 Calibrate = Annotated[bool, typer.Option(help="Correct the cameras by their own pictures.")]
 LearnedSite = Annotated[

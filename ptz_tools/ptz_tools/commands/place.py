@@ -17,7 +17,7 @@ from ptz_tools.console import StatusLine, report, warn
 if TYPE_CHECKING:
     from ptz_planner.place.planner import Placement
 
-_ROWS = 20
+_ROWS = 20  # about the most in the table of what each camera buys
 
 
 def place(
@@ -45,7 +45,6 @@ def place(
     from ptz_planner.place.outputs import camera_entry, placed_site_text, write_mount_list
     from ptz_planner.progress import Progress
     from ptz_tools.plots.canvas import figure_file
-    from ptz_tools.plots.place_plot import draw_placement
 
     options.require_positive("--time-limit", time_limit)
     options.require_positive("--arrival-rate", arrival_rate)
@@ -57,11 +56,10 @@ def place(
         options.refuse_overwriting(path, site_file, trajectories)
     site = load_site(site_file)
     site = replace(site, cameras={n: c for n, c in site.cameras.items() if not c.is_example})
-    demand = (
-        recorded_demand(read_trajectories(trajectories, fps))
-        if trajectories
-        else stated_demand(site)
-    )
+    if trajectories:
+        demand = recorded_demand(read_trajectories(trajectories, fps))
+    else:
+        demand = stated_demand(site)
     demand = replace(demand, arrival_rate=arrival_rate or demand.arrival_rate)
 
     with (
@@ -76,6 +74,8 @@ def place(
         if list_draft:
             write_mount_list(list_draft, layout.cameras)
         if figure:
+            from ptz_tools.plots.place_plot import draw_placement
+
             draw_placement(figure, site, layout)
 
     checked, reached = layout.assessment, layout.returns[len(layout.cameras)]

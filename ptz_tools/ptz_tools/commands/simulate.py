@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ptz_core.errors import InputError
+from ptz_core.extras import install_line, is_installed
 from ptz_core.formats.files import atomic_output, spreadsheet_text
-from ptz_planner.follow.settings import POLICIES, FollowSettings
+from ptz_core.pictures.detectors import network_path
+from ptz_planner.follow.settings import FollowSettings
 from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, warn
 
 if TYPE_CHECKING:
     from ptz_core.sites.site import Site
     from ptz_sim.world import Scenario, World
-    from ptz_tools.simulated_captures import SimulatedCaptures
-    from ptz_tracker.tracker import Tracker
 
-DEFAULT_DURATION = 60.0
+DEFAULT_DURATION = 60.0  # seconds
 _FIRST_PICTURES = 3.0  # seconds in which no picture need have come
 
 
@@ -55,7 +55,7 @@ def simulate(
     site_file: options.SiteFile,
     trajectories: options.Trajectories = None,
     fps: options.Fps = None,
-    policy: Annotated[str, typer.Option(help=", ".join(POLICIES))] = FollowSettings.policy,
+    policy: options.Policy = FollowSettings.policy,
     tracks: Annotated[
         TrackSource,
         typer.Option(
@@ -80,7 +80,9 @@ def simulate(
     learned_site: options.LearnedSite = None,
     boxes: Annotated[
         BoxSource,
-        typer.Option(help="With own tracks: run the detectors on drawn pictures, or not."),
+        typer.Option(
+            help="Run detectors on drawn pictures, or not. auto: those that the site names."
+        ),
     ] = BoxSource.AUTO,
     captures: options.Captures = None,
 ) -> None:
@@ -89,9 +91,8 @@ def simulate(
 
     settings = FollowSettings(policy, goal, learn_from=str(learn_from or ""), learn_fps=fps or 0.0)
     seconds = duration if trajectories or duration is not None else DEFAULT_DURATION
-    scenario = options.scenario_from(
-        trajectories, fps if trajectories or not learn_from else None, seed, seconds
-    )
+    replay_fps = fps if trajectories or not learn_from else None
+    scenario = options.scenario_from(trajectories, replay_fps, seed, seconds)
     scenario = replace(scenario, track_noise=track_noise, dropout=dropout)
     scenario = options.with_truth(scenario, truth, track_delay, knocks)
     for output in (poses, learned_site):
@@ -100,37 +101,51 @@ def simulate(
         raise InputError("nothing is learned with --no-calibrate", key="--learned-site")
     if learned_site and poses and learned_site.resolve() == poses.resolve():
         raise InputError("is also the file for --poses", learned_site)
-    site = load_site(site_file)
+    site = replace(load_site(site_file), vision_inputs=())  # those are not simulated
     if not site.cameras:
         raise InputError("the site has no cameras to simulate", site.path, key="cameras")
     tracks = _chosen_source(tracks, site, scenario)
     is_own = tracks in (TrackSource.OWN, TrackSource.ALL)
     if is_own:
         _refuse_flaws_of_given_tracks(scenario, tracks)
-    elif boxes is not BoxSource.AUTO:
-        raise InputError("applies only with --tracks own or all", key="--boxes")
+    elif boxes is not BoxSource.AUTO and not calibrate:
+        raise InputError("nothing uses boxes with these tracks and --no-calibrate", key="--boxes")
     whole, site = site, site.part(site.cameras) if tracks is TrackSource.OWN else site
     world = scenario.world(site, whole)
 
-    from ptz_planner.calibrator.calibrator import Calibrator
-    from ptz_planner.calibrator.learned_site import learned_site_text
-    from ptz_planner.calibrator.settings import CalibratorSettings
-    from ptz_planner.calibrator.wording import describe, describe_share, kind_of, report_as_json
+    from ptz_calibrator.calibrator import Calibrator
+    from ptz_calibrator.learned_site import learned_site_text
+    from ptz_calibrator.settings import CalibratorSettings
+    from ptz_calibrator.wording import describe, describe_share, kind_of, report_as_json
+    from ptz_core.sites.schema import DetectorSection
+    from ptz_planner._wiring import wiring
     from ptz_tools.simulation import run_loop, run_own_loop
 
     score = world.score
-    calibrator = Calibrator(site, CalibratorSettings(own_tracks=is_own and not site.static_cameras))
+    if is_own and not site.located_cameras:
+        raise InputError("no camera has a fixed mount, and platforms are not simulated", site.path)
+    wired = wiring(site, list(site.located_cameras) if is_own else [], bool(captures))
+    settings = replace(settings, **wired["follow"])
+    calibrator = Calibrator(site, CalibratorSettings(**wired["calibrator"]))
     faults = set[tuple[str, str]]()
     in_the_loop = calibrator if calibrate else None
-    tracker = _tracker_of(site) if is_own else None
-    saver = _saver_of(world, captures) if captures else None
-    settings = replace(settings, by_captures=bool(saver))
+    tracker = saver = None
+    if is_own:
+        from ptz_tracker.settings import TrackerSettings
+        from ptz_tracker.tracker import Tracker
+
+        tracker = Tracker(site, TrackerSettings(**wired["tracker"]))
+    if captures:
+        from ptz_planner.captures.capture import CaptureSettings
+        from ptz_tools.simulated_captures import SimulatedCaptures
+
+        saver = SimulatedCaptures(world, CaptureSettings(str(captures)), seed)
+    drawn = _drawn_cameras(site, boxes) if tracker or calibrate else []
     if tracker:
-        drawn = _drawn_cameras(site, boxes, bool(trajectories))
-        settings = replace(settings, own_tracks=True)
         steps = run_own_loop(world, settings, tracker, in_the_loop, drawn, seed, saver)
     else:
-        steps = run_loop(world, settings, in_the_loop, tracks is TrackSource.IMAGES, seed, saver)
+        from_images = tracks is TrackSource.IMAGES
+        steps = run_loop(world, settings, in_the_loop, from_images, seed, saver, drawn)
     learned = calibrator.report(world.time)
     with (
         atomic_output(learned_site) if learned_site else nullcontext() as draft,
@@ -161,7 +176,7 @@ def simulate(
     if score.off_floor:
         warn(f"{score.off_floor:,} of {score.total:,} walker samples lie off the site's floor")
     elapsed = world.time - world.start
-    travelled = sum(camera.travelled for camera in world.cameras.values())
+    degrees = math.degrees(sum(camera.travelled for camera in world.cameras.values()))
     result = {
         "percent_observed": score.percent_observed,
         "observed": score.observed,
@@ -170,12 +185,12 @@ def simulate(
         "people": len(world.people),
         "people_seen": len(world.people_seen),
         "people_seen_from_front": len(world.people_seen_from_front),
-        "degrees_per_minute": math.degrees(travelled)
-        * 60
-        / max(elapsed, 1e-9)
-        / len(world.cameras),
+        "degrees_per_minute": degrees * 60 / max(elapsed, 1e-9) / len(world.cameras),
         "policy": policy,
         "tracks": tracks.value,
+        "detectors": {
+            name: (site.cameras[name].detector or DetectorSection()).type for name in drawn
+        },
         "calibration": report_as_json(site, learned) if calibrate else None,
     }
     summary = f"observed {score.percent_observed:.1f}% of {score.total:,} walker samples"
@@ -184,13 +199,6 @@ def simulate(
         result["captures"] = saver.count
         summary += f"\nsaved {saver.count:,} pictures in {captures}"
     report(result, summary, as_json)
-
-
-def _saver_of(world: "World", folder: Path) -> "SimulatedCaptures":
-    from ptz_planner.captures.capture import CaptureSettings
-    from ptz_tools.simulated_captures import SimulatedCaptures
-
-    return SimulatedCaptures(world, CaptureSettings(str(folder)))
 
 
 def _chosen_source(tracks: TrackSource, site: "Site", scenario: "Scenario") -> TrackSource:
@@ -209,30 +217,33 @@ def _refuse_flaws_of_given_tracks(scenario: "Scenario", tracks: TrackSource) -> 
     flaws = {"--track-noise": scenario.track_noise, "--dropout": scenario.dropout}
     if tracks is TrackSource.OWN:
         flaws["--track-delay"] = scenario.track_delay
-    for flag in filter(flaws.get, flaws):
-        cause = (
-            "does not apply to tracks that the cameras make; add --tracks exact, or leave it out"
-        )
-        raise InputError(cause, key=flag)
+    cause = "does not apply to tracks that the cameras make; add --tracks exact, or leave it out"
+    for flag, value in flaws.items():
+        if value:
+            raise InputError(cause, key=flag)
 
 
-def _tracker_of(site: "Site") -> "Tracker":
-    from ptz_tracker.settings import TrackerSettings
-    from ptz_tracker.tracker import Tracker
-
-    if not site.located_cameras:
-        raise InputError("no camera has a fixed mount, and platforms are not simulated", site.path)
-    return Tracker(site, TrackerSettings((*site.static_cameras, *site.located_cameras)))
-
-
-def _drawn_cameras(site: "Site", boxes: BoxSource, has_recording: bool) -> list[str]:
-    """A network takes the simulator's figures for nobody, so it is run only when asked for."""
+def _drawn_cameras(site: "Site", boxes: BoxSource) -> list[str]:
+    """With `auto`, a detector that this machine cannot run gives way to made-up boxes."""
     cameras = site.located_cameras.items()
     if boxes is BoxSource.DRAWN:
         return [name for name, camera in cameras if camera.detects_itself or not camera.detector]
-    if boxes is BoxSource.MADE_UP or has_recording:
+    named = {name: c.detector for name, c in cameras if c.detector and c.detects_itself}
+    if boxes is BoxSource.MADE_UP or not named:
         return []
-    return [n for n, c in cameras if c.detector and c.detector.type not in ("onnx", "external")]
+    if not is_installed("sim"):
+        warn(f"boxes are made up, since pictures cannot be drawn. Run:\n  {install_line('sim')}")
+        return []
+    drawn, absent = [], {}
+    for name, detector in named.items():
+        path = site.path.parent / detector.model if detector.model else network_path()
+        if detector.type != "onnx" or path.exists():
+            drawn.append(name)
+        else:
+            absent[path] = "" if detector.model else "; run `ptz model fetch`"
+    for path, cure in absent.items():
+        warn(f"boxes are made up, since the network {path} is not there{cure}")
+    return drawn
 
 
 @contextmanager

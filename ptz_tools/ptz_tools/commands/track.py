@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Optional
 
 import typer
 
-from ptz_core.cautions import _gathered_cautions
+from ptz_core._cautions import gathered_cautions
 from ptz_core.errors import InputError
 from ptz_core.formats.files import atomic_output
 from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, warn
 
 if TYPE_CHECKING:
-    from ptz_tracker.footage import Footage
-    from ptz_tracker.recording import Recording
+    from ptz_tracker.recordings.footage import Footage
+    from ptz_tracker.recordings.recording import Recording
     from ptz_tracker.walker_calibration.procedure import Knowns
 
 # ruff: noqa: UP045
@@ -51,7 +51,9 @@ def track(
     background: Annotated[
         bool, typer.Option("--background", help="Subtract the background; use no network.")
     ] = False,
-    person_height: Annotated[float, typer.Option(help="The walkers' mean height, in m.")] = 1.75,
+    person_height: Annotated[
+        Optional[float], typer.Option(help="The walkers' mean height, in m; else an adult's.")
+    ] = None,
     calibrate: Annotated[
         bool, typer.Option("--calibrate", help="Find the camera's calibration from the walkers.")
     ] = False,
@@ -64,27 +66,39 @@ def track(
     pixels: Annotated[
         Optional[str], typer.Option(metavar="WxH", help="With --calibrate and no video: the size.")
     ] = None,
+    detector: Annotated[
+        Optional[str], typer.Option(metavar="NAME", help="A detector's name, or module:Class.")
+    ] = None,
 ) -> None:
     """Track people in a video, or in a file of detections; or calibrate the camera by them."""
+    from ptz_core.descriptions.target_class import HEIGHTS, PERSON
+    from ptz_core.pictures.detectors import DETECTORS, has_network
     from ptz_core.sites.schema import DetectorSection
-    from ptz_tracker.footage import Footage
-    from ptz_tracker.networks.model_cache import cache_path, cached_model
-    from ptz_tracker.recording import Recording
+    from ptz_tracker.networks.model_cache import cached_model
+    from ptz_tracker.recordings.footage import Footage
+    from ptz_tracker.recordings.recording import Recording
     from ptz_tracker.settings import TrackerSettings
     from ptz_tracker.walker_calibration.procedure import Knowns
 
     options.require_positive("--fps", fps)
-    if not 0.05 <= person_height <= 10:
-        raise InputError("must be 0.05 to 10 m", key="--person-height")
+    person_height = PERSON.height if person_height is None else person_height
+    if not HEIGHTS[0] <= person_height <= HEIGHTS[1]:
+        raise InputError("must be {:g} to {:g} m".format(*HEIGHTS), key="--person-height")
     if not all(abs(number) <= 1e6 for number in (*hues, min_score or 0)):
         raise InputError("--hue and --min-score must be finite")
     kinds = {"external": detections, "onnx": onnx, "camshift": hues, "background": background}
+    if detector is not None:
+        if detector not in DETECTORS:
+            raise InputError(DETECTORS.refusal(detector), key="--detector")
+        if detector == "camshift" and not hues:
+            raise InputError("camshift needs --hue", key="--detector")
+        kinds[detector] = True
     chosen: list[Any] = [kind for kind, given in kinds.items() if given]
     if len(chosen) > 1:
-        raise InputError("give only one of --detections, --onnx, --hue and --background")
+        raise InputError("give only one of --detections, --onnx, --hue, --background, --detector")
     if not video and (annotated or not detections):
         raise InputError("give a video" + ("" if annotated else ", or --detections"))
-    if not chosen and (calibrate or cache_path().exists()):
+    if not chosen and (calibrate or has_network()):
         chosen, onnx = ["onnx"], cached_model()
     if calibrate:
         grid = grid or output.parent / f"{output.stem}-grid.jpg"
@@ -95,10 +109,10 @@ def track(
         options.refuse_overwriting(path, video, detections, calibration, onnx)
 
     if calibrate and grid:
-        if calibration or annotated or hues or background:
+        if calibration or annotated or hues or background or detector:
             raise InputError(
                 "writes the calibration to --output, and takes none of --calibration, "
-                "--annotated, --hue and --background",
+                "--annotated, --hue, --background and --detector",
                 key="--calibrate",
             )
         knowns = Knowns(person_height, _size_from(pixels), _view_from(fov), min_score)
@@ -110,11 +124,11 @@ def track(
         raise InputError("give --calibration, or make one with --calibrate")
     keys: dict[str, Any] = {} if min_score is None else {"min_score": min_score}
     model = str(onnx.absolute()) if onnx else None
-    detector = DetectorSection(type=(*chosen, "background")[0], hues_deg=hues, model=model, **keys)
+    section = DetectorSection(type=(*chosen, "background")[0], hues_deg=hues, model=model, **keys)
     settings = TrackerSettings(person_height=person_height)
-    with _gathered_cautions() as cautions:
-        footage = Footage(calibration, detector, video, detections, fps, settings)
-    _track(footage, detector.type, output, annotated, as_json, cautions)
+    with gathered_cautions() as cautions:
+        footage = Footage(calibration, section, video, detections, fps, settings)
+    _track(footage, section.type, output, annotated, as_json, cautions)
 
 
 def _track(
@@ -125,7 +139,7 @@ def _track(
     as_json: bool,
     cautions: list[str],
 ) -> None:
-    from ptz_tracker.footage import annotated_video
+    from ptz_tracker.recordings.footage import annotated_video
 
     ids, frames = set(), 0
     with ExitStack() as stack:
@@ -143,15 +157,15 @@ def _track(
 
     for fault, where in footage.faults.items():
         warn(f"{fault}: {len(where)} frames, the first being {where[0]}")
-    doubts = footage.warnings + ([] if ids else [_NO_TRACKS])
-    for doubt in doubts:
-        warn(doubt)
+    warnings = footage.warnings + ([] if ids else [_NO_TRACKS])
+    for warning in warnings:
+        warn(warning)
     result = {
         "frames": frames,
         "tracks": len(ids),
         "fps": footage.fps,
         "detector": detector,
-        "warnings": [*cautions, *footage.faults, *doubts],
+        "warnings": [*cautions, *footage.faults, *warnings],
     }
     text = f"{len(ids)} tracks in {frames:,} frames at {footage.fps:g} frames/s"
     report(result, f"{text}, by the {detector} detector", as_json)
@@ -183,8 +197,8 @@ def _calibrate(
         text.write_text(calibration_text(found), "utf-8")
         picture.write_bytes(cv2.imencode(grid.suffix.lower(), drawn)[1].tobytes())
 
-    for doubt in found.warnings:
-        warn(doubt)
+    for warning in found.warnings:
+        warn(warning)
     estimates = {
         "height_m": found.height,
         "tilt_deg": map(math.degrees, found.pitch),

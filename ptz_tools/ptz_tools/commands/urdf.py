@@ -1,17 +1,20 @@
 """`ptz urdf`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Optional
 
 import typer
 
 from ptz_tools.commands import options
 
+# Typer 0.9, as on Ubuntu 24.04, does not read `X | None`.
+# ruff: noqa: UP045
+
 
 def urdf(
     site_file: options.SiteFile,
     output: Annotated[
-        Path | None, typer.Option(help="Write this file, in place of the standard output.")
+        Optional[Path], typer.Option(help="Write this file, in place of the standard output.")
     ] = None,
     cameras: Annotated[str, typer.Option(help="Use only these, separated by commas.")] = "",
 ) -> None:

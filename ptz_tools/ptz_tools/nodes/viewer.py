@@ -6,17 +6,17 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import cv2
 import numpy as np
 from geometry_msgs.msg import Point, PointStamped
-from sensor_msgs.msg import CompressedImage
 from visualization_msgs.msg import Marker, MarkerArray
 
+from ptz_calibrator import wording
+from ptz_calibrator.nodes.report_conversion import from_report
+from ptz_calibrator.report import CameraReport
 from ptz_core.arrays import Image
-from ptz_core.cameras.camera import ros_name_of
 from ptz_core.cameras.model import View
 from ptz_core.errors import InputError, PtzError
 from ptz_core.extras import missing_extra
@@ -30,25 +30,25 @@ from ptz_msgs.msg import (
     Capture,
     Score,
 )
-from ptz_planner.calibrator import wording
-from ptz_planner.calibrator.report import CameraReport
 from ptz_planner.coordination.ownership import Owner
 from ptz_planner.nodes.marker_conversion import from_marker
-from ptz_planner.nodes.report_conversion import from_report
 from ptz_planner.scene.camera_shapes import OWNER_COLOURS
+from ptz_ros._image_reader import ImageMessage
+from ptz_ros._picture_feed import PictureFeed
 from ptz_ros.box_conversions import from_boxes
 from ptz_ros.client import PtzClient
 from ptz_ros.conversions import from_stamp, from_view, to_header
+from ptz_ros.images import decode, narrowed
 from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
 from ptz_ros.qos import LAST_DOZEN, LATCHED, MERGED, SENSOR
 from ptz_ros.site_node import SiteNode
 from ptz_ros.track_feed import TrackFeed
 from ptz_tools.browser.settings import ViewerSettings
-from ptz_tools.browser.wall_state import _WallState
+from ptz_tools.browser.wall_state import WallState
 
-_FORGET_AFTER = 3.0
-_PICTURE_WIDTH = 640
+_FORGET_AFTER = 3.0  # seconds after which a camera's state or a track is no longer shown
+_PICTURE_WIDTH = 640  # pixels
 # Pictures a second on the wall: of one camera, and of all together.
 _MOST_OF_ONE, _MOST_OF_ALL = 10, 40
 
@@ -59,12 +59,12 @@ class ViewerNode(SiteNode):
     def __init__(self, **node_options: object) -> None:
         super().__init__("viewer", **node_options)
         try:
-            from ptz_tools.browser import panel, scene, server, wall
+            from ptz_tools.browser import _wall, panel, scene, server
         except ImportError:
             raise missing_extra("viewer") from None
         settings = self.declare_settings(ViewerSettings)
-        self._shown = _WallState(self.site, Platforms(self, self.site.cameras.values()).posed)
-        self._wall = wall._Wall(self._shown, self._lend_client, self._look_at)
+        self._shown = WallState(self.site, Platforms(self, self.site.cameras.values()).posed)
+        self._wall = _wall.Wall(self._shown, self._lend_client, self._look_at)
         title = self.site.path.stem
         self._server = server.start_server(settings.host, settings.port, title, self._wall)
         self._scene = scene.Scene(self._server, self.site)
@@ -76,19 +76,15 @@ class ViewerNode(SiteNode):
         self._states: dict[str, tuple[float, CameraState]] = {}
         self._lasting: list[Marker] = []
         self._scene_expires = math.inf
-        self._pictures: dict[str, Any] = {}
+        self._pictures = PictureFeed(self, self._on_picture)
         self._drawn_at: dict[str, float] = {}
         self._confirmed: dict[str, CameraReport] = {}
         self._clicks_out = self.create_publisher(PointStamped, "clicked_point", 10)
         self._tracks = TrackFeed(self, _FORGET_AFTER, self._on_tracks)
-        self.keep_while(lambda: self._wall.is_open, self._tracks.subscribe)
-        self.subscribe_while(
-            lambda: self._wall.is_open, Capture, "captures/latest", self._on_capture, LAST_DOZEN
-        )
-        is_open = self._is_open
-        self.subscribe_while(
-            self._server.get_clients, MarkerArray, "markers", self._on_markers, SENSOR
-        )
+        is_open, has_wall, has_scene = self._is_open, self._has_wall, self._server.get_clients
+        self.keep_while(has_wall, self._tracks.subscribe)
+        self.subscribe_while(has_wall, Capture, "captures/latest", self._on_capture, LAST_DOZEN)
+        self.subscribe_while(has_scene, MarkerArray, "markers", self._on_markers, SENSOR)
         self.subscribe_while(is_open, CameraStateArray, "camera_states", self._on_states, MERGED)
         self.create_subscription(Score, "sim/score", self._on_score, LATCHED)
         self.create_subscription(CameraAssignmentArray, "assignments", self._on_owners, LATCHED)
@@ -113,6 +109,9 @@ class ViewerNode(SiteNode):
             self._client = self._client or PtzClient(self.get_namespace(), "browser")
             yield self._client
 
+    def _has_wall(self) -> bool:
+        return self._wall.is_open
+
     def _is_open(self) -> bool:
         return bool(self._server.get_clients() or self._wall.is_open)
 
@@ -122,7 +121,7 @@ class ViewerNode(SiteNode):
 
     def _live_state(self, name: str) -> CameraState | None:
         heard, state = self._states.get(name, (0.0, None))
-        return state if time.monotonic() - heard < _FORGET_AFTER else None
+        return state if self.stopwatch() - heard < _FORGET_AFTER else None
 
     def _view_of(self, name: str) -> View:
         if not (state := self._live_state(name)):
@@ -137,17 +136,18 @@ class ViewerNode(SiteNode):
     def _refresh(self) -> None:
         if time.monotonic() > self._scene_expires:
             self._on_markers(MarkerArray(markers=self._lasting))
-        wanted = self._wall.watched | (
-            {self._panel.camera} if self._server.get_clients() else set()
+        in_panel = (
+            {self._panel.camera, *self._panel.others} if self._server.get_clients() else set()
         )
-        for name in self._pictures.keys() - wanted:
-            self.destroy_subscription(self._pictures.pop(name))
+        wanted = self._wall.watched | in_panel
+        cameras = {**self.site.cameras, **self.site.static_cameras}
+        for name in self._pictures.watched.keys() - wanted:
+            self._pictures.leave(name)
             self._shown.pictures.pop(name, None)
-        for name in wanted - self._pictures.keys():
-            topic = f"{ros_name_of(name)}/image_raw/compressed"
-            self._pictures[name] = self.create_subscription(
-                CompressedImage, topic, partial(self._on_picture, name), SENSOR
-            )
+        for name in wanted & cameras.keys():
+            is_large = name in self._wall.watched or name == self._panel.camera
+            width = _PICTURE_WIDTH if is_large else _PICTURE_WIDTH // 3
+            self._pictures.watch(cameras[name], _picture_rate(len(wanted)), width)
         rows = [
             (c.name, Owner(c.owner), c.reason, self._health_of(c.name))
             for c in self._owners.cameras
@@ -187,7 +187,7 @@ class ViewerNode(SiteNode):
         self._owners = assignments
 
     def _on_states(self, states: CameraStateArray) -> None:
-        self._states |= {state.name: (time.monotonic(), state) for state in states.cameras}
+        self._states |= {state.name: (self.stopwatch(), state) for state in states.cameras}
         for state in states.cameras if self._wall.is_open else ():
             if state.online:
                 stamp = from_stamp(state.header.stamp)
@@ -201,9 +201,8 @@ class ViewerNode(SiteNode):
             return
         if capture.is_person:
             box = from_boxes(BoxDetectionArray(detections=[capture.box]))[0, :4]
-            self._shown.add_capture(
-                capture.track, f"person {capture.track}", image, np.nan_to_num(box)
-            )
+            label = f"person {str(capture.track)[-4:]}"
+            self._shown.add_capture(capture.track, label, image, np.nan_to_num(box))
         else:
             label = f"{capture.incident or 'dispatch'}: {capture.view.name}"
             self._shown.add_capture(capture.file, label, image, None)
@@ -215,25 +214,31 @@ class ViewerNode(SiteNode):
         self._scene_expires = time.monotonic() + min(lifetimes, default=math.inf)
         self._scene.show(map(from_marker, markers))
 
-    def _on_picture(self, name: str, picture: CompressedImage) -> None:
-        gap = max(1 / _MOST_OF_ONE, len(self._pictures) / _MOST_OF_ALL)
-        if time.monotonic() - self._drawn_at.get(name, 0) < gap:
+    def _on_picture(self, name: str, picture: ImageMessage) -> None:
+        gap = 1 / _picture_rate(len(self._pictures.watched))
+        is_early = time.monotonic() - self._drawn_at.get(name, 0) < gap
+        if is_early and not self._pictures.is_sampled(name):
             return
         self._drawn_at[name] = time.monotonic()
-        if (image := _decoded(picture.data, _PICTURE_WIDTH)) is None:
+        try:
+            image = narrowed(decode(picture), _PICTURE_WIDTH)
+        except InputError:  # the detector says so
             return
         if name in self._wall.watched:
             self._shown.add_picture(name, from_stamp(picture.header.stamp) or self.seconds(), image)
         if name == self._panel.camera and self._server.get_clients():
             self._panel.show_picture(image[..., ::-1])
+        elif name in self._panel.others and self._server.get_clients():
+            self._panel.show_small_picture(name, image[..., ::-1])
 
 
-def _decoded(data: Any, widest: float = math.inf) -> Image | None:
+def _picture_rate(cameras: int) -> float:
+    return min(_MOST_OF_ONE, _MOST_OF_ALL / max(cameras, 1))
+
+
+def _decoded(data: Any) -> Image | None:
     image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR) if len(data) else None
-    if image is None:
-        return None
-    size = [max(round(side * min(widest / image.shape[1], 1)), 1) for side in image.shape[1::-1]]
-    return np.asarray(cv2.resize(image, size, interpolation=cv2.INTER_AREA), np.uint8)
+    return None if image is None else np.asarray(image, np.uint8)
 
 
 def main() -> None:

@@ -1,1 +1,1 @@
-"""Pictures of results, from above."""
+"""Pictures of results, from above. Only `canvas` can be imported without loading Matplotlib."""

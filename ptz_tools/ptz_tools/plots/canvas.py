@@ -49,7 +49,8 @@ def draw_site(axes: "Axes", site: Site) -> None:
     edge = {"edgecolor": "0.15", "linewidth": 0.8, "linestyle": "-" if site.has_walls else "--"}
     fill(axes, site.floor, facecolor="none", zorder=2, **edge)
     for solids, colour in ((site.obstacles, "0.55"), (site.object_solids, "burlywood")):
-        fill(axes, shapely.union_all([s.footprint for s in solids]), color=colour, zorder=2)
+        footprints = shapely.union_all([solid.footprint_on(site.ground) for solid in solids])
+        fill(axes, footprints, color=colour, zorder=2)
     cameras = [*site.located_cameras.values(), *site.static_cameras.values()]
     mounts = [shapely.Point(camera.position) for camera in cameras]
     west, south, east, north = shapely.total_bounds([site.floor, *mounts])
@@ -67,6 +68,11 @@ def fill(axes: "Axes", area: BaseGeometry, **style: Any) -> None:
     rings = [ring for polygon in polygons for ring in (polygon.exterior, *polygon.interiors)]
     outlines = [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]
     axes.add_patch(PathPatch(Outline.make_compound_path(*outlines), **style))
+
+
+def draw_cells(axes: "Axes", image: np.ndarray, extent: Any, **style: Any) -> Any:
+    """Draw a grid whose rows begin in the south. `extent` is west, east, south and north, in m."""
+    return axes.imshow(image, origin="lower", extent=extent, interpolation="nearest", **style)
 
 
 def draw_cameras(axes: "Axes", site: Site, names: Iterable[str], **style: Any) -> None:

@@ -1,21 +1,16 @@
 """The event density beside the conic Voronoi cells."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
 
 from ptz_planner.cover.network import Network
 from ptz_planner.cover.search import Coverage
-from ptz_tools.plots.canvas import draw_cameras, draw_site
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ptz_tools.plots.canvas import draw_cameras, draw_cells, draw_site
 
 
-def draw_cover(figure: "Figure", network: Network, coverage: Coverage) -> None:
+def draw_cover(figure: Figure, network: Network, coverage: Coverage) -> None:
     """Draw both panels for the views that a search found."""
-    from matplotlib import colormaps
-
     site, grid = network.site, network.grid
     network.quality(coverage.views)
     density = grid.as_image(network.mass, 0) / grid.volume
@@ -31,7 +26,7 @@ def draw_cover(figure: "Figure", network: Network, coverage: Coverage) -> None:
     left, right = figure.subplots(1, 2)
     shades = left.imshow(np.ma.masked_equal(density, 0), "YlOrBr", origin="lower", extent=extent)
     figure.colorbar(shades, ax=left, shrink=0.6)
-    right.imshow(cells, origin="lower", extent=extent, interpolation="nearest")
+    draw_cells(right, cells, extent)
     titles = ("event density", f"cells, darker where seen better: quality {coverage.quality:.5g}")
     for axes, title in zip((left, right), titles, strict=True):
         draw_site(axes, site)

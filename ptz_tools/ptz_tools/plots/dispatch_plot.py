@@ -1,19 +1,16 @@
 """A dispatch plan: the views, and every sample by its fate."""
 
-from typing import TYPE_CHECKING
+from matplotlib.figure import Figure
 
 from ptz_core.sites.site import Site
 from ptz_planner.dispatch.planner import Plan
 from ptz_planner.dispatch.visibility import Status
 from ptz_tools.plots.canvas import draw_cameras, draw_site, draw_views
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _COLOURS = ("0.35", "darkorange", "purple", "saddlebrown", "crimson", "forestgreen")
 
 
-def draw_dispatch(figure: "Figure", site: Site, plan: Plan) -> None:
+def draw_dispatch(figure: Figure, site: Site, plan: Plan) -> None:
     """Draw the plan from above, with a legend of the samples' fates."""
     axes = figure.subplots()
     draw_site(axes, site)

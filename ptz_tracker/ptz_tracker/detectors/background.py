@@ -7,34 +7,33 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.pinhole import Pinhole
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
-from ptz_tracker.detection import Detection, colours_in, floor_covariance, size_of
 from ptz_tracker.detectors.base import USE_A_NETWORK, BoxDetector, DetectorSetup
 from ptz_tracker.detectors.foreground import Foreground
 from ptz_tracker.detectors.person_finder import PersonFinder, person_boxes
 from ptz_tracker.detectors.scenery_colours import SceneryColourDetector
+from ptz_tracker.measurements.detection import Detection, colours_in, floor_covariance, size_of
 from ptz_tracker.settings import TrackerSettings
 
-# Images are shrunk by a whole factor to about this width.
-_WORKING_WIDTH = 400
-# An outline that fits worse may continue a track, but not start one.
-_CONFIDENT_FIT = 0.35
-# Arms and legs swing beyond the outline that is fitted.
-_BOX_WIDENING = 0.2
-# From lower than this many statures, people hide each other, and outlines no longer tell range.
+# The thresholds were set once, and not tuned.
+_WORKING_WIDTH = 400  # images are shrunk by a whole factor to about this width
+_CONFIDENT_FIT = 0.35  # an outline that fits worse may continue a track, but not start one
+_BOX_WIDENING = 0.2  # arms and legs swing beyond the outline by this share of its width
+_POSITION_SIGMA = 0.03  # metres, for an outline that fits perfectly and is all in view
+_LEAST_QUALITY = 0.3  # the sigma is divided by the fit times the share in view, or at least by this
+# From lower than so many target heights, people hide each other and outlines do not tell the range.
 _LOW_CAMERA = 1.5
-# So many outlines, or such a share of the picture, within seconds of the start were there at it.
-# Somebody in the first frame makes up to two outlines: where they are, and where they stood.
+# A crowd was there from the start if the first seconds show so many outlines, or such a share of
+# foreground. Each person makes up to two outlines: where they are, and where they first stood.
 _CROWD, _CROWD_SHARE, _START_TIME = 16, 0.12, 2.0
-_RECOVERY_TIME = 60.0  # seconds until the scene behind them has been learned
+_RECOVERY_TIME = 60.0  # seconds until the scene behind such a crowd has been learned
 
 
 class BackgroundDetector(BoxDetector):
     """Background subtraction for a static camera, posed in the site frame as `pinhole`."""
 
     def __init__(self, site: Site, pinhole: Pinhole, settings: TrackerSettings) -> None:
-        super().__init__(pinhole, settings)
+        super().__init__(pinhole, settings.for_site(site))
         width, height = pinhole.pixels
         shrink = max(round(width / _WORKING_WIDTH), 1)
         self._small = pinhole.resized((width // shrink, height // shrink))
@@ -45,10 +44,10 @@ class BackgroundDetector(BoxDetector):
 
     @property
     def warnings(self) -> dict[str, str]:
-        """Says when this method is out of its depth."""
+        """Says when the camera is too low, or the scene too crowded, for this method."""
         found = {}
-        height = self.pinhole.position[2]
-        if height < _LOW_CAMERA * self.settings.person_height:
+        height = self.settings.ground.height_of(self.pinhole.position)
+        if height < _LOW_CAMERA * self.settings.target.height:
             cause = f"a camera {height:.1f} m high is too low for background subtraction"
             found["low camera"] = f"{cause}; {USE_A_NETWORK}"
         if self._is_start_crowded:
@@ -69,32 +68,26 @@ class BackgroundDetector(BoxDetector):
         return np.column_stack([boxes, np.ones(len(boxes))])
 
     def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
-        image = np.asarray(
-            cv2.resize(image, self._small.pixels, interpolation=cv2.INTER_AREA), np.uint8
-        )
+        small, ground, target = self._small, self.settings.ground, self.settings.target
+        image = np.asarray(cv2.resize(image, small.pixels, interpolation=cv2.INTER_AREA), np.uint8)
         mask = self._foreground.mask(image)
         self.fault = self._foreground.fault
         found = self._finder.find(mask)
         self._watch_start(mask, sum(person.fit >= _CONFIDENT_FIT for person in found), time)
-        places = np.concatenate(
-            [np.reshape([person.position for person in found], (-1, 2)), tracked]
-        )
-        boxes = person_boxes(self._small, places, self.settings)
+        places = np.vstack([*(person.position for person in found), tracked])
+        boxes = person_boxes(small, places, self.settings)
         boxes += _BOX_WIDENING * (boxes[:, 2:3] - boxes[:, :1]) * [-1, 0, 1, 0]
         self._foreground.learn(mask, list(boxes[np.isfinite(boxes).all(axis=1)]), time)
 
         detections = []
         for (place, fit, visible_share), box in zip(found, boxes, strict=False):
-            distance = float(np.linalg.norm(at_height(place, 0) - self._small.position))
-            half_pixel = 0.5 * distance / self._small.focal_pixels[0]  # in metres
-            across = (0.03 + half_pixel) / max(fit * visible_share, 0.3)
-            covariance = floor_covariance(self._small, place, across)
             if np.isfinite(box).all():
-                size = size_of(self._small, box, place, self.settings.person_height)
-                colours = colours_in(image, box, mask)
-                detections.append(
-                    Detection(place, covariance, size, colours, fit >= _CONFIDENT_FIT)
-                )
+                pixel = math.dist(ground.above(place), small.position) / small.focal_pixels[0]
+                sigma = (_POSITION_SIGMA + pixel / 2) / max(fit * visible_share, _LEAST_QUALITY)
+                covariance = floor_covariance(small, place, sigma, ground)
+                size = size_of(small, box, place, target.height, ground)
+                colours, can_start = colours_in(image, box, mask), fit >= _CONFIDENT_FIT
+                detections.append(Detection(place, covariance, size, colours, can_start))
         return detections
 
     def _watch_start(self, mask: Image, people: int, time: float) -> None:

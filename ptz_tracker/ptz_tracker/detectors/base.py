@@ -1,17 +1,21 @@
 """The base class of detectors, and what one is built from."""
 
+import reprlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from ptz_core._parts import PartFailed, blamed_on, path_of
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.formats.validation import Section
 from ptz_core.sites.schema import DetectorSection
 from ptz_core.sites.site import Site
-from ptz_tracker.detection import Detection
-from ptz_tracker.detectors.boxes import BoxReader
-from ptz_tracker.scores import ScoreScale
+from ptz_tracker.measurements.box_reader import BoxReader
+from ptz_tracker.measurements.detection import Detection
+from ptz_tracker.measurements.scores import ScoreScale
 from ptz_tracker.settings import TrackerSettings
 
 USE_A_NETWORK = "run `ptz model fetch`, and use the `onnx` detector in place of `background`"
@@ -37,6 +41,7 @@ class BoxDetector(ABC):
 
     fault = ""  # why the latest image gave nothing, if that was the image's fault
     has_unit_scores = False  # if its scores surely run from 0 to 1, low ones are never scaled up
+    width_used = 0  # pixels to which it shrinks a wider picture anyway; zero if it uses them all
 
     def __init__(
         self,
@@ -45,14 +50,12 @@ class BoxDetector(ABC):
         options: Any = None,
         min_score: float | None = None,
     ) -> None:
-        self.pinhole = pinhole
-        self.settings = settings
-        self.options = options
+        self.pinhole, self.settings, self.options = pinhole, settings, options
         self._reader = BoxReader(pinhole, settings, ScoreScale(min_score, self.has_unit_scores))
 
     @property
     def warnings(self) -> dict[str, str]:
-        """Why its recent detections are not to be trusted, by subject."""
+        """Reasons to distrust its recent detections, by subject."""
         return self._reader.warnings
 
     @classmethod
@@ -72,4 +75,38 @@ class BoxDetector(ABC):
 
         `tracked` holds x and y of the targets already known, in metres in the site frame.
         """
-        return self._reader.read(self.boxes(image, time), time, image)
+        return self._reader.read(checked_boxes(self, image, time), time, image)
+
+
+def checked_boxes(detector: BoxDetector, image: Image, time: float) -> Floats:
+    """A detector's `boxes`. If another package's detector fails, `PartFailed` says how."""
+    with blamed_on("detector", path_of(detector)):
+        answer = detector.boxes(image, time)
+    try:
+        rows = np.asarray(answer, float)
+    except (TypeError, ValueError, RuntimeError):  # the last is from a tensor that needs detaching
+        rows = np.zeros(())
+    if rows.shape[1:] != (5,) and rows.shape[:1] != (0,):
+        given = f"the shape {rows.shape}" if rows.ndim else reprlib.repr(answer)
+        raise _bad_answer(detector, f"{given}, not rows of left, top, right, bottom and score")
+    if not np.isfinite(rows).all():
+        raise _bad_answer(detector, "a box that is not finite")
+    return rows if len(rows) else np.empty((0, 5))
+
+
+def checked_detections(
+    detector: BoxDetector, image: Image, time: float, tracked: Floats
+) -> list[Detection]:
+    """The same for `detect`, which a detector may override."""
+    with blamed_on("detector", path_of(detector)):
+        detections = detector.detect(image, time, tracked)
+    try:
+        if all(np.isfinite(d.position + d.covariance).all() for d in detections):
+            return detections
+    except (AttributeError, TypeError, ValueError):
+        pass
+    raise _bad_answer(detector, f"{reprlib.repr(detections)}, not a list of finite detections")
+
+
+def _bad_answer(detector: BoxDetector, what: str) -> PartFailed:
+    return PartFailed(f"the detector {path_of(detector)} returned {what}")

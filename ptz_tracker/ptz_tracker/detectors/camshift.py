@@ -1,4 +1,4 @@
-"""Follows targets of known colours with CamShift, as the MDP paper follows its robots."""
+"""Follows targets of known colours with CamShift, as the paper behind follow tracks its robots."""
 
 from collections.abc import Sequence
 
@@ -10,9 +10,9 @@ from ptz_core.cameras.pinhole import Pinhole
 from ptz_tracker.detectors.base import BoxDetector, DetectorSetup
 from ptz_tracker.settings import TrackerSettings
 
-_HUE_TOLERANCE_DEG = 20
-_MIN_SATURATION, _MIN_BRIGHTNESS = 100, 50
-_MIN_PIXELS = 12
+# The thresholds were set once, and not tuned. Saturation and brightness run from 0 to 255.
+_HUE_TOLERANCE_DEG, _MIN_SATURATION, _MIN_BRIGHTNESS = 20, 100, 50
+_MIN_PIXELS, _MAX_NEW_BLOBS = 12, 100
 _CONVERGED = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 10, 1)
 
 
@@ -43,7 +43,7 @@ class CamShiftDetector(BoxDetector):
             windows[:] = _converge(back_projection, windows)
             blobs = cv2.connectedComponentsWithStats(back_projection)[2][1:]
             large = blobs[blobs[:, cv2.CC_STAT_AREA] >= _MIN_PIXELS]
-            windows += _converge(back_projection, large[:100, :4].tolist())
+            windows += _converge(back_projection, large[:_MAX_NEW_BLOBS, :4].tolist())
         rows = [[x, y, x + w, y + h, 1.0] for windows in self._windows for x, y, w, h in windows]
         return np.reshape(rows, (-1, 5))
 

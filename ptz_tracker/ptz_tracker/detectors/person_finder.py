@@ -12,15 +12,21 @@ import shapely
 
 from ptz_core.arrays import Floats, Image, Ints
 from ptz_core.cameras.pinhole import Pinhole
-from ptz_core.geometry.solids import at_height
 from ptz_core.sites.site import Site
 from ptz_tracker.settings import TrackerSettings
 
 MAX_PEOPLE = 100
 # A person is a stack of boxes, so that the outline can lean. Widths are relative, feet first.
 _WIDTHS = np.array([0.7, 0.75, 0.9, 1.0, 0.95, 0.5])
-_MIN_PIXELS = 12
-_MIN_FIT = 0.1
+# The thresholds are rules of thumb. The last two were tuned on drawn people and on PETS.
+_MIN_PIXELS = 12  # of a whole outline
+_MIN_FIT = 0.1  # see `Silhouette.fit`
+# An outline within so many pixels of the best, and with such a share of its merit, is averaged in.
+_PEER_PIXELS, _PEER_MERIT = 3, 0.9
+_STEPS_PER_WIDTH = 5  # places that are tried across a person's width
+# An outline is fitted at this share of the width, which somebody seen from the side still fills.
+# Shoulders, arms and legs reach beyond that by the second share of it, on each side.
+_PROFILE, _LIMB_REACH = 0.7, 0.65
 
 
 class Silhouette(NamedTuple):
@@ -39,12 +45,12 @@ def person_parts(
     Returns their centres (n, parts, 3) in metres, and their boxes (n, parts, 4) as left, top, right
     and bottom in pixels.
     """
-    heights = (np.arange(len(_WIDTHS)) + 0.5) / len(_WIDTHS) * settings.person_height
-    parts = np.stack([at_height(places, z) for z in heights], axis=1)
+    heights = (np.arange(len(_WIDTHS)) + 0.5) / len(_WIDTHS) * settings.target.height
+    parts = np.stack([settings.ground.above(places, z) for z in heights], axis=1)
     centres = pinhole.project(parts)
-    half_width = (
-        _WIDTHS * settings.person_width / 2 * pinhole.focal_pixels[0] / pinhole.depth(parts)
-    )
+    pixels_per_metre = pinhole.focal_pixels[0] / pinhole.depth(parts)
+    half_width = _WIDTHS * settings.target.width / 2 * pixels_per_metre
+    # Each box reaches halfway to the next, and keeps some height when it is seen from above.
     half = np.maximum(np.abs(np.gradient(centres, axis=1)) / 2, half_width[..., None] * [1.0, 0.5])
     return parts, np.concatenate([centres - half, centres + half], axis=2) + 0.5
 
@@ -59,16 +65,16 @@ class PersonFinder:
     """Holds a person's outline at each walkable place that a static camera sees."""
 
     def __init__(self, site: Site, pinhole: Pinhole, settings: TrackerSettings) -> None:
+        settings = settings.for_site(site)
         places = _floor_places(site, pinhole, settings)
         parts, corners = person_parts(pinhole, places, settings)
+        corners[..., ::2] += (1 - _PROFILE) / 2 * np.diff(corners[..., ::2]) * [1, -1]
         boxes = np.clip(np.nan_to_num(corners).round(), 0, pinhole.pixels * 2).astype(np.int16)
         if not site.is_open:
             boxes *= site.sight.is_clear(pinhole.position, parts)[..., None]
         areas = (boxes[..., 2:] - boxes[..., :2]).prod(axis=2)
         usable = (areas.sum(axis=1) >= _MIN_PIXELS) & ((areas > 0).sum(axis=1) >= 2)
-        self._places = places[usable]
-        self._boxes = boxes[usable]
-        areas = areas[usable]
+        self._places, self._boxes, areas = places[usable], boxes[usable], areas[usable]
         self._areas = areas.sum(axis=1)
         self._visible_shares = (areas > 0).mean(axis=1)
         largest_parts = self._boxes[np.arange(len(areas)), areas.argmax(axis=1)].astype(np.int64)
@@ -78,7 +84,8 @@ class PersonFinder:
 
     def find(self, mask: Image) -> list[Silhouette]:
         """The people who explain a foreground mask of the camera's size, the best fit first."""
-        # Foreground votes for an outline, background against, and explained pixels abstain.
+        # A pixel is 2 in the foreground, 0 in the background and 1 once an outline explains it.
+        # Less an outline's area, they count +1, -1 and 0 towards its score.
         votes = mask & np.uint8(2)
         likely = np.flatnonzero(cv2.dilate(mask, np.ones((3, 3), np.uint8)).take(self._middles) > 0)
         boxes, areas = self._boxes[likely].astype(np.int64), self._areas[likely]
@@ -88,15 +95,13 @@ class PersonFinder:
             likely, boxes, areas, scores = likely[fits], boxes[fits], areas[fits], scores[fits]
             merits = scores / np.sqrt(areas)
             best = merits.argmax()
-            # Places that do nearly as well, close by, refine the grid.
-            offsets = self._places[likely] - self._places[likely[best]]
-            is_close = np.abs(boxes - boxes[best]).max(axis=(1, 2)) <= 3
-            peers = is_close & (merits > 0.9 * merits[best])
-            place = self._places[likely[best]] + offsets[peers].mean(axis=0)
+            is_close = np.abs(boxes - boxes[best]).max(axis=(1, 2)) <= _PEER_PIXELS
+            peers = is_close & (merits > _PEER_MERIT * merits[best])
+            place = self._places[likely[peers]].mean(axis=0)  # finer than the grid of places
             fit = float(scores[best] / areas[best])
             found.append(Silhouette(place, fit, float(self._visible_shares[likely[best]])))
             for left, top, right, bottom in boxes[best].tolist():
-                margin = 1 + (right - left) // 5 if right > left else 0
+                margin = 1 + int(_LIMB_REACH * (right - left)) if right > left else 0
                 rows = slice(max(top - margin, 0), bottom + margin)
                 columns = slice(max(left - margin, 0), right + margin)
                 around = votes[rows, columns]
@@ -108,12 +113,11 @@ class PersonFinder:
 def _floor_places(site: Site, pinhole: Pinhole, settings: TrackerSettings) -> Floats:
     """Walkable places, a pixel apart in the image, or more where people look large."""
     pixels = np.indices(pinhole.pixels).reshape(2, -1).T
-    height = min(settings.person_height / 2, pinhole.position[2] / 2)
-    places = pinhole.on_plane(pixels.astype(float), height)
-    widths = (
-        settings.person_width * pinhole.focal_pixels[0] / pinhole.depth(at_height(places, height))
-    )
-    strides = np.maximum(np.nan_to_num(widths) // 5, 1).astype(int)
+    height = min(settings.target.height, float(site.ground.height_of(pinhole.position))) / 2
+    places = site.ground.meet(pinhole.position, pinhole.rays(pixels.astype(float)), height)
+    depths = pinhole.depth(site.ground.above(places, height))
+    widths = settings.target.width * pinhole.focal_pixels[0] / depths
+    strides = np.maximum(np.nan_to_num(widths) // _STEPS_PER_WIDTH, 1).astype(int)
     places = places[np.isfinite(widths) & ((pixels % strides[:, None]).sum(axis=1) == 0)]
     return places[shapely.intersects_xy(site.walkable, *places.T)]
 

@@ -1,11 +1,11 @@
-"""The detector for a camera's `detector.type`."""
+"""Makes the detector that a camera's `detector.type` names, from this package or another."""
 
-import pkgutil
-from typing import Any
+from typing import cast
 
+from ptz_core._parts import blamed_on, load_part
 from ptz_core.cameras.camera import Camera, StaticCamera
 from ptz_core.errors import InputError
-from ptz_core.formats.validation import Section, wrong_option
+from ptz_core.formats.validation import wrong_option
 from ptz_core.formats.yaml_document import YamlDocument
 from ptz_core.pictures.detectors import DETECTORS
 from ptz_core.sites.schema import DetectorSection
@@ -19,40 +19,42 @@ def make_detector(
 ) -> BoxDetector | None:
     """The detector of a static or a PTZ camera, or None if its boxes come from outside."""
     section = camera.detector or DetectorSection()
-    schema = _options_of(section)
-    if problem := wrong_option(schema, section.options, section.type):
+    if problem := _wrong_option(section):
         key, cause = problem
         raise InputError(cause, site.path, key=f"camera {camera.name!r}: detector.options.{key}")
-    if section.type not in DETECTORS:
+    if not (kind := _class_of(section)):
         return None
-    setup = DetectorSetup(
-        site=site,
-        section=section,
-        options=schema(**section.options),
-        pinhole=camera.pinhole(camera.home) if isinstance(camera, Camera) else camera.pinhole,
-        settings=settings,
-        is_ptz=isinstance(camera, Camera),
-    )
-    return pkgutil.resolve_name(DETECTORS[section.type]).for_camera(setup)
+    pinhole = camera.pinhole(camera.home) if isinstance(camera, Camera) else camera.pinhole
+    options = kind.Options(**section.options)
+    settings = settings.for_site(site)
+    setup = DetectorSetup(site, section, options, pinhole, settings, isinstance(camera, Camera))
+    with blamed_on("detector", DETECTORS[section.type]):
+        detector = kind.for_camera(setup)
+        if not isinstance(detector, BoxDetector):
+            raise TypeError("`for_camera` must return a BoxDetector")
+        if not setup.is_ptz:
+            dict(detector.warnings)  # fails now, not later, if `BoxDetector.__init__` was skipped
+    return detector
 
 
 def check_detector_options(site: Site) -> None:
-    """Refuse a wrong key in any camera's `detector.options`, with its line in the site file."""
-    lists: dict[str, list[DetectorSection | None]] = {
-        "cameras": [camera.detector for camera in site.cameras.values()],
-        "static_cameras": [camera.detector for camera in site.static_cameras.values()],
-    }
-    for name, sections in lists.items():
-        for index, section in enumerate(sections):
-            if section is None:
-                continue
-            if problem := wrong_option(_options_of(section), section.options, section.type):
-                key, cause = problem
-                raise YamlDocument(site.path).error(
-                    (name, index, "detector", "options", key), cause
-                )
+    """Refuse a detector that cannot be imported, or a wrong key in its `options`, with its line."""
+    for name in ("cameras", "static_cameras"):
+        for index, camera in enumerate(getattr(site, name).values()):
+            if camera.detector and (problem := _wrong_option(camera.detector)):
+                key = (name, index, "detector", "options", problem[0])
+                raise YamlDocument(site.path).error(key, problem[1])
 
 
-def _options_of(section: DetectorSection) -> Any:
-    name = DETECTORS.get(section.type)
-    return pkgutil.resolve_name(name).Options if name else Section
+def _class_of(section: DetectorSection) -> type[BoxDetector] | None:
+    if not (path := DETECTORS.get(section.type)):
+        return None
+    if not issubclass(kind := load_part("detector", path, "boxes"), BoxDetector):
+        raise InputError(f"the detector {path} must be a subclass of ptz_tracker.BoxDetector")
+    return cast(type[BoxDetector], kind)
+
+
+def _wrong_option(section: DetectorSection) -> tuple[str, str] | None:
+    schema = (_class_of(section) or BoxDetector).Options
+    with blamed_on("detector", DETECTORS.get(section.type, __name__)):  # it may have validators
+        return wrong_option(schema, section.options, section.type)

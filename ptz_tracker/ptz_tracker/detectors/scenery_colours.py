@@ -1,8 +1,8 @@
 """Finds people in the pictures of a camera that moves, as what has no colour of the scenery.
 
-A moving camera has no picture of the empty scene to subtract. But what lies along the rim of its
-pictures is mostly scenery, so the colours seen much of there stand for it. This needs plain
-surroundings.
+A moving camera has no picture of the empty scene to subtract. But the border of its pictures is
+mostly scenery, so any colour that is common there counts as scenery. This needs plain surroundings.
+The thresholds are rules of thumb, tried on the simulator's pictures.
 """
 
 import math
@@ -19,9 +19,10 @@ from ptz_tracker.settings import TrackerSettings
 _WORKING_WIDTH = 640
 _LEVELS = 32  # of the share of red in a colour, and of green
 _DARK = 45  # the sum of red, green and blue below which a colour cannot be told
-# A colour is scenery for a while after it has filled this share of the rim.
-_RIM_SHARE, _HALF_LIFE = 0.1, 60.0
-_LEAST_HEIGHT = 12
+# A colour is scenery while its share of the border, which halves in so many seconds, is this high.
+_BORDER_SHARE, _HALF_LIFE = 0.1, 60.0
+_LEAST_HEIGHT, _LEAST_FILL = 12, 0.25  # of a blob: in pixels, and as a share of its box
+_NECK = 0.7  # a blob is split at a column with under this share of the tallest on either side
 # Width over height: of the thinnest person, of one alone, and of the widest group.
 _THINNEST, _ALONE, _WIDEST = 0.12, 0.45, 1.6
 _SQUARE = np.ones((3, 3), np.uint8)
@@ -30,9 +31,11 @@ _SQUARE = np.ones((3, 3), np.uint8)
 class SceneryColourDetector(BoxDetector):
     """The `background` detector of a PTZ camera."""
 
+    width_used = _WORKING_WIDTH
+
     def __init__(self, pinhole: Pinhole, settings: TrackerSettings) -> None:
         super().__init__(pinhole, settings)
-        self._rim_shares = np.zeros((_LEVELS, _LEVELS), np.float32)
+        self._shares = np.zeros((_LEVELS, _LEVELS), np.float32)
         self._time = math.nan
 
     def boxes(self, image: Image, time: float) -> Floats:
@@ -51,24 +54,24 @@ class SceneryColourDetector(BoxDetector):
         rows = []
         for label, (x, y, width, height, area) in enumerate(blobs.tolist()):
             is_upright = _THINNEST * height <= width <= _WIDEST * height
-            if label and height >= _LEAST_HEIGHT and is_upright and area > 0.25 * width * height:
+            is_solid = height >= _LEAST_HEIGHT and area > _LEAST_FILL * width * height
+            if label and is_upright and is_solid:
                 blob = labels[y : y + height, x : x + width] == label
                 rows += [np.add(box, (x, y, x, y)) for box in _people_in(blob)]
         return np.column_stack([np.reshape(rows, (-1, 4)) * step, np.ones(len(rows))])
 
     def _learn(self, colours: np.ndarray, time: float) -> np.ndarray:
-        rim = np.concatenate([colours[0], colours[-1], colours[:, 0], colours[:, -1]])
-        shares = np.bincount(rim, minlength=_LEVELS**2).reshape(_LEVELS, _LEVELS) / len(rim)
-        elapsed = time - self._time
-        self._time = time
+        border = np.concatenate([colours[0], colours[-1], colours[:, 0], colours[:, -1]])
+        shares = np.bincount(border, minlength=_LEVELS**2).reshape(_LEVELS, _LEVELS) / len(border)
+        elapsed, self._time = time - self._time, time
         fade = 0.5 ** (elapsed / _HALF_LIFE) if elapsed > 0 else 1.0
-        self._rim_shares = np.maximum(self._rim_shares * fade, shares)
+        self._shares = np.maximum(self._shares * fade, shares)
         # Compression and shading spill a colour into its neighbours.
-        return np.asarray(cv2.dilate((self._rim_shares >= _RIM_SHARE).view(np.uint8), _SQUARE) > 0)
+        return np.asarray(cv2.dilate((self._shares >= _BORDER_SHARE).view(np.uint8), _SQUARE) > 0)
 
 
 def _people_in(blob: np.ndarray) -> Iterator[tuple[int, int, int, int]]:
-    """A blob that is too wide for one person is parted where it is thinnest."""
+    """A blob that is too wide for one person is split where it is thinnest."""
     rows, columns = np.flatnonzero(blob.any(axis=1)), np.flatnonzero(blob.any(axis=0))
     if not len(rows) or rows[-1] - rows[0] < _LEAST_HEIGHT:
         return
@@ -78,7 +81,7 @@ def _people_in(blob: np.ndarray) -> Iterator[tuple[int, int, int, int]]:
     if right - left > _ALONE * (bottom - top):
         thickness = blob[:, left:right].sum(axis=0)
         gap = least + int(thickness[least:-least].argmin())
-        if thickness[gap] < 0.7 * min(thickness[:gap].max(), thickness[gap:].max()):
+        if thickness[gap] < _NECK * min(thickness[:gap].max(), thickness[gap:].max()):
             for start, end in ((left, left + gap), (left + gap, right)):
                 for box in _people_in(blob[:, start:end]):
                     yield box[0] + start, box[1], box[2] + start, box[3]

@@ -6,11 +6,11 @@ from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.errors import InputError
 from ptz_core.sites.schema import DetectorSection
-from ptz_tracker.detection import Detection
 from ptz_tracker.detectors.base import BoxDetector, DetectorSetup
+from ptz_tracker.measurements.detection import Detection
+from ptz_tracker.measurements.scores import WEAKEST_SCORE
 from ptz_tracker.networks.model_cache import cached_model
 from ptz_tracker.networks.network import load_network
-from ptz_tracker.scores import WEAKEST_SCORE
 from ptz_tracker.settings import TrackerSettings
 
 
@@ -25,6 +25,8 @@ class YoloDetector(BoxDetector):
         super().__init__(pinhole, settings, min_score=spec.given("min_score"))
         self._spec = spec
         self.network = load_network(path, spec.given("input_size"))
+        width, height = pinhole.pixels
+        self.width_used = round(min(self.network.size[0], self.network.size[1] * width / height))
         count = self.network.layout.class_count
         if count is not None and spec.class_id >= count:
             raise InputError(f"has classes 0 to {count - 1}, and no class {spec.class_id}", path)

@@ -23,10 +23,11 @@ class Engine(NamedTuple):
 
 def load_engine(content: bytes) -> Engine:
     """Load an ONNX file's bytes, on a GPU if there is one. The libraries' errors pass through."""
-    return _onnxruntime(content) if is_installed("onnx") else _opencv(content)
+    return load_with_onnxruntime(content) if is_installed("onnx") else load_with_opencv(content)
 
 
-def _onnxruntime(content: bytes) -> Engine:
+def load_with_onnxruntime(content: bytes) -> Engine:
+    """An engine for a model file's content, run by ONNX Runtime."""
     # Its official builds report to their maker unless this is set before the import.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
@@ -35,6 +36,7 @@ def _onnxruntime(content: bytes) -> Engine:
     options.log_severity_level = 4  # its errors are raised as well as logged
     # One core is left to decoding and tracking. The nodes limit OpenCV, and so this, to one thread.
     options.intra_op_num_threads = min(max(cv2.getNumThreads() - 1, 1), _MAX_THREADS)
+    options.enable_mem_pattern = False  # its plan takes more memory than it saves
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     gpus = [name for name in _GPU_PROVIDERS if name in onnxruntime.get_available_providers()]
     session = onnxruntime.InferenceSession(
@@ -45,7 +47,8 @@ def _onnxruntime(content: bytes) -> Engine:
     return Engine(f"onnxruntime on {device}", lambda blob: session.run(None, {input_name: blob}))
 
 
-def _opencv(content: bytes) -> Engine:
+def load_with_opencv(content: bytes) -> Engine:
+    """An engine for a model file's content, run by OpenCV."""
     network = cv2.dnn.readNetFromONNX(np.frombuffer(content, np.uint8))
     has_gpu = cv2.dnn.DNN_TARGET_CUDA in cv2.dnn.getAvailableTargets(cv2.dnn.DNN_BACKEND_CUDA)
     if has_gpu:

@@ -89,7 +89,7 @@ class _Yolox(_DecodedYolox):
         kept = scores >= min_score
         strides = self.strides[kept, None]
         centres = (table[kept, :2] + self.cells[kept]) * strides
-        sizes = np.exp(np.minimum(table[kept, 2:4], 20), dtype=float) * strides
+        sizes = np.exp(np.minimum(table[kept, 2:4], 20), dtype=float) * strides  # cannot overflow
         return _from_centres(centres, sizes, scores[kept])
 
 

@@ -17,7 +17,7 @@ from ptz_tracker.networks.layouts import Layout, recognise_layout
 from ptz_tracker.networks.onnx_header import OnnxHeader, read_header
 
 _MAX_MEGABYTES = 1000
-_MAX_SIDE = 4096
+_MAX_SIDE, _USUAL_SIDE = 4096, 640
 _PADDING = 114  # the grey of all the exporters
 _MAX_OVERLAP = 0.6  # generous, so that people who walk side by side keep a box each
 _KNOWN = "YOLOX, YOLO 5, 8 or 11, or an end-to-end YOLO"
@@ -116,8 +116,8 @@ def _input_size(header: OnnxHeader, open_size: int | None, path: Path) -> tuple[
         cause = f"takes {given}, not one picture as floats of the shape (1, 3, height, width)"
         raise InputError(cause, path)
     noted = re.fullmatch(r"\[([1-9]\d{1,4}), ([1-9]\d{1,4})\]", header.metadata.get("imgsz", ""))
-    height = shape[2] or open_size or (int(noted[1]) if noted else 640)
-    width = shape[3] or open_size or (int(noted[2]) if noted else 640)
+    height = shape[2] or open_size or (int(noted[1]) if noted else _USUAL_SIDE)
+    width = shape[3] or open_size or (int(noted[2]) if noted else _USUAL_SIDE)
     if max(width, height) > _MAX_SIDE:
         raise InputError(f"an input of {width}×{height} is over the limit of {_MAX_SIDE}", path)
     return width, height

@@ -3,25 +3,26 @@
 import math
 import os
 import time
-from functools import partial
 
 import cv2
-from sensor_msgs.msg import CompressedImage
 
-from ptz_core.errors import InputError
+from ptz_core.errors import PtzError
+from ptz_core.pictures.frame_schedule import Pace
 from ptz_msgs.msg import BoxDetectionArray
+from ptz_ros._clock_watch import ClockWatch
+from ptz_ros._image_reader import ImageMessage
+from ptz_ros._picture_feed import PictureFeed
 from ptz_ros.box_conversions import to_boxes
-from ptz_ros.conversions import from_stamp, to_header
+from ptz_ros.conversions import to_header
 from ptz_ros.frames import optical_frame
+from ptz_ros.images import decode
 from ptz_ros.process import run
-from ptz_ros.qos import SENSOR
 from ptz_ros.site_node import OK, WARN, Health, SiteNode
-from ptz_tracker.nodes.images import decode
-from ptz_tracker.picture_detector import PictureDetector
-from ptz_tracker.rate_meter import RateMeter
+from ptz_tracker.detectors.picture_detector import PictureDetector
+from ptz_tracker.health.rate_meter import RateMeter, overload_warning
 from ptz_tracker.settings import DetectorSettings
 
-_SILENCE = 5.0
+_SILENCE = 5.0  # seconds without a picture before that is reported
 
 
 class DetectorNode(SiteNode):
@@ -31,48 +32,49 @@ class DetectorNode(SiteNode):
         super().__init__("detector", **node_options)
         self._settings = self.declare_settings(DetectorSettings)
         cameras = [camera for camera in self.site.cameras.values() if camera.detects_itself]
-        self._detectors = {camera.name: PictureDetector(self.site, camera) for camera in cameras}
-        self._looked = dict.fromkeys(self._detectors, -math.inf)
-        self._news = dict.fromkeys(self._detectors, (-math.inf, ""))  # when, and any fault
-        self._meters = {name: RateMeter(time.monotonic()) for name in self._detectors}
+        self._detectors = {
+            c.name: PictureDetector(self.site, c, self.uses_sim_time and c.driver.type == "joints")
+            for c in cameras
+        }
+        self._paces = {name: Pace(self._settings.rate) for name in self._detectors}
+        self._clocks = ClockWatch(self, "pictures", most_late=math.inf)
+        self._pictures = PictureFeed(self, self._on_image)
+        self._latest = dict.fromkeys(self._detectors, (-math.inf, ""))  # picture's time and fault
+        self._meters = {name: RateMeter(self.stopwatch()) for name in self._detectors}
         self._boxes_out = {}
         for camera in cameras:
-            name, prefix = camera.name, camera.ros_name
-            self._boxes_out[name] = self.create_publisher(
-                BoxDetectionArray, f"{prefix}/detections", 5
-            )
-            topic, look = f"{prefix}/image_raw/compressed", partial(self._on_image, name)
-            self.create_subscription(CompressedImage, topic, look, SENSOR)
+            topic, width = f"{camera.ros_name}/detections", self._detectors[camera.name].width_used
+            self._boxes_out[camera.name] = self.create_publisher(BoxDetectionArray, topic, 5)
+            self._pictures.watch(camera, self._settings.rate, width, for_detection=True)
 
     def health(self) -> list[Health]:
         """One line for each camera: whether pictures come, can be used, and at what rate."""
-        faults = {
-            name: "no images" if time.monotonic() - heard > _SILENCE else fault
-            for name, (heard, fault) in self._news.items()
-        }
-        rates = {name: meter.values(time.monotonic()) for name, meter in self._meters.items()}
-        return [
-            Health(WARN if fault else OK, fault or "detecting", rates[name], name)
-            for name, fault in faults.items()
-        ] or [self.running()]
+        now = self.stopwatch()
+        return [self._health_of(name, now) for name in self._detectors] or [self.running()]
 
-    def _on_image(self, name: str, message: CompressedImage) -> None:
-        stamp = from_stamp(message.header.stamp) or self.seconds()
-        detector = self._detectors[name]
-        period = 1 / self._settings.rate
-        late = stamp - self._looked[name] - period
-        if -1.5 * period <= late < -0.1 * period:
+    def _health_of(self, name: str, now: float) -> Health:
+        (heard, fault), meter = self._latest[name], self._meters[name]
+        if now - heard > _SILENCE:
+            fault = "no images"
+        fault = fault or overload_warning(self._meters, name, self._settings.rate, now)
+        return Health(WARN if fault else OK, fault or "detecting", meter.values(now), name)
+
+    def _on_image(self, name: str, message: ImageMessage) -> None:
+        stamp, detector = self._clocks.time_of(name, message.header.stamp), self._detectors[name]
+        if stamp is None:
+            self._latest[name] = self.stopwatch(), self._clocks.faults[name]
             return
-        # A late picture brings the next one forward, or 7 a second would leave 3.5, and not 5.
-        self._looked[name] = stamp - (min(late, period / 2) if abs(late) < period else 0.0)
-        began = time.monotonic()
+        if not (self._pictures.is_sampled(name) or self._paces[name].take(stamp)):
+            return
+        began = time.perf_counter()
         try:
             rows = detector.detect(decode(message), stamp).rows
             fault = detector.fault
-        except InputError as error:
+        except PtzError as error:
             fault = str(error)
-        self._meters[name].add(began, time.monotonic())
-        self._news[name] = time.monotonic(), fault
+        now = self.stopwatch()
+        self._meters[name].add(now - (time.perf_counter() - began), now)
+        self._latest[name] = self.stopwatch(), fault
         if fault:
             self.warn(f"{name}: {fault}")
         else:

@@ -8,6 +8,7 @@ from ptz_core.errors import InputError
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.tracking.tracks import Track
 from ptz_msgs.msg import BoxDetectionArray, CameraStateArray
+from ptz_ros._clock_watch import ClockWatch
 from ptz_ros.box_conversions import from_boxes
 from ptz_ros.conversions import from_stamp, from_view
 from ptz_ros.correction_feed import CorrectionFeed
@@ -15,7 +16,7 @@ from ptz_ros.look_conversions import to_looks
 from ptz_ros.platforms import Platforms
 from ptz_ros.qos import MERGED
 from ptz_ros.site_node import OK, WARN, Health, SiteNode
-from ptz_tracker.ptz_feed import NO_PICTURES_YET
+from ptz_tracker.measurements.ptz_feed import NO_PICTURES_YET
 from ptz_tracker.tracker import Tracker
 
 _POLL = 0.1  # seconds
@@ -29,28 +30,29 @@ class PtzInputs:
     ) -> None:
         self._node, self._tracker, self._on_tracks = node, tracker, on_tracks
         self._faults = dict.fromkeys(tracker.ptz_cameras, NO_PICTURES_YET)
+        self._box_clocks = ClockWatch(node, "boxes")
+        self._state_clocks = ClockWatch(node, "positions")
         self._platforms = Platforms(node, tracker.ptz_cameras.values())
         self._looks_out = node.create_publisher(CameraStateArray, "looks", 10)
         CorrectionFeed(node, tracker.correct)
         node.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
         for name, camera in tracker.ptz_cameras.items():
-            topic = f"{camera.ros_name}/detections"
-            node.create_subscription(
-                BoxDetectionArray, topic, partial(self._on_boxes, name), MERGED
-            )
+            topic, on_boxes = f"{camera.ros_name}/detections", partial(self._on_boxes, name)
+            node.create_subscription(BoxDetectionArray, topic, on_boxes, MERGED)
         node.create_steady_timer(_POLL, self._poll)
 
     def health(self) -> list[Health]:
         """One line for each PTZ camera."""
         lines = []
         for name, _, fault in self._tracker.looks(self._node.seconds()):
+            cause = self._state_clocks.faults.get(name) or self._box_clocks.faults.get(name)
             message = f"{fault}, so it looks wide and follows nobody" if fault else ""
-            message = message or ". ".join(self._tracker.warnings(name).values())
+            message = cause or message or ". ".join(self._tracker.warnings(name).values())
             lines.append(Health(WARN if message else OK, message or "tracking", part=name))
         return lines
 
     def publish_looks(self) -> None:
-        """Call it before publishing tracks, which set off a decision."""
+        """Call it before publishing tracks, since follow decides as soon as those arrive."""
         now = self._node.seconds()
         looks = self._tracker.looks(now)
         for name, _, fault in looks:
@@ -63,7 +65,9 @@ class PtzInputs:
         for state in states.cameras:
             if not (state.online and (camera := self._tracker.ptz_cameras.get(state.name))):
                 continue
-            measured, platform = from_stamp(state.header.stamp), None
+            measured, platform = self._state_clocks.time_of(state.name, state.header.stamp), None
+            if measured is None:
+                continue
             if camera.frame != SITE_FRAME:
                 try:
                     platform = self._platforms.carrier_of(camera, measured)
@@ -73,7 +77,9 @@ class PtzInputs:
         self._poll()
 
     def _on_boxes(self, camera: str, message: BoxDetectionArray) -> None:
-        stamp = from_stamp(message.header.stamp) or self._node.seconds()
+        # Boxes with a suspect stamp are passed on too: `PtzFeed` knows how late a detector may be.
+        given = message.header.stamp
+        stamp = self._box_clocks.time_of(camera, given) or from_stamp(given)
         self._tracker.note_boxes(Boxes(camera, stamp, from_boxes(message)))
         self._poll()
 

@@ -4,7 +4,6 @@ import math
 from functools import partial
 
 from geometry_msgs.msg import Point
-from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import Bool
 
 from ptz_core.cameras.camera import Camera
@@ -13,13 +12,14 @@ from ptz_core.errors import InputError
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_core.sites.schema import TagSearchSection
 from ptz_msgs.msg import CameraStateArray, Tag, TagArray
+from ptz_ros._image_reader import ImageMessage, ImageReader
 from ptz_ros.conversions import from_stamp, from_view, to_header
 from ptz_ros.correction_feed import CorrectionFeed
+from ptz_ros.images import decode
 from ptz_ros.process import run
-from ptz_ros.qos import LATCHED, MERGED, SENSOR
+from ptz_ros.qos import LATCHED, MERGED
 from ptz_ros.site_node import SiteNode
-from ptz_tracker.nodes.images import decode
-from ptz_tracker.tag_finder import TagFinder
+from ptz_tracker.detectors.tag_finder import TagFinder
 
 
 class TagFinderNode(SiteNode):
@@ -32,7 +32,7 @@ class TagFinderNode(SiteNode):
         self._still_since: dict[str, tuple[float, View]] = {}
         self._corrected = CorrectedSite(self.site)
         CorrectionFeed(self, self._corrected.update)
-        self._images_in: list[object] = []
+        self._images_in: list[ImageReader] = []
         self._tags_out = self.create_publisher(TagArray, "tags", LATCHED)
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
         self.create_subscription(Bool, "cover/scanning", self._on_scanning, LATCHED)
@@ -46,13 +46,12 @@ class TagFinderNode(SiteNode):
 
     def _on_scanning(self, scanning: Bool) -> None:
         while self._images_in:
-            self.destroy_subscription(self._images_in.pop())
+            self._images_in.pop().close()
         self._finder = TagFinder(self._size)
         for camera in self.site.located_cameras.values() if scanning.data else ():
-            topic, look = f"{camera.ros_name}/image_raw/compressed", partial(self._on_image, camera)
-            self._images_in.append(self.create_subscription(CompressedImage, topic, look, SENSOR))
+            self._images_in.append(ImageReader(self, camera, partial(self._on_image, camera)))
 
-    def _on_image(self, camera: Camera, message: CompressedImage) -> None:
+    def _on_image(self, camera: Camera, message: ImageMessage) -> None:
         since, view = self._still_since.get(camera.name, (math.inf, camera.home))
         camera = self._corrected.site.cameras[camera.name]
         if from_stamp(message.header.stamp) - camera.model.video_delay < since:

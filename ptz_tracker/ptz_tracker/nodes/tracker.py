@@ -5,18 +5,18 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import cv2
-from sensor_msgs.msg import CompressedImage, Image
 from tf2_msgs.msg import TFMessage
 
 from ptz_core.arrays import Image as Picture
 from ptz_core.cameras.camera import StaticCamera
-from ptz_core.errors import InputError
+from ptz_core.errors import PtzError
 from ptz_core.pictures.video import (
     NewestFrame,
     VideoFile,
+    check_video,
     password_from,
     stream_frames,
     with_credentials,
@@ -24,24 +24,24 @@ from ptz_core.pictures.video import (
 from ptz_core.tracking.looks import PTZ_SOURCE
 from ptz_core.tracking.tracks import Track
 from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
+from ptz_ros._clock_watch import ClockWatch
+from ptz_ros._image_reader import ImageReader
 from ptz_ros.box_conversions import from_boxes
-from ptz_ros.conversions import from_stamp, to_tracks
+from ptz_ros.conversions import to_tracks
 from ptz_ros.frames import fixed_transforms
+from ptz_ros.images import decode
 from ptz_ros.process import run
 from ptz_ros.qos import LATCHED, NEWEST, SENSOR
 from ptz_ros.site_node import ERROR, OK, WARN, Health, SiteNode
-from ptz_tracker.nodes.images import decode
+from ptz_tracker.health.rate_meter import RateMeter, overload_warning
 from ptz_tracker.nodes.ptz_inputs import PtzInputs
-from ptz_tracker.rate_meter import RateMeter
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.tracker import Tracker
+from ptz_tracker.tracking._track_ids import draw_first_id
 
-_SILENCE = 2.0
-_FAULT_MEMORY = 3.0
-_IDS_PER_TRACKER = 10**9
-# A node that works for more than this share of the time is skipping frames.
-_FULL_LOAD = 0.8
-_LEAST_RATE = 4.0  # frames a second; below it, walkers are easily confused
+_SILENCE = 2.0  # seconds without an image before that is reported
+_FAULT_MEMORY = 3.0  # seconds for which a fault stays on /diagnostics
+_WANTED_RATE = 5.0  # frames a second; at much less, walkers are easily confused
 
 
 class TrackerNode(SiteNode):
@@ -49,16 +49,16 @@ class TrackerNode(SiteNode):
 
     def __init__(self, **node_options: object) -> None:
         super().__init__("tracker", **node_options)
-        self._tracker = Tracker(self.site, self.declare_settings(TrackerSettings))
+        settings = self.declare_settings(TrackerSettings)
+        self._tracker = Tracker(self.site, settings, topics_are_drawn=self.uses_sim_time)
         cameras = self._tracker.cameras
         # Trackers of different cameras share the topic, so each has its own name and ids.
         order = [*self.whole_site.static_cameras, *self.whole_site.cameras]
-        rank = min(map(order.index, [*cameras, *self._tracker.ptz_cameras]), default=0)
-        self._source = order[rank] if order else ""
-        self._first_id = rank * _IDS_PER_TRACKER
+        self._source = min([*cameras, *self._tracker.ptz_cameras], key=order.index)
+        self._first_id = draw_first_id()
+        self._clocks = ClockWatch(self, "pictures")
         self._heard = dict.fromkeys(cameras, -math.inf)
         self._faults = dict.fromkeys(cameras, (-math.inf, ""))
-        self._meters = {camera: RateMeter(time.monotonic()) for camera in cameras}
         self._scaling_notes = dict.fromkeys(cameras, "")
         self._logged: set[tuple[str, str]] = set()  # cameras, and subjects of warnings
         self._streams: dict[str, NewestFrame] = {}
@@ -67,14 +67,12 @@ class TrackerNode(SiteNode):
         if self._tracker.ptz_cameras:
             self._ptz_inputs = PtzInputs(self, self._tracker, self._publish)
             self._static_out = self.create_publisher(TargetTrackArray, "static_tracks", NEWEST)
-        mounts = [
-            transform for camera in cameras.values() for transform in fixed_transforms(camera)
-        ]
-        self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
-            TFMessage(transforms=mounts)
-        )
+        mounts = [each for camera in cameras.values() for each in fixed_transforms(camera)]
+        mounts_out = self.create_publisher(TFMessage, "/tf_static", LATCHED)
+        mounts_out.publish(TFMessage(transforms=mounts))
         for camera in cameras.values():
             self._connect(camera)
+        self._meters = {camera: RateMeter(self._watch_time(camera)) for camera in cameras}
         if self._streams:
             self.create_steady_timer(0.01, self._poll_streams)
 
@@ -84,7 +82,7 @@ class TrackerNode(SiteNode):
         return static + (self._ptz_inputs.health() if self._ptz_inputs else [])
 
     def close(self) -> None:
-        """Close the streams."""
+        """Tell all the streams to close, and then wait for each."""
         for wait in (False, True):
             for stream in self._streams.values():
                 stream.close(wait)
@@ -92,42 +90,44 @@ class TrackerNode(SiteNode):
     def _connect(self, camera: StaticCamera) -> None:
         name, source = camera.name, camera.source
         if camera.detector.type == "external":
-            topic = f"{camera.ros_name}/detections"
-            self.create_subscription(
-                BoxDetectionArray, topic, partial(self._on_boxes, name), SENSOR
-            )
+            topic, on_boxes = f"{camera.ros_name}/detections", partial(self._on_boxes, name)
+            self.create_subscription(BoxDetectionArray, topic, on_boxes, SENSOR)
         elif source.type == "video":
             path = self.site.path.parent / str(source.path)
-            VideoFile(path)  # a bad file stops the node at once
+            check_video(path)
             play = VideoFile.frames if source.fps else VideoFile.played
             self._streams[name] = NewestFrame(lambda: play(VideoFile(path)), source.fps or 0)
         elif source.type == "rtsp":
-            url = with_credentials(
-                str(source.url), source.username, password_from(source.password_env)
-            )
+            password = password_from(source.password_env)
+            url = with_credentials(str(source.url), source.username, password)
             self._streams[name] = NewestFrame(lambda: stream_frames(url))
         elif source.type == "usb":
             device = int(source.device) if source.device.isdecimal() else source.device
             self._streams[name] = NewestFrame(lambda: stream_frames(device))
         else:
-            topic = source.topic or f"{camera.ros_name}/image_raw/compressed"
-            kind = CompressedImage if topic.endswith("/compressed") else Image
-            self.create_subscription(kind, topic, partial(self._on_image, name), SENSOR)
+            ImageReader(self, camera, partial(self._on_image, name), source.topic)
+
+    def _watch_time(self, camera: str) -> float:
+        """A real stream goes on while simulated time stands still."""
+        return time.monotonic() if camera in self._streams else self.stopwatch()
+
+    def _shares_clock(self, one: str, other: str) -> bool:
+        return not self.uses_sim_time or (one in self._streams) == (other in self._streams)
 
     def _health_of(self, camera: str) -> Health:
-        now = time.monotonic()
-        rate, values = self._meters[camera].rate(now), self._meters[camera].values(now)
+        now = self._watch_time(camera)
+        values = self._meters[camera].values(now)
         if now - self._heard[camera] > _SILENCE:
             why = self._streams[camera].fault if camera in self._streams else ""
             return Health(WARN, f"no images: {why}" if why else "no images", values, camera)
         when, fault = self._faults[camera]
         if now - when < _FAULT_MEMORY:
             return Health(ERROR, fault, values, camera)
-        doubts = [*self._tracker.warnings(camera).values(), self._scaling_notes[camera]]
-        is_overloaded = sum(meter.load(now) for meter in self._meters.values()) > _FULL_LOAD
-        if is_overloaded and rate < _LEAST_RATE:
-            doubts.append(f"the detector cannot keep up, and sees {rate:.1f} frames a second")
-        message = ". ".join(filter(None, doubts))
+        warnings = [*self._tracker.warnings(camera).values(), self._scaling_notes[camera]]
+        warnings.append(self._clocks.faults.get(camera, ""))
+        alike = {n: m for n, m in self._meters.items() if self._shares_clock(n, camera)}
+        warnings.append(overload_warning(alike, camera, _WANTED_RATE, now))
+        message = ". ".join(filter(None, warnings))
         return Health(WARN if message else OK, message or "tracking", values, camera)
 
     def _poll_streams(self) -> None:
@@ -138,7 +138,7 @@ class TrackerNode(SiteNode):
                 self._track(camera, partial(self._process, camera, image, self.seconds() - age))
 
     def _on_image(self, camera: str, message: Any) -> None:
-        stamp = self._time_of(message)
+        stamp = self._time_of(camera, message)
         self._track(camera, lambda: self._process(camera, decode(message), stamp))
 
     def _process(self, camera: str, image: Picture, stamp: float) -> list[Track] | None:
@@ -149,32 +149,31 @@ class TrackerNode(SiteNode):
         if (columns, rows) != (width, height) and abs(columns * height / rows / width - 1) < 0.02:
             note = f"the image is {columns}×{rows}, and is scaled to {width}×{height}"
             self._scaling_notes[camera] = note
-            scaled: Any = cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)
-            image = scaled
+            image = cast(Picture, cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA))
         return self._tracker.process(camera, image, stamp)
 
     def _on_boxes(self, camera: str, message: BoxDetectionArray) -> None:
-        boxes = from_boxes(message)
-        self._track(
-            camera, partial(self._tracker.process_boxes, camera, boxes, self._time_of(message))
-        )
+        boxes, stamp = from_boxes(message), self._time_of(camera, message)
+        self._track(camera, partial(self._tracker.process_boxes, camera, boxes, stamp))
 
-    def _time_of(self, message: Any) -> float:
-        return from_stamp(message.header.stamp) or self.seconds()
+    def _time_of(self, camera: str, message: Any) -> float:
+        """The message's stamp or, if the sender's clock is wrong, the time of its arrival."""
+        return self._clocks.time_of(camera, message.header.stamp) or self.seconds()
 
     def _track(self, camera: str, process: Callable[[], list[Track] | None]) -> None:
-        self._heard[camera] = time.monotonic()
+        began = time.perf_counter()
         try:
             tracks, fault = process(), self._tracker.faults[camera]
-        except InputError as error:
+        except PtzError as error:
             tracks, fault = None, str(error)
-        self._meters[camera].add(self._heard[camera], time.monotonic())
+        now = self._heard[camera] = self._watch_time(camera)
+        self._meters[camera].add(now - (time.perf_counter() - began), now)
         for subject, text in self._tracker.warnings(camera).items():
             if (camera, subject) not in self._logged:
                 self._logged.add((camera, subject))
                 self.get_logger().warning(f"{camera}: {text}")
         if fault:
-            self._faults[camera] = time.monotonic(), fault
+            self._faults[camera] = now, fault
             self.warn(f"{camera}: {fault}")
         if tracks is not None:
             self._publish(tracks)

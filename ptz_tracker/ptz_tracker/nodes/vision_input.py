@@ -1,7 +1,6 @@
 """The vision_input node: detections of `vision_msgs` in, our boxes and tracks out."""
 
 import math
-import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,18 +9,19 @@ from ptz_core.errors import InputError
 from ptz_core.sites.schema import VisionInputSection
 from ptz_core.tracking.tracks import MAX_TRACKS
 from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
+from ptz_ros._clock_watch import ClockWatch
 from ptz_ros.box_conversions import to_boxes
-from ptz_ros.conversions import from_stamp, to_header, to_tracks
+from ptz_ros.conversions import to_header, to_stamp, to_tracks
 from ptz_ros.frames import optical_frame
 from ptz_ros.process import run
 from ptz_ros.qos import NEWEST, SENSOR
 from ptz_ros.site_node import OK, WARN, Health, SiteNode
-from ptz_tracker.ground_tracker import GroundTracker
+from ptz_tracker.measurements.vision_detections import boxes_in, places_in
 from ptz_tracker.settings import TrackerSettings
-from ptz_tracker.vision_detections import boxes_in, places_in
+from ptz_tracker.tracking._track_ids import draw_first_id
+from ptz_tracker.tracking.ground_tracker import GroundTracker
 
-_SILENCE = 5.0
-_FIRST_ID = 10**15  # beyond those of the static cameras' trackers
+_SILENCE = 5.0  # seconds without a message before that is reported
 
 
 class VisionInputNode(SiteNode):
@@ -34,9 +34,11 @@ class VisionInputNode(SiteNode):
         except ImportError:
             cause = "needs ROS's vision_msgs package, in a sourced ROS 2"
             raise InputError(cause, self.site.path, key="vision_inputs") from None
-        self._tracker = GroundTracker(self.declare_settings(TrackerSettings))
+        settings = self.declare_settings(TrackerSettings).for_site(self.site)
+        self._tracker = GroundTracker(settings)
         self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
         self._heard: dict[str, float] = {}
+        self._first_id, self._clocks = draw_first_id(), ClockWatch(self, "detections")
         cameras = {**self.site.cameras, **self.site.static_cameras}
         for spec in self.site.vision_inputs:
             topic = self.frames.with_prefix(spec.topic)
@@ -59,20 +61,23 @@ class VisionInputNode(SiteNode):
         """Any recent warning, and one line for each topic."""
         lines = [self.running()]
         for topic, heard in self._heard.items():
-            is_silent = time.monotonic() - heard > _SILENCE
-            level, message = (WARN, "no detections") if is_silent else (OK, "receiving")
-            lines.append(Health(level, message, part=topic))
+            is_silent = self.stopwatch() - heard > _SILENCE
+            fault = "no detections" if is_silent else self._clocks.faults.get(topic, "")
+            lines.append(Health(WARN if fault else OK, fault or "receiving", part=topic))
         return lines
 
     def _on_boxes(self, spec: VisionInputSection, frame: str, out: Any, message: Any) -> None:
-        self._heard[spec.topic] = time.monotonic()
+        self._heard[spec.topic] = self.stopwatch()
         header = to_header(0, frame)
         header.stamp = message.header.stamp
         out.publish(to_boxes(boxes_in(message.detections, spec), header))
 
     def _on_places(self, spec: VisionInputSection, message: Any) -> None:
-        self._heard[spec.topic] = time.monotonic()
-        stamp = from_stamp(message.header.stamp) or self.seconds()
+        self._heard[spec.topic] = self.stopwatch()
+        stamp = self._clocks.time_of(spec.topic, message.header.stamp)
+        if stamp is None:
+            stamp = self.seconds()
+            message.header.stamp = to_stamp(stamp)
         try:
             if len(message.detections) > MAX_TRACKS:
                 raise InputError(f"there are more than the limit of {MAX_TRACKS} detections")
@@ -80,8 +85,10 @@ class VisionInputNode(SiteNode):
         except InputError as error:
             self.warn(f"{spec.topic}: {error}")
             return
-        self._tracker.update(places_in(message.detections, spec, frame), stamp, spec.topic)
-        tracks = [replace(track, id=_FIRST_ID + track.id) for track in self._tracker.tracks()]
+        places = places_in(message.detections, spec, frame, self.warn, self.site.target)
+        if not self._tracker.update(places, stamp, spec.topic):
+            return
+        tracks = [replace(track, id=self._first_id + track.id) for track in self._tracker.tracks()]
         self._tracks_out.publish(to_tracks(tracks, self._tracker.time, self.get_name()))
 
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ptz_calibrator.static_camera import WalkerCalibration, fit_camera
 from ptz_core.arrays import Image
 from ptz_core.errors import InputError
+from ptz_tracker.measurements.scores import WEAKEST_SCORE, ScoreScale
 from ptz_tracker.networks.network import Network
-from ptz_tracker.recording import Recording
-from ptz_tracker.scores import WEAKEST_SCORE, ScoreScale
-from ptz_tracker.walker_calibration.fit import WalkerCalibration, fit_camera
+from ptz_tracker.recordings.recording import Recording
 from ptz_tracker.walker_calibration.ground_grid import draw_ground_grid
 from ptz_tracker.walker_calibration.walks import WalkCollector
 
-_PERSON = 0  # the class
+_PERSON = 0  # the class in COCO
 _LEAST_PERIOD = 0.09  # seconds between the frames that the network looks at
 
 

@@ -4,19 +4,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ptz_calibrator.static_camera import STEP
 from ptz_core.arrays import Bools, Floats
-from ptz_tracker.association import areas, intersections, overlaps
-from ptz_tracker.box_filter import BoxFilter
-from ptz_tracker.detectors.boxes import are_valid, best_first
-from ptz_tracker.scores import ScoreScale
+from ptz_tracker.measurements.box_reader import are_valid, best_first
+from ptz_tracker.measurements.scores import ScoreScale
+from ptz_tracker.tracking.association import areas, intersections, overlaps
+from ptz_tracker.tracking.box_filter import BoxFilter
 
-STEP = 0.4  # seconds over which boxes are averaged: most of one pace
-
-_MIN_OVERLAP = 0.3
-_MAX_GAP = 0.5  # seconds
-_MAX_SHARED = 0.25  # of a box's area; with more in another box, its edges are unsure
+# These were tuned on PETS and Stadtmitte.
+_MIN_OVERLAP = 0.3  # the intersection over union with a walk's predicted box that continues it
+_MAX_GAP = 0.5  # seconds without a box that end a walk
+_MAX_SHARED = 0.25  # a box with a larger share inside nearer ones has unreliable edges
+_ABREAST = 0.05  # box heights within which two people's feet are level, so each may hide the other
 _ASPECTS = (0.2, 0.7)  # width over height of somebody upright and whole
-_BORDER = 0.01  # of the picture's size
+_BORDER = 0.01  # a box within this share of the picture's edge may be cut off
 _MIN_STEPS = 3
 
 
@@ -73,7 +74,7 @@ class WalkCollector:
         is_inside = ((low > _BORDER) & (high < 1 - _BORDER)).all(axis=1)
         aspects = (boxes[:, 2] - boxes[:, 0]) / (boxes[:, 3] - boxes[:, 1])
         # Whoever stands lower in the picture is nearer, and is not hidden by the other.
-        is_in_front = boxes[:, 3] > boxes[:, 3:] - 0.05 * (boxes[:, 3:] - boxes[:, 1:2])
+        is_in_front = boxes[:, 3] > boxes[:, 3:] - _ABREAST * (boxes[:, 3:] - boxes[:, 1:2])
         np.fill_diagonal(is_in_front, False)
         shared = (intersections(boxes, boxes) * is_in_front).sum(axis=1) / areas(boxes)
         is_upright = (aspects > _ASPECTS[0]) & (aspects < _ASPECTS[1])

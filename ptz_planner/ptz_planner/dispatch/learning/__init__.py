@@ -1,1 +1,1 @@
-"""The learned methods. Only `deep_q.py` imports torch."""
+"""The learned methods. Only `deep_q.py` and its learner need torch."""

@@ -1,4 +1,4 @@
-"""Small random sites to train on, with their best plans and what each action loses."""
+"""Small random sites to train on, with their best plans."""
 
 import json
 import math
@@ -20,7 +20,7 @@ from ptz_planner.dispatch.trained.state import Observer
 from ptz_planner.integer_program import relaxed_optimum
 from ptz_planner.progress import Progress
 
-# Beyond this many entries, `exact` takes too long to be a teacher.
+# Beyond this many entries, `exact` takes too long to solve hundreds of sites.
 _MAX_ENTRIES = 4000
 
 

@@ -1,4 +1,4 @@
-"""The Q-network: one small layer, applied to every view a few times over.
+"""The Q-network: a graph network that passes messages between views.
 
 In each round the network guesses how likely each camera is to take each of its views. The next
 round tells every view how much of it the rivals would then leave. The weights do not depend on the
@@ -18,13 +18,14 @@ from ptz_planner.dispatch.trained.state import VIEW_FEATURES, Singles, State
 Weights = Mapping[str, Any]  # arrays of NumPy or of torch
 SHIPPED_WEIGHTS = Path(__file__).with_name("weights.npz")
 _FORMAT = 1
+# The shipped weights were trained with these sizes, and with the scales of the messages below.
 _ROUNDS, _GUESSES, _HIDDEN = 6, 3, 32
-_NEWS = 6 * _GUESSES
+_MESSAGES = 6 * _GUESSES
 _MAX_LOGIT = 12.0
 _LAYERS = {
     "start": (VIEW_FEATURES, _HIDDEN),
     "guess": (_HIDDEN, _GUESSES),
-    "hear": (_HIDDEN + _NEWS, _HIDDEN),
+    "hear": (_HIDDEN + _MESSAGES, _HIDDEN),
     "update": (_HIDDEN, _HIDDEN),
     "judge": (2 * _HIDDEN, _HIDDEN),
     "value": (_HIDDEN, 1),
@@ -71,7 +72,7 @@ def action_values(weights: Weights, state: State, arithmetic: Arithmetic = _NUMP
         worth = own_gain + product(state.view_claim, sample_weights * left_by_rivals)
         lead = worth - camera_total(preference * worth)
         excess = xp.tanh(product(to_plans, chance) / (allowance + 0.01) - 1) * xp.sign(allowance)
-        news = (
+        messages = (
             worth / best_gain,
             4 * lead / best_gain,
             xp.arcsinh(2 * lead),
@@ -79,7 +80,7 @@ def action_values(weights: Weights, state: State, arithmetic: Arithmetic = _NUMP
             total / (1 + total),
             product(by_plan, excess),
         )
-        hidden = hidden + layer("update", layer("hear", hidden, *news).clip(min=0)) / 2
+        hidden = hidden + layer("update", layer("hear", hidden, *messages).clip(min=0)) / 2
     likely = camera_total(preference[:, :1] * hidden)
     return layer("value", layer("judge", hidden, likely).clip(min=0))[:, 0]
 

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ptz_core.arrays import Floats, Ints
+from ptz_core.arrays import Ints
 from ptz_planner.dispatch.greedy import PartialPlan
 from ptz_planner.dispatch.problem import Problem
 from ptz_planner.dispatch.trained.network import Weights, action_values, shipped_weights
 from ptz_planner.dispatch.trained.state import Observer, State
 from ptz_planner.progress import Progress
 
-# On a large site, one look by the network serves this share of the cameras that are left to send.
-_SHARE_PER_LOOK = 0.04
+# To save time on a large site, one evaluation may send this share of the remaining cameras.
+_SHARE_AT_ONCE = 0.04  # a rule of thumb
 
 
 def plan_in_one_pass(problem: Problem, progress: Progress, weights: Weights | None = None) -> Ints:
@@ -26,20 +26,18 @@ def plan_in_one_pass(problem: Problem, progress: Progress, weights: Weights | No
     while not plan.is_finished:
         progress.report(f"choosing views: {len(plan.views)} cameras sent")
         state = observer.observe(plan)
-        values = action_values(weights, state)
-        ranked = np.argsort(-values, kind="stable")
-        for view in state.views[list(_surest(state, values)) if progress.remaining else ranked]:
+        ranked = np.argsort(-action_values(weights, state), kind="stable")
+        for view in state.views[list(_surest(state, ranked)) if progress.remaining else ranked]:
             if plan.gains[view] > 0 and not plan.is_finished:
                 plan.take(int(view))
     return np.array(plan.views, np.int64)
 
 
-def _surest(state: State, values: Floats) -> Iterator[int]:
-    """The best view, and those of the next few cameras that have no rival before them."""
-    ranked = np.argsort(-values, kind="stable")
+def _surest(state: State, ranked: Ints) -> Iterator[int]:
+    """The best view, and those of the next few cameras that compete with none of the earlier."""
     cameras = state.view_camera.indices
     tops = ranked[np.sort(np.unique(cameras[ranked], return_index=True)[1])]
-    count = int(_SHARE_PER_LOOK * (state.allowance.item() or len(tops)))
+    count = int(_SHARE_AT_ONCE * (state.allowance.item() or len(tops)))
     if count <= 1:
         yield int(tops[0])
         return

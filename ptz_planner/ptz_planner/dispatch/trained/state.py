@@ -20,7 +20,7 @@ VIEW_FEATURES = 8
 class State:
     """The views that would still add something, in one plan or in several side by side.
 
-    A claim is a camera's chance at an uncovered sample that another camera could cover too.
+    A claim pairs a camera with an uncovered sample that both it and another camera could cover.
     Weights are in the unit of `Observer`.
     """
 
@@ -49,7 +49,7 @@ class State:
 
     @cached_property
     def view_claim(self) -> sparse.csr_matrix:
-        """Views × claims: which claims each view would make good."""
+        """Views × claims: which claims each view would cover."""
         starts = np.append(0, np.cumsum(self.claim_counts))
         rows = (np.ones(len(self.claims), np.float32), self.claims, starts)
         return sparse.csr_matrix(rows, (len(self.views), len(self.claimed)))

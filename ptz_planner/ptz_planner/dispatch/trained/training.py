@@ -5,7 +5,6 @@ The network first imitates `exact`, and then learns from its own episodes by Alg
 
 import argparse
 import math
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +15,7 @@ import numpy as np
 from ptz_core.errors import PtzError
 from ptz_core.formats.files import atomic_output
 from ptz_planner.dispatch.greedy import PartialPlan
+from ptz_planner.dispatch.learning._double_dqn import Replay
 from ptz_planner.dispatch.trained.learner import Learner, Step
 from ptz_planner.dispatch.trained.lessons import Lesson, random_lesson
 from ptz_planner.dispatch.trained.network import (
@@ -61,12 +61,9 @@ def train(settings: TrainingSettings) -> Iterator[Checkpoint]:
     learner = Learner(untrained_weights(random), settings.discount)
     checks = [random_lesson(random) for _ in range(settings.check_sites)]
     lessons = [random_lesson(random) for _ in range(settings.sites)]
-    shown = [step for lesson in lessons for step in _play(lesson, None, 0.0, random)[0]]
-    memory: deque[Step] = deque(maxlen=settings.memory_size)
-    successes = deque(shown, maxlen=len(shown) + settings.memory_size)
-
-    def draw(steps: Sequence[Step], count: int) -> list[Step]:
-        return [steps[index] for index in random.integers(max(len(steps), 1), size=count)]
+    demonstrations = [step for lesson in lessons for step in _play(lesson, None, 0.0, random)[0]]
+    replay = Replay(settings.memory_size, len(demonstrations) + settings.memory_size, random)
+    replay.successful.extend(demonstrations)
 
     total = settings.imitation_updates + settings.episodes * settings.updates_per_episode
     for update in range(total):
@@ -76,14 +73,13 @@ def train(settings: TrainingSettings) -> Iterator[Checkpoint]:
         if own_updates >= 0 and own_updates % settings.updates_per_episode == 0:
             lesson = lessons[random.integers(len(lessons))]
             episode, value = _play(lesson, learner.weights, settings.exploration, random)
-            memory.extend(episode)
+            replay.ordinary.extend(episode)
             if value >= lesson.best_value:
-                successes.extend(episode)
+                replay.successful.extend(episode)
         if update % settings.target_update_steps == 0:
             learner.refresh_target()
-        ordinary = draw(memory, settings.batch_size // 2 if memory else 0)
         rate = settings.learning_rate * (1 + math.cos(math.pi * update / total)) / 2
-        learner.update(ordinary, draw(successes, settings.batch_size - len(ordinary)), rate)
+        learner.update(*replay.draw(settings.batch_size), rate)
     yield _check(total, learner.weights, checks)
 
 
@@ -92,8 +88,8 @@ def _play(
 ) -> tuple[list[Step], int]:
     """An episode and the weight that it covers. Without weights, it follows `exact`'s plan.
 
-    The reward is the change in the plan's prospect. Over an episode it sums to the covered weight
-    less a constant, and it falls on the action that did the harm.
+    The reward is the change in the most that the plan could still cover. Over an episode it sums
+    to the covered weight less a constant, and a loss falls on the action that caused it.
     """
     plan, observer = PartialPlan(lesson.problem), lesson.observer
     moves, prospect = [], lesson.prospect([])

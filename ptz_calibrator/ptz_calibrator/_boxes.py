@@ -1,0 +1,43 @@
+"""Which boxes can be used, and how far they differ from the targets that they show."""
+
+import math
+
+import numpy as np
+
+from ptz_core.arrays import Bools, Floats
+from ptz_core.cameras.camera import Camera
+from ptz_core.descriptions.detector_quality import DetectorQuality
+from ptz_core.descriptions.ground import LEVEL
+from ptz_core.descriptions.target_class import PERSON
+from ptz_core.sites.site import Site
+
+# Pictures closer together than this, in seconds, add work but little information.
+PICTURE_SPACING = 0.15
+
+
+def valid_rows(camera: Camera, rows: Floats) -> Floats:
+    """The finite boxes that score enough, cut to the picture, if anything is left of them."""
+    rows = rows[(np.abs(rows) < 1e6).all(axis=1)]
+    rows = np.clip(rows, 0, [*camera.model.pixels, *camera.model.pixels, math.inf])
+    least_score = camera.detector.min_score if camera.detector else 0
+    return np.asarray(rows[(rows[:, 2:4] > rows[:, :2]).all(axis=1) & (rows[:, 4] >= least_score)])
+
+
+def uncut_sides(camera: Camera, rows: Floats, detector: DetectorQuality) -> Bools:
+    """Whether each box's left, top, right and bottom are clear of the picture's edge."""
+    margins = 2 + detector.edge_sigma(rows[:, 3:4] - rows[:, 1:2])  # pixels
+    return np.hstack([rows[:, :2], camera.model.pixels - rows[:, 2:4]]) > margins
+
+
+class BoxModel:
+    """A site's three descriptions, and the sigmas of a box that follow, in metres at the target.
+
+    The factors allow for swinging arms and striding feet, and were tuned in simulation.
+    """
+
+    def __init__(self, site: Site | None = None) -> None:
+        self.target, self.ground = (site.target, site.ground) if site else (PERSON, LEVEL)
+        self.detector = site.detector_quality if site else DetectorQuality()
+        edge = self.detector.edge_noise * self.target.height
+        self.middle_sigma, self.bottom_sigma = math.hypot(edge, self.target.width / 9), 2 * edge
+        self.height_sigma = math.hypot(self.target.height_sigma, 2 * edge)

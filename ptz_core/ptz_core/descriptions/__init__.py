@@ -1,0 +1,1 @@
+"""What all estimators, planners and scorers assume of the target, the ground and the detector."""

@@ -1,0 +1,1 @@
+"""Notices when pictures, boxes or tracks are not to be trusted."""

@@ -1,0 +1,1 @@
+"""Turns boxes into detections: places on the ground, each with its covariance."""

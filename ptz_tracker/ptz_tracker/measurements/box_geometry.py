@@ -1,0 +1,151 @@
+"""Where on the floor the person in a box stands.
+
+Call a ray's rise per metre of floor its slope. The slopes of the rays to the feet and to the head,
+and the box's angular size, are each proportional to 1 / range. So each gives an estimate of that
+inverse range, and the estimates are averaged, weighted by their inverse variances. Near the
+horizon, where a pixel at the feet spans metres of floor, the size takes over. Where the feet are
+hidden, the head and the width remain. The constants were tuned on PETS and Stadtmitte.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ptz_core.arrays import Bools, Floats
+from ptz_core.cameras.pinhole import Pinhole
+from ptz_tracker.measurements.detection import edge_noise_of, floor_covariance
+from ptz_tracker.settings import TrackerSettings
+
+BOX_PER_BODY_WIDTH = 1.55  # arms and legs swing
+
+_POSITION_SIGMA = 0.1  # metres by which a body sways about its path
+_FLOOR_SLOPE_SIGMA = 0.005  # no floor is quite level, and no calibration exact
+_WIDTH_SIGMA = 0.25  # as a share of a box's width
+_HEIGHT_PENALTY = 3.0  # how fast a place's sigma grows with the relative error in the box's height
+_SQUAT = 1.75  # a box with so many times a person's width over height has lost its lower part
+_BORDER = 0.02  # an edge within so many box heights of the picture's edge was cut off by it
+
+
+class FloorPoints(NamedTuple):
+    """One estimate for each box, in the site frame."""
+
+    positions: Floats  # (n, 2), in metres; NaN where a box has no place on the floor
+    covariances: Floats  # (n, 2, 2), in square metres
+
+
+class BoxGeometry:
+    """The rays through boxes of left, top, right and bottom, in a posed camera's pixels."""
+
+    def __init__(self, pinhole: Pinhole, boxes: Floats, settings: TrackerSettings) -> None:
+        self._pinhole, self._ground = pinhole, settings.ground
+        self._camera_height = max(float(self._ground.height_of(pinhole.position)), 0.01)
+        self._stature, self._stature_sigma = settings.target.height, settings.target.height_sigma
+        self._edge_noise = edge_noise_of(settings.detector_quality)
+        self._is_high = self._camera_height >= 2 * self._stature
+        left, top, right, bottom = boxes[:, :4].T
+        u, v = (left + right) / 2, (top + bottom) / 2
+        pixels = np.array([[u, v], [u, top], [u, bottom], [left, v], [right, v]])
+        centre, head, feet, left_side, right_side = pinhole.rays(pixels.transpose(0, 2, 1))
+
+        cosine = _horizontal(centre)
+        self._centre_rays = centre
+        self._bearings = centre[:, :2] / cosine[:, None]
+        self._head_slopes = head[:, 2] / _horizontal(head)
+        self._foot_slopes = feet[:, 2] / _horizontal(feet)
+        self._spans = np.maximum(self._head_slopes - self._foot_slopes, 1e-6)
+        self._slope_sigmas = np.hypot(self._edge_noise * self._spans, _FLOOR_SLOPE_SIGMA)
+        self._is_steep = cosine < 0.5  # seen from over 60° above
+        width = BOX_PER_BODY_WIDTH * settings.target.width
+        angular_widths = np.maximum(np.linalg.norm(right_side - left_side, axis=1), 1e-6)
+        self._inverse_by_width = angular_widths / width / cosine
+
+        margin = _BORDER * (bottom - top) + 1
+        self._is_head_cut = np.abs(top) <= margin
+        self._are_feet_cut = np.abs(bottom - pinhole.pixels[1]) <= margin
+        # Whether the picture's left or right edge cuts each box.
+        self.is_at_edge = (left <= margin) | (right >= pinhole.pixels[0] - margin)
+        # From above, a person looks shorter, and the body's depth adds to the box's height.
+        usual_aspect = width / (self._stature * cosine + width * np.abs(centre[:, 2]))
+        self._is_squat = (right - left) / (bottom - top) > _SQUAT * usual_aspect
+
+    @property
+    def lacks_feet(self) -> Bools:
+        """Whether the picture's edge or an obstacle has taken each box's lower part."""
+        return self._are_feet_cut | (self._is_squat & ~self._is_head_cut)
+
+    @property
+    def shows_stature(self) -> Bools:
+        """Whether each box runs from head to feet, seen from low enough to measure that."""
+        return ~(self._is_head_cut | self._are_feet_cut | self._is_squat | self._is_steep)
+
+    def statures(self) -> Floats:
+        """How tall in metres each box is, if it stands on the floor. Huge at the horizon."""
+        return self._camera_height * self._spans / np.maximum(-self._foot_slopes, 1e-6)
+
+    def places(self) -> FloorPoints:
+        """Each box's place, by all that it shows."""
+        whole = self._from_middle() if self._is_high else self._from_feet()
+        if self._is_high and self._is_head_cut.any():
+            whole = _where(self._is_head_cut, self._from_feet(), whole)
+        places = _where(self.lacks_feet, self.places_without_feet(), whole)
+        # Feet may be a little above a low camera's horizon, where a street slopes upwards.
+        is_in_the_sky = self._foot_slopes > (0 if self._is_high else self._spans)
+        places.positions[is_in_the_sky] = np.nan
+        return places
+
+    def places_without_feet(self) -> FloorPoints:
+        """Each box's place by its top and its width, as if its lower part were hidden."""
+        by_width = self._inverse_by_width
+        width_weight = (_WIDTH_SIGMA * by_width) ** -2
+        rise = self._stature - self._camera_height
+        head_variance = self._slope_sigmas**2 + (self._stature_sigma * by_width) ** 2
+        head_weight = ~self._is_head_cut / head_variance
+        weight = width_weight + head_weight * rise**2
+        inverse = (width_weight * by_width + head_weight * rise * self._head_slopes) / weight
+        # Hidden feet are below the box's bottom, and so nearer. The width limits the range too.
+        least = np.maximum(-self._foot_slopes / self._camera_height, by_width / 4)
+        return self._along_bearings(np.maximum(inverse, least), weight**-0.5)
+
+    def _from_feet(self) -> FloorPoints:
+        by_feet = -self._foot_slopes / self._camera_height
+        feet_weight = (self._camera_height / self._slope_sigmas) ** 2
+        by_size = self._spans / self._stature
+        size_variance = (self._stature_sigma / self._stature) ** 2 + 2 * self._edge_noise**2
+        size_weight = ~self._is_head_cut / (by_size**2 * size_variance)
+        weight = feet_weight + size_weight
+        inverse = (feet_weight * by_feet + size_weight * by_size) / weight
+        # Feet on the horizon would give an infinite range, so the size limits it.
+        return self._along_bearings(np.maximum(inverse, by_size / 3), weight**-0.5)
+
+    def _from_middle(self) -> FloorPoints:
+        """From well above, a box's middle is steadier than its bottom, which is not at the feet."""
+        pinhole = self._pinhole
+        positions = self._ground.meet(pinhole.position, self._centre_rays, self._stature / 2)
+        # A box of the wrong height holds part of a person, or parts of two.
+        oddness = np.where(self._is_steep, 0.2, np.abs(self.statures() / self._stature - 1))
+        ranges = np.linalg.norm(positions - pinhole.position[:2], axis=1)
+        across = self._across(ranges) * (1 + _HEIGHT_PENALTY * np.minimum(oddness, 0.5))
+        return FloorPoints(positions, floor_covariance(pinhole, positions, across, self._ground))
+
+    def _along_bearings(self, inverse_ranges: Floats, sigmas: Floats) -> FloorPoints:
+        ranges = 1 / inverse_ranges
+        along = self._bearings * (sigmas * ranges**2)[:, None]
+        covariances = self._across(ranges)[:, None, None] ** 2 * np.eye(2)
+        covariances += along[:, :, None] * along[:, None, :]
+        positions = self._pinhole.position[:2] + self._bearings * ranges[:, None]
+        return FloorPoints(positions, covariances)
+
+    def _across(self, ranges: Floats) -> Floats:
+        one_pixel = np.hypot(ranges, self._camera_height) / self._pinhole.focal_pixels[0]
+        return _POSITION_SIGMA + one_pixel
+
+
+def _horizontal(rays: Floats) -> Floats:
+    return np.maximum(np.hypot(rays[:, 0], rays[:, 1]), 1e-3)
+
+
+def _where(condition: Bools, chosen: FloorPoints, other: FloorPoints) -> FloorPoints:
+    return FloorPoints(
+        np.where(condition[:, None], chosen.positions, other.positions),
+        np.where(condition[:, None, None], chosen.covariances, other.covariances),
+    )

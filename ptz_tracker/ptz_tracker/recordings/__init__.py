@@ -1,0 +1,1 @@
+"""Tracks through a video or a file of detections, for `ptz track`."""

@@ -1,0 +1,1 @@
+"""Joins detections into tracks. Start with `ground_tracker.py`."""
