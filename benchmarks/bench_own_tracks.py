@@ -49,13 +49,14 @@ def write_plaza(path: Path, delay: float, is_turned: bool = False) -> Path:
 
 def observed(site: Site, scenario: Scenario, policy: Policy | None = None) -> float:
     """As `ptz simulate --tracks own`, or with another policy in follow's place."""
-    world = scenario.world(site)
+    detector = SimulatedDetector(world := scenario.world(site), SEED)
     loop = Loop(
         world,
         FollowSettings(own_tracks=True),
         Calibrator(site, CalibratorSettings(own_tracks=True)),
-        SimulatedDetector(world, SEED).look,
+        detector.look,
         Tracker(site, TrackerSettings(tuple(site.cameras))),
+        scenery=detector.scenery,
     )
     loop.follow.policy = policy or loop.follow.policy
     for _ in loop.run(no_tracks(world)):

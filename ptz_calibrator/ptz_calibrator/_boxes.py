@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats
-from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.camera import Camera, StaticCamera
 from ptz_core.descriptions.detector_quality import DetectorQuality
 from ptz_core.descriptions.ground import LEVEL
 from ptz_core.descriptions.target_class import PERSON
@@ -15,18 +15,22 @@ from ptz_core.sites.site import Site
 PICTURE_SPACING = 0.15
 
 
-def valid_rows(camera: Camera, rows: Floats) -> Floats:
+def valid_rows(camera: Camera | StaticCamera, rows: Floats) -> Floats:
     """The finite boxes that score enough, cut to the picture, if anything is left of them."""
     rows = rows[(np.abs(rows) < 1e6).all(axis=1)]
-    rows = np.clip(rows, 0, [*camera.model.pixels, *camera.model.pixels, math.inf])
+    rows = np.clip(rows, 0, [*_pixels(camera), *_pixels(camera), math.inf])
     least_score = camera.detector.min_score if camera.detector else 0
     return np.asarray(rows[(rows[:, 2:4] > rows[:, :2]).all(axis=1) & (rows[:, 4] >= least_score)])
 
 
-def uncut_sides(camera: Camera, rows: Floats, detector: DetectorQuality) -> Bools:
+def uncut_sides(camera: Camera | StaticCamera, rows: Floats, detector: DetectorQuality) -> Bools:
     """Whether each box's left, top, right and bottom are clear of the picture's edge."""
     margins = 2 + detector.edge_sigma(rows[:, 3:4] - rows[:, 1:2])  # pixels
-    return np.hstack([rows[:, :2], camera.model.pixels - rows[:, 2:4]]) > margins
+    return np.hstack([rows[:, :2], _pixels(camera) - rows[:, 2:4]]) > margins
+
+
+def _pixels(camera: Camera | StaticCamera) -> tuple[int, int]:
+    return camera.model.pixels if isinstance(camera, Camera) else camera.pixels
 
 
 class BoxModel:

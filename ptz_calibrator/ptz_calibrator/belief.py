@@ -103,10 +103,10 @@ class Belief(NamedTuple):
         )
 
 
-def stored_numbers(values: Any, *shape: int) -> Floats:
+def stored_numbers(values: Any, *shape: int, most: float = 1e9) -> Floats:
     """An array from a state file. Raises unless it has this shape and is finite."""
     numbers = np.array(values, float).reshape(shape)
-    if not (np.abs(numbers) < 1e9).all():
+    if not (np.abs(numbers) < most).all():
         raise InputError("is damaged")
     return numbers
 

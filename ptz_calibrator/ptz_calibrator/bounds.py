@@ -9,10 +9,13 @@ from ptz_core.cameras.camera import Camera
 from ptz_core.sites.corrections import Correction
 
 REFUSAL = "the site file is wrong, and this is not corrected: "
+_OR_SURVEY = "; or set `accuracy: rough`"
 
 
 def likely_mistake(camera: Camera, correction: Correction, settings: CalibratorSettings) -> str:
-    """What to check in the site file, if the correction is out of bounds; else empty."""
+    """What to check in the site file, if a measured camera's correction is out of bounds."""
+    if camera.is_rough:
+        return ""
     turn, true = np.array(correction.turn), correction.applied_to(camera)
     if (angle := float(np.linalg.norm(turn))) > settings.max_turn:
         about_pan_axis = abs(turn @ camera.mount_rotation[:, 2]) > angle / math.sqrt(2)
@@ -22,10 +25,13 @@ def likely_mistake(camera: Camera, correction: Correction, settings: CalibratorS
             else "the pitch in `rpy_deg` (positive looks down), the height, and `reverse_tilt`"
         )
         found = ", ".join(f"{round(math.degrees(part), 1) + 0.0:g}" for part in true.rpy)
-        return f"its mount is turned {math.degrees(angle):.0f}°, to [{found}]; check {cause}"
+        degrees = math.degrees(angle)
+        return f"its mount is turned {degrees:.0f}°, to [{found}]; check {cause}{_OR_SURVEY}"
     if (shift := math.hypot(*correction.shift)) > settings.max_shift:
         found = ", ".join(f"{part:.1f}" for part in true.position)
-        return f"it hangs {shift:.1f} m away, at [{found}]; check `position` and its unit"
+        return (
+            f"it hangs {shift:.1f} m away, at [{found}]; check `position` and its unit{_OR_SURVEY}"
+        )
     scale = max(correction.focal_scale, key=lambda scale: abs(scale - 1))
     if abs(scale - 1) > settings.max_focal_error:
         return (

@@ -5,9 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ptz_calibrator import belief
 from ptz_calibrator._boxes import PICTURE_SPACING
+from ptz_calibrator._optics.optics import Optics
+from ptz_calibrator._survey.verdict import describe_uneven
 from ptz_calibrator.belief import Belief
 from ptz_calibrator.bounds import REFUSAL, likely_mistake
 from ptz_calibrator.confirmation import Confirmation
@@ -19,10 +22,11 @@ from ptz_calibrator.screening import Screening
 from ptz_calibrator.settings import CalibratorSettings
 from ptz_calibrator.track_history import TrackHistory
 from ptz_calibrator.uncertainty import uncertainty_of
+from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import SITE_FRAME, Camera
 from ptz_core.cameras.pose_history import PoseHistory
 from ptz_core.pictures.boxes import Boxes
-from ptz_core.sites.corrections import NO_CORRECTION, NO_UNCERTAINTY, Uncertainty
+from ptz_core.sites.corrections import NO_CORRECTION, NO_UNCERTAINTY, Correction, Uncertainty
 from ptz_core.sites.site import Site
 
 # These are rules of thumb. All but the first are in seconds.
@@ -33,7 +37,15 @@ _FAULT_MEMORY = 3.0
 _WARN_AFTER = 8.0  # of fruitless search
 # A long search alternates with trust in the last calibration: perhaps only the detector has failed.
 _SEARCH_FOR, _TRUST_FOR = 18.0, 42.0
+_ASSUMED_DELAY, _ASSUMED_LENS = 0.03, 0.015  # the least sigmas of what the scenery shows
+_ELSEWHERE = 25.0  # metres, over which an error of position is left as one of aim
+_SURPRISING_HEIGHT = 0.75  # metres; three sigmas of a measured one
+_BESIDE_STEPS = math.radians(0.3)  # the sigma of an aim; the lowest step passes for level ground
 
+_RAISED = (
+    "either its height in the site file is wrong, or its people are on raised or sunken ground"
+)
+_UNCHECKED = "nothing has confirmed it lately; walk where it and the tracker both see you"
 _NOBODY_SEEN = (
     "its pictures show nobody where people should be; check for a covered lens, the detector, "
     "and the yaw in `rpy_deg`"
@@ -57,7 +69,9 @@ class CameraCalibrator:
     ) -> None:
         """Without `agree_on_track_delay`, it is for the caller of `take` to call `settle`."""
         self.camera, self.poses = camera, PoseHistory()
-        self._sources = Sources(site, camera, self.poses, tracks)
+        self.poses.delay = camera.model.position_delay
+        self.base = NO_CORRECTION  # where the survey has found a rough camera
+        self._sources = Sources(site, camera, self.poses, tracks, uneven=tracks.uneven)
         self.estimator = Estimator(self._sources)
         self.latency = LatencyEstimator(camera.model, self.poses)
         self.applied = Belief.from_site_file()  # its mean is what the planners are told
@@ -104,24 +118,61 @@ class CameraCalibrator:
     def settle(self, track_delay: float, sigma: float) -> None:
         """Turn the belief into a correction, given the delay that all cameras agree on."""
         estimator, found = self.estimator, self.estimator.belief
+        if estimator.has_uneven_ground and not estimator.is_on_the_level:
+            found = estimator.prior
         applied = self._applicable(found.conditioned([belief.TRACK_DELAY], track_delay))
-        correction = applied.correction()
+        correction = self._with_base(applied.correction())
         self._mistake = likely_mistake(self.camera, correction, self._settings)
         if self._settings.apply and not self._mistake:
             self.applied, self._correction = applied, correction
         known = found.conditioned([belief.TRACK_DELAY], track_delay, sigma)
         # How far boxes reach below the feet is never known well, but no margin would help with it.
         known = known.conditioned([belief.FOOT_ROOM], known.mean[belief.FOOT_ROOM])
-        self._uncertainty = uncertainty_of(
-            known, self.applied.mean, estimator.aim_gradients, estimator.wideness
-        )
+        sure = uncertainty_of(known, self.applied.mean, estimator.aim_gradients, estimator.wideness)
+        if self.camera.is_rough:  # away from where it has seen people, its position tells
+            aim = math.hypot(sure.aim, float(known.sigmas[belief.SHIFT].max()) / _ELSEWHERE)
+            sure = replace(sure, aim=aim)
+        self._uncertainty = sure
+
+    def start_from(self, base: Correction, sigmas: Floats) -> None:
+        """Refine from that pose and not the site file's. `sigmas` are of its turn and its shift."""
+        camera = base.applied_to(self.camera)
+        self.base = self._correction = base
+        self._sources, prior = replace(self._sources, camera=camera), self.estimator.prior
+        self.estimator, self.applied = Estimator(self._sources), Belief.from_site_file()
+        covariance = prior.covariance.copy()
+        covariance[:6, :6] = self.applied.covariance[:6, :6] + np.diag(sigmas**2)
+        self.estimator.belief = self.estimator.prior = Belief(prior.mean, covariance)
+
+    def assume(self, optics: Optics) -> None:
+        """Take in the delay and the lens, as far as the scenery has shown them."""
+        seen = optics.correction()
+        self.poses.delay = self.camera.model.position_delay + seen.position_delay
+        if not optics.delay.is_measured or not optics.lens.is_heard:
+            return
+        lens, flaws = optics.lens, self._sources.flaws
+        wide, long = (lens.open if lens.is_bent else lens.line).mean[[0, -1]]
+        line = Correction(focal_scale=(1 + wide, 1 + long))
+        straight = np.array([line.true_focal(lens.model, focal) for focal in lens.knots])
+        flaws.focals, flaws.backlash = lens.knots, seen.backlash
+        flaws.factors = ((1 + lens.open.mean) * lens.knots / straight) ** lens.is_bent
+        # A bent curve is the scenery's alone, so its ends count as known.
+        sigma = _ASSUMED_LENS if lens.is_bent else max(lens.line.sigmas[-1], _ASSUMED_LENS)
+        which = [belief.VIDEO_DELAY, belief.LONG_SCALE, belief.WIDE_SCALE]
+        values = np.array([seen.video_delay, long, wide - long])
+        sigmas = np.array([_ASSUMED_DELAY, min(sigma, 0.05), 0.025])
+        self.estimator.assume(which, values, sigmas)
 
     def report(self, now: float) -> CameraReport:
         """The camera's state, correction, uncertainty and fault at that time."""
         estimator, is_heard = self.estimator, abs(now - self._heard) <= _SILENCE
         when, fault = self._fault
         fault = fault if abs(now - when) <= _FAULT_MEMORY else ""
-        state, uncertainty = "calibrated" if estimator.agreement else "waiting", self._uncertainty
+        state, uncertainty = "unchecked" if estimator.agreement else "waiting", self._uncertainty
+        is_raised = abs(self.applied.mean[belief.SHIFT][2]) > _SURPRISING_HEIGHT
+        is_raised &= not self.camera.is_rough and self.camera.frame == SITE_FRAME
+        if estimator.record.agrees(now) and estimator.is_on_the_level and not is_raised:
+            state = "calibrated"
         # Without good pictures, looking wide would teach it nothing.
         if fault or estimator.is_lost or not is_heard:
             uncertainty = replace(uncertainty, is_searching=False)
@@ -139,11 +190,33 @@ class CameraCalibrator:
         correction = replace(self._correction, latency=self.latency.correction)
         if not self._settings.apply:
             correction, uncertainty = NO_CORRECTION, NO_UNCERTAINTY
+        if slack := max(self._sources.flaws.backlash, 0) * self._settings.apply:
+            uncertainty = replace(uncertainty, aim=math.hypot(uncertainty.aim, slack / 4))
+        if estimator.has_uneven_ground and (middle := self._sources.uneven.middle()) is not None:
+            fault = fault or describe_uneven(*middle)
+            uncertainty = replace(uncertainty, aim=math.hypot(uncertainty.aim, _BESIDE_STEPS))
         every = estimator.belief.sigmas.tolist()
-        sigmas = max(every[belief.SHIFT]), every[belief.VIDEO_DELAY]
-        return CameraReport(
-            state, fault, correction, uncertainty, *sigmas, *self._confirmation.counts(now)
+        held = math.dist(estimator.belief.mean[belief.SHIFT], self.applied.mean[belief.SHIFT])
+        sigmas = math.hypot(max(every[belief.SHIFT]), held), every[belief.VIDEO_DELAY]
+        advice = (_RAISED if is_raised else _UNCHECKED) * (state == "unchecked")
+        counts = self._confirmation.counts(now)
+        return CameraReport(state, fault, correction, uncertainty, *sigmas, *counts, advice)
+
+    def _with_base(self, found: Correction) -> Correction:
+        """From a correction of `_sources` to one of the site file."""
+        model, flaws = self.camera.model, self._sources.flaws
+        if (flaws.factors != 1).any():
+            straight = np.array([found.true_focal(model, focal) for focal in flaws.focals])
+            scales = (straight / flaws.focals * flaws.factors).round(3)
+            found = replace(found, zoom_scales=tuple(scales.tolist()))
+        if self.base == NO_CORRECTION:
+            return found
+        turn = Rotation.from_rotvec(np.array(found.turn)) * Rotation.from_rotvec(
+            np.array(self.base.turn)
         )
+        x, y, z = turn.as_rotvec().round(7).tolist()
+        east, north, up = np.add(found.shift, self.base.shift).tolist()
+        return replace(found, turn=(x, y, z), shift=(east, north, up))
 
     def _accepts(self, time: float) -> bool:
         if 0 <= time - self._heard < PICTURE_SPACING:
@@ -184,7 +257,7 @@ class CameraCalibrator:
     def _applicable(self, found: Belief) -> Belief:
         """What is significant, with the mount kept above the ground and out of its wall."""
         site, significant = self._sources.site, found.significant()
-        shift, position = significant.mean[belief.SHIFT], self.camera.position
+        shift, position = significant.mean[belief.SHIFT], self._sources.camera.position
         if self.camera.frame != SITE_FRAME or not shift.any():
             return significant
         clear = float(site.sight.clear_fraction(position, position + shift))

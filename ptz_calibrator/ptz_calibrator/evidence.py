@@ -6,7 +6,7 @@ pixels, the noise of the tracks would bias the focal length toward short.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from ptz_calibrator import belief
 from ptz_calibrator._boxes import uncut_sides
+from ptz_calibrator._footprints import UnevenGround
 from ptz_calibrator.track_history import People, TrackHistory
 from ptz_core.arrays import Floats, Ints
 from ptz_core.cameras.camera import SITE_FRAME, Camera
@@ -33,6 +34,16 @@ _STAMP_SIGMA = 0.01  # seconds, of a reported view
 _QUANTILES = np.array([-1.6, -1.0, -0.55, -0.18, 0.18, 0.55, 1.0, 1.6])  # of a Gaussian, roughly
 
 
+@dataclass
+class HeadFlaws:
+    """What the scenery has shown of a head, beyond the unknowns of a belief."""
+
+    # The factors by which its zoom curve departs from a line, at some reported focal lengths.
+    focals: Floats = field(default_factory=lambda: np.ones(1))
+    factors: Floats = field(default_factory=lambda: np.ones(1))
+    backlash: float = 0.0  # rad beyond the model's
+
+
 @dataclass(frozen=True, eq=False)
 class Sources:
     """What is known of a camera without its pictures."""
@@ -41,6 +52,8 @@ class Sources:
     camera: Camera
     poses: PoseHistory
     tracks: TrackHistory
+    flaws: HeadFlaws = field(default_factory=HeadFlaws)
+    uneven: UnevenGround = field(default_factory=UnevenGround)
 
 
 class Projection(NamedTuple):
@@ -65,6 +78,7 @@ class Evidence:
     ) -> None:
         """Valid near `guess`. People more than `beyond_view` rad outside a picture are left out."""
         self.site, self.camera, self._guess = sources.site, sources.camera, guess
+        self._flaws = sources.flaws
         stamps = np.array([picture.time for picture in pictures])
         self.exposures = stamps - self.camera.model.video_delay - guess[belief.VIDEO_DELAY]
         gap = np.ptp(stamps) / (len(stamps) - 1) if len(stamps) > 1 else 0.2
@@ -126,6 +140,7 @@ class Evidence:
         """True focal lengths in pixels (guesses, ..., 2), for reported ones in mm."""
         scale = 1 + guesses[:, belief.LONG_SCALE, None]
         scale = scale + guesses[:, belief.WIDE_SCALE, None] * self.wideness(reported)
+        scale = scale * np.interp(reported, self._flaws.focals, self._flaws.factors)
         return (reported * np.maximum(scale, 0.1))[..., None] * self.camera.model.focal_pixels(1.0)
 
     def wideness(self, reported: Floats) -> Floats:
@@ -148,7 +163,7 @@ class Evidence:
         residuals = views - self.views[:, None] - delays[:, None] * self._view_rates[:, None]
         # Readings are stamped roughly, so a turning head is never sure of where it was.
         self.view_variances = (residuals**2).mean(axis=1) + (_STAMP_SIGMA * self._view_rates) ** 2
-        self.view_variances[:, :2] += (self.camera.model.backlash / 2) ** 2
+        self.view_variances[:, :2] += ((self.camera.model.backlash + self._flaws.backlash) / 2) ** 2
 
     def _take_boxes(self, pictures: Sequence[Boxes]) -> None:
         self.box_counts = np.array([len(picture.rows) for picture in pictures])
@@ -192,7 +207,7 @@ class Evidence:
         is_wanted = (outside < beyond_view) & (distances <= ranges[people.moment])
         is_wanted &= distances > target.height  # anybody nearer fills the picture
         is_wanted &= np.abs(away[:, 2]) < math.sin(_STEEPEST) * distances
-        rows = np.flatnonzero(is_wanted)
+        rows = np.flatnonzero(is_wanted & ~sources.uneven.holds(people.positions))
         chests = ground.above(people.positions[rows], 0.8 * target.height)
         rows = rows[site.sight.is_clear(eyes[people.moment[rows]], chests)]
         rows = rows[np.lexsort((outside[rows], people.moment[rows]))]

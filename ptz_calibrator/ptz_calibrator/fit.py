@@ -77,6 +77,17 @@ def fit(evidence: Evidence, prior: Belief, start: Floats, leeways: Sequence[floa
     return Fit(posterior, match, float(odds), _aim_gradients(jacobian, match.chances), wideness)
 
 
+def feet_seen(evidence: Evidence, found: Fit) -> Floats:
+    """For each sure pair, the point over the track's place at which the box has its feet."""
+    projection = evidence.project(found.belief.mean[None])
+    is_sure = (found.match.chances > 0.8) & evidence.pair_has_bottom
+    person = evidence.pair_person[is_sure]
+    lower = _residuals(evidence, projection)[0, is_sure, 1] * projection.depths[0, person]
+    rises = -lower / np.sqrt(1 - evidence.steepness[person] ** 2)
+    rises *= np.where(evidence.is_upright[person], 1, -1)
+    return evidence.site.ground.above(evidence.people.positions[person], rises)
+
+
 def _residuals(evidence: Evidence, projection: Projection) -> Floats:
     """(guesses, pairs, 3): across, downward, and of the height."""
     middle, top, bottom = np.moveaxis(
@@ -153,7 +164,7 @@ def _match(
     ]
     of_person = np.bincount(person, odds, len(people))
     recall = _UNHIDDEN * evidence.site.detector_quality.recall
-    chances = _pairing_chances(odds * recall / (1 - recall), person, box)
+    chances = pairing_chances(odds * recall / (1 - recall), person, box)
 
     wide, tall = projection.halves[0, evidence.person_picture].T
     nearer_end = np.abs(people[:, 1:]).min(axis=1)
@@ -173,7 +184,7 @@ def _match(
     )
 
 
-def _pairing_chances(odds: Floats, person: Ints, box: Ints) -> Floats:
+def pairing_chances(odds: Floats, person: Ints, box: Ints) -> Floats:
     """Given that nobody has two boxes and no box is two people, by belief propagation."""
     offers = odds
     for _ in range(_PAIRING_ROUNDS):

@@ -45,9 +45,10 @@ class LatencyEstimator:
     def _compare(self) -> None:
         model, (start, _), (end, _) = self._model, self._commands[0], self._commands[-1]
         oldest, newest = self._poses.span
-        if oldest > start or newest < end - 0.5:
+        learned = self._poses.delay - model.position_delay  # the result must not depend on that
+        if oldest > start or newest + self._poses.delay < end - 0.5:
             return
-        times = np.arange(start, min(end, newest), _STEP)
+        times = np.arange(start, min(end, newest + learned), _STEP)
         prompt = np.empty((len(times), 3))
         view = model.clamp(self._poses.views_at(times[:1])[0])
         for (sent, goal), (until, _) in zip(self._commands, self._commands[1:], strict=False):
@@ -59,7 +60,7 @@ class LatencyEstimator:
         counted = (times > start + MAX_LATENCY) & (times < times[-1] - MAX_LATENCY)
         if np.ptp(prompt[counted, :2], axis=0).max() < _LEAST_MOTION:
             return
-        real = self._poses.views_at(times[counted] + _TRIED[:, None])
+        real = self._poses.views_at(times[counted] + _TRIED[:, None] - learned)
         residuals = np.abs(np.sin((real - prompt[counted])[..., :2] / 2)).mean(axis=(1, 2))
         if residuals.min() < 0.5 * np.median(residuals):  # a clear minimum
             self.found.append(float(_TRIED[residuals.argmin()]))

@@ -11,7 +11,7 @@ from ptz_core.sites.corrections import Correction, Corrections, Uncertainty
 class CameraReport:
     """What is known of one camera. Sigmas are in metres and seconds."""
 
-    state: str  # waiting, searching, calibrated, refused, or alone: no other camera checks it
+    state: str  # waiting, searching, surveying, alone, unchecked, calibrated or refused
     fault: str
     correction: Correction
     uncertainty: Uncertainty
@@ -19,6 +19,7 @@ class CameraReport:
     video_delay_sigma: float
     meant: float  # people in recent pictures whom it was meant to frame
     confirmed: float  # of those
+    advice: str = ""  # what is still unknown, and what would help
 
     @property
     def confirmed_share(self) -> float:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ptz_calibrator._footprints import UnevenGround
 from ptz_core.arrays import Floats, Ints
 from ptz_core.descriptions.target_class import PERSON, TargetClass
 from ptz_core.tracking import _kalman
@@ -55,6 +56,7 @@ class TrackHistory:
     """The last 16 seconds of tracks, from which people can be placed at any moment."""
 
     def __init__(self, target: TargetClass = PERSON) -> None:
+        self.uneven = UnevenGround()  # where the cameras find tracked people off the level
         self._target = target
         self._reports: deque[_Report] = deque()
         self._smoothed_from = np.inf

@@ -11,6 +11,7 @@ from ptz_core.sites.corrections import Uncertainty
 
 # A camera whose aim has a larger sigma looks wide. Tuned in simulation.
 TOO_UNSURE = math.radians(1)
+_LEAST_AIM = math.radians(0.08)  # boxes are biased by about 2 cm, seen from 15 m
 
 
 def aim_sigma(aim_gradients: Floats, covariance: Floats) -> float:
@@ -30,7 +31,7 @@ def uncertainty_of(
     focal = [math.sqrt(max(float(lens @ moment @ lens), 0)) for moment in moments]
     is_mount_nominal = not (applied[belief.TURN].any() or applied[belief.SHIFT].any())
     return Uncertainty(
-        _expected_error(*aim) if is_mount_nominal else math.hypot(*aim[:2]),
+        math.hypot(_expected_error(*aim) if is_mount_nominal else math.hypot(*aim[:2]), _LEAST_AIM),
         _expected_error(*focal) if not lens @ applied else math.hypot(*focal[:2]),
         is_searching=math.hypot(*aim[:2]) > TOO_UNSURE,
     )

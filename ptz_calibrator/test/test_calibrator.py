@@ -10,7 +10,7 @@ import pytest
 
 from ptz_calibrator.belief import Belief
 from ptz_calibrator.calibrator import Calibrator
-from ptz_calibrator.fit import _pairing_chances
+from ptz_calibrator.fit import pairing_chances
 from ptz_calibrator.learned_site import learned_site_text
 from ptz_calibrator.saved_state import calibration_as_state, restore_calibration
 from ptz_calibrator.settings import CalibratorSettings
@@ -235,7 +235,7 @@ def test_what_was_learned_survives_a_restart_and_can_be_written_as_a_site(mismea
     again = Calibrator(site)
     restore_state(path, lambda state: restore_calibration(again, state))
     for name, camera in again.report(0).cameras.items():
-        assert camera.state == "calibrated"
+        assert camera.state == "unchecked"  # it may have been knocked meanwhile
         assert camera.correction.turn == pytest.approx(
             learned.cameras[name].correction.turn, abs=1e-3
         )
@@ -323,6 +323,6 @@ def test_pairing_chances_are_near_those_of_trying_every_pairing(seed):
             for pair in pairs:
                 exact[pair] += weight
     person, box = np.indices(odds.shape).reshape(2, -1)
-    assert _pairing_chances(odds.ravel(), person, box) == pytest.approx(
+    assert pairing_chances(odds.ravel(), person, box) == pytest.approx(
         exact.ravel() / total, abs=0.12
     )

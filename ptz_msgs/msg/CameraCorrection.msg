@@ -1,7 +1,7 @@
 # How one camera differs from the site file, as its own pictures show, and how sure that is.
 
 string name                  # as in the site file
-string state                 # waiting, searching, calibrated or refused
+string state                 # such as surveying or calibrated; docs/calibrator.md has them all
 string fault                 # what is wrong, if anything
 
 geometry_msgs/Vector3 turn   # of the mount, as axis times angle in rad, in its parent's frame

@@ -192,10 +192,8 @@ def nodes_for(
     makes_up_boxes = all(camera.source.type == "sim" for camera in site.static_cameras.values())
     if any(camera.detects_itself for camera in site.cameras.values()):
         nodes.append(NodeSpec("tracking", "ptz_tracker", "detector"))
-    if calibrate and any(
-        camera.detector or (camera.is_simulated and makes_up_boxes)
-        for camera in site.cameras.values()
-    ):
+    has_boxes = (c.detector or (c.is_simulated and makes_up_boxes) for c in site.cameras.values())
+    if calibrate and (any(has_boxes) or site.has_rough_static):
         parameters = wired["calibrator"] | (calibrator or {})
         nodes.append(NodeSpec("planning", "ptz_calibrator", "calibrator", parameters))
     if site.is_simulated and not gazebo:  # Gazebo's process holds a renderer node of its own

@@ -1,4 +1,4 @@
-"""The calibrator's `corrections` topic, for every node that aims or draws a camera."""
+"""The calibrator's `corrections` and `survey` topics, for each node that aims or draws a camera."""
 
 import math
 import time
@@ -7,37 +7,47 @@ from dataclasses import replace
 
 from ptz_core.errors import InputError
 from ptz_core.sites.corrections import Correction, Corrections, Uncertainty
-from ptz_msgs.msg import CameraCorrection, CameraCorrectionArray
+from ptz_msgs.msg import CameraCorrection, CameraCorrectionArray, CameraSurvey, CameraSurveyArray
+from ptz_ros.conversions import from_view
 from ptz_ros.qos import LATCHED
 from ptz_ros.site_node import SiteNode
 
 # After so many seconds of silence the calibrator is taken for dead, and cameras that it had told
 # to look wide stop doing so.
 _SILENCE = 15.0
+_MOST_SCALES = 100
 
 
 class CorrectionFeed:
-    """Subscribes to `corrections`, and calls `on_change` with each new valid set."""
+    """Subscribes to both, and calls `on_change` with each new valid set."""
 
     def __init__(self, node: SiteNode, on_change: Callable[[Corrections], object]) -> None:
         self._node, self._on_change = node, on_change
         self._corrections, self._heard = Corrections(), math.inf
+        self._message, self._survey = CameraCorrectionArray(), CameraSurveyArray()
         node.create_subscription(CameraCorrectionArray, "corrections", self._on_message, LATCHED)
+        node.create_subscription(CameraSurveyArray, "survey", self._on_survey, LATCHED)
         node.create_steady_timer(_SILENCE / 3, self._notice_silence)
 
     def _on_message(self, message: CameraCorrectionArray) -> None:
         self._heard = time.monotonic()
+        self._take(message, self._survey)
+
+    def _on_survey(self, survey: CameraSurveyArray) -> None:
+        self._take(self._message, survey)
+
+    def _take(self, message: CameraCorrectionArray, survey: CameraSurveyArray) -> None:
         try:
-            self._change_to(from_corrections(message))
+            self._change_to(from_corrections(message, survey))
+            self._message, self._survey = message, survey
         except InputError as error:
             self._node.warn(f"corrections: {error}")
 
     def _notice_silence(self) -> None:
         if time.monotonic() - self._heard > _SILENCE:
-            uncertainties = self._corrections.uncertainties.items()
             settled = {
-                name: Uncertainty() if uncertainty.is_searching else uncertainty
-                for name, uncertainty in uncertainties
+                name: Uncertainty() if each.is_searching else replace(each, view=None)
+                for name, each in self._corrections.uncertainties.items()
             }
             self._change_to(replace(self._corrections, uncertainties=settled))
 
@@ -47,8 +57,10 @@ class CorrectionFeed:
             self._on_change(corrections)
 
 
-def from_corrections(message: CameraCorrectionArray) -> Corrections:
-    """The corrections in a message. Raises `InputError` if any of it is impossible."""
+def from_corrections(
+    message: CameraCorrectionArray, survey: CameraSurveyArray | None = None
+) -> Corrections:
+    """The corrections in the messages. Raises `InputError` if any of it is impossible."""
     if not 0 <= message.track_delay <= 60:
         raise InputError(f"the tracks cannot be {message.track_delay} s late")
     cameras = {camera.name: _from_correction(camera) for camera in message.cameras}
@@ -56,7 +68,28 @@ def from_corrections(message: CameraCorrectionArray) -> Corrections:
         c.name: Uncertainty(c.aim_sigma, c.focal_sigma, c.look_wide, c.video_delay_sigma)
         for c in message.cameras
     }
+    for more in survey.cameras if survey else ():
+        _check(more)
+        if (name := more.name) in cameras:
+            cameras[name] = replace(
+                cameras[name],
+                position_delay=more.position_delay,
+                backlash=more.backlash,
+                zoom_scales=tuple(more.zoom_scales),
+            )
+            view = from_view(more.view[0]) if more.view else None
+            uncertainties[name] = replace(uncertainties[name], group=more.group, view=view)
     return Corrections(cameras, uncertainties, message.track_delay)
+
+
+def _check(more: CameraSurvey) -> None:
+    view = from_view(more.view[0]) if more.view else ()
+    if not (
+        all(abs(value) < 1e3 for value in (more.position_delay, more.backlash, *view))
+        and all(0.1 <= scale <= 10 for scale in more.zoom_scales)
+        and len(more.zoom_scales) in (0, *range(2, _MOST_SCALES))
+    ):
+        raise InputError(f"the survey of camera {more.name[:60]!r} is not finite, or out of range")
 
 
 def _from_correction(message: CameraCorrection) -> Correction:

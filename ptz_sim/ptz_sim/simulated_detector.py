@@ -12,8 +12,10 @@ from ptz_core.descriptions.detector_quality import DetectorQuality
 from ptz_core.descriptions.target_class import PERSON
 from ptz_core.pictures.boxes import Boxes, shared_area
 from ptz_core.pictures.frame_schedule import FrameSchedule
+from ptz_core.pictures.scenery import SceneryMotion
 from ptz_core.sites.site import Site
 from ptz_sim._figures import true_height
+from ptz_sim._simulated_scenery import SimulatedScenery
 from ptz_sim.delay_line import DelayLine
 from ptz_sim.world import World
 
@@ -55,6 +57,7 @@ class SimulatedDetector:
         }
         self._random = np.random.default_rng([seed, 2])
         self._on_the_way = DelayLine[Boxes]()
+        self._scenery = SimulatedScenery(seed)
 
     def look(self) -> list[Boxes]:
         """Take the pictures that are due. Returns the boxes of those that have arrived by now."""
@@ -71,7 +74,14 @@ class SimulatedDetector:
                 delay = camera.model.video_delay + self._random.uniform(-1, 1) * _STAMP_JITTER
                 arrival = world.time + max(delay, 0.0)
                 self._on_the_way.put(arrival, Boxes(name, arrival, rows))
+                told = world.site.cameras[name]
+                if told.detects_itself or not told.detector:  # an outside detector gives only boxes
+                    self._scenery.note(name, pinhole, arrival)
         return self._on_the_way.take(world.time)
+
+    def scenery(self) -> list[SceneryMotion]:
+        """How the scenery has moved in the pictures that have arrived since the last call."""
+        return self._scenery.take(self._world.time)
 
     def _outlines(self, site: Site, pinhole: Pinhole, ids: Ints, positions: Floats) -> Floats:
         """The exact boxes of what obstacles leave in sight, nearest first, not yet cut."""

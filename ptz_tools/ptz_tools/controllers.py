@@ -10,6 +10,7 @@ from ptz_calibrator.calibrator import Calibrator
 from ptz_core.cameras.model import View
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.pictures.frame_schedule import FrameSchedule
+from ptz_core.pictures.scenery import SceneryMotion
 from ptz_core.sites.schema import IncidentSection
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track, screen_tracks
@@ -57,8 +58,14 @@ class Controllers:
         }
         self._incidents = IncidentSchedule(site)
 
-    def sense(self, readings: Mapping[str, View], pictures: Sequence[Boxes], now: float) -> None:
-        """Take in what the cameras report of their views, and the boxes that have arrived."""
+    def sense(
+        self,
+        readings: Mapping[str, View],
+        pictures: Sequence[Boxes],
+        now: float,
+        motions: Sequence[SceneryMotion] = (),
+    ) -> None:
+        """Take in what the cameras report of their views, and what their pictures have shown."""
         if self.tracker:
             for name in self.tracker.ptz_cameras:
                 self.tracker.note_view(name, readings[name], now)
@@ -69,7 +76,9 @@ class Controllers:
             return
         for name in self.calibrator.site.located_cameras:
             self.calibrator.note_view(name, readings[name], now)
-        for picture in pictures:
+        for motion in motions:
+            self.calibrator.note_scenery(motion)
+        for picture in (*pictures, *(self.tracker.static_boxes() if self.tracker else ())):
             self.calibrator.note_boxes(picture)
 
     def decide(
@@ -83,6 +92,7 @@ class Controllers:
             self._close_ups.note_tracks(usable, now)
         if self.tracker:
             self.follow.note_looks(self.tracker.looks(now), now)
+            self.follow.note_groups(self.tracker.groups)
         if self.calibrator:
             if not self.tracker:
                 self.calibrator.note_tracks(usable, now)

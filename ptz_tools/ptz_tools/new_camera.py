@@ -163,6 +163,12 @@ class NewCamera:
             self.entry["home"] = home
             self.guessed_keys["home"] = "it waits for people here"
 
+    def leave_to_the_survey(self) -> None:
+        """Its pose is a guess, and it has pictures from which the calibrator can find that."""
+        self.entry["accuracy"] = "rough"
+        for key in self.guessed_keys.keys() & {"position", "rpy_deg"}:
+            self.guessed_keys[key] = "it is surveyed when people walk about"
+
     def _measured(
         self, what: str, measure: Callable[[Session, Callable[[], Image]], _Result]
     ) -> _Result | None:

@@ -10,6 +10,7 @@ from ptz_calibrator.calibrator import Calibrator
 from ptz_core.arrays import Image
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.pictures.frame_schedule import FrameSchedule
+from ptz_core.pictures.scenery import SceneryMotion
 from ptz_core.tracking.tracks import Track
 from ptz_planner.follow.settings import FollowSettings
 from ptz_sim.delay_line import INSTANT, DelayLine
@@ -51,13 +52,16 @@ def run_loop(
     period = READING_PERIOD if calibrator or captures else 0.0
     drawn = drawn if calibrator else ()
     with _renderer_for(world, seed, drawn, from_images) as renderer:
-        look = _boxes(world, seed, renderer, drawn, _DRAWN_PICTURE_RATE) if calibrator else tuple
-        reports = (
-            tracks_from_images(world, period, renderer)
-            if from_images
-            else exact_tracks(world, period)
-        )
-        yield from Loop(world, settings, calibrator, look, None, captures).run(reports)
+        eyes = _Eyes(world, seed, renderer, drawn, _DRAWN_PICTURE_RATE)
+        tracker, reports = None, exact_tracks(world, period)
+        if from_images:
+            from ptz_tracker.tracker import Tracker
+
+            tracker = Tracker(world.site)
+            reports = tracks_from_images(world, period, renderer, tracker)
+        look = eyes.look if calibrator else tuple
+        loop = Loop(world, settings, calibrator, look, tracker, captures, eyes.scenery)
+        yield from loop.run(reports)
 
 
 def run_own_loop(
@@ -71,11 +75,12 @@ def run_own_loop(
 ) -> Iterator[float]:
     """As `run_loop`, with tracks that `tracker` makes of the PTZ cameras' own boxes."""
     with _renderer_for(world, seed, drawn, bool(tracker.cameras)) as renderer:
-        look = _boxes(world, seed, renderer, drawn, math.inf)
+        eyes = _Eyes(world, seed, renderer, drawn, math.inf)
         reports: Iterator[list[Track] | None] = no_tracks(world)
         if tracker.cameras:
             reports = tracks_from_images(world, READING_PERIOD, renderer, tracker)
-        yield from Loop(world, settings, calibrator, look, tracker, captures).run(reports)
+        loop = Loop(world, settings, calibrator, eyes.look, tracker, captures, eyes.scenery)
+        yield from loop.run(reports)
 
 
 def _renderer_for(
@@ -86,17 +91,33 @@ def _renderer_for(
     from ptz_sim.renderer import Renderer
 
     runs_background = any(not world.site.cameras[name].detector for name in drawn)
+    static = world.site.static_cameras.values()
+    runs_background |= any(c.is_rough and c.detector.type == "background" for c in static)
     return Renderer(world.truth.site, seed, runs_background or None)
 
 
-def _boxes(
-    world: World, seed: int, renderer: "Renderer | None", drawn: Collection[str], most_rate: float
-) -> Callable[[], list[Boxes]]:
-    sources = [SimulatedDetector(world, seed, [n for n in world.cameras if n not in drawn]).look]
-    if renderer:
-        rate = min(world.truth.site.detector_quality.rate, most_rate)
-        sources.append(DrawnPictures(world, renderer, drawn, rate).look)
-    return lambda: [picture for source in sources for picture in source()]
+class _Eyes:
+    """What the PTZ cameras' pictures show: from drawn ones for those in `drawn`, else made up."""
+
+    def __init__(
+        self,
+        world: World,
+        seed: int,
+        renderer: "Renderer | None",
+        drawn: Collection[str],
+        most_rate: float,
+    ) -> None:
+        made_up = SimulatedDetector(world, seed, [n for n in world.cameras if n not in drawn])
+        self._sources: list[SimulatedDetector | DrawnPictures] = [made_up]
+        if renderer:
+            rate = min(world.truth.site.detector_quality.rate, most_rate)
+            self._sources.append(DrawnPictures(world, renderer, drawn, rate))
+
+    def look(self) -> list[Boxes]:
+        return [picture for source in self._sources for picture in source.look()]
+
+    def scenery(self) -> list[SceneryMotion]:
+        return [motion for source in self._sources for motion in source.scenery()]
 
 
 def no_tracks(world: World) -> Iterator[None]:
@@ -169,7 +190,7 @@ class DrawnPictures:
 
         self._world = world
         self._renderer = renderer
-        self._on_the_way = DelayLine[Boxes]()
+        self._on_the_way, self._motions = DelayLine[Boxes](), DelayLine[SceneryMotion]()
         located = world.site.located_cameras.values()
         cameras = [camera for camera in located if camera.detects_itself or not camera.detector]
         cameras = [camera for camera in cameras if names is None or camera.name in names]
@@ -189,11 +210,17 @@ class DrawnPictures:
                 image = self._renderer.render(*scene, (), world.rates_of(name), detector.width_used)
                 arrival = world.time + camera.model.video_delay
                 self._on_the_way.put(arrival, detector.detect(image, arrival))
+                if detector.motion:
+                    self._motions.put(arrival, detector.motion)
         return self._on_the_way.take(world.time)
+
+    def scenery(self) -> list[SceneryMotion]:
+        """How the scenery has moved in the pictures that have arrived since the last call."""
+        return self._motions.take(self._world.time)
 
 
 class Loop:
-    """Joins a world to the controllers. `look` gives the boxes that arrive."""
+    """Joins a world to the controllers. `look` and `scenery` give what the pictures show."""
 
     def __init__(
         self,
@@ -203,8 +230,9 @@ class Loop:
         look: Callable[[], Sequence[Boxes]] = tuple,
         tracker: "Tracker | None" = None,
         captures: "SimulatedCaptures | None" = None,
+        scenery: Callable[[], Sequence[SceneryMotion]] = tuple,
     ) -> None:
-        self.world, self._look, self._captures = world, look, captures
+        self.world, self._look, self._captures, self._scenery = world, look, captures, scenery
         takers = (captures.close_ups, captures.shots) if captures else (None, None)
         self._controllers = Controllers(world.site, settings, calibrator, tracker, *takers)
         self.coordinator = self._controllers.coordinator
@@ -218,7 +246,7 @@ class Loop:
                 scored = world.score.total
                 yield world.time
             found = self._look()
-            self._controllers.sense(world.readings, found, world.time)
+            self._controllers.sense(world.readings, found, world.time, self._scenery())
             for capture in self._captures.take(found) if self._captures else ():
                 if capture.track is not None and capture.is_good:
                     self.follow.note_capture(capture.track, capture.from_front)

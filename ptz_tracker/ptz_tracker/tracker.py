@@ -1,6 +1,7 @@
 """Images or boxes in, tracks out."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -14,7 +15,8 @@ from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_core.sites.site import Site
 from ptz_core.tracking.looks import Look
 from ptz_core.tracking.tracks import Track
-from ptz_tracker.detectors.base import USE_A_NETWORK, checked_detections
+from ptz_tracker.detectors.base import USE_A_NETWORK, checked_boxes, checked_detections
+from ptz_tracker.detectors.person_finder import person_boxes
 from ptz_tracker.detectors.registry import make_detector
 from ptz_tracker.health.flicker_watch import FlickerWatch
 from ptz_tracker.health.freeze_watch import FreezeWatch
@@ -23,8 +25,8 @@ from ptz_tracker.measurements.detection import Detection
 from ptz_tracker.measurements.ptz_feed import PtzFeed
 from ptz_tracker.measurements.scores import ScoreScale
 from ptz_tracker.settings import TrackerSettings
+from ptz_tracker.tracking._group_trackers import GroupTrackers
 from ptz_tracker.tracking.ground_tracker import GroundTracker
-from ptz_tracker.tracking.presence_tracker import PresenceTracker
 from ptz_tracker.tracking.target import Target
 from ptz_tracker.tracking.track_boxes import box_of
 
@@ -60,7 +62,8 @@ class Tracker:
         self._ground = GroundTracker(settings)  # of the static cameras alone
         self._corrected = CorrectedSite(site)
         self._feeds = {n: PtzFeed(n, self._corrected, settings) for n in self.ptz_cameras}
-        self._joint = PresenceTracker(site, settings) if self.ptz_cameras else None  # of all
+        self._joint = GroupTrackers(self._corrected, settings) if self.ptz_cameras else None
+        self._static_boxes = deque[Boxes](maxlen=2 * len(self.cameras) * site.has_rough_static)
         self._reported = -math.inf
         self._since_report: set[str] = set()
         self._freezes = {name: FreezeWatch() for name in self.cameras}
@@ -70,6 +73,11 @@ class Tracker:
     def time(self) -> float:
         """The time of the latest tracks, in seconds."""
         return self._reported if self._joint else self._ground.time
+
+    @property
+    def groups(self) -> dict[int, str]:
+        """The group of each track that is not in the site's own frame; see `Uncertainty.group`."""
+        return self._joint.groups if self._joint else {}
 
     def warnings(self, camera: str) -> dict[str, str]:
         """Reasons to distrust a camera's recent tracks, by subject."""
@@ -99,9 +107,17 @@ class Tracker:
         if not is_drawn and self._freezes[camera].is_frozen(image, time):
             self.faults[camera] = "the picture is frozen"
             return self._update(camera, [], time)
+        if self.cameras[camera].is_rough:
+            tracks = self.process_boxes(camera, checked_boxes(detector, image, time), time, image)
+            self.faults[camera] = detector.fault or self.faults[camera]
+            return tracks
         known = np.reshape([target.position for target in self._ground.published()], (-1, 2))
         detections = checked_detections(detector, image, time, known)
         self.faults[camera] = detector.fault
+        if self._static_boxes.maxlen and not detector.fault:
+            places = np.reshape([d.position for d in detections if d.can_start], (-1, 2))
+            boxes = person_boxes(self.cameras[camera].pinhole, places, self._settings)
+            self._static_boxes.append(Boxes(camera, time, np.c_[boxes, np.ones(len(boxes))]))
         return self._update(camera, detections, time)
 
     def process_boxes(
@@ -113,8 +129,10 @@ class Tracker:
         """
         if image is not None:
             self._check_size(camera, image)
-        detections = self._readers[camera].read(boxes, time, image)
-        self.faults[camera] = self._readers[camera].fault
+        reader, static = self._readers[camera], self.cameras[camera]
+        detections = reader.read(boxes, time, image, static.pinhole)
+        self.faults[camera] = reader.malformed if static.is_rough else reader.fault
+        self._static_boxes.append(Boxes(camera, time, boxes))
         return self._update(camera, detections, time)
 
     def note_view(
@@ -128,11 +146,19 @@ class Tracker:
         self._feeds[picture.camera].note_boxes(picture)
 
     def correct(self, corrections: Corrections) -> None:
-        """Place the PTZ cameras' boxes with these from now on."""
+        """Place the boxes of PTZ cameras, and of rough static ones, with these from now on."""
         before = dict(self._corrected.site.located_cameras)
         for camera in self._corrected.update(corrections):
             if self._joint and camera.name in before:
                 self._joint.move_with(before[camera.name], camera)
+        if self._joint:
+            self._joint.regroup()
+        static = self._corrected.site.static_cameras
+        self.cameras |= {name: static[name] for name in self.cameras if static[name].is_rough}
+
+    def static_boxes(self) -> list[Boxes]:
+        """The static cameras' boxes since the last call, if the survey needs them."""
+        return [self._static_boxes.popleft() for _ in range(len(self._static_boxes))]
 
     def poll(self, now: float) -> list[Track] | None:
         """Use the PTZ pictures that have come. Returns the tracks at `now` if a report is due.

@@ -1,4 +1,4 @@
-"""The calibrator node: tracks, camera states and boxes in, corrections out."""
+"""The calibrator node: tracks, camera states, boxes and scenery in, corrections out."""
 
 import itertools
 import os
@@ -12,7 +12,7 @@ import numpy as np
 from ptz_calibrator import wording
 from ptz_calibrator.calibrator import Calibrator
 from ptz_calibrator.learned_site import learned_site_text
-from ptz_calibrator.nodes.report_conversion import to_report
+from ptz_calibrator.nodes.report_conversion import to_report, to_survey
 from ptz_calibrator.saved_state import calibration_as_state, restore_calibration
 from ptz_calibrator.settings import CalibratorSettings
 from ptz_core.cameras.camera import SITE_FRAME
@@ -21,13 +21,21 @@ from ptz_core.formats.files import atomic_output
 from ptz_core.formats.state_file import restore_state, save_state
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.tracking.looks import PTZ_SOURCE
-from ptz_msgs.msg import BoxDetectionArray, CameraCommand, CameraCorrectionArray, CameraStateArray
+from ptz_msgs.msg import (
+    BoxDetectionArray,
+    CameraCommand,
+    CameraCorrectionArray,
+    CameraStateArray,
+    CameraSurveyArray,
+    SceneryMotion,
+)
 from ptz_ros._clock_watch import ClockWatch
 from ptz_ros.box_conversions import from_boxes
 from ptz_ros.conversions import from_view, to_header
 from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
 from ptz_ros.qos import LATCHED, MERGED
+from ptz_ros.scenery_conversions import from_scenery
 from ptz_ros.site_node import ERROR, OK, WARN, Health, SiteNode
 from ptz_ros.track_feed import TrackFeed
 
@@ -39,7 +47,7 @@ _FEW, _TURN = 8, 30.0
 
 
 class CalibratorNode(SiteNode):
-    """Runs a `Calibrator`, publishes `corrections`, and keeps what it learns across restarts."""
+    """Runs a `Calibrator`, publishes `corrections` and `survey`, and keeps what it learns."""
 
     def __init__(self, **node_options: object) -> None:
         super().__init__("calibrator", **node_options)
@@ -62,14 +70,19 @@ class CalibratorNode(SiteNode):
 
         self._platforms = Platforms(self, self.site.cameras.values())
         self._out = self.create_publisher(CameraCorrectionArray, "corrections", LATCHED)
+        self._survey_out = self.create_publisher(CameraSurveyArray, "survey", LATCHED)
+        self._survey: CameraSurveyArray | None = None
         self._tracks = TrackFeed(self, _STALE, self._on_tracks, _is_independent)
         self._tracks.subscribe()
         self._tracks.subscribe("static_tracks")
         self.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
-        for name, camera in self.site.cameras.items():
-            topic = f"{camera.ros_name}/detections"
-            on_boxes = partial(self._on_boxes, name)
+        for name in self._report.cameras:
+            camera = self.site.cameras.get(name) or self.site.static_cameras[name]
+            topic, on_boxes = f"{camera.ros_name}/detections", partial(self._on_boxes, name)
             self.create_subscription(BoxDetectionArray, topic, on_boxes, MERGED)
+            if name in self._calibrator.surveyor.optics:
+                topic, on_scenery = f"{camera.ros_name}/scenery", partial(self._on_scenery, name)
+                self.create_subscription(SceneryMotion, topic, on_scenery, MERGED)
         self._turns = itertools.cycle(self.site.cameras)
         self._commands_in = list[Any]()
         self._hear_other_commands()
@@ -121,7 +134,8 @@ class CalibratorNode(SiteNode):
         if outdated := restore_calibration(self._calibrator, state):
             names = ", ".join(outdated[:12])
             self.get_logger().info(f"the site file has changed, so these start afresh: {names}")
-        others = self.whole_site.cameras.keys() - self.site.cameras.keys()
+        others = {*self.whole_site.cameras, *self.whole_site.static_cameras}
+        others -= {*self.site.cameras, *self.site.static_cameras}
         for part in state.keys() & {"cameras", "trackless"}:
             self._of_other_cameras[part] = {n: state[part][n] for n in others if n in state[part]}
 
@@ -170,6 +184,10 @@ class CalibratorNode(SiteNode):
         if stamp is not None:
             self._calibrator.note_boxes(Boxes(camera, stamp, rows))
 
+    def _on_scenery(self, camera: str, message: SceneryMotion) -> None:
+        if self._box_clocks.time_of(camera, message.header.stamp) is not None:
+            self._calibrator.note_scenery(from_scenery(camera, message))
+
     def _publish(self) -> None:
         now, before = self.seconds(), self._report
         self._report = report = self._calibrator.report(now)
@@ -180,6 +198,9 @@ class CalibratorNode(SiteNode):
         is_due = time.monotonic() - self._published > _HEARTBEAT
         if is_due or report.corrections != before.corrections:
             self._published = time.monotonic()
+            if (survey := to_survey(report)) != self._survey:
+                self._survey = survey
+                self._survey_out.publish(survey)
             self._out.publish(to_report(report, to_header(now)))
 
 

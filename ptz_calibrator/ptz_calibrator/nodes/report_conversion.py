@@ -1,4 +1,4 @@
-"""Between the calibrator's report and its message."""
+"""Between the calibrator's report and its messages."""
 
 from dataclasses import replace
 
@@ -6,7 +6,8 @@ from geometry_msgs.msg import Vector3
 from std_msgs.msg import Header
 
 from ptz_calibrator.report import CameraReport, Report
-from ptz_msgs.msg import CameraCorrection, CameraCorrectionArray
+from ptz_msgs.msg import CameraCorrection, CameraCorrectionArray, CameraSurvey, CameraSurveyArray
+from ptz_ros.conversions import to_view
 from ptz_ros.correction_feed import from_corrections
 
 
@@ -20,9 +21,27 @@ def to_report(report: Report, header: Header) -> CameraCorrectionArray:
     )
 
 
-def from_report(message: CameraCorrectionArray) -> Report:
-    """The report in a message. Raises `InputError` if any of it is impossible."""
-    corrections = from_corrections(message)
+def to_survey(report: Report) -> CameraSurveyArray:
+    """The rest of the report, as a message for `survey`."""
+    cameras = [
+        CameraSurvey(
+            name=name,
+            advice=camera.advice,
+            group=camera.uncertainty.group,
+            view=[to_view(name, view)] if (view := camera.uncertainty.view) else [],
+            position_delay=camera.correction.position_delay,
+            backlash=camera.correction.backlash,
+            zoom_scales=camera.correction.zoom_scales,
+        )
+        for name, camera in report.cameras.items()
+    ]
+    return CameraSurveyArray(cameras=[c for c in cameras if c != CameraSurvey(name=c.name)])
+
+
+def from_report(message: CameraCorrectionArray, survey: CameraSurveyArray | None = None) -> Report:
+    """The report in the messages. Raises `InputError` if any of it is impossible."""
+    corrections = from_corrections(message, survey)
+    advice = {camera.name: camera.advice for camera in (survey.cameras if survey else ())}
     cameras = {
         camera.name: CameraReport(
             camera.state,
@@ -33,6 +52,7 @@ def from_report(message: CameraCorrectionArray) -> Report:
             camera.video_delay_sigma,
             camera.meant,
             camera.confirmed,
+            advice.get(camera.name, ""),
         )
         for camera in message.cameras
     }

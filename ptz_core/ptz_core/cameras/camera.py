@@ -40,6 +40,7 @@ class Mounted:
     rpy: tuple[float, float, float] = (0.0, 0.0, 0.0)
     frame: str = SITE_FRAME
     zone: str = ""
+    is_rough: bool = False  # its pose and lens are guesses, for the calibrator to survey
 
     @cached_property
     def ros_name(self) -> str:

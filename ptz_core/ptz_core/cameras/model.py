@@ -62,7 +62,7 @@ class CameraModel:
     capacity: int = 1  # targets that it can track at once
     backlash: float = 0.0  # rad of slack in pan and in tilt, which the reported view does not show
     video_delay: float = 0.0  # seconds from exposure to the picture's arrival
-    # Only the simulator goes by these five.
+    # Only the simulator goes by these, but for `position_delay`.
     exposure: float = 0.0  # seconds for which the shutter is open
     sensor_noise: float = 0.0  # a standard deviation in grey levels, of 255
     position_delay: float = 0.0  # seconds by which its reports of the view are late

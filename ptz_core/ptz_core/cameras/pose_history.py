@@ -26,16 +26,17 @@ class PoseHistory:
     """At least the last 15 seconds of readings. It interpolates between them, and holds beyond."""
 
     def __init__(self) -> None:
+        self.delay = 0.0  # seconds by which each reading's view is older than its stamp
         self._readings = np.empty(_CAPACITY, _READING)
         self._count = 0
 
     @property
     def span(self) -> tuple[float, float]:
-        """The times of the oldest and the newest reading."""
+        """The times of the oldest and the newest view."""
         if not self._count:
             return math.inf, -math.inf
         times = self._readings["time"]
-        return float(times[0]), float(times[self._count - 1])
+        return float(times[0]) - self.delay, float(times[self._count - 1]) - self.delay
 
     def add(self, time: float, view: View, platform: tuple[Floats, Floats] | None = None) -> None:
         """Keep a reading. `platform` is the position and rotation of what carries the camera."""
@@ -60,7 +61,7 @@ class PoseHistory:
 
     def views_at(self, times: Floats) -> Floats:
         """The views (..., 3) at those times. The pan may lie whole turns outside its limits."""
-        return self._field_at(times, "view")
+        return self._field_at(times + self.delay, "view")
 
     def platform_at(self, times: Floats) -> tuple[Floats, Floats]:
         """The platform's positions (..., 3) and rotations (..., 3, 3) at those times."""

@@ -139,6 +139,9 @@ def build_camera(
         frame = SITE_FRAME
     elif frame == SITE_FRAME:
         frame = f"/{frame}"  # TF's own `map`, in a site that has another frame
+    if frame != SITE_FRAME and spec.accuracy == "rough":
+        cause = "only a camera on a fixed mount can be surveyed; measure this one on its platform"
+        raise document.error((*key, "accuracy"), cause)
     model = models[spec.model]
     home = _home(document, (*key, "home"), spec.home, model)
     if lacks_zoom_joint(spec.driver):
@@ -159,6 +162,7 @@ def build_camera(
         driver=spec.driver,
         detector=detector,
         is_example=spec.example,
+        is_rough=spec.accuracy == "rough",
     )
 
 
@@ -180,8 +184,10 @@ def build_static_camera(
     )
     position = _position_over(floor, document, key, tuple(pinhole.position))
     pinhole = replace(pinhole, position=position)
+    if (is_rough := spec.accuracy == "rough") and spec.position is None:
+        raise document.error((*key, "accuracy"), "a rough camera needs a guess of its `position`")
     return StaticCamera.from_pinhole(
-        spec.name, pinhole, zone=spec.zone, source=source, detector=detector
+        spec.name, pinhole, zone=spec.zone, source=source, detector=detector, is_rough=is_rough
     )
 
 

@@ -13,7 +13,7 @@ from transforms3d.axangles import axangle2mat
 from transforms3d.euler import mat2euler
 
 from ptz_core.arrays import Floats
-from ptz_core.cameras.camera import Camera
+from ptz_core.cameras.camera import Camera, StaticCamera
 from ptz_core.cameras.model import CameraModel, View
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
@@ -28,6 +28,10 @@ class Correction:
     focal_scale: tuple[float, float] = (1.0, 1.0)  # at the widest and the longest zoom
     video_delay: float = 0.0  # seconds beyond the model's
     latency: float = 0.0  # seconds beyond the model's
+    position_delay: float = 0.0  # seconds beyond the model's
+    backlash: float = 0.0  # rad beyond the model's
+    # For a zoom curve that is bent: the scale at each of `zoom_knots`, with `focal_scale` its ends.
+    zoom_scales: tuple[float, ...] = ()
 
     def applied_to(self, camera: Camera) -> Camera:
         """The camera as it really is."""
@@ -37,27 +41,56 @@ class Correction:
         model = camera.model
         low, high = (self.true_focal(model, end) for end in (model.zoom.low, model.zoom.high))
         speed = model.zoom.speed * self._focal_line(model)[1]
+        curve = dict(model.zoom_curve)
+        if self.zoom_scales:
+            knots = zoom_knots(model, len(self.zoom_scales)).tolist()
+            curve |= {round(model.zoom_position_for(focal), 4): focal for focal in knots}
         true_model = replace(
             model,
             zoom=replace(model.zoom, low=low, high=high, speed=speed),
-            zoom_curve=tuple((at, self.true_focal(model, f)) for at, f in model.zoom_curve),
+            zoom_curve=tuple((at, self.true_focal(model, f)) for at, f in sorted(curve.items())),
             video_delay=max(model.video_delay + self.video_delay, 0.0),
             latency=max(model.latency + self.latency, 0.0),
+            position_delay=max(model.position_delay + self.position_delay, 0.0),
+            backlash=max(model.backlash + self.backlash, 0.0),
         )
         home = camera.home._replace(focal_mm=self.true_focal(model, camera.home.focal_mm))
         return replace(
             camera, position=camera.position + self.shift, rpy=rpy, model=true_model, home=home
         )
 
+    def applied_to_static(self, camera: StaticCamera) -> StaticCamera:
+        """The static camera as it really is. Only the turn, the shift and the lens apply."""
+        if self == NO_CORRECTION:
+            return camera
+        turn, given, scale = rotation_by(np.array(self.turn)), camera.pinhole, self.focal_scale[1]
+        pinhole = replace(
+            given,
+            position=given.position + self.shift,
+            rotation=turn @ given.rotation,
+            focal_pixels=(scale * given.focal_pixels[0], scale * given.focal_pixels[1]),
+        )
+        rpy = mat2euler(turn @ camera.mount_rotation, "sxyz")
+        return replace(camera, position=pinhole.position, rpy=rpy, pinhole=pinhole)
+
     def true_focal(self, model: CameraModel, reported: float) -> float:
         """The real focal length, in mm, when a camera of this model reports that one."""
+        if self.zoom_scales:
+            return float(np.interp(reported, *self._focal_table(model)))
         offset, gain = self._focal_line(model)
         return offset + gain * reported
 
     def reported_focal(self, model: CameraModel, true: float) -> float:
         """The inverse of `true_focal`."""
+        if self.zoom_scales:
+            return float(np.interp(true, *self._focal_table(model)[::-1]))
         offset, gain = self._focal_line(model)
         return (true - offset) / gain
+
+    def _focal_table(self, model: CameraModel) -> tuple[Floats, Floats]:
+        """Reported and true focal lengths, both rising."""
+        reported = zoom_knots(model, len(self.zoom_scales))
+        return reported, np.maximum.accumulate(reported * self.zoom_scales)
 
     def _focal_line(self, model: CameraModel) -> tuple[float, float]:
         """The offset and gain of the line from reported to true focal length, through both ends."""
@@ -80,6 +113,11 @@ class Uncertainty:
     focal: float = 0.0  # share of the focal length
     is_searching: bool = False  # its pictures do not match the tracks yet, so it should look wide
     video_delay: float = 0.0  # seconds
+    # Cameras of one group agree on where people are, and those of different groups need not.
+    # The empty name is the site's own frame.
+    group: str = ""
+    # While the camera is too little known to be aimed at a place, the view that it should take.
+    view: View | None = None
 
 
 NO_UNCERTAINTY = Uncertainty()
@@ -103,14 +141,19 @@ class CorrectedSite:
         self.update(corrections or self.corrections)
 
     def update(self, corrections: Corrections) -> list[Camera]:
-        """Take these corrections. Returns the cameras that this changes, as they now are."""
+        """Take these corrections. Returns the PTZ cameras that this changes, as they now are."""
         old, self.corrections = self.corrections.cameras, corrections
         changed = [
             self._of(name).applied_to(camera)
             for name, camera in self.nominal.cameras.items()
             if self._of(name) != old.get(name, NO_CORRECTION)
         ]
-        self.site = self.site.with_posed(changed)
+        static = [
+            self._of(name).applied_to_static(camera)
+            for name, camera in self.nominal.static_cameras.items()
+            if self._of(name) != old.get(name, NO_CORRECTION)
+        ]
+        self.site = self.site.with_posed([*changed, *static])
         return changed
 
     def uncertainty(self, name: str) -> Uncertainty:
@@ -159,6 +202,11 @@ class CorrectedSite:
 
     def _of(self, name: str) -> Correction:
         return self.corrections.cameras.get(name, NO_CORRECTION)
+
+
+def zoom_knots(model: CameraModel, count: int) -> Floats:
+    """Reported focal lengths from the widest to the longest, evenly spaced in their square root."""
+    return np.linspace(math.sqrt(model.zoom.low), math.sqrt(model.zoom.high), count) ** 2
 
 
 def rotation_by(turn: Floats) -> Floats:

@@ -190,6 +190,7 @@ class CameraSection(Section):
     driver: DriverSection = DriverSection()
     detector: DetectorSection | None = None
     example: bool = False
+    accuracy: Literal["measured", "rough"] = "measured"
 
 
 class GroundPointSection(Section):
@@ -234,6 +235,7 @@ class StaticCameraSection(Section):
     calibration: CalibrationSection = CalibrationSection()
     source: SourceSection = SourceSection()
     detector: DetectorSection = DetectorSection()
+    accuracy: Literal["measured", "rough"] = "measured"
 
 
 class RequirementsSection(Section):

@@ -242,11 +242,28 @@ class Site:
             static_cameras={n: camera for n, camera in self.static_cameras.items() if n in kept},
         )
 
-    def with_posed(self, cameras: Collection[Camera]) -> "Site":
+    @cached_property
+    def rough_cameras(self) -> frozenset[str]:
+        """The names of the cameras, static ones too, whose poses are only guesses."""
+        every = [*self.cameras.values(), *self.static_cameras.values()]
+        return frozenset(camera.name for camera in every if camera.is_rough)
+
+    @property
+    def has_rough_static(self) -> bool:
+        """Whether the static cameras' tracks rest on the survey, so that they cannot check it."""
+        return not self.rough_cameras.isdisjoint(self.static_cameras)
+
+    def with_posed(self, cameras: Collection[Camera | StaticCamera]) -> "Site":
         """This site with some cameras replaced, as by `Camera.carried_by` or a correction."""
         if not cameras:
             return self
-        site = replace(self, cameras={**self.cameras, **{c.name: c for c in cameras}})
+        heads = {c.name: c for c in cameras if isinstance(c, Camera)}
+        static = {c.name: c for c in cameras if isinstance(c, StaticCamera)}
+        site = replace(
+            self,
+            cameras={**self.cameras, **heads},
+            static_cameras={**self.static_cameras, **static},
+        )
         vars(site)["_unposed"] = self._unposed or self
         return site
 

@@ -49,8 +49,9 @@ class RecentPast:
     def view_at(self, camera: str, time: float) -> View | None:
         """What the camera reported then, if anything."""
         history, model = self.histories[camera], self.corrected.nominal.cameras[camera].model
+        history.delay = self.corrected.site.cameras[camera].model.position_delay
         oldest, newest = history.span
-        if not oldest <= time <= newest + _VIEWS_USABLE:
+        if not oldest <= time <= newest + history.delay + _VIEWS_USABLE:
             return None
         return View(*model.clamp(history.views_at(np.asarray(time))).tolist())
 

@@ -259,7 +259,8 @@ class Coordinator:
     def _view_when_commanded(self, name: str, now: float) -> View:
         """Until a new command acts, the camera carries on toward the last one."""
         record, model = self._cameras[name], self.site.cameras[name].model
-        running = max(now - record.measured, 0) + self.corrected.site.cameras[name].model.latency
+        true = self.corrected.site.cameras[name].model
+        running = max(now - record.measured, 0) + true.position_delay + true.latency
         if record.goal is None or record.goal == record.view or not running:
             return record.view
         return View(*model.view_after(record.view, record.goal, running + model.latency).tolist())

@@ -1,6 +1,6 @@
 """The default policy: plans of several steps, in continuous views, for cameras that take time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
-from ptz_core.sites.corrections import NO_UNCERTAINTY, CorrectedSite, Corrections
+from ptz_core.sites.corrections import NO_UNCERTAINTY, CorrectedSite, Corrections, Uncertainty
 from ptz_core.sites.site import Site
 from ptz_core.tracking.looks import Look
 from ptz_planner.camera_records import make_camera_records, set_poses
@@ -35,6 +35,7 @@ MIN_STEP = 0.2
 # With own tracks, targets are counted after so many steps. The first falls within a move and shows
 # what the move loses, and the second stands for all later time. Tuned on the UCY walkers.
 _OWN_MOMENTS = np.array([0.6, 2.5])
+_SCALE_SIGMAS = 1.5  # of room for heads, where the survey is unsure of a height; likewise
 # Lines of sight are cast again for a mount that a correction moves further, in metres.
 _NEGLIGIBLE_SHIFT = 0.3
 _NEGLIGIBLE_DISCOUNT = 1e-6
@@ -55,6 +56,8 @@ class Lookahead:
         turns = turn_times(camera.model for camera in site.cameras.values())
         self._turn_times = dict(zip(site.cameras, turns, strict=True))
         self._platform_motion = PlatformMotion()
+        self._camera_groups: Mapping[str, str] = {}
+        self._track_groups: Mapping[int, str] = {}
         self.memory = TargetMemory(site, settings)
         self._variety = self._own = self._steadiness = None
         if settings.goal == "variety":
@@ -72,15 +75,15 @@ class Lookahead:
         targets = self._estimate(request, targets)
         able = replace(request, cameras=own.able_cameras(request.cameras)) if own else request
         goals, expected = dict[str, View](), 0.0
-        if able.cameras:
-            times, far = self._moments(able, targets)
-            self._place_riders(able, times[0])
-            reward = self._reward(able, targets, times, far)
+        for group, theirs in self._by_group(able, targets):
+            times, far = self._moments(group, theirs)
+            self._place_riders(group, times[0])
+            reward = self._reward(group, theirs, times, far)
             # Priorities are relative, so small ones must not leave every move unaffordable.
-            unit = min(float(targets.priorities.max(initial=0)) or 1.0, 1.0) * far.cost_scale
-            for team in self._teams(able.cameras) if reward.future.weights.any() else ():
-                problem = self._problem(team, targets, reward, times, unit)
-                decision = self._solve(problem, list(team), targets, reward, unit)
+            unit = min(float(theirs.priorities.max(initial=0)) or 1.0, 1.0) * far.cost_scale
+            for team in self._teams(group.cameras) if reward.future.weights.any() else ():
+                problem = self._problem(team, theirs, reward, times, unit)
+                decision = self._solve(problem, list(team), theirs, reward, unit)
                 goals |= decision.views
                 expected = expected or decision.expected_observed
         if own and self._steadiness:
@@ -93,8 +96,11 @@ class Lookahead:
     def correct(self, corrected: CorrectedSite, changed: Sequence[Camera]) -> None:
         """Plan in the corrected site from now on, in which those cameras have changed."""
         self._site, self._corrections = corrected.site, corrected.corrections
-        if self._own:  # a camera's own tracks share its errors, so it needs no margin for them
-            kept = self._corrections.uncertainties if self._site.static_cameras else {}
+        if self._own:
+            kept = self._corrections.uncertainties
+            self._camera_groups = {name: each.group for name, each in kept.items()}
+            if not self._site.static_cameras:  # its own tracks share its aim, but not its scale
+                kept = {n: Uncertainty(focal=each.focal) for n, each in kept.items() if each.focal}
             self._corrections = replace(self._corrections, uncertainties=kept, track_delay=0.0)
         for camera in changed:
             if camera.name in self._site.located_cameras:
@@ -106,6 +112,10 @@ class Lookahead:
         """Take in which cameras' pictures make tracks, with true views. `now` is in seconds."""
         if self._own:
             self._own.note_looks(looks, now)
+
+    def note_groups(self, groups: Mapping[int, str]) -> None:
+        """Take in which tracks only one group of cameras can follow."""
+        self._track_groups = groups
 
     def note_capture(self, track: int, from_front: bool) -> None:
         """Take in that a good picture of this person has been saved."""
@@ -139,6 +149,21 @@ class Lookahead:
         if self._variety:
             targets.priorities[:] *= self._variety.worth(targets.ids)
         return targets
+
+    def _by_group(
+        self, request: FollowRequest, targets: Targets
+    ) -> Iterator[tuple[FollowRequest, Targets]]:
+        """Cameras that are not joined yet disagree on places, and follow their own tracks."""
+        views: dict[str, dict[str, View]] = {}
+        for name, view in request.cameras.items():
+            views.setdefault(self._camera_groups.get(name, ""), {})[name] = view
+        for group, cameras in views.items():
+            if not (group or self._track_groups):
+                yield replace(request, cameras=cameras), targets
+                continue
+            rows = [n for n, i in enumerate(targets.ids) if self._track_groups.get(i, "") == group]
+            theirs = Targets([targets.ids[row] for row in rows], targets.states[rows])
+            yield replace(request, cameras=cameras), theirs
 
     def _moments(self, request: FollowRequest, targets: Targets) -> tuple[Floats, FarSight]:
         """The `step_times`, and after them any that slow heads need."""
@@ -189,6 +214,9 @@ class Lookahead:
             allow_for(
                 records, each, visible, reward.discs, settings.position_sigma, self._site.target
             )
+            if self._own:  # feet are seen, but a head is placed by the scale
+                room = _SCALE_SIGMAS * np.array([doubt.focal for doubt in each])
+                records["outline_drops"][:, 1] += self._site.target.height * room
         if self._variety:
             self._variety.prefer_the_front(targets, records["position"], visible)
         move_cost = settings.move_cost * unit

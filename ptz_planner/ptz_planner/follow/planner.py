@@ -1,7 +1,7 @@
 """One decision: tracks in, a view for each camera out."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 
@@ -58,6 +58,10 @@ class FollowPlanner:
         true = [k._replace(view=self.corrected.true_view(k.camera, k.view)) for k in known]
         self._tell("note_looks", true, now)
 
+    def note_groups(self, groups: Mapping[int, str]) -> None:
+        """Take in which tracks only one group of cameras can follow; see `Uncertainty.group`."""
+        self._tell("note_groups", groups)
+
     def note_capture(self, track: int, from_front: bool) -> None:
         """Take in that a good picture of this person has been saved, for the `variety` goal."""
         self._tell("note_capture", track, from_front)
@@ -74,11 +78,13 @@ class FollowPlanner:
             priorities[shapely.contains_xy(zone, *targets.positions.T)] *= priority
         if self.locked in targets.ids:  # it outweighs all the others together
             priorities[targets.ids.index(self.locked)] = 1000 * (priorities.sum() + 1)
-        request = replace(request, cameras=self.corrected.true_views(self._usable(request)))
+        usable, scouts = self._usable(request), self._scouts(request)
+        aimed = {name: view for name, view in usable.items() if name not in scouts}
+        request = replace(request, cameras=self.corrected.true_views(aimed))
         decision = self.policy.decide(request, targets)
         if not is_ours(self._path):
             decision = self._checked(decision, request)
-        views = self.corrected.commands_for(decision.views)
+        views = self.corrected.commands_for(decision.views) | scouts
         return FollowDecision(views, decision.expected_observed)
 
     def warm_up(self) -> None:
@@ -94,6 +100,14 @@ class FollowPlanner:
         """Call one of the `Policy`'s optional methods."""
         if listener := getattr(self.policy, method, None):
             listener(*news)
+
+    def _scouts(self, request: FollowRequest) -> dict[str, View]:
+        """The views that the calibrator asks for, where it cannot aim a camera at a place yet."""
+        if request.time is None:
+            return {}
+        asked = {name: self.corrected.uncertainty(name).view for name in request.cameras}
+        cameras = self.site.cameras
+        return {n: View(*cameras[n].model.clamp(v).tolist()) for n, v in asked.items() if v}
 
     def _usable(self, request: FollowRequest) -> dict[str, View]:
         """The views of the cameras whose pose is known. A mere question may name no others."""

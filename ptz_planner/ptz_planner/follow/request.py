@@ -52,6 +52,10 @@ class Policy(Protocol):
         """Take in the view and any fault of each camera whose own pictures make tracks."""
         return None
 
+    def note_groups(self, groups: Mapping[int, str]) -> None:
+        """Take in, by track id, the `Uncertainty.group` of the cameras that alone can follow it."""
+        return None
+
     def note_capture(self, track: int, from_front: bool) -> None:
         """Take in that a good picture of this target has been saved."""
         return None

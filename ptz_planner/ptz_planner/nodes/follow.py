@@ -1,6 +1,7 @@
 """The follow node: serves one MDP decision per call of `select_views`."""
 
 import time
+from collections import ChainMap
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from ptz_core.errors import InputError
 from ptz_core.formats.state_file import restore_state, save_state
 from ptz_core.sites.corrections import Corrections
 from ptz_core.tracking.tracks import Track, describe_dropped, screen_tracks
-from ptz_msgs.msg import CameraStateArray, Capture, TargetTrackArray
+from ptz_msgs.msg import CameraStateArray, Capture, TargetTrackArray, TrackGroups
 from ptz_msgs.srv import LockTarget, SelectViews
 from ptz_planner.follow.flow import Flow
 from ptz_planner.follow.planner import FollowPlanner
@@ -25,6 +26,7 @@ from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
 from ptz_ros.qos import EVERY_ONE, MERGED
 from ptz_ros.site_node import OK, Health, SiteNode
+from ptz_ros.track_feed import MAX_SOURCES
 from ptz_ros.track_wire import TrackReport
 
 _SAVE_EVERY = 30.0  # seconds
@@ -48,6 +50,8 @@ class FollowNode(SiteNode):
         self._state_file = self.state_file()
         if self._planner.settings.own_tracks:
             self.create_subscription(CameraStateArray, "looks", self._on_looks, MERGED)
+            self.create_subscription(TrackGroups, "track_groups", self._on_groups, MERGED)
+        self._groups: dict[str, dict[int, str]] = {}  # by the tracker
         self._flow: Flow | None = getattr(self._planner.policy, "flow_to_save", None)
         if self._flow:
             try:
@@ -84,6 +88,11 @@ class FollowNode(SiteNode):
 
     def _on_looks(self, looks: CameraStateArray) -> None:
         self._tell(self._planner.note_looks, from_looks(looks), self.seconds())
+
+    def _on_groups(self, message: TrackGroups) -> None:
+        if message.source in self._groups or len(self._groups) < MAX_SOURCES:
+            self._groups[message.source] = dict(zip(message.ids, message.groups, strict=False))
+        self._tell(self._planner.note_groups, dict(ChainMap(*self._groups.values())))
 
     def _correct(self, corrections: Corrections) -> None:
         self._tell(self._planner.correct, corrections)

@@ -13,6 +13,7 @@ from ptz_core.settings import setting
 from ptz_msgs.msg import (
     BoxDetectionArray,
     CameraView,
+    SceneryMotion,
     Score,
     SimCommand,
     SimWorld,
@@ -32,6 +33,7 @@ from ptz_ros.frames import optical_frame
 from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
 from ptz_ros.qos import LATCHED, NEWEST
+from ptz_ros.scenery_conversions import to_scenery
 from ptz_ros.site_node import OK, WARN, Health, SiteNode
 from ptz_sim.emulators.head import Head
 from ptz_sim.emulators.registry import start_emulator
@@ -105,6 +107,11 @@ class SimulatorNode(SiteNode):
             name: self.create_publisher(BoxDetectionArray, f"{camera.ros_name}/detections", 5)
             for name, camera in self.site.cameras.items()
             if has_boxes and camera.is_simulated and not camera.detector
+        }
+        self._scenery_out = {
+            name: self.create_publisher(SceneryMotion, f"{camera.ros_name}/scenery", 5)
+            for name, camera in self.site.located_cameras.items()
+            if name in self._boxes_out
         }
         self._detector = SimulatedDetector(self._world, settings.seed, self._boxes_out)
         self._mounts_out = self.create_publisher(TFMessage, "sim/mounts", LATCHED)
@@ -208,6 +215,9 @@ class SimulatorNode(SiteNode):
             for name, arrival, rows in self._detector.look():
                 header = to_header(self._epoch + arrival, optical_frame(self.site.cameras[name]))
                 self._boxes_out[name].publish(to_boxes(rows, header))
+            for motion in self._detector.scenery():
+                if output := self._scenery_out.get(motion.camera):
+                    output.publish(to_scenery(motion, self._epoch))
 
     def _announce_mounts(self) -> None:
         """After a knock, for the renderer."""

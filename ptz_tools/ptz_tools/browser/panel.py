@@ -50,7 +50,7 @@ class Panel:
         self._camera.on_update(lambda _: self._show_nothing())
         self._show_nothing()
         self._gui.add_html(_note(_LEGEND) + _WALL_LINK)
-        with self._gui.add_folder("Calibration", expand_by_default=False):
+        with self._gui.add_folder("Calibration", expand_by_default=bool(site.rough_cameras)):
             self._calibration = self._gui.add_html("")
         with self._gui.add_folder("Controls", expand_by_default=False):
             self._add_controls()
@@ -111,8 +111,9 @@ class Panel:
         """Show each camera's confirmed share, and its correction or fault."""
         share = wording.describe_share(report.confirmed_share) or "nobody confirmed yet"
         late = f"; tracks {report.track_delay:.2f} s late" if report.track_delay else ""
+        progress = f"{text.capitalize()}. " if (text := wording.describe_progress(report)) else ""
         rows = (_calibration_row(name, camera) for name, camera in report.cameras.items())
-        self._calibration.content = _table(f"In the pictures: {share}{late}", rows)
+        self._calibration.content = _table(f"{progress}In the pictures: {share}{late}", rows)
 
     def _buttons(self, label: str, actions: dict[str, Callable[[Any], str]]) -> None:
         group = self._gui.add_button_group(label, list(actions))

@@ -12,7 +12,7 @@ from ptz_core.cameras.protocols import PROTOCOLS
 from ptz_core.errors import InputError, PtzError
 from ptz_core.formats.files import atomic_output, read_bytes
 from ptz_tools.commands import options
-from ptz_tools.commands._questions import ask, ask_numbers, can_ask, numbers_in
+from ptz_tools.commands._questions import ask, can_ask, numbers_in
 from ptz_tools.console import StatusLine, report, warn
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def add(
         _Text, typer.Option(metavar="X,Y,Z", help="Where it hangs, in metres.")
     ] = None,
     height: Annotated[
-        Optional[float], typer.Option(help="Its height, if that is all you know.")
+        Optional[float], typer.Option(help="Its height, if you know only that.")
     ] = None,
     yaw: Annotated[
         Optional[float], typer.Option(help="Where pan 0 faces, counter-clockwise from +x.")
@@ -128,6 +128,8 @@ def add(
         else:
             new.notes.append("it was not moved, so check its signs with `ptz camera test`")
         new.choose_home()
+        if guessed and "detector" in new.entry:
+            new.leave_to_the_survey()
         if read_bytes(site_file, MAX_MEGABYTES) != before:
             raise PtzError(
                 f"{site_file} was changed meanwhile, and is left as it is; run this again"
@@ -149,8 +151,6 @@ def _pose(
     if position:
         place = numbers_in(position, 3, "--position")
     else:
-        if not height and can_ask():
-            height = ask_numbers("Its height above the floor, in metres", 1)[0]
         area = site.floor if site.walkable.is_empty else site.walkable
         place = [*most_open_place(area), height or _USUAL_HEIGHT]
         guessed["position"] = "measure x and y" if height else "measure it, its height above all"

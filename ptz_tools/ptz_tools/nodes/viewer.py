@@ -27,6 +27,7 @@ from ptz_msgs.msg import (
     CameraCorrectionArray,
     CameraState,
     CameraStateArray,
+    CameraSurveyArray,
     Capture,
     Score,
 )
@@ -91,6 +92,8 @@ class ViewerNode(SiteNode):
         self.subscribe_while(
             is_open, CameraCorrectionArray, "corrections", self._on_corrections, LATCHED
         )
+        self._corrections, self._survey = CameraCorrectionArray(), CameraSurveyArray()
+        self.subscribe_while(is_open, CameraSurveyArray, "survey", self._on_survey, LATCHED)
         self.create_steady_timer(0.5, self._refresh)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         self.address = f"http://{host}:{self._server.get_port()}"
@@ -162,10 +165,11 @@ class ViewerNode(SiteNode):
         owner, health = Owner(held.owner if held else 0), self._health_of(name)
         report = self._confirmed.get(name)
         percent = wording.percent(report.confirmed_share) if report else None
+        is_surveying, reason = report and report.state == "surveying", held.reason if held else ""
         return {
             "owner": owner.name.lower(),
             "colour": "rgb({:.0%} {:.0%} {:.0%})".format(*OWNER_COLOURS[owner][:3]),
-            "reason": held.reason if held else "",
+            "reason": wording.describe_camera(report) if report and is_surveying else reason,
             "health": report.fault if report and report.fault and health == "online" else health,
             "confirmed": "" if percent is None else f"confirmed {percent:.0f}%",
         }
@@ -174,9 +178,14 @@ class ViewerNode(SiteNode):
         now = f"{score.walkers_observed} of {score.walkers} walkers now"
         self._headline = f"{score.percent_observed:.1f}% observed; {now}" if score.total else ""
 
+    def _on_survey(self, survey: CameraSurveyArray) -> None:
+        self._survey = survey
+        self._on_corrections(self._corrections)
+
     def _on_corrections(self, message: CameraCorrectionArray) -> None:
+        self._corrections = message
         try:
-            report = from_report(message)
+            report = from_report(message, self._survey)
             self._panel.show_calibration(report)
             self._shown.past.corrected.update(report.corrections)
             self._confirmed = dict(report.cameras)

@@ -30,7 +30,7 @@ class DetectorSetup:
     options: Any  # its `options`, as an instance of the detector's `Options`
     pinhole: Pinhole  # of a PTZ camera, at its home view
     settings: TrackerSettings
-    is_ptz: bool
+    is_ptz: bool  # or a rough static camera; only `boxes` is called, and `pinhole` is no guide
 
 
 class BoxDetector(ABC):

@@ -6,7 +6,9 @@ from ptz_core.arrays import Image
 from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError
 from ptz_core.pictures.boxes import Boxes
+from ptz_core.pictures.scenery import SceneryMotion
 from ptz_core.sites.site import Site
+from ptz_tracker.detectors._scenery_watch import SceneryWatch
 from ptz_tracker.detectors.base import checked_boxes
 from ptz_tracker.detectors.registry import make_detector
 from ptz_tracker.health.freeze_watch import FreezeWatch
@@ -21,11 +23,12 @@ class PictureDetector:
     def __init__(self, site: Site, camera: Camera, is_drawn: bool = False) -> None:
         """`is_drawn` says that its pictures come from somebody else's simulator."""
         self.fault = ""
+        self.motion: SceneryMotion | None = None  # from the picture before, if it could be measured
         detector = make_detector(site, camera, TrackerSettings())
         if detector is None:
             raise InputError(f"camera {camera.name!r} takes outside detections, not images")
         self._camera, self._detector = camera, detector
-        self._freeze = FreezeWatch()
+        self._freeze, self._scenery = FreezeWatch(), SceneryWatch(camera)
         self._is_drawn = is_drawn or camera.is_simulated
         self.width_used = detector.width_used
 
@@ -41,7 +44,9 @@ class PictureDetector:
             raise InputError(f"the picture is {given}, which is not the shape of {width}×{height}")
         rows = checked_boxes(self._detector, image, time) * [*scale, *scale, 1]
         self.fault = self._fault_of(image, time) or self._detector.fault
-        return Boxes(self._camera.name, time, rows)
+        picture = Boxes(self._camera.name, time, rows)
+        self.motion = None if self.fault else self._scenery.motion_in(image, picture)
+        return picture
 
     def _fault_of(self, image: Image, time: float) -> str:
         if self._is_drawn:  # such pictures may have no noise

@@ -27,7 +27,8 @@ def make_detector(
     pinhole = camera.pinhole(camera.home) if isinstance(camera, Camera) else camera.pinhole
     options = kind.Options(**section.options)
     settings = settings.for_site(site)
-    setup = DetectorSetup(site, section, options, pinhole, settings, isinstance(camera, Camera))
+    has_no_pose = isinstance(camera, Camera) or camera.is_rough
+    setup = DetectorSetup(site, section, options, pinhole, settings, has_no_pose)
     with blamed_on("detector", DETECTORS[section.type]):
         detector = kind.for_camera(setup)
         if not isinstance(detector, BoxDetector):

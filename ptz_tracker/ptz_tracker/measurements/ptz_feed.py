@@ -95,12 +95,14 @@ class PtzFeed:
 
     def take(self, now: float) -> list[Exposure]:
         """The usable pictures whose pose has become known."""
-        delay = self._corrected.site.cameras[self.name].model.video_delay
+        model = self._corrected.site.cameras[self.name].model
+        delay, self._poses.delay = model.video_delay, model.position_delay
         oldest, newest = self._poses.span
+        wait = _WAIT_FOR_READING + max(model.position_delay - delay, 0.0)
         exposures = []
         while self._waiting:
             time = self._waiting[0].time - delay
-            if time > newest + 2 * _STAMP_SIGMA and abs(now - time - delay) < _WAIT_FOR_READING:
+            if time > newest + 2 * _STAMP_SIGMA and abs(now - time - delay) < wait:
                 break
             picture = self._waiting.popleft()
             self._has_pose = oldest - _STALE_READING <= time <= newest + _STALE_READING

@@ -8,7 +8,7 @@ import cv2
 
 from ptz_core.errors import PtzError
 from ptz_core.pictures.frame_schedule import Pace
-from ptz_msgs.msg import BoxDetectionArray
+from ptz_msgs.msg import BoxDetectionArray, SceneryMotion
 from ptz_ros._clock_watch import ClockWatch
 from ptz_ros._image_reader import ImageMessage
 from ptz_ros._picture_feed import PictureFeed
@@ -17,6 +17,7 @@ from ptz_ros.conversions import to_header
 from ptz_ros.frames import optical_frame
 from ptz_ros.images import decode
 from ptz_ros.process import run
+from ptz_ros.scenery_conversions import to_scenery
 from ptz_ros.site_node import OK, WARN, Health, SiteNode
 from ptz_tracker.detectors.picture_detector import PictureDetector
 from ptz_tracker.health.rate_meter import RateMeter, overload_warning
@@ -26,7 +27,7 @@ _SILENCE = 5.0  # seconds without a picture before that is reported
 
 
 class DetectorNode(SiteNode):
-    """Publishes `<camera>/detections`, in the model's pixels, for PTZ cameras with a detector."""
+    """Publishes `<camera>/detections` and `<camera>/scenery` for PTZ cameras with a detector."""
 
     def __init__(self, **node_options: object) -> None:
         super().__init__("detector", **node_options)
@@ -42,6 +43,10 @@ class DetectorNode(SiteNode):
         self._latest = dict.fromkeys(self._detectors, (-math.inf, ""))  # picture's time and fault
         self._meters = {name: RateMeter(self.stopwatch()) for name in self._detectors}
         self._boxes_out = {}
+        self._scenery_out = {
+            c.name: self.create_publisher(SceneryMotion, f"{c.ros_name}/scenery", 5)
+            for c in cameras
+        }
         for camera in cameras:
             topic, width = f"{camera.ros_name}/detections", self._detectors[camera.name].width_used
             self._boxes_out[camera.name] = self.create_publisher(BoxDetectionArray, topic, 5)
@@ -80,6 +85,8 @@ class DetectorNode(SiteNode):
         else:
             header = to_header(stamp, optical_frame(self.site.cameras[name]))
             self._boxes_out[name].publish(to_boxes(rows, header))
+            if detector.motion:
+                self._scenery_out[name].publish(to_scenery(detector.motion))
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""What the tracker node reads of PTZ cameras: their states, their boxes and their corrections."""
+"""What the tracker node reads of PTZ cameras: their states and their boxes."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +11,6 @@ from ptz_msgs.msg import BoxDetectionArray, CameraStateArray
 from ptz_ros._clock_watch import ClockWatch
 from ptz_ros.box_conversions import from_boxes
 from ptz_ros.conversions import from_stamp, from_view
-from ptz_ros.correction_feed import CorrectionFeed
 from ptz_ros.look_conversions import to_looks
 from ptz_ros.platforms import Platforms
 from ptz_ros.qos import MERGED
@@ -34,7 +33,6 @@ class PtzInputs:
         self._state_clocks = ClockWatch(node, "positions")
         self._platforms = Platforms(node, tracker.ptz_cameras.values())
         self._looks_out = node.create_publisher(CameraStateArray, "looks", 10)
-        CorrectionFeed(node, tracker.correct)
         node.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
         for name, camera in tracker.ptz_cameras.items():
             topic, on_boxes = f"{camera.ros_name}/detections", partial(self._on_boxes, name)

@@ -21,13 +21,15 @@ from ptz_core.pictures.video import (
     stream_frames,
     with_credentials,
 )
+from ptz_core.sites.corrections import Corrections
 from ptz_core.tracking.looks import PTZ_SOURCE
 from ptz_core.tracking.tracks import Track
-from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
+from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray, TrackGroups
 from ptz_ros._clock_watch import ClockWatch
 from ptz_ros._image_reader import ImageReader
-from ptz_ros.box_conversions import from_boxes
-from ptz_ros.conversions import to_tracks
+from ptz_ros.box_conversions import from_boxes, to_boxes
+from ptz_ros.conversions import to_header, to_tracks
+from ptz_ros.correction_feed import CorrectionFeed
 from ptz_ros.frames import fixed_transforms
 from ptz_ros.images import decode
 from ptz_ros.process import run
@@ -67,9 +69,16 @@ class TrackerNode(SiteNode):
         if self._tracker.ptz_cameras:
             self._ptz_inputs = PtzInputs(self, self._tracker, self._publish)
             self._static_out = self.create_publisher(TargetTrackArray, "static_tracks", NEWEST)
-        mounts = [each for camera in cameras.values() for each in fixed_transforms(camera)]
-        mounts_out = self.create_publisher(TFMessage, "/tf_static", LATCHED)
-        mounts_out.publish(TFMessage(transforms=mounts))
+            self._groups_out = self.create_publisher(TrackGroups, "track_groups", NEWEST)
+        self._boxes_out = {
+            name: self.create_publisher(BoxDetectionArray, f"{camera.ros_name}/detections", 5)
+            for name, camera in cameras.items()
+            if self.site.has_rough_static and camera.detector.type != "external"
+        }
+        self._mounts_out = self.create_publisher(TFMessage, "/tf_static", LATCHED)
+        self._publish_mounts()
+        if self._ptz_inputs or self.site.has_rough_static:
+            CorrectionFeed(self, self._correct)
         for camera in cameras.values():
             self._connect(camera)
         self._meters = {camera: RateMeter(self._watch_time(camera)) for camera in cameras}
@@ -86,6 +95,16 @@ class TrackerNode(SiteNode):
         for wait in (False, True):
             for stream in self._streams.values():
                 stream.close(wait)
+
+    def _correct(self, corrections: Corrections) -> None:
+        before = dict(self._tracker.cameras)
+        self._tracker.correct(corrections)
+        if any(camera is not before[name] for name, camera in self._tracker.cameras.items()):
+            self._publish_mounts()
+
+    def _publish_mounts(self) -> None:
+        mounts = [link for c in self._tracker.cameras.values() for link in fixed_transforms(c)]
+        self._mounts_out.publish(TFMessage(transforms=mounts))
 
     def _connect(self, camera: StaticCamera) -> None:
         name, source = camera.name, camera.source
@@ -175,6 +194,9 @@ class TrackerNode(SiteNode):
         if fault:
             self._faults[camera] = now, fault
             self.warn(f"{camera}: {fault}")
+        for name, stamp, rows in self._tracker.static_boxes():
+            if output := self._boxes_out.get(name):
+                output.publish(to_boxes(rows, to_header(stamp, "")))
         if tracks is not None:
             self._publish(tracks)
             if self._ptz_inputs:
@@ -187,6 +209,12 @@ class TrackerNode(SiteNode):
         if self._ptz_inputs:
             self._ptz_inputs.publish_looks()
             source = PTZ_SOURCE + source
+            if self.site.rough_cameras:
+                groups = self._tracker.groups
+                ids = [self._first_id + each for each in groups]
+                self._groups_out.publish(
+                    TrackGroups(source=source, ids=ids, groups=[*groups.values()])
+                )
         self._tracks_out.publish(self._message_of(tracks, self._tracker.time, source))
 
     def _message_of(self, tracks: list[Track], stamp: float, source: str) -> TargetTrackArray:

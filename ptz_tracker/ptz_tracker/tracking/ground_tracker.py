@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class GroundTracker:
         self.targets: list[Target] = []
         self.matches: Matches = {}  # of the latest picture
         self._settings, self._lifecycle = settings, lifecycle or Timeouts(settings)
-        self._ids = itertools.count(1)
+        self._ids: Iterator[int] = itertools.count(1)
         self._exposures: dict[str, float] = {}  # the time of each camera's latest picture
         self._pinholes: dict[str, Pinhole] = {}  # the pose then, for cameras that move
         self._jumps: dict[str, float] = {}  # the time to which each stray clock has jumped

@@ -1,7 +1,7 @@
 """Tracking for cameras that look away: a track lasts until pictures show that nobody is there."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,11 +33,15 @@ class PresenceTracker(GroundTracker):
     picture, the target coasts.
     """
 
-    def __init__(self, site: Site, settings: TrackerSettings) -> None:
+    def __init__(
+        self, site: Site, settings: TrackerSettings, ids: Iterator[int] | None = None
+    ) -> None:
+        """`ids` are for its tracks, if other trackers share them."""
         settings = replace(settings, acceleration_sigma=settings.unseen_wander).for_site(site)
         self._site = site = site.with_person(settings.person_height, settings.person_width)
         self._presence = Presence(site, settings)
         super().__init__(settings, self._presence)
+        self._ids = ids or self._ids
         self._past = PastPictures(site)
         self._still_places = StillPlaces(settings, self._past)
 
