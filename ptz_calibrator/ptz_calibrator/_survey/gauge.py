@@ -17,6 +17,7 @@ _FACING = math.radians(45)  # the sigma of a stated yaw, where nothing else deci
 _OFF_THE_FLOOR = 0.5  # metres, the sigma by which somebody may seem to be
 _SAMPLES = 12.0  # that all the places count as, since walks repeat each other
 _MOST_PLACES = 80
+_A_GUESS = 5.0  # metres; a stated place with a larger sigma is none
 _WORTH_A_MOVE = 1.0  # in log odds
 
 
@@ -45,17 +46,22 @@ def anchored(mounts: Sequence[Mount], unknowns: Floats) -> Floats:
 
 
 def onto_the_floor(
-    site: Site, mounts: Sequence[Mount], unknowns: Floats, places: Floats, last: Floats
+    site: Site,
+    mounts: Sequence[Mount],
+    unknowns: Floats,
+    places: Floats,
+    last: Floats,
+    sigmas: Floats,
 ) -> Floats:
     """The turn about the cameras' middle, and the shift, that put them and their people on it.
 
-    `last` is kept unless another is clearly better.
+    `last` is kept unless another is clearly better. `sigmas` are of each camera's stated place.
     """
     eyes = as_complex(np.array([m.camera.position[:2] for m in mounts]) + unknowns[:, PLACE])
     people = as_complex(places[:: len(places) // _MOST_PLACES + 1])
     points = np.append(people, eyes if site.has_walls else []) - eyes.mean()
-    sigmas = np.array([mount.prior.sigmas[PLACE].mean() for mount in mounts])
     facing = min(_FACING, 3 * min(mount.prior.sigmas[YAW] for mount in mounts))
+    facing = math.inf if is_adrift(sigmas) else facing
 
     def cost(change: Floats) -> float:
         turn, shift = np.exp(1j * change[0]), complex(*change[1:])
@@ -77,6 +83,17 @@ def onto_the_floor(
     options = {"initial_simplex": simplex, "maxfev": 60}
     found = minimize(cost, start, method="Nelder-Mead", options=options)
     return np.asarray(found.x) if found.fun < now - _WORTH_A_MOVE else last
+
+
+def is_adrift(sigmas: Floats) -> bool:
+    """Whether too few of the stated places have proved to be guesses to give the group a yaw."""
+    return len(sigmas) > 1 and (sigmas < _A_GUESS).sum() < 2
+
+
+def as_before(mounts: Sequence[Mount], unknowns: Floats) -> Floats:
+    """The change that keeps the group as a whole where it has been applied."""
+    away = np.array([mount.applied for mount in mounts]) - unknowns
+    return np.r_[np.angle(np.exp(1j * away[:, YAW]).sum()), away[:, PLACE].mean(axis=0)]
 
 
 def placed(mounts: Sequence[Mount], unknowns: Floats, change: Floats) -> Floats:

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from ptz_calibrator._boxes import BoxModel
 from ptz_calibrator._survey import gauge
 from ptz_calibrator._survey.checks import confirmations, partners_of
-from ptz_calibrator._survey.mount import BOXES, HEIGHT, LENS, LEVEL, SIZE, Mount
+from ptz_calibrator._survey.mount import BOXES, GAUGE, HEIGHT, LENS, LEVEL, SIZE, Mount
 from ptz_calibrator._survey.pairs import shares_of
 from ptz_calibrator._survey.problem import FROM_SCRATCH, Problem, Solution
 from ptz_calibrator._survey.sightings import Paths, Sightings
@@ -120,7 +120,7 @@ class Group:
         if is_thorough:
             best = max(best, problem.fit(start, FROM_SCRATCH), key=lambda found: found.odds)
         if np.isfinite(best.mean).all():
-            self._adopt(site, problem.sightings, best)
+            self._adopt(site, problem, best)
 
     @property
     def _is_settled(self) -> bool:
@@ -128,7 +128,8 @@ class Group:
             self.fits > 2 * _YOUNG
         )
 
-    def _adopt(self, site: Site, sightings: Sightings, found: Solution) -> None:
+    def _adopt(self, site: Site, problem: Problem, found: Solution) -> None:
+        sightings = problem.sightings
         count, steps = len(self.mounts), len(sightings)
         blocks = found.covariance.reshape(count, SIZE, count, SIZE)
         precisions = np.linalg.inv(found.covariance).reshape(blocks.shape)
@@ -158,13 +159,23 @@ class Group:
                 mount.typical = np.median(offsets[own], axis=0)
         applied = self._significant(found)
         if self.name:
-            places = found.paths.places[:steps]
-            self.floor = gauge.onto_the_floor(site, self.mounts, applied, places, self.floor)
-            applied = gauge.placed(self.mounts, applied, self.floor)
+            sigmas = problem.place_precisions(found.mean)[0] ** -0.5
+            applied = self._on_the_floor(site, applied, found.paths.places[:steps], sigmas)
         news = zip(self.mounts, applied, strict=True)
         if any(_is_worth_a_change(mount, each) for mount, each in news):
             for mount, each in zip(self.mounts, applied, strict=True):
                 mount.applied = each
+
+    def _on_the_floor(self, site: Site, unknowns: Floats, places: Floats, sigmas: Floats) -> Floats:
+        if gauge.is_adrift(sigmas):
+            if self.fits > 1:
+                self.floor = gauge.as_before(self.mounts, unknowns)
+            reach = math.dist(site.floor.bounds[:2], site.floor.bounds[2:]) / 2
+            for mount in self.mounts:
+                mount.covariance = mount.covariance.copy()
+                mount.covariance[GAUGE, GAUGE] += np.square([math.pi / 2, reach, reach])
+        self.floor = gauge.onto_the_floor(site, self.mounts, unknowns, places, self.floor, sigmas)
+        return gauge.placed(self.mounts, unknowns, self.floor)
 
     def _significant(self, found: Solution) -> Floats:
         """The solution, given that what shows no clear error is as the site file says.
