@@ -13,7 +13,7 @@ from ptz_calibrator._survey.mount import BOXES, SIZE, YAW, Mount, turns_of
 from ptz_calibrator._survey.sightings import Sightings, place_jacobians
 from ptz_calibrator.saved_state import restore_calibration
 from ptz_core import Boxes, View
-from ptz_core.errors import InputError
+from ptz_core.errors import InputError, InputWarning
 from ptz_core.sites.loader import load_site
 
 # The feet, the arms and the head, in heights.
@@ -109,3 +109,24 @@ def test_a_released_state_of_own_tracks_gives_its_corrections(shared):
 def test_a_camera_on_a_platform_cannot_be_rough(make_site):
     with pytest.raises(InputError, match=r"cameras\[0\].accuracy: only a camera on a fixed mount"):
         make_site(cameras=[GATE | {"position": [0, 0, 1], "frame": "base", "accuracy": "rough"}])
+
+
+def test_a_real_rough_camera_without_a_detector_is_warned_of(make_site):
+    camera = {"name": "gate", "model": "dome", "position": [1, 1, 4], "accuracy": "rough"}
+    with pytest.warns(InputWarning, match="cannot survey itself"):
+        make_site(cameras=[camera | {"driver": {"type": "onvif", "host": "127.0.0.1"}}])
+
+
+def test_the_released_solver_of_mounts_still_finds_a_height(make_site):
+    from ptz_calibrator.trackless.mounts import HEIGHT, Mounts, Sighting
+
+    camera = make_site(cameras=[GATE | {"position": [0, 7, 4]}]).cameras["gate"]
+    mounts = Mounts([camera])
+    for now in np.arange(0, 40, 0.2):
+        place = [12 + 4 * np.sin(now / 3), 3 * np.cos(now / 4)]
+        feet, head = (np.array([*place, z - 4.8]) for z in (0, 1.75))
+        feet, head = feet / np.linalg.norm(feet), head / np.linalg.norm(head)
+        middle = (feet + head)[None] / np.linalg.norm(feet + head)
+        mounts.add(Sighting(0, now, middle, np.array([np.arccos(feet @ head)]), 0.2))
+    mounts.solve(from_scratch=True)
+    assert mounts.solution.mean[0, HEIGHT] == pytest.approx(0.8, abs=0.25)

@@ -49,12 +49,13 @@ def site(ptz, tmp_path):
 
 def test_an_unknown_onvif_camera_follows_people_in_three_commands(ptz, emulate, site):
     address = emulate("onvif", "--walkers")
-    added = ptz.json("camera", "add", site, "gate", "--address", address, "--height", 4)
+    added = ptz.json("camera", "add", site, "gate", "--address", address)
     model = added["model"]
     assert added["driver"]["type"] == "onvif"
     assert added["guesses"] == ["position", "rpy_deg", "home"], added["notes"]
     assert [*model["pan_deg"], *model["tilt_deg"]] == pytest.approx([-170, 170, -90, 10], abs=2)
     assert model["focal_mm"] == pytest.approx([3.8, 19], rel=0.03)
+    assert load_site(site).rough_cameras == {"gate"}
     assert list(load_site(site).cameras) == ["gate"] and not load_site(site).warnings
 
     # The emulator alone knows where the people are. It counts every two seconds.

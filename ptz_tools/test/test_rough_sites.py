@@ -12,6 +12,7 @@ from ptz_calibrator import Calibrator, CalibratorSettings
 from ptz_calibrator.learned_site import learned_site_text
 from ptz_calibrator.saved_state import calibration_as_state, restore_calibration
 from ptz_core.descriptions.ground import Ground
+from ptz_core.errors import InputError
 from ptz_core.geometry.solids import at_height
 from ptz_core.sites.corrections import NO_CORRECTION, CorrectedSite
 from ptz_core.sites.loader import load_site
@@ -114,6 +115,20 @@ def test_poses_are_forgotten_with_anything_that_they_rest_on(garden, tmp_path, c
     outdated = restore_calibration(again, json.loads(json.dumps(calibration_as_state(garden[1]))))
     assert sorted(outdated) == ["gate", "house", "shed"]
     assert not any(any(c.correction.turn) for c in again.report(0).cameras.values())
+
+
+def test_a_report_passes_whole_through_its_two_messages_and_a_spoilt_one_is_refused(garden):
+    from ptz_calibrator.nodes.report_conversion import from_report, to_report, to_survey
+    from ptz_ros.conversions import to_header
+
+    for report in (garden[2][5], garden[2][-1]):
+        message, survey = to_report(report, to_header(1.0)), to_survey(report)
+        again = from_report(message, survey)
+        assert again.corrections == report.corrections
+        assert again.cameras["shed"].advice == report.cameras["shed"].advice
+    survey.cameras[0].zoom_scales = [1.0, float("nan")]
+    with pytest.raises(InputError, match="the survey of camera 'house'"):
+        from_report(message, survey)
 
 
 def test_outside_tracks_anchor_rough_cameras_to_their_frame():

@@ -142,6 +142,9 @@ def build_camera(
     if frame != SITE_FRAME and spec.accuracy == "rough":
         cause = "only a camera on a fixed mount can be surveyed; measure this one on its platform"
         raise document.error((*key, "accuracy"), cause)
+    is_real = spec.driver.type != "sim" and not spec.driver.emulate
+    if spec.accuracy == "rough" and is_real and not detector:
+        document.caution((*key, "accuracy"), "without a `detector`, it cannot survey itself")
     model = models[spec.model]
     home = _home(document, (*key, "home"), spec.home, model)
     if lacks_zoom_joint(spec.driver):
