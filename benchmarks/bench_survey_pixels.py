@@ -12,7 +12,7 @@ from ptz_core.sites.writer import rewritten_site
 from ptz_sim._gazebo.installation import find_gazebo
 
 WALKERS = public_data("data/pedestrians/crowds_zara02.txt")
-FLAGS = ("--trajectories", WALKERS, "--fps", 25, "--duration", 90, "--tracks", "own")
+FLAGS = ("--trajectories", WALKERS, "--fps", 25, "--duration", 60, "--tracks", "own")
 
 
 def rows(guess: Path, truth: Path) -> Iterator[list[object]]:

@@ -41,7 +41,8 @@ def allow_for(
     # The people now in its picture are no further away than this.
     near = np.minimum(mean_distance, rigs["pose"][:, 2] * rigs["reach_per_mm"])
     room = headroom(rigs) / mean_distance
-    margin = np.hypot(rigs["margin"], _AIM_SIGMAS * np.maximum(aim - allowed / near, 0))
+    backlash, unsure = (np.maximum(each - allowed / near, 0) for each in (rigs["margin"], aim))
+    margin = np.hypot(backlash, _AIM_SIGMAS * unsure)
     rigs["margin"] = np.minimum(margin, _MOST_OF_THE_ROOM * room)
     rigs["reach_per_mm"] /= 1 + np.clip(
         _FOCAL_SIGMAS * focal - 2 * allowed / near, 0, _MAX_FOCAL_MARGIN
