@@ -12,7 +12,7 @@ class Record:
 
     def __init__(self) -> None:
         self.agreed = self.disagreed = 0.0
-        self.run = 0.0  # of disagreement, as a cumulative sum, which shows a sudden change sooner
+        self._run = 0.0  # of disagreement, as a cumulative sum, which shows a sudden change sooner
         self._time = -math.inf
 
     def add(self, agreed: float, disagreed: float, now: float) -> None:
@@ -20,12 +20,12 @@ class Record:
         kept = self._fade(now) * math.exp(-(agreed + disagreed) / _MEMORY)
         self.agreed = kept * self.agreed + agreed
         self.disagreed = kept * self.disagreed + disagreed
-        self.run = min(max(self.run + disagreed - 2 * agreed, 0.0), _MEMORY / 2)
+        self._run = min(max(self._run + disagreed - 2 * agreed, 0.0), _MEMORY / 2)
         self._time = now
 
     def agrees(self, now: float) -> bool:
         """Whether enough recent evidence agrees, and twice as much as does not."""
-        is_recent = self._fade(now) * self.agreed >= _ENOUGH and self.run < _ENOUGH
+        is_recent = self._fade(now) * self.agreed >= _ENOUGH and self._run < _ENOUGH
         return is_recent and self.agreed > 2 * self.disagreed
 
     @property

@@ -94,7 +94,7 @@ class Group:
         counted = np.pad(is_fresh, (0, len(paths.times) - len(is_fresh)))
         found, missed = confirmations(site, self.mounts, unknowns, paths, pairs, counted)
         # One camera's misses may be of people behind something, but not both cameras' at once.
-        missed[:count, :count] = np.sqrt(missed * missed.T)[:count, :count]
+        missed[:count, :count] = np.minimum(missed, missed.T)[:count, :count]
         applied = np.array([mount.applied for mount in self.mounts])
         own, told = (np.abs(sightings.geometry(each).statures) for each in (unknowns, applied))
         shares = shares_of(sightings.walk, is_fresh * 1.0) * is_fresh

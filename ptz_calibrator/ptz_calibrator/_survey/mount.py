@@ -35,7 +35,6 @@ _BOXES_SIGMA = 0.015  # between cameras; `Problem` adds what they all share
 _SMALLEST = 0.05  # of a picture's height; a detector may well miss a smaller person
 _KNOCK = np.array([*[math.radians(3)] * 3, 0.05, 0.05, 0.05, 0.0, 0.0])  # sigmas
 _JOINED = np.array([0, 0, math.radians(3), 0.5, 0.5, 0, 0, 0])
-_SUDDEN = 5.0  # samples in a row that another camera does not confirm, after it had done so
 _IN_VAIN = 60.0  # seconds
 _INFLATION = 3.0  # of the sigmas of an estimate that is held, since its steps may be used again
 # These bound the work. Steps that another camera confirmed are rarer, and are counted apart.
@@ -93,8 +92,7 @@ class Mount:
     @property
     def is_contradicted(self) -> bool:
         """Whether fresh steps keep disagreeing with its estimate."""
-        is_sudden = self.places.run >= _SUDDEN and self.places.agreed >= 1
-        return is_sudden or self.places.contradicts or self.statures.contradicts
+        return self.places.contradicts or self.statures.contradicts
 
     def forget(self, before: float) -> None:
         """Drop the steps that were stamped earlier."""
