@@ -39,6 +39,7 @@ class Group:
     is_on_tracks: bool = False
     fitted_until: float = -math.inf  # steps that were exposed later are fresh
     fits: int = 0
+    was_confirmed: bool = False  # by fresh steps, since it last started over
     due: float = -math.inf
     floor: Floats = field(default_factory=lambda: np.zeros(3))  # see `gauge.onto_the_floor`
     parts: Ints | None = None  # for each mount and then the tracks, a label that linked ones share
@@ -108,7 +109,10 @@ class Group:
     def fit(self, site: Site, model: BoxModel, until: float, tracks: Paths | None) -> None:
         """Improve every mount's estimate, and decide what of it is applied."""
         self.fits, self.fitted_until, self.parts = self.fits + 1, until, None
-        is_thorough = self.fits <= _YOUNG or not self.fits % _THOROUGH_EVERY
+        agrees = all(mount.places.agrees(until) for mount in self.mounts)
+        self.was_confirmed = self.fits > _YOUNG and (self.was_confirmed or agrees)
+        # In a crowd, some wrong pose always pairs up strangers. So a confirmed one has no rivals.
+        is_thorough = self.fits <= _YOUNG or not (self.was_confirmed or self.fits % _THOROUGH_EVERY)
         start = self.unknowns
         for index, mount in enumerate(self.mounts):
             if len(mount.uneven):

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median, median_filter
 from scipy.spatial import KDTree
 
 from ptz_calibrator._boxes import BoxModel
@@ -80,15 +80,14 @@ class _Feet:
         """The place must be the cause, and not somebody who sat down or was half hidden."""
         walk, climbs, (levels, low, high, _) = self._walk, self.climbs, self._levels()
         risen = (high - levels if is_upper else levels - low) / max(high - low, 1e-6)
-        tops = np.flatnonzero(climbs & (risen > 2 / 3))
-        if not len(tops):
+        tops, bottoms = (np.flatnonzero(climbs & end) for end in (risen > 2 / 3, risen < 1 / 3))
+        if not (len(tops) and len(bottoms)):
             return
-        distances, nearest = KDTree(self.places[tops]).query(self.places)
-        is_witness = (distances < _SAME_PLACE) & (walk != walk[tops][nearest])
-        rows: Ints = np.append(np.flatnonzero(is_witness), tops)
-        voters = np.unique(walk[rows], return_inverse=True)[1]
-        agrees = np.bincount(voters, risen[rows] > 1 / 3) > np.bincount(voters) / 2
+        above, below = self._witnesses(tops, risen), self._witnesses(bottoms, risen)
+        agrees = above > 1 / 3
         if agrees.sum() < _LEAST_WALKS or agrees.mean() < _EVERYBODY:
+            return
+        if np.median(above) - np.median(below) < 1 / 3:  # others are no lower where it began
             return
         # Children look like adults on lower ground, but nobody looks like an adult on higher.
         is_beyond = risen[climbs][KDTree(self.places[climbs]).query(self.places)[1]] > 1 / 3
@@ -97,6 +96,14 @@ class _Feet:
         # The first of the steps are hardly higher.
         is_beside = np.r_[False, is_off[:-1]] | np.r_[is_off[1:], False]
         self.is_off, self.has_found_steps = is_off | (is_beside & climbs), True
+
+    def _witnesses(self, steps: Ints, values: Floats) -> Floats:
+        """The median value of each walk at the places of those steps, their own included."""
+        distances, nearest = KDTree(self.places[steps]).query(self.places)
+        is_there = (distances < _SAME_PLACE) & (self._walk != self._walk[steps][nearest])
+        is_there[steps] = True
+        walks = self._walk[is_there]
+        return np.asarray(median(values[is_there], walks, np.unique(walks)))
 
     def _means(self, values: Floats) -> Floats:
         return np.asarray((np.bincount(self._walk, values) / np.bincount(self._walk))[self._walk])
