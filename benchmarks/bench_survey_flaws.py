@@ -20,7 +20,7 @@ from ptz_core.sites.site import Site
 from ptz_sim import simulated_detector
 from ptz_sim.world import Scenario, World
 
-SEEDS, SECONDS = (1000, 1001), 120.0
+SEEDS, SECONDS = range(1000, 1006), 120.0  # the tuning used seeds below 100
 BENT = [[at, 3.8 * 12**at] for at in np.linspace(0, 1, 21).tolist()]  # the same factor each step
 Error = Callable[[Site, World, Outcome], str]
 
@@ -96,8 +96,9 @@ def flawed_run(folder: Path, flaw: str, seed: int, own: bool, **options: Any) ->
 
 def rows(folder: Path) -> Iterator[list[object]]:
     for flaw in FLAWS:
-        for seed, own in zip(SEEDS, (True, False), strict=True):
-            yield flawed_run(folder, flaw, seed, own)
+        # What steps do depends much on where people happen to walk first, so they get more sites.
+        for seed in SEEDS if "steps" in flaw else SEEDS[:2]:
+            yield flawed_run(folder, flaw, seed, own=not seed % 2)
 
 
 if __name__ == "__main__":

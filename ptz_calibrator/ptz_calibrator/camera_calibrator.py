@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from ptz_calibrator import belief
 from ptz_calibrator._boxes import PICTURE_SPACING
 from ptz_calibrator._optics.optics import Optics
-from ptz_calibrator._survey.verdict import describe_uneven
+from ptz_calibrator._survey.verdict import describe_uneven, doubt_of_the_ground
 from ptz_calibrator.belief import Belief
 from ptz_calibrator.bounds import REFUSAL, likely_mistake
 from ptz_calibrator.confirmation import Confirmation
@@ -39,12 +39,8 @@ _WARN_AFTER = 8.0  # of fruitless search
 _SEARCH_FOR, _TRUST_FOR = 18.0, 42.0
 _ASSUMED_DELAY, _ASSUMED_LENS = 0.03, 0.015  # the least sigmas of what the scenery shows
 _ELSEWHERE = 25.0  # metres, over which an error of position is left as one of aim
-_SURPRISING_HEIGHT = 0.75  # metres; three sigmas of a measured one
 _BESIDE_STEPS = math.radians(0.3)  # the sigma of an aim; the lowest step passes for level ground
 
-_RAISED = (
-    "either its height in the site file is wrong, or its people are on raised or sunken ground"
-)
 _UNCHECKED = "nothing has confirmed it lately; walk where it and the tracker both see you"
 _NOBODY_SEEN = (
     "its pictures show nobody where people should be; check for a covered lens, the detector, "
@@ -169,9 +165,8 @@ class CameraCalibrator:
         when, fault = self._fault
         fault = fault if abs(now - when) <= _FAULT_MEMORY else ""
         state, uncertainty = "unchecked" if estimator.agreement else "waiting", self._uncertainty
-        is_raised = abs(self.applied.mean[belief.SHIFT][2]) > _SURPRISING_HEIGHT
-        is_raised &= not self.camera.is_rough and self.camera.frame == SITE_FRAME
-        if estimator.record.agrees(now) and estimator.is_on_the_level and not is_raised:
+        doubt = doubt_of_the_ground(self.camera, self.applied.mean[belief.SHIFT][2])
+        if estimator.record.agrees(now) and estimator.is_on_the_level and not doubt:
             state = "calibrated"
         # Without good pictures, looking wide would teach it nothing.
         if fault or estimator.is_lost or not is_heard:
@@ -198,7 +193,7 @@ class CameraCalibrator:
         every = estimator.belief.sigmas.tolist()
         held = math.dist(estimator.belief.mean[belief.SHIFT], self.applied.mean[belief.SHIFT])
         sigmas = math.hypot(max(every[belief.SHIFT]), held), every[belief.VIDEO_DELAY]
-        advice = (_RAISED if is_raised else _UNCHECKED) * (state == "unchecked")
+        advice = (doubt or _UNCHECKED) * (state == "unchecked")
         counts = self._confirmation.counts(now)
         return CameraReport(state, fault, correction, uncertainty, *sigmas, *counts, advice)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ptz_calibrator._optics.optics import Optics
 from ptz_calibrator._survey import stored, verdict
 from ptz_calibrator._survey.group import Group
-from ptz_calibrator._survey.mount import LENS, Mount, pose_correction
+from ptz_calibrator._survey.mount import HEIGHT, LENS, Mount, pose_correction
 from ptz_calibrator._survey.observer import Observer
 from ptz_calibrator._survey.scout import Scout
 from ptz_calibrator._survey.survey import Survey
@@ -96,8 +96,9 @@ class Surveyor:
         mount, optics, now = self.mounts[name], self.optics.get(name), now or self._time
         is_scouting, is_compared = self._is_scouting(mount, now), verdict.is_compared(mount)
         state, fault = "alone", verdict.uneven_ground(mount)
+        doubt = verdict.doubt_of_the_ground(mount.camera, mount.applied[HEIGHT])
         if is_compared:
-            agrees = mount.places.agrees(now) and not mount.statures.contradicts
+            agrees = mount.places.agrees(now) and not (mount.statures.contradicts or doubt)
             state = "calibrated" if agrees else "unchecked"
         elif is_scouting:
             state = "surveying"
@@ -107,7 +108,7 @@ class Surveyor:
             state, fault = "refused", REFUSAL + mistake
         aim, position = self._sigmas[name]
         is_needed = state in ("surveying", "unchecked") or mount.camera.is_rough
-        advice = self._advice[name] if is_needed and state != "calibrated" else ""
+        advice = (doubt or self._advice[name]) if is_needed and state != "calibrated" else ""
         report = replace(report, state=state, fault=fault, advice=advice, position_sigma=position)
         if not self._settings.apply:
             return replace(report, video_delay_sigma=0.0)

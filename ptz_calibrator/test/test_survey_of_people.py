@@ -26,9 +26,12 @@ VIEW = View.from_degrees(0, -14, 4.5)
 
 @pytest.fixture
 def watch(make_site):
-    """A lone camera watches people cross, one every two seconds, who have those heights in turn."""
+    """A lone camera watches people cross, one every two seconds, who have those heights in turn.
 
-    def run(heights, position=(0, 7, 4), rpy_deg=(0, 0, 0), **stated):
+    The `climbers` among them rise by a metre on their way.
+    """
+
+    def run(heights, position=(0, 7, 4), rpy_deg=(0, 0, 0), climbers=(), **stated):
         site, truth = (
             make_site({"pixels": [1920, 1080]}, cameras=[GATE | camera])
             for camera in (
@@ -42,7 +45,8 @@ def watch(make_site):
         for now in np.arange(0, 40, 0.2):
             who = np.arange(max(int(now // 2) - 3, 0), int(now // 2) + 1)
             shares = (now - 2 * who)[:, None] / 8
-            feet = np.c_[ends[who, 0] * (1 - shares) + ends[who, 1] * shares, 0 * who]
+            rises = np.isin(who, climbers) * (shares[:, 0] > 0.5)
+            feet = np.c_[ends[who, 0] * (1 - shares) + ends[who, 1] * shares, rises]
             points = feet[:, None] + np.take(heights, who, mode="wrap")[:, None, None] * BODY / 100
             pixels = pinhole.project(points) + random.normal(size=(len(who), len(BODY), 2))
             calibrator.note_view("gate", VIEW, now)
@@ -69,6 +73,12 @@ def test_people_give_a_rough_camera_its_roll_pitch_and_height(watch, height, rol
 def test_a_few_children_seated_people_or_riders_do_not_move_a_camera(watch, other):
     found = found_by(watch([1.75, 1.7, other, 1.8, 1.72]))
     assert found.position[2] == 4 and found.rpy == pytest.approx((0, 0, 0))
+
+
+@pytest.mark.parametrize("climber", range(5, 11))
+def test_one_who_climbs_where_the_others_do_not_is_no_uneven_ground(watch, climber):
+    calibrator = watch([1.75, 1.7, 1.8], (0, 7, 4.7), climbers=[climber])
+    assert calibrator.report(40).cameras["gate"].fault == ""
 
 
 def test_places_move_with_the_unknowns_as_finite_differences_say(watch):

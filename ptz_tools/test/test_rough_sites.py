@@ -185,6 +185,18 @@ def test_steps_are_reported_and_do_not_turn_the_cameras(own):
         assert abs(camera.correction.shift[2]) < 0.4
 
 
+def test_measured_cameras_that_all_seem_lower_doubt_the_ground(tmp_path):
+    def lift(content):
+        for camera in content["cameras"]:
+            camera["position"][2] += 1.3
+
+    site = edited(tmp_path, lift, TRUTH)
+    reports = surveyed(site, Scenario(duration=25.0, truth=str(TRUTH)).world(site))[1]
+    lowered = [c for r in reports for c in r.cameras.values() if c.correction.shift[2] < -1]
+    assert lowered and all(camera.state != "calibrated" for camera in lowered)
+    assert any("raised or sunken ground" in camera.advice for camera in lowered)
+
+
 def test_rough_static_cameras_are_surveyed_from_drawn_pixels(make_site):
     def site_with(*poses, **more):
         lens = {"calibration": {"horizontal_fov_deg": 75}}

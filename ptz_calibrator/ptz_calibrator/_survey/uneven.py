@@ -78,7 +78,7 @@ class _Feet:
 
     def find_steps(self, is_upper: bool) -> None:
         """The place must be the cause, and not somebody who sat down or was half hidden."""
-        walk, climbs, (levels, low, high, _) = self._walk, self.climbs, self._levels()
+        climbs, (levels, low, high, _) = self.climbs, self._levels()
         risen = (high - levels if is_upper else levels - low) / max(high - low, 1e-6)
         tops, bottoms = (np.flatnonzero(climbs & end) for end in (risen > 2 / 3, risen < 1 / 3))
         if not (len(tops) and len(bottoms)):

@@ -6,11 +6,13 @@ import numpy as np
 
 from ptz_calibrator._survey.mount import HEIGHT, LENS, PLACE, SHIFT, SIZE, TIP, YAW, Mount
 from ptz_core.arrays import Floats
+from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
 
 _CONFIRMED = 1.0  # independent samples that another camera must have shared
 # The error of the model of a box, in rad and m. No number of boxes makes it surer. From simulation.
 _LEAST, _BESIDE_STEPS = (math.radians(0.2), 0.08), (math.radians(1.2), 0.3)
 _KNOWN_TIP, _KNOWN_HEIGHT = math.radians(1), 0.08  # sigmas; the second as a share of the height
+_SURPRISING_HEIGHT = 0.75  # metres; three sigmas of a measured one
 
 
 def is_compared(mount: Mount) -> bool:
@@ -64,6 +66,16 @@ def advice_for(mount: Mount, partner: str, now: float) -> str:
     if partner and not mount.places.agrees(now):
         return f"nothing has confirmed it lately; walk where {name} and {partner} both see you"
     return ""
+
+
+def doubt_of_the_ground(camera: Camera | StaticCamera, rise: float) -> str:
+    """Advice, if a measured camera seems so much higher or lower that the ground may be why."""
+    is_measured = isinstance(camera, Camera) and not camera.is_rough and camera.frame == SITE_FRAME
+    if not is_measured or abs(rise) <= _SURPRISING_HEIGHT:
+        return ""
+    return (
+        "either its height in the site file is wrong, or its people are on raised or sunken ground"
+    )
 
 
 def uneven_ground(mount: Mount) -> str:
