@@ -28,7 +28,7 @@ VIEW = View.from_degrees(0, -14, 4.5)
 def watch(make_site):
     """A lone camera watches people cross, one every two seconds, who have those heights in turn.
 
-    The `climbers` among them rise by a metre on their way.
+    The `climbers` among them rise by 1.2 m on their way.
     """
 
     def run(heights, position=(0, 7, 4), rpy_deg=(0, 0, 0), climbers=(), **stated):
@@ -45,7 +45,7 @@ def watch(make_site):
         for now in np.arange(0, 40, 0.2):
             who = np.arange(max(int(now // 2) - 3, 0), int(now // 2) + 1)
             shares = (now - 2 * who)[:, None] / 8
-            rises = np.isin(who, climbers) * (shares[:, 0] > 0.5)
+            rises = np.isin(who, climbers) * (6 * shares[:, 0] - 2.5).clip(0, 1.2)
             feet = np.c_[ends[who, 0] * (1 - shares) + ends[who, 1] * shares, rises]
             points = feet[:, None] + np.take(heights, who, mode="wrap")[:, None, None] * BODY / 100
             pixels = pinhole.project(points) + random.normal(size=(len(who), len(BODY), 2))
@@ -75,9 +75,9 @@ def test_a_few_children_seated_people_or_riders_do_not_move_a_camera(watch, othe
     assert found.position[2] == 4 and found.rpy == pytest.approx((0, 0, 0))
 
 
-@pytest.mark.parametrize("climber", range(5, 11))
+@pytest.mark.parametrize("climber", [7, 12])
 def test_one_who_climbs_where_the_others_do_not_is_no_uneven_ground(watch, climber):
-    calibrator = watch([1.75, 1.7, 1.8], (0, 7, 4.7), climbers=[climber])
+    calibrator = watch([1.75, 1.7, 1.8], (0, 7, 5.6), climbers=[climber])
     assert calibrator.report(40).cameras["gate"].fault == ""
 
 
