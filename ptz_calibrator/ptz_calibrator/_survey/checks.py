@@ -1,5 +1,6 @@
 """Whether a solution explains steps: those that it was not fitted to, above all."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,11 +8,13 @@ from scipy.spatial import KDTree
 
 from ptz_calibrator._survey.mount import Mount
 from ptz_calibrator._survey.pairs import Pairs, shares_of
+from ptz_calibrator._survey.problem import Solution
 from ptz_calibrator._survey.sightings import Paths
 from ptz_core.arrays import Bools, Floats, Ints
 from ptz_core.sites.site import Site
 
 _MARGIN = 0.25  # metres above and below a person that a picture must hold too
+_MISS = math.log(0.25)  # the chance that a picture has no step of somebody whom it shows
 _REACH = 60.0  # metres; further steps are not looked for in a camera's pictures
 
 
@@ -52,6 +55,12 @@ def confirmations(
         alone = np.setdiff1d(rows[paths.observer[rows] < size - 1], steps[partners == size - 1])
         missed[:, -1] = np.bincount(paths.observer[alone], shares[alone], size)
     return found, missed
+
+
+def log_chance_of_misses(site: Site, mounts: Sequence[Mount], found: Solution) -> Floats:
+    """(observers, observers): that the column has no step where the solution puts the row's."""
+    is_step = found.paths.observer < len(mounts)
+    return _MISS * confirmations(site, mounts, found.mean, found.paths, found.pairs, is_step)[1]
 
 
 def partners_of(paths: Paths, pairs: Pairs) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ptz_calibrator._boxes import BoxModel
 from ptz_calibrator._survey import gauge
-from ptz_calibrator._survey.checks import confirmations, partners_of
+from ptz_calibrator._survey.checks import confirmations, log_chance_of_misses, partners_of
 from ptz_calibrator._survey.mount import BOXES, GAUGE, HEIGHT, LENS, LEVEL, SIZE, Mount
 from ptz_calibrator._survey.pairs import shares_of
 from ptz_calibrator._survey.problem import FROM_SCRATCH, Problem, Solution
@@ -39,7 +39,6 @@ class Group:
     is_on_tracks: bool = False
     fitted_until: float = -math.inf  # steps that were exposed later are fresh
     fits: int = 0
-    was_confirmed: bool = False  # by fresh steps, since it last started over
     due: float = -math.inf
     floor: Floats = field(default_factory=lambda: np.zeros(3))  # see `gauge.onto_the_floor`
     parts: Ints | None = None  # for each mount and then the tracks, a label that linked ones share
@@ -109,10 +108,7 @@ class Group:
     def fit(self, site: Site, model: BoxModel, until: float, tracks: Paths | None) -> None:
         """Improve every mount's estimate, and decide what of it is applied."""
         self.fits, self.fitted_until, self.parts = self.fits + 1, until, None
-        agrees = all(mount.places.agrees(until) for mount in self.mounts)
-        self.was_confirmed = self.fits > _YOUNG and (self.was_confirmed or agrees)
-        # In a crowd, some wrong pose always pairs up strangers. So a confirmed one has no rivals.
-        is_thorough = self.fits <= _YOUNG or not (self.was_confirmed or self.fits % _THOROUGH_EVERY)
+        is_thorough = self.fits <= _YOUNG or not self.fits % _THOROUGH_EVERY
         start = self.unknowns
         for index, mount in enumerate(self.mounts):
             if len(mount.uneven):
@@ -122,7 +118,14 @@ class Group:
             return
         best = problem.fit(self.unknowns, _ONWARD)
         if is_thorough:
-            best = max(best, problem.fit(start, FROM_SCRATCH), key=lambda found: found.odds)
+            rivals = [best, problem.fit(start, FROM_SCRATCH)]
+            if len(self.mounts) > 1 and not self.name:  # a way back from pairing companions
+                priors = [m.mean if m.camera.is_rough else m.prior.mean for m in self.mounts]
+                rivals.append(problem.fit(np.array(priors), FROM_SCRATCH[2:]))
+            # In a crowd, a wrong pose may pair more steps, but it also leaves more unexplained.
+            best = max(
+                rivals, key=lambda f: f.odds + log_chance_of_misses(site, self.mounts, f).sum()
+            )
         if np.isfinite(best.mean).all():
             self._adopt(site, problem, best)
 

@@ -1,13 +1,12 @@
 """Decides whether two groups have seen the same people, and if so puts them in one frame."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ptz_calibrator._boxes import BoxModel
 from ptz_calibrator._survey import gauge
-from ptz_calibrator._survey.checks import confirmations, partners_of
+from ptz_calibrator._survey.checks import log_chance_of_misses, partners_of
 from ptz_calibrator._survey.group import Group
 from ptz_calibrator._survey.mount import PLACE, YAW, Mount
 from ptz_calibrator._survey.problem import FROM_SCRATCH, Problem, Solution
@@ -19,7 +18,6 @@ from ptz_core.sites.site import Site
 # Tuned in simulation. The log odds that joining needs: against staying apart, and against any
 # other way to join that puts the people over a metre elsewhere.
 _TO_JOIN, _CLEAR_LEAD = 10.0, 4.0
-_MISS = math.log(0.25)  # the chance that a picture has no step of somebody whom it shows
 _LOOKED_BACK, _NEAREST = 40.0, 3  # seconds, and cameras of each group; these bound the work
 
 
@@ -43,10 +41,9 @@ def try_to_join(
     for guess in proposals(ground, apart[0].paths, there, apart[0].mean, anchor):
         start = gauge.anchored(mounts, np.vstack([guess, apart[1].mean])) if ours else guess
         found = problem.fit(start, FROM_SCRATCH[1:])
-        is_step = found.paths.observer < len(mounts)
-        missed = confirmations(site, mounts, found.mean, found.paths, found.pairs, is_step)[1]
+        missed = log_chance_of_misses(site, mounts, found)
         across = missed[: len(there), len(there) :].sum() + missed[len(there) :, : len(there)].sum()
-        fits.append((found.odds + _MISS * across - sum(each.odds for each in apart), found))
+        fits.append((found.odds + across - sum(each.odds for each in apart), found))
     fits.sort(key=lambda fit: -np.nan_to_num(fit[0], nan=-np.inf))
     if not (fits and fits[0][0] >= _TO_JOIN):
         return False

@@ -17,6 +17,9 @@ _GATE = 2.0  # metres, beyond three times the leeway
 # Two people who once walk alike go on doing so, and a box repeats its errors. So a walk counts
 # once, and once more for every so many steps. Tuned in simulation.
 _STEPS_PER_SAMPLE = 6.0
+# Two people who stand repeat one coincidence. A step counts fully from this speed in m/s, and
+# for this much at rest. Tuned in simulation.
+_WALKING, _STANDING = 0.6, 0.2
 
 
 class Pairs(NamedTuple):
@@ -36,14 +39,17 @@ def pair_up(paths: Paths, leeway: float) -> Pairs:
     points = np.column_stack([paths.places, paths.times - paths.times.min(initial=np.inf)]) / scales
     first, second = KDTree(points).query_pairs(1, np.inf, output_type="ndarray").T
     differ = paths.observer[first] != paths.observer[second]
+    # People keep company, so a stranger is likelier beside a step that has neighbours.
+    neighbours = np.bincount(np.append(first[~differ], second[~differ]), minlength=len(points))
     first, second = first[differ], second[differ]
+    clutter = _CLUTTER + np.maximum(neighbours[first], neighbours[second]) / (2 * scales[0]) ** 2
     seconds = (paths.times[second] - paths.times[first])[:, None]
     velocities = (paths.velocities[first] + paths.velocities[second]) / 2
     residuals = paths.places[first] + velocities * seconds - paths.places[second]
     covariances = paths.covariances[first] + paths.covariances[second] + leeway**2 * np.eye(2)
     precisions = np.linalg.inv(covariances)
     squares = np.einsum("pi,pij,pj->p", residuals, precisions, residuals)
-    odds = (1 + squares / _DEGREES) ** -(_DEGREES / 2 + 1) / math.tau / _CLUTTER
+    odds = (1 + squares / _DEGREES) ** -(_DEGREES / 2 + 1) / math.tau / clutter
     odds /= np.sqrt(np.linalg.det(covariances))
     # A step has at most one partner in each other observer.
     rivals = [
@@ -52,6 +58,7 @@ def pair_up(paths: Paths, leeway: float) -> Pairs:
     ]
     chances = pairing_chances(odds, *rivals) if len(odds) else odds
     shares = np.maximum(*(shares_of(paths.walk[end], chances) for end in (first, second)))
+    shares *= (np.hypot(*velocities.T) / _WALKING).clip(_STANDING, 1)
     weights = chances * shares * (_DEGREES + 2) / (_DEGREES + squares)
     support = float((chances * shares) @ np.log1p(odds))
     return Pairs(first, second, residuals, precisions * weights[:, None, None], chances, support)
