@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from harness import public_data, table
+from harness import ROOT, public_data, table
 from random_truths import worst_errors, write_random_truth
 
 from ptz_calibrator.calibrator import Calibrator
@@ -25,6 +26,7 @@ ZARA = {f"zara0{n}": str(public_data(f"data/pedestrians/crowds_zara0{n}.txt")) f
 PLACES = read_trajectories(ZARA["zara02"], 25).positions[::20]
 # The calibrator was tuned on other seeds, below 100.
 SEEDS = range(100, 120)
+EXAMPLES = [ROOT / f"config/sites/{name}.yaml" for name in ("courtyard", "forecourt", "warehouse")]
 KNOCK_AT, MENDED = 90.0, 0.3
 
 
@@ -57,6 +59,18 @@ def right_sites() -> Iterator[list[object]]:
             site, scenario = whole_people(path), Scenario(walkers, 25)
             scores = calibrated(site, scenario)[0], uncalibrated(site, scenario)
             yield [path.stem, name, *(f"{score:.1f}" for score in scores)]
+
+
+def first_minute_cost(path: Path, seed: int) -> float:
+    site, scenario = whole_people(path), Scenario(seed=seed, duration=60)
+    return uncalibrated(site, scenario) - calibrated(site, scenario)[0]
+
+
+def first_minutes() -> Iterator[list[object]]:
+    for path in (PLAZA, YARD, *EXAMPLES):
+        with ProcessPoolExecutor(2) as pool:
+            costs = list(pool.map(partial(first_minute_cost, path), SEEDS[:6]))
+        yield [path.stem, f"{np.mean(costs):.1f}", f"{max(costs):.1f}"]
 
 
 def mismeasured(scenario: Scenario) -> list[float]:
@@ -100,6 +114,7 @@ if __name__ == "__main__":
     table(
         "framing", ["site", "walkers", "whole people, %", "with `--no-calibrate`, %"], right_sites()
     )
+    table("first minute", ["site", "points lost, mean", "points lost, worst"], first_minutes())
     header = ["truth", "observed, %", "without the calibrator, %", "told the truth, %"]
     header += ["aim after 60 s, °", "focal length after 60 s, %", "a 3° knock is mended in, s"]
     table("calibration", header, wrong_sites())
