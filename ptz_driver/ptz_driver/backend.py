@@ -13,6 +13,8 @@ class Reading:
     time: float  # of the measurement, on the node's clock
     view: View
     may_be_moving: bool = True  # false if a change since the last one is only sensor noise
+    tolerance: float = 0.0  # rad from a goal at which this head may fairly rest
+    is_confirmed: bool = True  # false while it is a prediction that no measurement has borne out
 
 
 class Backend(Protocol):

@@ -193,7 +193,7 @@ class CameraDriver:
             self._is_stuck = True
         if self.move and self._is_stuck and reading.time - self._progressed > _STALL_TIMEOUT:
             self.stop(self.fault)
-        elif self.move and self._is_at(self.move.goal) and not self.moving:
+        elif self.move and self._is_at(self.move.goal) and self._is_settled:
             self._end_move("")
         elif self.move and reading.time > self.move.deadline:
             self.stop(self._with_cause("the camera did not arrive in time"))
@@ -213,9 +213,13 @@ class CameraDriver:
         self._goal = goal
         self._backend.move_to(goal)
 
+    @property
+    def _is_settled(self) -> bool:
+        return self.reading.is_confirmed and not self.moving
+
     def _is_at(self, goal: View) -> bool:
         pan, tilt, zoom = np.abs(self.camera.model.travel(self.reading.view, goal))
-        is_aimed = max(pan, tilt) <= self._settings.angle_tolerance
+        is_aimed = max(pan, tilt) <= max(self._settings.angle_tolerance, self.reading.tolerance)
         return bool(is_aimed and zoom <= self._settings.zoom_tolerance * goal.focal_mm)
 
     def _end_move(self, failure: str) -> None:

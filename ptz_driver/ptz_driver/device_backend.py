@@ -202,8 +202,10 @@ class DeviceBackend:
         if not self._retries.failures or not (self._requested.goal or self._requested.rates):
             self._link_fault = ""
         if pose:
+            view = self._controller.units.to_view(pose)
+            tolerance = math.radians(self._controller.abilities.tolerance_deg)
             with self._lock:
-                self._reading = Reading(measured, self._controller.units.to_view(pose))
+                self._reading = Reading(measured, view, tolerance=tolerance)
 
     def _can_send_between_readings(self, command: _Command) -> bool:
         """Whether it can go out between readings: velocities follow the position, and wait."""

@@ -155,6 +155,8 @@ class DriverSection(Section):
     reverse_tilt_velocity: bool = False
     options: dict[str, Any] = {}  # checked by the protocol that they belong to
     rate: Positive = 15
+    position: Literal["reported", "pictures"] = "reported"
+    scenery_map: str | None = None
     video: str | None = None
     small_video: str | None = None
     joints: list[str] = ["pan", "tilt"]

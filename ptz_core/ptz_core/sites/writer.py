@@ -22,6 +22,7 @@ _PATHS = {
     ("source", "path"),
     ("detector", "model"),
     ("driver", "certificate"),
+    ("driver", "scenery_map"),
     ("options", "path"),
     ("options", "calibration"),
 }

@@ -51,6 +51,7 @@ class Abilities:
     pixels: tuple[int, int] | None = None  # of its video, where it tells them
     horizontal_fov_deg: tuple[float, float] | None = None  # narrowest and widest, likewise
     small_video_url: Callable[[], str] = str  # of a smaller stream of the same view; never waits
+    tolerance_deg: float = 0.0  # how far from a goal a sound head of this kind may come to rest
 
 
 class Device(Protocol):
