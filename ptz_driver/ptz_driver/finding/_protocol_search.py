@@ -2,8 +2,9 @@
 
 import re
 import socket
+import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,13 +14,21 @@ import httpx
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError, PtzError
-from ptz_driver.protocols.device import Abilities, DeviceError, Unreachable, WrongPassword
+from ptz_driver.protocols.device import (
+    Abilities,
+    Device,
+    DeviceError,
+    Unreachable,
+    Unsupported,
+    WrongPassword,
+)
 from ptz_driver.protocols.registry import make_device
 
 _SEARCHED = ("onvif", "vapix", "visca", "pelco-d")
 _WEB_PORTS = (80, 8000, 8080, 8899, 2020, 8999)  # where makers put ONVIF
 _VISCA_PORTS = {"udp": 52381, "tcp": 5678, "udp-raw": 1259}
 _CONNECT_TIMEOUT = 1.0
+_POSITION_TRIES, _STARTING_PAUSE = 3, 1.0
 _PASSWORD = re.compile(r"@|pass(w(or)?d)?=|pwd=", re.IGNORECASE)
 
 _Keys = dict[str, Any]
@@ -66,23 +75,63 @@ def find_protocol(
     for keys in _ways_to_try(given, protocol):
         label = " ".join(str(keys[key]) for key in ("type", "transport", "port") if key in keys)
         say(f"trying {label}")
-        device = make_device(replace(camera, driver=type(camera.driver)(**keys)), folder)
         try:
-            abilities = device.connect()
-            device.position()
-            return Contact(keys, abilities)
+            return _contact(camera, keys, folder, is_named=bool(protocol))
         except WrongPassword as error:
             raise WrongPassword(f"{label}: {error}") from None
         except DeviceError as error:
             failures.append(f"\n  {label}: {error}")
             if "CERTIFICATE" in str(error) and isinstance(error, Unreachable):
                 raise PtzError(f"{error}. Give the camera's own with --certificate") from None
-        finally:
-            device.close()
     place = given.get("host") or given["device"]
     raise PtzError(
         f"no PTZ camera was found at {place}" + ("".join(failures) or ": no port is open")
     )
+
+
+def _contact(camera: Camera, keys: _Keys, folder: Path, is_named: bool) -> Contact:
+    """With a position if the camera tells one, and else by pictures if it speaks the protocol."""
+    kind = keys["type"]
+    if keys.get("position") == "pictures":
+        if kind == "pelco-d" and not is_named:
+            raise Unreachable("silence proves nothing; give --protocol pelco-d")
+        return _connect(camera, keys, folder)
+    try:
+        return _connect(camera, keys, folder)
+    except WrongPassword:
+        raise
+    except DeviceError as error:
+        is_silent = isinstance(error, Unreachable) and kind != "onvif"
+        if (
+            kind not in _SEARCHED
+            or "`steps_per_degree`" in str(error)  # it has a position, in another unit
+            or (not is_named and (is_silent or kind == "pelco-d"))
+        ):
+            raise
+        return _connect(camera, keys | {"position": "pictures"}, folder)
+
+
+def _connect(camera: Camera, keys: _Keys, folder: Path) -> Contact:
+    device = make_device(replace(camera, driver=type(camera.driver)(**keys)), folder)
+    with closing(device):
+        abilities = device.connect()
+        if keys.get("position") != "pictures":
+            _await_position(device, must_come=keys["type"] == "onvif")
+        return Contact(keys, abilities)
+
+
+def _await_position(device: Device, must_come: bool) -> None:
+    """One lost reply, or a camera that is just starting, must not pass for having no position."""
+    for is_last in [False] * (_POSITION_TRIES - 1) + [True]:
+        try:
+            if device.position() is not None or not must_come:
+                return
+        except DeviceError as error:
+            if is_last or isinstance(error, WrongPassword):
+                raise
+        else:
+            time.sleep(_STARTING_PAUSE)
+    raise Unsupported("the camera does not report its position")
 
 
 def _ways_to_try(given: _Keys, protocol: str | None) -> Iterator[_Keys]:

@@ -46,6 +46,7 @@ class Onvif:
         self._has_zoom, self._has_reported_zoom = model.zoom.low < model.zoom.high, False
         self._rates = _STILL
         self._moves, self._stops = CommandVariants[tuple[bool, bool]](), CommandVariants[str]()
+        self._steps = CommandVariants[tuple[bool, bool]]()
         self._velocities = CommandVariants[tuple[bool, bool, bool]]()
 
     @classmethod
@@ -59,11 +60,7 @@ class Onvif:
         profile = find_profile(self._soap, self._spec.channel)
         self._path, self._profile = profile.ptz_path, profile.token
         self._spaces = Spaces(self._model, self._angles, self._node(profile), profile.configuration)
-        reports_zoom = False
-        with suppress(Unsupported):
-            reports_zoom = self._ptz("GetStatus").find(".//{*}Position/{*}Zoom") is not None
-        lens = self._model.zoom
-        self._has_zoom = lens.low < lens.high and self._spaces.has_zoom(reports_zoom)
+        self._has_zoom = self._offers_zoom() and self._model.zoom.low < self._model.zoom.high
         video = VideoAddress(self._soap, profile, self._http.host)
         small = profile.small and VideoAddress(self._soap, profile.small, self._http.host)
         return Abilities(
@@ -102,6 +99,17 @@ class Onvif:
         namings = {self._spaces.position(pose, False, named): named for named in (True, False)}
         self._moves.send(itertools.product((self._has_zoom, False), namings.values()), send)
 
+    def move_by(self, step: Pose) -> None:
+        """Send RelativeMove, at -1 to 1 of each axis's longest step in the generic space."""
+
+        def send(variant: tuple[bool, bool]) -> None:
+            translation = self._spaces.translation(step, *variant)
+            self._ptz("RelativeMove", f"<m:Translation>{translation}</m:Translation>")
+
+        needs_zoom = self._has_zoom and bool(step.zoom)
+        namings = {self._spaces.translation(step, True, named): named for named in (True, False)}
+        self._steps.send(itertools.product((needs_zoom, self._has_zoom), namings.values()), send)
+
     def drive(self, rates: Pose) -> None:
         """Send ContinuousMove, at -1 to 1 of each axis's full speed."""
         # Some cameras take a zero for "no change", and would go on turning that axis.
@@ -122,6 +130,17 @@ class Onvif:
     def close(self) -> None:
         """End the HTTP connections."""
         self._http.close()
+
+    def _offers_zoom(self) -> bool:
+        if self._spec.position == "pictures":
+            turns, zooms = self._spaces.may_move()
+            if not turns:
+                raise Unsupported("the camera has a zoom lens, but no pan or tilt")
+            return zooms
+        reports_zoom = False
+        with suppress(Unsupported):
+            reports_zoom = self._ptz("GetStatus").find(".//{*}Position/{*}Zoom") is not None
+        return self._spaces.has_zoom(reports_zoom)
 
     def _send_stop(self) -> None:
         self._stops.send((_STOP_ALL, ""), lambda axes: self._ptz("Stop", axes))

@@ -80,6 +80,8 @@ class Spaces:
         self._zoom = offer("AbsoluteZoomPositionSpace")
         self._turning = offer("ContinuousPanTiltVelocitySpace")
         self._zooming = offer("ContinuousZoomVelocitySpace")
+        self._steps = offer("RelativePanTiltTranslationSpace")
+        self._zoom_steps = offer("RelativeZoomTranslationSpace")
         degrees = self._angles.first(lambda space: space.is_physical)
         self.limits = [s if s and s[0] < s[1] else None for s in (degrees or _Space("")).ranges]
         self._degrees = (
@@ -92,6 +94,15 @@ class Spaces:
             return reports_zoom or bool(self._zooming.spaces)
         span = self._zoom.named().ranges[0]
         return not span or span[0] < span[1]
+
+    def may_move(self) -> tuple[bool, bool]:
+        """Whether some command may turn the head, and zoom it. A node that tells nothing may."""
+        turns = any(offer.spaces for offer in (self._angles, self._turning, self._steps))
+        lens = [*self._zoom.spaces, *self._zooming.spaces, *self._zoom_steps.spaces]
+        spans = [space.ranges[0] for space in lens]
+        if not (turns or lens):
+            return True, True
+        return turns, any(not span or span[0] < span[1] for span in spans)
 
     def angles_in(self, vector: Element) -> tuple[float, float]:
         """Pan and tilt in degrees."""
@@ -128,9 +139,17 @@ class Spaces:
         turning, name = self._turning.choose(lambda space: space.is_generic, may_name)
         zooming, zoom_name = self._zooming.choose(lambda space: space.is_generic, may_name)
         pan, tilt, lens = self._model.axes
-        x = _speed(rates.pan_deg, turning, 0, math.degrees(pan.speed))
-        y = _speed(rates.tilt_deg, turning, 1, math.degrees(tilt.speed))
-        zoom = _speed(rates.zoom, zooming, 0, lens.speed)
+        x = _scaled(rates.pan_deg, turning, 0, math.degrees(pan.speed))
+        y = _scaled(rates.tilt_deg, turning, 1, math.degrees(tilt.speed))
+        zoom = _scaled(rates.zoom, zooming, 0, lens.speed)
+        return _pan_tilt(x, y, name) + f'<tt:Zoom x="{zoom:.6f}"{zoom_name}/>' * with_zoom
+
+    def translation(self, step: Pose, with_zoom: bool, may_name: bool) -> str:
+        """The content of a `Translation`, from shares of the longest step."""
+        turning, name = self._steps.choose(lambda space: space.is_generic, may_name)
+        zooming, zoom_name = self._zoom_steps.choose(lambda space: space.is_generic, may_name)
+        x, y = (_scaled(step[axis], turning, axis, 180) for axis in (0, 1))
+        zoom = _scaled(step.zoom, zooming, 0, self._model.zoom.high - self._model.zoom.low)
         return _pan_tilt(x, y, name) + f'<tt:Zoom x="{zoom:.6f}"{zoom_name}/>' * with_zoom
 
 
@@ -138,7 +157,7 @@ def _pan_tilt(x: float, y: float, name: str) -> str:
     return f'<tt:PanTilt x="{x:.6f}" y="{y:.6f}"{name}/>'
 
 
-def _speed(share: float, space: _Space, axis: int, rated: float) -> float:
+def _scaled(share: float, space: _Space, axis: int, rated: float) -> float:
     """Zero stays zero, however lopsided the range."""
     fastest = max(map(abs, space.span(axis, (-rated, rated) if space.is_physical else _FULL)))
     return share * (min(rated, fastest) if space.is_physical else fastest) + 0.0

@@ -52,7 +52,9 @@ class PelcoD:
         options = self.Options(**spec.options)
         self._fastest, self._timeout = options.fastest, options.reply_timeout_s
         self._wants_zoom = self._has_zoom = has_zoom
-        self._has_shown_zoom = False  # then a bad line at a later connection cannot take it away
+        # Once it is shown, a bad line at a later connection cannot take it away. A head that
+        # tells no position is not asked.
+        self._has_shown_zoom = has_zoom and spec.position == "pictures"
         self._link = Link(spec, spec.transport or ("tcp" if spec.host else "serial"), 4001)
         # On two wires, the next command would collide with the head's answer to this one.
         self._gap = _COMMAND_AND_ANSWER_BITS / max(spec.baud, 300) + 0.003
@@ -121,5 +123,6 @@ class PelcoD:
                     return data
         raise Unreachable(
             "no Pelco-D reply (check `address` and `baud`); "
-            "a camera that never reports its position cannot be planned for"
+            "a camera that never reports its position cannot be planned for "
+            "without `position: pictures`"
         )

@@ -28,7 +28,14 @@ def values_in(text: str) -> dict[str, float]:
 class Vapix:
     """One head of an Axis camera or encoder."""
 
-    def __init__(self, http: Http, channel: int | None = None, has_zoom: bool = True) -> None:
+    def __init__(
+        self,
+        http: Http,
+        channel: int | None = None,
+        has_zoom: bool = True,
+        tells_position: bool = True,
+    ) -> None:
+        self._tells_position = tells_position
         self._http, self._channel = http, {"camera": str(channel)} if channel else {}
         self._wants_zoom = self._has_zoom = has_zoom
         self._zoom, self._is_zooming = (1.0, 9999.0), False
@@ -40,14 +47,17 @@ class Vapix:
     @classmethod
     def for_camera(cls, camera: Camera, folder: Path) -> Self:
         """The device for a camera. `folder` is the site file's. Nothing is sent yet."""
-        lens = camera.model.zoom
-        return cls(Http(camera.driver, folder), camera.driver.channel, lens.low < lens.high)
+        lens, spec = camera.model.zoom, camera.driver
+        tells_position = spec.position == "reported"
+        return cls(Http(spec, folder), spec.channel, lens.low < lens.high, tells_position)
 
     def connect(self) -> Abilities:
         """Ask for the camera's limits, and whether it has a zoom."""
         limits: dict[str, float] = {}
+        refused_limits = True
         with suppress(Unsupported):
             limits = values_in(self._get({"query": "limits"}, timeout=START_UP_TIMEOUT))
+            refused_limits = False
 
         def span(axis: str) -> tuple[float, float] | None:
             low, high = (limits.get(f"{end}{axis}", math.nan) for end in ("Min", "Max"))
@@ -57,7 +67,10 @@ class Vapix:
         low, high = span("Zoom") or self._zoom
         self._zoom = min(low, 9998), min(high, 9999)
         self._has_zoom = self._wants_zoom
-        if self._wants_zoom and span("Pan") and not span("Zoom"):
+        if not self._tells_position:
+            if not span("Pan"):
+                self._check_that_it_turns(refused_limits)
+        elif self._wants_zoom and span("Pan") and not span("Zoom"):
             with suppress(Unsupported):
                 position = values_in(self._get({"query": "position"}))
                 self._has_zoom = "zoom" in position or "pan" not in position
@@ -77,6 +90,8 @@ class Vapix:
     def position(self) -> Pose | None:
         """The pose, or None while the reply leaves out an axis."""
         values, (low, high) = values_in(self._get({"query": "position"})), self._zoom
+        if not {"pan", "tilt"} & values.keys():
+            raise Unsupported("the camera does not report its position")
         if not self._has_zoom:
             values["zoom"] = low
         if not {"pan", "tilt", "zoom"} <= values.keys():
@@ -122,6 +137,16 @@ class Vapix:
     def close(self) -> None:
         """End the HTTP connections."""
         self._http.close()
+
+    def _check_that_it_turns(self, refused_limits: bool) -> None:
+        """A fixed Axis has `ptz.cgi` too, and some web servers agree to everything."""
+        commands = ""
+        with suppress(Unsupported):
+            commands = self._get({"info": "1"})
+        if "continuouspantiltmove" in commands:
+            return
+        if commands or not refused_limits or self._get({"continuouspantiltmove": "0,0"}):
+            raise Unsupported("VAPIX offers no pan or tilt")
 
     def _get(self, query: dict[str, str], **settings: Any) -> str:
         response = self._http.request(

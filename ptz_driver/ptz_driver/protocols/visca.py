@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from ptz_driver.protocols.visca_framing import Framing, Numbering
 
 _ZOOM_SPEEDS = 8
 _ASK_PAN_TILT, _ASK_ZOOM = bytes.fromhex("090612"), bytes.fromhex("090447")
+_ASK_POWER, _STANDBY = bytes.fromhex("090400"), b"\x50\x03"
 _CANCELS = (b"\x21", b"\x22")
 _ADDRESS_SET = bytes.fromhex("883001ff")
 _SYNTAX_ERROR, _BUFFER_FULL, _NOT_NOW = 0x02, 0x03, 0x41
@@ -160,6 +162,13 @@ class Visca:
     def _answers_in(self, framing: Framing) -> bool:
         if reset := framing.restart():
             self._link.send(reset)
+        if self._spec.position == "pictures":
+            # Some cameras fall silent after the third number.
+            count = 5 if framing.numbering is Numbering.COUNTED else 1
+            return any(
+                all(self._is_heard(framing, message) for _ in range(count))
+                for message in (_ASK_POWER, self._drive_commands(Pose(0, 0, 0))[0])
+            )
 
         def ask_angles() -> None:
             self._digits = _DIGITS[len(self._ask(framing, _ASK_PAN_TILT))]
@@ -180,6 +189,15 @@ class Visca:
         except Unreachable:
             return False
         return True
+
+    def _is_heard(self, framing: Framing, message: bytes) -> bool:
+        """Any reply will do, a refusal too. Some heads answer commands, and no inquiry."""
+        with self._link.turn(), suppress(Unreachable):
+            for reply in self._exchange(framing, message, self._timeout):
+                if reply == _STANDBY:
+                    raise DeviceError("the VISCA camera is on standby")
+                return True
+        return False
 
     def _set_addresses(self) -> None:
         """The cameras of a daisy chain have no addresses until this has passed through them."""
