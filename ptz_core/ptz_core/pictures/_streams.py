@@ -5,24 +5,31 @@ import math
 import threading
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ptz_core.arrays import Image
 from ptz_core.errors import InputError
+from ptz_core.pictures._stream_relay import PORTS, Relay
 
-_OPTIONS = {
-    "rtsp_flags": "prefer_tcp",  # a packet lost over UDP smears every frame up to the next key
+_OPTIONS = {"fpsprobesize": "0"}  # measuring the rate would hold the first frames back
+_RTSP = {
     "allowed_media_types": "video",
-    "fpsprobesize": "0",  # measuring the rate would hold the first frames back
-    "tls_verify": "0",  # cameras sign their own certificates
+    "probesize": "32",  # the least: the description names the codec, and the decoder finds the rest
 }
 # Seconds. A stream that stays this far behind its own time stamps, for as long, is opened again.
 _MAX_BACKLOG = 2.0
 STALL_TIMEOUT = 4.0  # seconds without a picture, after which a stream has stopped
+START_TIMEOUT = 30.0  # seconds to the first picture: twice what owners report of slow Dahuas
 _CLOCK_DRIFT = 0.02  # of a camera's time stamps against our clock, at most
-_MOST_UNDECODED = 500  # packets in a row: 20 s at the usual rate, which spans a key frame
+# Packets in a row. At the usual rate, that is 20 s from a key frame, and two minutes before any.
+_MOST_UNDECODED, _MOST_BEFORE_A_KEY = 500, 3000
+_SILENT = "was opened, but sends no picture"
+_UNDECODABLE = "cannot be decoded; choose H.264, H.265 or Motion JPEG as the camera's codec"
+
+_NEEDS_UDP: dict[str, bool] = {}  # by address; False once TCP has brought a picture
 
 
 class Packet(NamedTuple):
@@ -76,7 +83,7 @@ class Decoder:
 
     def __init__(self) -> None:
         self._context: Any = None
-        self._undecoded = 0
+        self._undecoded, self._has_had_key = 0, False
 
     def decode(self, packet: Packet, is_wanted: bool = True) -> Frame | None:
         """The frame that this packet completes, if any. Raises `InputError` if none ever comes.
@@ -97,8 +104,10 @@ class Decoder:
         except av.error.FFmpegError:  # the next key frame mends it
             frames = []
         self._undecoded = 0 if frames else self._undecoded + 1
-        if self._undecoded > _MOST_UNDECODED:
-            raise InputError("cannot be decoded; choose H.264, H.265 or Motion JPEG")
+        if packet.is_key and not self._has_had_key:
+            self._undecoded, self._has_had_key = 0, True
+        if self._undecoded > (_MOST_UNDECODED if self._has_had_key else _MOST_BEFORE_A_KEY):
+            raise InputError(_UNDECODABLE)
         return Frame(frames[-1]) if frames else None
 
 
@@ -112,25 +121,60 @@ def stream_packets(url: str) -> Iterator[Packet]:
     # FFmpeg's own messages would print the address, password and all, and so would its errors.
     if av.logging.get_level() is not None:
         av.logging.set_level(av.logging.PANIC)
+    if url.partition(":")[0].lower() not in PORTS:
+        yield from _packets_from(url, {})
+    # TCP comes first: a packet lost over UDP smears every frame up to the next key.
+    for is_udp in [True] if _NEEDS_UDP.get(url) else [False, True]:
+        with closing(Relay(url, START_TIMEOUT)) as relay:
+            rtsp = _RTSP | {"rtsp_transport": "udp" if is_udp else "tcp"} if relay.is_rtsp else {}
+            may_use_udp = relay.is_rtsp and not (relay.is_tls or is_udp)
+            try:
+                for packet in _packets_from(relay.url, relay.options | rtsp):
+                    _NEEDS_UDP[url] = is_udp
+                    yield packet
+            except InputError as error:
+                if is_udp:
+                    _NEEDS_UDP.pop(url, None)
+                elif may_use_udp and relay.refuses_transport:
+                    continue
+                elif may_use_udp and str(error) == _SILENT:
+                    _NEEDS_UDP.setdefault(url, True)  # some agree to TCP, and send nothing over it
+                if str(error) == _UNDECODABLE and relay.codec:
+                    raise InputError(f"is in {relay.codec}, which {error}") from None
+                raise InputError(relay.fault or str(error)) from None
+
+
+def _packets_from(url: str, options: dict[str, str]) -> Iterator[Packet]:
+    """Ends only by raising `InputError`."""
+    import av
+
     try:
-        # Opening takes a connection, a login and a first frame.
-        container = av.open(url, options=_OPTIONS, timeout=(2 * STALL_TIMEOUT, STALL_TIMEOUT))
+        container = av.open(url, options=_OPTIONS | options, timeout=(START_TIMEOUT, STALL_TIMEOUT))
+    except av.error.ExitError:
+        raise InputError(_SILENT) from None
     except av.error.FFmpegError as error:
-        cause = f"cannot be opened ({_cause_of(error)}); check the address and the password"
-        raise InputError(cause) from None
+        # These are FFmpeg's fixed words for the error's number, which never hold the address.
+        raise InputError(f"cannot be opened ({error.strerror}); check the address") from None
     with container:
         if not container.streams.video:
             raise InputError("holds no pictures; check the address")
+        silence = _SILENT
         try:
-            yield from _video_of(container, url.startswith("rtsp"))
+            for packet in _video_of(container, url.startswith("rtsp")):
+                silence = "has stopped (no answer in time)"
+                yield packet
+        except av.error.ExitError:
+            raise InputError(silence) from None
         except av.error.FFmpegError as error:
-            raise InputError(f"has stopped ({_cause_of(error)})") from None
+            raise InputError(f"has stopped ({error.strerror})") from None
     raise InputError("has stopped")
 
 
 def _video_of(container: Any, has_stamps: bool) -> Iterator[Packet]:
     """Only RTSP has stamps to go by: for Motion JPEG over HTTP, FFmpeg makes them up."""
     stream, backlog, heard = container.streams.video[0], _BacklogWatch(), time.monotonic()
+    if not getattr(stream.codec_context, "codec", None):
+        raise InputError(_UNDECODABLE)
     codec, extradata = stream.codec_context.name, stream.codec_context.extradata
     for data in container.demux():
         now = time.monotonic()
@@ -143,11 +187,6 @@ def _video_of(container: Any, has_stamps: bool) -> Iterator[Packet]:
             raise InputError("falls behind; choose a smaller or slower stream")
         yield Packet(now, data, codec, extradata, data.is_keyframe)
         heard = time.monotonic()
-
-
-def _cause_of(error: Any) -> str:
-    """FFmpeg's fixed words for the error's number, which never hold the address."""
-    return "no answer in time" if type(error).__name__ == "ExitError" else str(error.strerror)
 
 
 class _BacklogWatch:

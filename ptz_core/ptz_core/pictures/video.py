@@ -1,5 +1,6 @@
 """BGR frames from video files, network streams and USB cameras."""
 
+import atexit
 import math
 import os
 import threading
@@ -9,10 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlsplit
+from weakref import WeakSet
 
 from ptz_core.arrays import Image
 from ptz_core.errors import InputError
 from ptz_core.formats._run_files import recall, remember
+from ptz_core.pictures._stream_relay import READER_LEFT
 from ptz_core.pictures._streams import STALL_TIMEOUT, Decoder, stream_packets
 
 _MAX_BACKOFF = 10.0  # seconds between two attempts to open a source
@@ -139,6 +142,7 @@ class NewestFrame:
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._read, args=(open_frames, fps), daemon=True)
         self._thread.start()
+        _READERS.add(self)
 
     def take(self) -> tuple[float, Image] | None:
         """The newest frame not yet taken, after its age in seconds."""
@@ -153,6 +157,7 @@ class NewestFrame:
             self._thread.join(STALL_TIMEOUT + 1)
 
     def _read(self, open_frames: Callable[[], Iterator[Any]], fps: float) -> None:
+        READER_LEFT.set(self._closed)
         backoff = 0.0
         while not self._closed.wait(backoff):
             due = time.monotonic()
@@ -168,3 +173,15 @@ class NewestFrame:
                 is_ours = isinstance(error, InputError)
                 self.fault = str(error) if is_ours else f"cannot be read ({type(error).__name__})"
                 backoff = min(max(2 * backoff, 0.25), _MAX_BACKOFF)
+
+
+_READERS: WeakSet[NewestFrame] = WeakSet()
+
+
+@atexit.register
+def _close_readers() -> None:
+    """Python ends a daemon thread wherever it is, and inside OpenCV that aborts the process."""
+    readers = list(_READERS)
+    for wait in (False, True):
+        for reader in readers:
+            reader.close(wait)
