@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # ruff: noqa: UP045
 _NO_TRACKS = "nobody was tracked; check the detector, the calibration and the frame rate"
+_OTHER_INPUT = ". {} may need an unknown normalisation of its input, or people may not be class 0"
 
 
 def track(
@@ -98,6 +99,7 @@ def track(
         raise InputError("give only one of --detections, --onnx, --hue, --background, --detector")
     if not video and (annotated or not detections):
         raise InputError("give a video" + ("" if annotated else ", or --detections"))
+    own_model = onnx
     if not chosen and (calibrate or has_network()):
         chosen, onnx = ["onnx"], cached_model()
     if calibrate:
@@ -128,7 +130,8 @@ def track(
     settings = TrackerSettings(person_height=person_height)
     with gathered_cautions() as cautions:
         footage = Footage(calibration, section, video, detections, fps, settings)
-    _track(footage, section.type, output, annotated, as_json, cautions)
+    if_nobody = _NO_TRACKS + (_OTHER_INPUT.format(own_model.name) if own_model else "")
+    _track(footage, section.type, output, annotated, as_json, cautions, if_nobody)
 
 
 def _track(
@@ -138,6 +141,7 @@ def _track(
     annotated: Path | None,
     as_json: bool,
     cautions: list[str],
+    if_nobody: str,
 ) -> None:
     from ptz_tracker.recordings.footage import annotated_video
 
@@ -157,7 +161,7 @@ def _track(
 
     for fault, where in footage.faults.items():
         warn(f"{fault}: {len(where)} frames, the first being {where[0]}")
-    warnings = footage.warnings + ([] if ids else [_NO_TRACKS])
+    warnings = footage.warnings + ([] if ids else [if_nobody])
     for warning in warnings:
         warn(warning)
     result = {

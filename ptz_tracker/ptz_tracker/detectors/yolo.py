@@ -9,6 +9,7 @@ from ptz_core.sites.schema import DetectorSection
 from ptz_tracker.detectors.base import BoxDetector, DetectorSetup
 from ptz_tracker.measurements.detection import Detection
 from ptz_tracker.measurements.scores import WEAKEST_SCORE
+from ptz_tracker.networks._normalisation import Normalisation
 from ptz_tracker.networks.model_cache import cached_model
 from ptz_tracker.networks.network import load_network
 from ptz_tracker.settings import TrackerSettings
@@ -17,6 +18,11 @@ from ptz_tracker.settings import TrackerSettings
 class YoloDetector(BoxDetector):
     """Finds one class with the ONNX model at `path`. Raises `InputError` if it cannot."""
 
+    class Options(BoxDetector.Options):
+        """The keys of `detector.options`."""
+
+        normalisation: Normalisation | None = None  # of its input; None finds it from the pictures
+
     has_unit_scores = True
 
     def __init__(
@@ -24,12 +30,23 @@ class YoloDetector(BoxDetector):
     ) -> None:
         super().__init__(pinhole, settings, min_score=spec.given("min_score"))
         self._spec = spec
-        self.network = load_network(path, spec.given("input_size"))
+        normalisation = self.Options(**spec.options).normalisation
+        self.network = load_network(path, spec.given("input_size"), normalisation)
         width, height = pinhole.pixels
         self.width_used = round(min(self.network.size[0], self.network.size[1] * width / height))
         count = self.network.layout.class_count
         if count is not None and spec.class_id >= count:
             raise InputError(f"has classes 0 to {count - 1}, and no class {spec.class_id}", path)
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        found = dict(super().warnings)
+        if kind := self.network.found_normalisation:
+            found["normalisation"] = (
+                f"{self.network.path.name} sees nobody with its family's normalisation, so it gets "
+                f"`{kind}`; a site can say so in `detector.options.normalisation`"
+            )
+        return found
 
     @classmethod
     def for_camera(cls, setup: DetectorSetup) -> BoxDetector:

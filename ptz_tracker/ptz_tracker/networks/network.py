@@ -3,6 +3,7 @@
 import hashlib
 import re
 from pathlib import Path
+from typing import cast
 from weakref import WeakValueDictionary
 
 import cv2
@@ -12,8 +13,10 @@ from ptz_core.arrays import Floats, Image
 from ptz_core.errors import InputError
 from ptz_core.extras import install_line, is_installed
 from ptz_core.formats.files import read_bytes
+from ptz_tracker.networks._normalisation import Normalisation, NormalisationSearch, tensor_of
 from ptz_tracker.networks.engines import load_engine
-from ptz_tracker.networks.layouts import Layout, recognise_layout
+from ptz_tracker.networks.layouts import Candidates, Layout, recognise_layout
+from ptz_tracker.networks.model_cache import DEFAULT_MODEL
 from ptz_tracker.networks.onnx_header import OnnxHeader, read_header
 
 _MAX_MEGABYTES = 1000
@@ -22,18 +25,20 @@ _PADDING = 114  # the grey of all the exporters
 _MAX_OVERLAP = 0.6  # generous, so that people who walk side by side keep a box each
 _KNOWN = "YOLOX, YOLO 5, 8 or 11, or an end-to-end YOLO"
 
-_loaded: WeakValueDictionary[tuple[bytes, int], "Network"] = WeakValueDictionary()
+_loaded: WeakValueDictionary[tuple[bytes, int, str | None], "Network"] = WeakValueDictionary()
 
 
-def load_network(path: Path, open_size: int | None = None) -> "Network":
+def load_network(
+    path: Path, open_size: int | None = None, normalisation: Normalisation | None = None
+) -> "Network":
     """The network in a file. Cameras that use the same one share its memory.
 
     `open_size` is the side in pixels for a model that takes any size. By default it is the size
-    noted by the exporter, or else 640.
+    noted by the exporter, or else 640. Without a `normalisation`, it is found from the pictures.
     """
     content = read_bytes(path, _MAX_MEGABYTES)
-    key = hashlib.sha256(content).digest(), open_size or 0
-    network = _loaded.get(key) or Network(path, content, open_size)
+    key = hashlib.sha256(content).digest(), open_size or 0, normalisation
+    network = _loaded.get(key) or Network(path, content, open_size, normalisation)
     _loaded[key] = network
     return network
 
@@ -44,7 +49,13 @@ class Network:
     Raises `InputError` if the content is no such network.
     """
 
-    def __init__(self, path: Path, content: bytes, open_size: int | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        content: bytes,
+        open_size: int | None = None,
+        normalisation: Normalisation | None = None,
+    ) -> None:
         self.path = path
         try:
             header = read_header(content)
@@ -66,12 +77,23 @@ class Network:
                 cause += f". onnxruntime runs more models than OpenCV: {install_line('onnx')}"
             raise InputError(cause, path) from None
         self.layout = self._layout_of(outputs)
+        colours = "rgb" if self.layout.is_rgb else "bgr"
+        usual = cast(Normalisation, f"{colours}-{self.layout.white:g}")
+        is_known = (
+            bool(normalisation) or hashlib.sha256(content).hexdigest() == DEFAULT_MODEL.sha256
+        )
+        self._search = NormalisationSearch(normalisation or usual, is_known)
+
+    @property
+    def found_normalisation(self) -> str:
+        """The one that its pictures showed it to need, if that is not its family's; else empty."""
+        return "" if self._search.kind == self._search.usual else self._search.kind
 
     def boxes(self, image: Image, class_id: int, min_score: float) -> Floats:
         """Rows of left, top, right and bottom, in the BGR image's pixels, and score; best first."""
-        blob, scale, offset = self._letterbox(image)
-        table = self.engine.run(blob)[0][0]
-        corners, scores = self.layout.decode(table, class_id, min_score)
+        padded, scale, offset = self._letterbox(image)
+        self._search.look_at(padded, lambda seen, kind: self._run(seen, kind, class_id, 0).scores)
+        corners, scores = self._run(padded, self._search.kind, class_id, min_score)
         corners = (corners - np.tile(offset, 2)) / np.tile(scale, 2)
         sizes = corners[:, 2:] - corners[:, :2]
         order = np.argsort(-scores, kind="stable")
@@ -84,17 +106,19 @@ class Network:
         is_in_picture = (corners[:, 2:] > corners[:, :2]).all(axis=1)
         return np.column_stack([corners, scores[order]])[is_in_picture]
 
-    def _letterbox(self, image: Image) -> tuple[np.ndarray, Floats, Floats]:
-        """The input tensor, and the scale and offset that take the image's pixels to its own."""
+    def _run(self, padded: Image, kind: Normalisation, class_id: int, least: float) -> Candidates:
+        blob = tensor_of(padded, kind).astype(self._element_type, copy=False)
+        return self.layout.decode(self.engine.run(blob)[0][0], class_id, least)
+
+    def _letterbox(self, image: Image) -> tuple[Image, Floats, Floats]:
+        """The padded picture, and the scale and offset that take the image's pixels to its own."""
         original = np.array(image.shape[1::-1])
         fitted = np.maximum(np.round(original * (self.size / original).min()), 1).astype(int)
         width, height = fitted.tolist()
         left, top = (self.size - fitted) // 2 if self.layout.is_centred else (0, 0)
         padded = np.full((self.size[1], self.size[0], 3), _PADDING, np.uint8)
         padded[top : top + height, left : left + width] = cv2.resize(image, (width, height))
-        blob = cv2.dnn.blobFromImage(padded, self.layout.white / 255, swapRB=self.layout.is_rgb)
-        offset = np.array([left, top], float)
-        return blob.astype(self._element_type, copy=False), fitted / original, offset
+        return padded, fitted / original, np.array([left, top], float)
 
     def _layout_of(self, outputs: list[np.ndarray]) -> Layout:
         # Older exports of YOLO 5 add their three raw feature maps, which have five axes.

@@ -114,6 +114,37 @@ def test_other_models_are_refused_by_their_cause(tmp_path):
             load_network(path)
 
 
+@pytest.mark.parametrize(
+    ("kind", "deviation", "mean"),
+    [("imagenet", (0.225, 0.224, 0.229), (0.406, 0.456, 0.485)), ("rgb-1", (1, 1, 1), (0, 0, 0))],
+)
+def test_another_normalisation_is_found_once_somebody_is_in_view(
+    shared, tmp_path, kind, deviation, mean
+):
+    original = shared / "data/models/yolox_nano.onnx"
+    model, helper = onnx.load(original), onnx.helper
+    graph, given = model.graph, model.graph.input[0].name
+    graph.input[0].name = "normalised"
+    constants = {
+        "order": np.array([2, 1, 0]),
+        "deviation": 255 * np.float32(deviation).reshape(3, 1, 1),
+        "mean": 255 * np.float32(mean).reshape(3, 1, 1),
+    }
+    graph.initializer.extend(onnx.numpy_helper.from_array(v, k) for k, v in constants.items())
+    graph.node.insert(0, helper.make_node("Add", ["spread", "mean"], [given]))
+    graph.node.insert(0, helper.make_node("Mul", ["bgr", "deviation"], ["spread"]))
+    graph.node.insert(0, helper.make_node("Gather", ["normalised", "order"], ["bgr"], axis=1))
+    onnx.save(model, path := tmp_path / "m.onnx")
+
+    image = next(VideoFile(shared / "data/pets/vtest.avi").frames())
+    expected, network = load_network(original).boxes(image, 0, 0.5), load_network(path)
+    network.boxes(image[400:, :300], 0, 0.5)  # only grass
+    assert not network.found_normalisation
+    assert network.boxes(image, 0, 0.5) == pytest.approx(expected, abs=0.1)
+    assert network.found_normalisation == kind
+    assert load_network(path, None, kind).boxes(image, 0, 0.5) == pytest.approx(expected, abs=0.1)
+
+
 def test_yolox_nano_finds_the_labelled_people(shared, engine):
     data = shared / "data"
     image = next(VideoFile(data / "pets/vtest.avi").frames())
