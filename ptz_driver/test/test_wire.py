@@ -1,5 +1,6 @@
 """Bytes on the wire: known packets, garbage, and what a reply may not do."""
 
+import re
 import shutil
 import ssl
 import subprocess
@@ -17,6 +18,7 @@ from ptz_driver.device_units import DeviceUnits
 from ptz_driver.protocols import pelco_d, soap, visca
 from ptz_driver.protocols.device import Abilities, DeviceError, Pose
 from ptz_driver.protocols.onvif import Onvif
+from ptz_driver.protocols.onvif_spaces import Spaces
 from ptz_driver.protocols.registry import make_device
 from ptz_driver.protocols.vapix import Vapix
 from ptz_driver.protocols.visca_framing import Framing, Numbering
@@ -160,9 +162,75 @@ def test_damaged_web_replies_give_a_finite_pose_or_a_device_error(start, length,
             assert all(abs(value) < 1e13 for value in device.position() or ())
 
 
-def test_xml_entities_are_not_expanded():
+@pytest.mark.parametrize("junk", [b"", b"junk", b"\0"])
+def test_xml_entities_are_not_expanded(junk):
     with pytest.raises(DeviceError, match="not plain XML"):
-        soap.parse(b'<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>')
+        soap.parse(junk + b'<!DOCTYPE a [<!ENTITY b "c">]><Envelope>&b;</Envelope>')
+
+
+@pytest.mark.parametrize(
+    ("slip", "instead"),
+    [
+        (b"&amp;", b"&"),
+        (b"a&amp;b=", b"<![CDATA[a&b]]>=\x01"),
+        (b"<?xml", b"\r\n\xef\xbb\xbf200 OK\n<?xml"),
+        (b"</s:Envelope>", b"</s:Envelope>\0\0<html>"),
+        (b' xmlns:t="t"', b""),
+        (b' xmlns:t="t"', b' xmlns:t="t" xmlns:t="t" xmlns:ter=""'),
+        (b"UTF-8", b"GB2312"),
+        (b"UTF-8", b"UTF-16"),
+        ("é".encode(), b"\xe9"),
+        (b"b=", b"b\x1b&#0;="),
+    ],
+)
+def test_a_reply_that_is_nearly_xml_is_read(slip, instead):
+    reply = (
+        '<?xml version="1.0" encoding="UTF-8"?><s:Envelope xmlns:s="s" xmlns:t="t">'
+        '<t:Uri t:kind="x">rtsp://c/é?a&amp;b=&lt;</t:Uri></s:Envelope>'
+    ).encode()
+    assert soap.parse(reply.replace(slip, instead)).findtext("{*}Uri") == "rtsp://c/é?a&b=<"
+
+
+def space(tag, uri, *spans):
+    ranges = (
+        f"<{axis}Range><Min>{low}</Min><Max>{high}</Max></{axis}Range>"
+        for axis, (low, high) in zip("XY", spans, strict=False)
+    )
+    return f"<{tag}><URI>{uri}</URI>{''.join(ranges)}</{tag}>"
+
+
+def spaces_of(node, configuration=""):
+    parts = (soap.parse(f"<a>{part}</a>".encode()) for part in (node, configuration))
+    return Spaces(MODEL, ((-100, 100), (-80, 0)), *parts)
+
+
+def numbers_in(vectors):
+    return [float(number) for number in re.findall(r'[xy]="(.*?)"', vectors)]
+
+
+def test_configured_limits_end_the_lens_and_fence_the_angles():
+    limits = f"<PanTiltLimits>{space('Range', 'Generic', (-0.5, 1), ('-INF', 'INF'))}"
+    limits += f"</PanTiltLimits><ZoomLimits>{space('Range', 'Generic', (0, 0.4))}</ZoomLimits>"
+    generic = spaces_of("", limits)
+    assert numbers_in(generic.position(Pose(-90, -80, 1), True, True)) == [-0.5, -1, 0.4]
+    assert numbers_in(generic.position(Pose(20, -20, 0.5), True, True)) == [0.2, 0.5, 0.2]
+    assert generic.zoom_in(soap.parse(b'<Zoom x="0.1"/>')) == pytest.approx(0.25)
+    assert generic.limits == [None, None]
+    node = space("AbsolutePanTiltPositionSpace", "Degrees", (-160, 160), (-90, 0))
+    assert spaces_of(node, limits).limits == [(-80, 160), (-90, 0)]
+    empty = f"<ZoomLimits>{space('Range', 'Generic', (0, 0))}</ZoomLimits>"
+    assert numbers_in(spaces_of("", empty).position(Pose(0, 0, 1), True, True))[2] == 1
+
+
+def test_a_relative_move_is_scaled_to_the_generic_space():
+    tag = "RelativePanTiltTranslationSpace"
+    spaces = spaces_of(
+        space(tag, "Fov", (-1, 1), (-1, 1)) + space(tag, "Generic", (-360, 360), (-180, 180)),
+        f"<Default{tag}>Fov</Default{tag}>",
+    )
+    step = spaces.translation(Pose(0.1, -0.5, 0), False, True)
+    assert numbers_in(step) == [36, -90] and 'space="Generic"' in step
+    assert spaces.may_move() == (True, False)
 
 
 def test_a_huge_reply_is_refused_and_a_redirect_is_not_followed(rig):

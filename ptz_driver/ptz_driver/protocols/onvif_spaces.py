@@ -43,10 +43,7 @@ class _Offer:
     """The spaces that a node has for one purpose, and the profile's default among them."""
 
     def __init__(self, node: Element, tag: str, default: str | None) -> None:
-        self.spaces = [
-            _Space(space.findtext("{*}URI", "").strip(), (_range(space, "X"), _range(space, "Y")))
-            for space in node.iterfind(f".//{{*}}{tag}")
-        ]
+        self.spaces = [_space_in(space) for space in node.iterfind(f".//{{*}}{tag}")]
         self.default = (default or "").strip()
 
     def first(self, is_wanted: Callable[[_Space], bool]) -> _Space | None:
@@ -87,6 +84,13 @@ class Spaces:
         self._degrees = (
             (degrees.span(0, (-180, 180)), degrees.span(1, angles[1])) if degrees else angles
         )
+        self._zoom_limits = _space_in(configuration.find("{*}ZoomLimits/{*}Range"))
+        fence = _space_in(configuration.find("{*}PanTiltLimits/{*}Range"))
+        self._fence = [self._in_degrees(fence, axis) for axis in (0, 1)]
+        for axis, (own, fenced) in enumerate(zip(self.limits, self._fence, strict=True)):
+            # Degrees that were only worked out from the model's must not pass for the camera's.
+            if fenced and (own or fence.is_physical):
+                self.limits[axis] = _within(own or fenced, fenced)
 
     def has_zoom(self, reports_zoom: bool) -> bool:
         """A zoom range of one value means none. A node that names no zoom may have one anyway."""
@@ -118,20 +122,24 @@ class Spaces:
         space, value = self._zoom.named(vector.get("space")), _number(vector, "x")
         if space.is_physical:
             return self._model.zoom_position_for(value)
-        return float(np.interp(value, space.span(0, _POSITIVE), _POSITIVE))
+        return float(np.interp(value, self._zoom_span(space, _POSITIVE), _POSITIVE))
 
     def position(self, pose: Pose, with_zoom: bool, may_name: bool) -> str:
         """The content of a `Position`. Zoom goes in the default space, in which it comes back."""
         space, name = self._angles.choose(lambda space: space.is_physical, may_name)
+        angles = [
+            float(np.clip(angle, *fence)) if fence else angle
+            for angle, fence in zip(pose, self._fence, strict=False)
+        ]
         x, y = (
             angle if space.is_physical else np.interp(angle, degrees, space.span(axis, _FULL))
-            for axis, (angle, degrees) in enumerate(zip(pose, self._degrees, strict=False))
+            for axis, (angle, degrees) in enumerate(zip(angles, self._degrees, strict=True))
         )
         lens = self._zoom.named()
         if lens.is_physical:
-            zoom = np.clip(self._model.focal_at(pose.zoom), *lens.span(0, (0, math.inf)))
+            zoom = np.clip(self._model.focal_at(pose.zoom), *self._zoom_span(lens, (0, math.inf)))
         else:
-            zoom = np.interp(pose.zoom, _POSITIVE, lens.span(0, _POSITIVE))
+            zoom = np.interp(pose.zoom, _POSITIVE, self._zoom_span(lens, _POSITIVE))
         return _pan_tilt(x, y, name) + f'<tt:Zoom x="{zoom:.6f}"/>' * with_zoom
 
     def velocity(self, rates: Pose, with_zoom: bool, may_name: bool) -> str:
@@ -151,6 +159,37 @@ class Spaces:
         x, y = (_scaled(step[axis], turning, axis, 180) for axis in (0, 1))
         zoom = _scaled(step.zoom, zooming, 0, self._model.zoom.high - self._model.zoom.low)
         return _pan_tilt(x, y, name) + f'<tt:Zoom x="{zoom:.6f}"{zoom_name}/>' * with_zoom
+
+    def _zoom_span(self, space: _Space, usual: Span) -> Span:
+        """An Axis ends its ZoomLimits where the lens ends, and digital zoom would begin."""
+        span, limits = space.span(0, usual), self._zoom_limits
+        return (
+            _within(span, limits.span(0, span)) if limits.is_physical == space.is_physical else span
+        )
+
+    def _in_degrees(self, fence: _Space, axis: int) -> Span | None:
+        """PanTiltLimits fence off a part of a space, and leave its scale. None if they do not."""
+        if fence.is_physical:
+            ends = fence.ranges[axis]
+            return ends if ends and 0 < ends[1] - ends[0] < 359 else None
+        whole = self._angles.named(fence.uri).span(axis, _FULL)
+        part = _within(whole, fence.span(axis, whole))
+        low, high = np.interp(part, whole, self._degrees[axis]).tolist()
+        return None if part == whole else (low, high)
+
+
+def _space_in(element: Element | None) -> _Space:
+    if element is None:
+        return _Space("")
+    return _Space(
+        element.findtext("{*}URI", "").strip(), (_range(element, "X"), _range(element, "Y"))
+    )
+
+
+def _within(span: Span, limits: Span) -> Span:
+    """Limits that leave nothing of a range are a slip of the firmware."""
+    low, high = max(span[0], limits[0]), min(span[1], limits[1])
+    return (low, high) if low < high else span
 
 
 def _pan_tilt(x: float, y: float, name: str) -> str:

@@ -6,11 +6,13 @@ import secrets
 from base64 import b64encode
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
+from typing import Any
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape
 
 from defusedxml import ElementTree
 
+from ptz_driver.protocols._nearly_xml import mended
 from ptz_driver.protocols.device import (
     DeviceError,
     Forbidden,
@@ -45,11 +47,33 @@ def password_digest(nonce: bytes, created: str, password: str) -> str:
 
 
 def parse(content: bytes) -> Element:
-    """A reply's XML. Raises `DeviceError` if it is malformed or declares entities."""
-    try:
+    """A reply's XML, mended where firmware often errs.
+
+    Raises `DeviceError` if it is beyond that, or declares entities.
+    """
+    errors = (ElementTree.ParseError, ValueError, LookupError)
+    with suppress(*errors):
         return ElementTree.fromstring(content, forbid_dtd=True)
-    except (ElementTree.ParseError, ValueError, LookupError):
-        raise DeviceError("the camera's reply is not plain XML") from None
+    with suppress(*errors):
+        return ElementTree.fromstring(mended(content), forbid_dtd=True)[0]
+    raise DeviceError("the camera's reply is not plain XML")
+
+
+def call_without_login(action: str) -> dict[str, Any]:
+    """The `content` and the `headers` of a call to the device service that takes no arguments."""
+    return _request("tds", action, "", "")
+
+
+def _request(service: str, action: str, body: str, security: str) -> dict[str, Any]:
+    namespace = NAMESPACES[service]
+    envelope = (
+        '<?xml version="1.0" encoding="UTF-8"?>'
+        '<s:Envelope xmlns:s="http://www.w3.org/2003/05/soap-envelope" '
+        f'xmlns:tt="http://www.onvif.org/ver10/schema" xmlns:m="{namespace}">'
+        f"{security}<s:Body><m:{action}>{body}</m:{action}></s:Body></s:Envelope>"
+    )
+    kind = f'application/soap+xml; charset=utf-8; action="{namespace}/{action}"'
+    return {"content": envelope.encode(), "headers": {"Content-Type": kind}}
 
 
 def _is_routing(part: Element) -> bool:
@@ -127,22 +151,9 @@ class Soap:
         clock_offset: timedelta | None,
         is_slow: bool,
     ) -> Element:
-        namespace = NAMESPACES[service]
-        envelope = (
-            '<?xml version="1.0" encoding="UTF-8"?>'
-            '<s:Envelope xmlns:s="http://www.w3.org/2003/05/soap-envelope" '
-            f'xmlns:tt="http://www.onvif.org/ver10/schema" xmlns:m="{namespace}">'
-            f"{self._security(clock_offset)}"
-            f"<s:Body><m:{action}>{body}</m:{action}></s:Body></s:Envelope>"
-        )
-        kind = f'application/soap+xml; charset=utf-8; action="{namespace}/{action}"'
-        response = self._http.request(
-            "POST",
-            path,
-            content=envelope.encode(),
-            headers={"Content-Type": kind},
-            **({"timeout": START_UP_TIMEOUT} if is_slow else {}),
-        )
+        request = _request(service, action, body, self._security(clock_offset))
+        request |= {"timeout": START_UP_TIMEOUT} if is_slow else {}
+        response = self._http.request("POST", path, **request)
         status, content = response.status_code, response.content
         if status == 200 or b"Fault" in content:
             reply = parse(content)
