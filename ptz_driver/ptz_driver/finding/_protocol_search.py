@@ -1,7 +1,6 @@
 """Finds which protocol a camera speaks, by questions that move nothing."""
 
 import re
-import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
@@ -10,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-import httpx
-
 from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError, PtzError
+from ptz_driver.finding._likeliest_cause import Failure, has_spoken, label_of, likeliest_cause
+from ptz_driver.finding._ports import Port, Service, look_at_ports, state_of
 from ptz_driver.protocols.device import (
     Abilities,
     Device,
@@ -25,9 +24,12 @@ from ptz_driver.protocols.device import (
 from ptz_driver.protocols.registry import make_device
 
 _SEARCHED = ("onvif", "vapix", "visca", "pelco-d")
-_WEB_PORTS = (80, 8000, 8080, 8899, 2020, 8999)  # where makers put ONVIF
+_WEB = ("onvif", "vapix")
+# Where makers put ONVIF, by their users' reports. RTSP's port only shows that a camera is there.
+_WEB_PORTS = (80, 8000, 8080, 8899, 2020, 8999, 5000, 888, 88, 85, 81, 2000, 6688, 8081, 10080, 554)
+_TLS_PORTS = (443, 8443)
+_TAKEN = (Service.AXIS, Service.ONVIF, Service.WEB, Service.MOVED, Service.RTSP)
 _VISCA_PORTS = {"udp": 52381, "tcp": 5678, "udp-raw": 1259}
-_CONNECT_TIMEOUT = 1.0
 _POSITION_TRIES, _STARTING_PAUSE = 3, 1.0
 _PASSWORD = re.compile(r"@|pass(w(or)?d)?=|pwd=", re.IGNORECASE)
 
@@ -70,23 +72,33 @@ def keys_of_address(address: str) -> _Keys:
 def find_protocol(
     camera: Camera, given: _Keys, protocol: str | None, folder: Path, say: Callable[[str], None]
 ) -> Contact:
-    """Raises `WrongPassword` at the first refusal, since more tries could lock the account."""
-    failures = []
-    for keys in _ways_to_try(given, protocol):
-        label = " ".join(str(keys[key]) for key in ("type", "transport", "port") if key in keys)
-        say(f"trying {label}")
+    """Raises `WrongPassword` at the first refusal, since more tries could lock the account.
+
+    A camera that tells its position in no protocol gets `position: pictures`.
+    """
+    ports = _ports_of(given, protocol)
+    failures: list[Failure] = []
+    by_pictures = None
+    for keys, port in _ways_to_try(given, protocol, ports):
+        if by_pictures and port and port.service is not Service.AXIS:
+            continue  # a web server has answered, and the next could count as a failed login
+        say(f"trying {label_of(keys)}")
         try:
-            return _contact(camera, keys, folder, is_named=bool(protocol))
+            contact = _contact(camera, keys, folder, is_named=bool(protocol))
         except WrongPassword as error:
-            raise WrongPassword(f"{label}: {error}") from None
+            if by_pictures or any(map(has_spoken, failures)):
+                break
+            raise WrongPassword(f"{label_of(keys)}: {error}") from None
         except DeviceError as error:
-            failures.append(f"\n  {label}: {error}")
-            if "CERTIFICATE" in str(error) and isinstance(error, Unreachable):
-                raise PtzError(f"{error}. Give the camera's own with --certificate") from None
+            failures.append(Failure(keys, error, port))
+            continue
+        if contact.keys.get("position") == given.get("position") or protocol:
+            return contact
+        by_pictures = by_pictures or contact
+    if by_pictures:
+        return by_pictures
     place = given.get("host") or given["device"]
-    raise PtzError(
-        f"no PTZ camera was found at {place}" + ("".join(failures) or ": no port is open")
-    )
+    raise PtzError(f"no PTZ camera was found at {place}: {likeliest_cause(place, ports, failures)}")
 
 
 def _contact(camera: Camera, keys: _Keys, folder: Path, is_named: bool) -> Contact:
@@ -94,7 +106,11 @@ def _contact(camera: Camera, keys: _Keys, folder: Path, is_named: bool) -> Conta
     kind = keys["type"]
     if keys.get("position") == "pictures":
         if kind == "pelco-d" and not is_named:
-            raise Unreachable("silence proves nothing; give --protocol pelco-d")
+            raise Unreachable("give --protocol pelco-d for a head that never answers")
+        if kind == "pelco-d" and "port" in keys:  # silence is all that we would hear of it
+            port = look_at_ports(keys["host"], [keys["port"]], prefers_tls=False)[0]
+            if port.service in _TAKEN:
+                raise Unsupported(f"port {port.number} speaks HTTP or RTSP, and not Pelco-D")
         return _connect(camera, keys, folder)
     try:
         return _connect(camera, keys, folder)
@@ -108,7 +124,14 @@ def _contact(camera: Camera, keys: _Keys, folder: Path, is_named: bool) -> Conta
             or (not is_named and (is_silent or kind == "pelco-d"))
         ):
             raise
-        return _connect(camera, keys | {"position": "pictures"}, folder)
+        try:
+            contact = _contact(camera, keys | {"position": "pictures"}, folder, is_named)
+        except Unreachable:
+            raise error from None
+        if not isinstance(error, Unsupported):  # it may have been a passing fault
+            with suppress(DeviceError):
+                return _connect(camera, keys, folder)
+        return contact
 
 
 def _connect(camera: Camera, keys: _Keys, folder: Path) -> Contact:
@@ -134,48 +157,49 @@ def _await_position(device: Device, must_come: bool) -> None:
     raise Unsupported("the camera does not report its position")
 
 
-def _ways_to_try(given: _Keys, protocol: str | None) -> Iterator[_Keys]:
+def _ports_of(given: _Keys, protocol: str | None) -> list[Port]:
+    if "device" in given or protocol not in (None, *_WEB):
+        return []
+    prefers_tls = bool(given.get("https") or given.get("certificate"))
+    usual = _TLS_PORTS if prefers_tls else (*_WEB_PORTS, *_TLS_PORTS)
+    return look_at_ports(
+        given["host"], [given["port"]] if "port" in given else [*usual], prefers_tls
+    )
+
+
+def _ways_to_try(
+    given: _Keys, protocol: str | None, ports: list[Port]
+) -> Iterator[tuple[_Keys, Port | None]]:
     wanted = [protocol] if protocol else list(_SEARCHED)
     if "device" in given or (protocol and protocol not in _SEARCHED):
-        kinds = [kind for kind in wanted if protocol or kind in ("visca", "pelco-d")]
-        yield from ({"type": kind} | given for kind in kinds)
+        kinds = [kind for kind in wanted if protocol or kind not in _WEB]
+        yield from (({"type": kind} | given, None) for kind in kinds)
         return
-    host, port = given["host"], given.get("port")
-    usual = 443 if given.get("https") else 80
-    web = [kind for kind in wanted if kind in ("onvif", "vapix")]
-    for number in (
-        ([port] if port else [usual] if given.get("https") else _WEB_PORTS) if web else []
-    ):
-        if _is_open(host, number):
-            keys = given | ({"port": number} if number != usual else {})
+
+    def over_http(*services: Service) -> Iterator[tuple[_Keys, Port]]:
+        for port in (port for port in ports if port.service in services):
+            is_tls = port.is_tls or bool(given.get("https") or given.get("certificate"))
+            keys = {key: value for key, value in given.items() if key != "port"}
+            keys |= {"https": True} if is_tls else {}
+            keys |= {} if port.number == (443 if is_tls else 80) else {"port": port.number}
             # An Axis keeps separate accounts for ONVIF, and has none of them when new.
-            order = web[::-1] if len(web) > 1 and _is_axis(keys, number) else web
-            yield from ({"type": kind} | keys for kind in order)
-    if given.get("https"):
-        return
+            order = _WEB[::-1] if port.service is Service.AXIS else _WEB
+            yield from (({"type": kind} | keys, port) for kind in order if kind in wanted)
+
+    yield from over_http(Service.AXIS, Service.ONVIF, Service.WEB)
+    is_taken = "port" in given and any(port.service in _TAKEN for port in ports)
+    if not (given.get("https") or is_taken):
+        yield from ((keys, None) for keys in _ways_without_login(given, wanted))
+    # A slow camera may be behind it. A port that nobody named is not worth the wait.
+    if "port" in given or not any(port.service in _TAKEN for port in ports):
+        yield from over_http(Service.UNKNOWN)
+
+
+def _ways_without_login(given: _Keys, wanted: list[str]) -> Iterator[_Keys]:
+    host, port = given["host"], given.get("port")
     plain = {key: value for key, value in given.items() if key not in ("username", "password_env")}
     for transport, number in _VISCA_PORTS.items() if "visca" in wanted else ():
-        if transport != "tcp" or _is_open(host, port or number):
+        if transport != "tcp" or state_of(host, port or number) is Service.UNKNOWN:
             yield {"type": "visca"} | plain | {"transport": transport, "port": port or number}
-    if "pelco-d" in wanted and port and _is_open(host, port):
+    if wanted == ["pelco-d"] or ("pelco-d" in wanted and port):
         yield {"type": "pelco-d"} | plain | {"transport": "tcp"}
-
-
-def _is_open(host: str, port: int) -> bool:
-    try:
-        socket.create_connection((host, port), _CONNECT_TIMEOUT).close()
-    except (socket.gaierror, UnicodeError):
-        raise InputError(f"no host is called {host[:80]!r}", key="--address") from None
-    except OSError:
-        return False
-    return True
-
-
-def _is_axis(keys: _Keys, port: int) -> bool:
-    """By the realm of its login. Nothing is sent but the question, so any certificate will do."""
-    scheme, path = "https" if keys.get("https") else "http", "/axis-cgi/com/ptz.cgi"
-    url = httpx.URL(scheme=scheme, host=keys["host"], port=port, path=path, query=b"query=position")
-    options: _Keys = {"trust_env": False, "verify": False, "timeout": 2 * _CONNECT_TIMEOUT}
-    with suppress(httpx.HTTPError), httpx.stream("GET", url, **options) as reply:
-        return "axis" in reply.headers.get("WWW-Authenticate", "").lower()
-    return False
