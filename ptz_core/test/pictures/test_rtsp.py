@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ptz_core.pictures import _streams
+from ptz_core.pictures import _stream_relay
 from ptz_core.pictures.video import NewestFrame, stream_frames, with_credentials
 
 PASSWORD = 'p@ss:w/rd #?%41+&"é'
@@ -98,7 +98,7 @@ def test_a_wrong_password_is_reported_and_not_repeated():
 
 
 def test_a_dead_stream_does_not_hold_up_another(monkeypatch):
-    monkeypatch.setattr(_streams, "STALL_TIMEOUT", 100)  # longer than the test will wait
+    monkeypatch.setattr(_stream_relay, "_FIRST_REPLY_TIMEOUT", 100)  # longer than the test waits
     with (
         socket.create_server(("127.0.0.1", 0)) as mute,
         watching(mute.getsockname()[1]) as dead,
