@@ -63,7 +63,7 @@ class Frame:
             if (width, height) == self.pixels:
                 return picture
             return np.asarray(cv2.resize(picture, (width, height), interpolation=cv2.INTER_AREA))
-        scaler = _scaler(threading.get_ident(), width, height)
+        scaler = _scaler(threading.get_ident(), picture.format.name, width, height)
         # Newer releases of PyAV would start threads for each scaler.
         options = {"threads": 1} if "threads" in (scaler.reformat.__doc__ or "") else {}
         scaled = scaler.reformat(picture, width, height, "bgr24", interpolation="AREA", **options)
@@ -71,8 +71,8 @@ class Frame:
 
 
 @functools.lru_cache(maxsize=64)
-def _scaler(thread: int, width: int, height: int) -> Any:
-    """Setting one up takes three times as long as using it."""
+def _scaler(thread: int, pixel_format: str, width: int, height: int) -> Any:
+    """Setting one up takes three times as long as using it. An old PyAV's keeps to one format."""
     import av
 
     return av.video.reformatter.VideoReformatter()
