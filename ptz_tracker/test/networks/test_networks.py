@@ -121,6 +121,7 @@ def test_other_models_are_refused_by_their_cause(tmp_path):
 def test_another_normalisation_is_found_once_somebody_is_in_view(
     shared, tmp_path, kind, deviation, mean
 ):
+    pytest.importorskip("onnxruntime")  # OpenCV 4.6 cannot run the added layers
     original = shared / "data/models/yolox_nano.onnx"
     model, helper = onnx.load(original), onnx.helper
     graph, given = model.graph, model.graph.input[0].name
