@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from builtin_interfaces.msg import Duration
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
@@ -174,14 +175,20 @@ def test_two_heads_take_their_own_kind_of_command_while_a_third_lacks_a_joint(gr
     def robot():
         if positions:
             angles.update(zip(["a_pan", "a_tilt"], positions[-1].data, strict=True))
-        if trajectories:
-            (point,) = trajectories[-1].points
-            angles.update(zip(trajectories[-1].joint_names, point.positions, strict=True))
+        # Humble's controller at its slowest: each cycle samples the start of a new trajectory.
+        if trajectories and (first := trajectories[-1].points[0]).time_from_start == Duration():
+            angles.update(zip(trajectories[-1].joint_names, first.positions, strict=True))
         states_out.publish(JointState(name=list(angles), position=list(angles.values())))
         a_out.publish(CameraCommand(pan=0.3, tilt=-0.1))
         b_out.publish(CameraCommand(pan=-0.2, tilt=-0.4))
 
     graph.until(lambda: list(angles.values()) == pytest.approx([0.3, -0.1, -0.2, -0.4, 0]), robot)
+    # A fast controller plays each ramp: from the last setpoint, and no faster than the model.
+    ramps = [each.points for each in trajectories if len(each.points) == 2]
+    assert list(ramps[0][0].positions) == [0, 0]
+    for start, end in ramps:
+        travel = np.abs(np.subtract(end.positions, start.positions)).max()
+        assert 0 < travel <= math.pi / 2 * end.time_from_start.nanosec / 1e9 + 1e-9
     graph.until(lambda: "joint 'c_tilt' is missing" in node.health()[2].message, robot)
     assert all("c_pan" in state.name for state in heard)  # the driver does not echo them
 

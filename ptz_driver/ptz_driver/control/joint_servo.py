@@ -35,6 +35,8 @@ class JointServo:
 
     def __init__(self, model: CameraModel) -> None:
         self.fault = ""
+        # Where the last setpoint came from, and in how many seconds; None if it was no step.
+        self.ramp: tuple[Floats, float] | None = None
         self._model = model
         self._speeds = np.array([axis.speed for axis in model.axes])
         zoom_range = model.zoom.high - model.zoom.low
@@ -144,11 +146,12 @@ class JointServo:
         step = np.clip(step, lowest, highest)
         if (np.abs(step) > 1e-9).any():
             self._changed_at = self._now
-            return self._send(setpoint + step)
+            return self._send(setpoint + step, (setpoint, elapsed))
         if self._goal and not self._is_advancing.any():
             self._settle(self._goal, setpoint)
         is_due = (self._goal or self._rates) and self._now > self._sent_at + _RESEND_AFTER
-        return self._send(setpoint) if is_due else None
+        # A ramp ends in a plain setpoint, for a controller that takes only first points.
+        return self._send(setpoint) if is_due or self.ramp else None
 
     def _settle(self, goal: View, setpoint: Floats) -> None:
         """The setpoint has arrived. Once the head rests, end the move or trim the offset."""
@@ -217,6 +220,6 @@ class JointServo:
         self._is_advancing[:] = False
         return self._send(setpoint)
 
-    def _send(self, setpoint: Floats) -> Floats:
-        self._setpoint, self._sent_at = setpoint, self._now
+    def _send(self, setpoint: Floats, ramp: tuple[Floats, float] | None = None) -> Floats:
+        self._setpoint, self._sent_at, self.ramp = setpoint, self._now, ramp
         return setpoint

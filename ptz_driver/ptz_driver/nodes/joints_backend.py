@@ -18,9 +18,6 @@ from ptz_ros.conversions import from_stamp
 from ptz_ros.qos import MERGED
 from ptz_ros.site_node import SiteNode
 
-# A trajectory's one point is due after the next setpoint has come, so that the motion is smooth.
-_TRAJECTORY_NANOSECONDS = 50_000_000
-
 
 class JointsBackend:
     """Connects a `JointServo` to the joint states and to the controller's command topic."""
@@ -92,16 +89,22 @@ class JointsBackend:
     def _send(self, setpoint: Floats | None) -> None:
         if setpoint is None:
             return
-        names = self._camera.driver.joints
-        positions = (self._signs * setpoint)[: len(names)].tolist()
         if not self._is_trajectory:
-            self._out.publish(Float64MultiArray(data=positions))
+            self._out.publish(Float64MultiArray(data=self._positions(setpoint)))
             return
+        # The first point is due at once. Until it is, the controller starts again from the measured
+        # position, and Humble's stays there if each of its cycles brings a new trajectory.
         trajectory_type, point_type = _trajectory_types()
-        point = point_type(positions=positions)
-        point.time_from_start.nanosec = _TRAJECTORY_NANOSECONDS
+        points = [point_type(positions=self._positions(setpoint))]
+        if self._servo.ramp:  # a fast controller then moves smoothly from setpoint to setpoint
+            start, seconds = self._servo.ramp
+            points[0].time_from_start.nanosec = math.ceil(seconds * 1e9)
+            points.insert(0, point_type(positions=self._positions(start)))
         # With a stamp of zero it starts on arrival, whatever the controller's clock says.
-        self._out.publish(trajectory_type(joint_names=names, points=[point]))
+        self._out.publish(trajectory_type(joint_names=self._camera.driver.joints, points=points))
+
+    def _positions(self, setpoint: Floats) -> list[float]:
+        return list((self._signs * setpoint)[: len(self._camera.driver.joints)].tolist())
 
 
 def _trajectory_types() -> tuple[Any, Any]:
