@@ -69,29 +69,40 @@ class SiteTransforms:
         return self.listen().lookup(within or self.names.site, frame.lstrip("/"), seconds, predict)
 
     def root_apart_from_site(self, one: str, other: str) -> str:
-        """The root that two frames share, such as `odom`, if TF does not link it to the site."""
-        roots = [
-            self.listen().root_of(f.lstrip("/"), self._now()) for f in (one, other, self.names.site)
-        ]
+        """The frame that carries two frames of one robot without the help of a map; else empty.
+
+        That is their `odom`, or the root that they share if TF does not link it to the site.
+        """
+        buffer, now, site = self.listen(), self._now(), self.names.site
+        one, other = one.lstrip("/"), other.lstrip("/")
+        odom = buffer.odom_above(one, other, now)
+        if odom and not buffer.odom_above(one, site, now):
+            return odom
+        roots = [buffer.root_of(frame, now) for frame in (one, other, site)]
         return roots[0] if roots[0] == roots[1] != roots[2] else ""
 
-    def pose_for(self, header: Header) -> Pose:
-        """The pose in the site of a message's frame, at its stamp. A stamp of zero means now."""
-        return self.pose_at(header.frame_id, from_stamp(header.stamp) or self._now())
+    def pose_for(self, header: Header, within: str = "") -> Pose:
+        """`pose_at`, of a message's frame and stamp. A stamp of zero means now."""
+        return self.pose_at(header.frame_id, from_stamp(header.stamp) or self._now(), True, within)
 
     def when_known(
-        self, header: Header, use: Callable[[Pose], None], on_error: Callable[[InputError], None]
+        self,
+        header: Header,
+        use: Callable[[Pose], None],
+        on_error: Callable[[InputError], None],
+        within: Callable[[], str] = str,
     ) -> None:
         """Call `use` with `pose_for` the header, waiting for TF for up to two seconds.
 
-        `on_error` gets the `InputError` of the last look-up, or one that `use` raises.
+        `on_error` gets the `InputError` of the last look-up, or one that `use` raises. `within` is
+        asked before each look-up for a frame to use in place of the site's.
         """
         deadline = self._stopwatch() + _WAIT_FOR_TF
 
         def attempt() -> bool:
             pose = None
             try:
-                pose = self.pose_for(header)
+                pose = self.pose_for(header, within())
                 use(pose)
             except InputError as error:
                 may_wait = self._stopwatch() < deadline and len(self._waiting) < _MAX_WAITING
@@ -112,11 +123,12 @@ class SiteTransforms:
         message: PointStamped,
         use: Callable[[Floats], None],
         on_error: Callable[[InputError], None],
+        within: Callable[[], str] = str,
     ) -> None:
-        """`when_known`, for a point, which `use` gets in metres in the site's frame."""
+        """`when_known`, for a point, which `use` gets in metres in the site or `within`."""
         point = np.array([message.point.x, message.point.y, message.point.z])
         if (np.abs(point) < 1e9).all():
-            self.when_known(message.header, lambda pose: use(pose.apply(point)), on_error)
+            self.when_known(message.header, lambda pose: use(pose.apply(point)), on_error, within)
         else:
             on_error(InputError("the point is not finite"))
 

@@ -140,6 +140,11 @@ class TfBuffer:
         """The frame at the top of this one's tree. Raises `InputError` if there is a loop."""
         return self._ancestry(frame, time)[-1]
 
+    def odom_above(self, one: str, other: str, time: float) -> str:
+        """The `odom` frame from which both frames hang, or that one of them is; else empty."""
+        above = self._ancestry(other, time)
+        return next((f for f in self._ancestry(one, time) if _is_odom(f) and f in above), "")
+
     def _path(self, target: str, source: str, time: float) -> tuple[list[str], list[str]]:
         """The frames from `source`, and from `target`, up to below their common ancestor."""
         up, down = self._ancestry(source, time), self._ancestry(target, time)

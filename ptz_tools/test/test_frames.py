@@ -111,6 +111,31 @@ def test_a_robot_without_a_map_holds_a_point_of_its_own_in_odom(graph, make_site
     graph.until(lambda: endpoints.driver.reading.view.pan == pytest.approx(math.pi / 2))
 
 
+def test_a_robots_own_point_waits_for_tf_and_is_held_whatever_becomes_of_the_map(graph, make_site):
+    node = graph.start(DriverNode, make_site(cameras=[RIDER]))
+    (endpoints,), buffer, now = node._cameras, node.transforms.listen(), node.seconds()
+    driver = endpoints.driver
+
+    def pan():
+        driver._goal = None
+        node._hold_aims()
+        return driver._goal.pan
+
+    endpoints._on_point(PointStamped(header=to_header(now - 5, "lidar"), point=Point(x=5.0)))
+    assert driver.aim_point is None
+    buffer.add(link("cart", "lidar", 0), True, 0)
+    for time, yaw in ((now - 5, 0.5), (now - 4, 0.2), (now + 4, 0.2)):  # it has turned since
+        buffer.add(link("odom", "cart", time, rpy=(0, 0, yaw)), False, now)
+    node.transforms._retry()
+    assert pan() == pytest.approx(0.3)
+    buffer.add(link("map", "odom", now - 100, x=9, rpy=(0, 0, 1)), False, now)  # it came and went
+    assert pan() == pytest.approx(0.3)
+    endpoints._on_point(PointStamped(header=to_header(0, "odom"), point=Point(x=4.0, y=4.0)))
+    assert pan() == pytest.approx(math.pi / 4 - 0.2)
+    endpoints._on_point(PointStamped(header=to_header(0, "odom"), point=Point(x=math.nan)))
+    assert endpoints.health().values["refused_commands"] == 1
+
+
 def test_two_robots_from_one_site_file_share_no_frame_topic_or_state_file(graph, make_site):
     driver = {
         "type": "joints",

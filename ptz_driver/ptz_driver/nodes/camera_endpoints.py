@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import PointStamped
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -17,12 +16,7 @@ from ptz_driver.camera_driver import CameraDriver, Move
 from ptz_driver.nodes.camera_info import CameraInfoPublisher
 from ptz_msgs.action import MoveCamera
 from ptz_msgs.msg import CameraCommand, CameraState, CameraVelocity
-from ptz_ros.conversions import (
-    from_stamp,
-    from_view,
-    to_header,
-    view_fields,
-)
+from ptz_ros.conversions import from_view, to_header, view_fields
 from ptz_ros.frames import mount_frame
 from ptz_ros.qos import NEWEST
 from ptz_ros.site_node import ERROR, OK, Health, SiteNode
@@ -122,27 +116,22 @@ class CameraEndpoints:
             self.driver.command(from_view(command))
 
     def _on_point(self, message: PointStamped) -> None:
-        def look_at(point: Floats, frame: str = "") -> None:
+        transforms, platform = self._node.transforms, self.driver.camera.frame
+
+        def frame() -> str:
+            """A robot holds a point of its own in its `odom`, whatever becomes of its map."""
+            if platform == SITE_FRAME:
+                return ""
+            carrier = transforms.names.in_tf(platform)
+            return transforms.root_apart_from_site(carrier, message.header.frame_id)
+
+        def look_at(point: Floats) -> None:
             if message is self._waiting_point:
                 self.driver.look_at(point)
-                self.aim_frame = frame
+                self.aim_frame = frame()
 
         self._waiting_point = message
-        transforms, platform, header = (
-            self._node.transforms,
-            self.driver.camera.frame,
-            message.header,
-        )
-        # A robot without a map can still hold a point of its own, in its `odom`.
-        root = platform != SITE_FRAME and transforms.root_apart_from_site(
-            transforms.names.in_tf(platform), header.frame_id
-        )
-        if root:
-            time = from_stamp(header.stamp) or self._node.seconds()
-            pose = transforms.pose_at(header.frame_id, time, within=root)
-            look_at(pose.apply(np.array([message.point.x, message.point.y, message.point.z])), root)
-        else:
-            transforms.with_point(message, look_at, self._refuse)
+        transforms.with_point(message, look_at, self._refuse, frame)
 
     async def _execute(self, handle: Any) -> MoveCamera.Result:
         self._waiting_point = None
