@@ -2,12 +2,16 @@ import math
 import socket
 import struct
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from scipy.spatial.transform import Rotation
 
 from ptz_core.cameras.model import View
+from ptz_core.cameras.protocols import is_disabling
 from ptz_driver.protocols.device import DeviceError, Pose, Unsupported
+from ptz_driver.protocols.mavlink_link import mavlink
 from ptz_driver.protocols.registry import make_device
 
 GOAL = View.from_degrees(25, -15, 12)
@@ -133,3 +137,68 @@ def test_two_gimbals_share_a_link_and_noise_on_it_is_skipped(rig, make_site):
 def test_what_is_wrong_with_a_gimbal_is_named(device, quirk, keys, cause):
     with pytest.raises(DeviceError, match=cause):
         device(quirk, **keys)[1].position()
+
+
+def is_read_truly(rig):
+    return rig.driver.reading.view[:2] == pytest.approx(rig.head.view()[:2], abs=math.radians(0.3))
+
+
+def test_gimbals_that_depart_from_the_protocol_arrive_and_are_read_truly(rig):
+    """All at once, since each mostly waits."""
+    kinds = [
+        ["false-yaw-lock", "zoom-told-on-rate"],
+        ["manager-id-zero", "own-components", "camera-relayed"],
+        ["rests-short", "zoom-scale-differs"],
+        ["upside-down", "zoom-never-told"],
+        ["servo-pitch"],
+        ["zoom-rates-only"],
+    ]
+    rigs = [rig("mavlink/udp", *quirks) for quirks in kinds]
+    for each in rigs:
+        autopilot(each).lean = 0.26  # nose up, so that a servo's angle passes its goal
+        each.connect()
+    goal = View.from_degrees(25, -45, 12)
+    with ThreadPoolExecutor(len(rigs)) as pool:
+        list(pool.map(lambda each: each.session.move(goal), rigs))
+    for quirks, each in zip(kinds, rigs, strict=True):
+        each.until(partial(is_read_truly, each))
+        assert each.head.view()[:2] == pytest.approx(goal[:2], abs=math.radians(0.7)), quirks
+        assert each.head.view().focal_mm == pytest.approx(12, rel=0.03), quirks
+        assert not is_disabling(each.driver.fault), quirks
+        assert bool(each.session.backend._device.note()) == ("zoom-never-told" in quirks)
+
+
+def test_a_gimbal_that_stays_level_against_the_site_file_is_named_and_stopped_in_place(device):
+    rig, gimbal = device(stabilized=False)
+    autopilot(rig).lean = -0.26
+    until(lambda: gimbal.position().tilt_deg == pytest.approx(rig.head.position()[1] + 14.9, abs=1))
+    gimbal.move_to(Pose(0, -40, 0))
+    with pytest.raises(DeviceError, match="set `stabilized`"):
+        until(lambda: not gimbal.position())
+    gimbal.stop()
+    until(lambda: len(setpoints(rig)) == 2)
+    assert setpoints(rig)[-1][5:8] == (0, 0, 0)
+
+
+def test_a_rate_that_outlasts_our_control_is_stopped(device):
+    rig, gimbal = device()
+    gimbal.drive(Pose(0.01, 0, 0))
+    until(lambda: rig.head.is_turning)
+    autopilot(rig).holder = 0, 0
+    until(lambda: gimbal.stop() or not rig.head.is_turning)
+
+
+def test_a_failure_that_only_the_gimbals_own_report_has_is_shown(device):
+    rig, gimbal = device()
+    emulator = autopilot(rig)
+
+    def own_report():
+        report = emulator._attitude()
+        report.failure_flags = mavlink.GIMBAL_DEVICE_ERROR_FLAGS_POWER_ERROR
+        return report
+
+    emulator._encoders[154] = mavlink.MAVLink(None, 1, 154)
+    emulator._reports[-1] = 154, own_report
+    emulator._intervals = emulator._intervals | {-1: 0.05}
+    with pytest.raises(DeviceError, match="failure of its power"):
+        until(lambda: not gimbal.position())

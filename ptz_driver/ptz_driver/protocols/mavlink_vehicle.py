@@ -96,12 +96,17 @@ class Vehicle:
         """`MavlinkLink.heard`, of this system alone."""
         return [each for each in self.link.heard(name, since) if each.system == self.system]
 
-    def heading(self) -> float | None:
-        """The autopilot's yaw in rad, clockwise from North, if it has told it lately."""
+    def attitude(self) -> Any:
+        """The autopilot's ATTITUDE if it has told a sound one lately, and else None."""
         for each in self.heard("ATTITUDE", time.monotonic() - _VEHICLE_ATTITUDE_AGE):
             if each.component == mavlink.MAV_COMP_ID_AUTOPILOT1:
-                return each.message.yaw if math.isfinite(each.message.yaw) else None
+                told = each.message
+                return told if math.isfinite(told.roll + told.pitch + told.yaw) else None
         return None
+
+    def heading(self) -> float | None:
+        """The autopilot's yaw in rad, clockwise from North, if it has told it lately."""
+        return attitude.yaw if (attitude := self.attitude()) else None
 
 
 def _message_id(name: str) -> int:

@@ -24,13 +24,17 @@ except ImportError:
 _AUTOPILOT = mavlink.MAV_COMP_ID_AUTOPILOT1
 _PILOT = (255, mavlink.MAV_COMP_ID_MISSIONPLANNER)
 _JITTER_DEG = 0.04
+_SHORT_DEG = 0.6  # a SIYI under ArduPilot
 
 
 class MavlinkEmulator:
-    """`heading` is the vehicle's, in rad from North. `holder` has primary control."""
+    """`heading` is the vehicle's yaw from North, and `lean` its pitch, both in rad.
+
+    `holder` has primary control. The gimbal keeps itself level, whatever it is told.
+    """
 
     def __init__(self, head: Head, spec: DriverSection) -> None:
-        self.heading = 1.2
+        self.heading, self.lean = 1.2, 0.0
         self.holder = _PILOT if "pilot-in-control" in head.quirks else (0, 0)
         self._head, self._system, number = head, spec.address, spec.channel or 1
         self._gimbal_id = self._camera_id = number
@@ -39,6 +43,9 @@ class MavlinkEmulator:
             first, second = mavlink.MAV_COMP_ID_GIMBAL, mavlink.MAV_COMP_ID_GIMBAL2
             self._gimbal = self._gimbal_id = first if number == 1 else second + number - 2
             self._camera, self._camera_id = mavlink.MAV_COMP_ID_CAMERA + number - 1, 0
+        if "manager-id-zero" in head.quirks:
+            self._gimbal_id = 0
+        self._told_zoom = 0.0
         self._parser = mavlink.MAVLink(None)
         self._parser.robust_parsing = True
         self._encoders = {
@@ -88,6 +95,10 @@ class MavlinkEmulator:
     def _on_command(self, command: Any, sender: tuple[int, int]) -> list[bytes]:
         number, packets = round(command.param1) if math.isfinite(command.param1) else 0, []
         kind, source = command.command, self._handler_of(command, number)
+        is_relayed = "camera-relayed" in self._head.quirks and source == self._camera
+        if is_relayed and command.target_component != source:
+            unknown = mavlink.MAVLink_camera_settings_message(0, 0, math.nan, math.nan)
+            return [self._pack(_AUTOPILOT, unknown)]
         if source is None or command.target_component not in (0, source):
             return []
         if kind == mavlink.MAV_CMD_REQUEST_MESSAGE:
@@ -131,7 +142,10 @@ class MavlinkEmulator:
             _, pitch, yaw = quat2euler(setpoint.q, "sxyz")
             if setpoint.flags & mavlink.GIMBAL_MANAGER_FLAGS_YAW_LOCK:
                 yaw -= self.heading
-            head.go_to(math.degrees(math.remainder(yaw, math.tau)), math.degrees(pitch))
+            goal = math.degrees(math.remainder(yaw, math.tau)), math.degrees(pitch)
+            short = _SHORT_DEG * ("rests-short" in head.quirks)
+            ways = zip(goal, head.true_position(), strict=False)
+            head.go_to(*(to - min(max(to - at, -short), short) for to, at in ways))
         elif any(rates) or head.is_turning:
             head.run(rates[0] / head.model.pan.speed, rates[1] / head.model.tilt.speed)
 
@@ -139,7 +153,11 @@ class MavlinkEmulator:
         head = self._head
         if "no-zoom" in head.quirks or not math.isfinite(value):
             return
-        if kind == mavlink.ZOOM_TYPE_RANGE:
+        if kind == mavlink.ZOOM_TYPE_CONTINUOUS and "zoom-told-on-rate" in head.quirks:
+            self._told_zoom = head.position()[2]
+        if kind == mavlink.ZOOM_TYPE_RANGE and "zoom-scale-differs" in head.quirks:
+            head.go_to(zoom=max(value / 10 - 1, 0) / 9)
+        elif kind == mavlink.ZOOM_TYPE_RANGE and "zoom-rates-only" not in head.quirks:
             head.go_to(zoom=value / 100)
         elif kind == mavlink.ZOOM_TYPE_CONTINUOUS and (value or head.is_turning):
             head.run(zoom=value)
@@ -160,9 +178,13 @@ class MavlinkEmulator:
         return mavlink.MAVLink_heartbeat_message(kind, autopilot, 0, 0, mavlink.MAV_STATE_ACTIVE, 3)
 
     def _vehicle_attitude(self) -> Any:
-        return mavlink.MAVLink_attitude_message(_milliseconds(), 0, 0, self.heading, 0, 0, 0)
+        return mavlink.MAVLink_attitude_message(
+            _milliseconds(), 0, self.lean, self.heading, 0, 0, 0
+        )
 
     def _information(self) -> Any:
+        if not self._gimbal_id:
+            return None
         yaw, pitch = ([math.radians(end) for end in ends] for ends in self._head.limits)
         axes = (
             mavlink.GIMBAL_MANAGER_CAP_FLAGS_HAS_PITCH_AXIS
@@ -188,7 +210,13 @@ class MavlinkEmulator:
         yaw, pitch = (math.radians(self._random.gauss(angle, jitter)) for angle in angles)
         flags = mavlink.GIMBAL_DEVICE_FLAGS_ROLL_LOCK | mavlink.GIMBAL_DEVICE_FLAGS_PITCH_LOCK
         delta_yaw = self.heading
-        if "yaw-lock-flag" in quirks:
+        if "servo-pitch" in quirks:
+            pitch -= self.lean * math.cos(yaw)
+        if "upside-down" in quirks:
+            yaw, pitch = -yaw, -pitch - math.pi
+        if "false-yaw-lock" in quirks:
+            flags |= mavlink.GIMBAL_DEVICE_FLAGS_YAW_LOCK | mavlink.GIMBAL_DEVICE_FLAGS_NEUTRAL
+        elif "yaw-lock-flag" in quirks:
             flags, yaw = flags | mavlink.GIMBAL_DEVICE_FLAGS_YAW_LOCK, yaw + self.heading
             delta_yaw = 0.0  # an older gimbal does not send it
         elif "yaw-from-north" in quirks:
@@ -211,7 +239,9 @@ class MavlinkEmulator:
         )
 
     def _settings(self) -> Any:
-        level = math.nan if "no-zoom" in self._head.quirks else 100 * self._head.position()[2]
+        is_old = {"zoom-told-on-rate", "zoom-never-told"} & self._head.quirks
+        zoom = self._told_zoom if is_old else self._head.position()[2]
+        level = math.nan if "no-zoom" in self._head.quirks else 100 * zoom
         return mavlink.MAVLink_camera_settings_message(
             _milliseconds(), mavlink.CAMERA_MODE_VIDEO, level, math.nan, self._camera_id
         )
