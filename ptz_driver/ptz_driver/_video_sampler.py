@@ -67,9 +67,16 @@ class VideoSampler:
         self._held, self._newest = deque[_Held](maxlen=_LEAST_HELD), deque[_Held](maxlen=1)
         self._is_holding = False
         self._converting = threading.Lock()
+        self.own_readers: list[Reader] = []  # the driver's, who are served beside any others
+        self._other_readers: list[Reader] = []
+
+    def keep_open(self, url: str, small_url: str) -> None:
+        """As `serve`, for the readers that it last had."""
+        self.serve(self._other_readers, url, small_url)
 
     def serve(self, readers: list[Reader], url: str, small_url: str = "") -> None:
         """Open and close the streams to suit these readers. It never waits."""
+        self._other_readers, readers = readers, [*self.own_readers, *readers]
         small = [r for r in readers if small_url and r.rate and self._is_enough_for(r)]
         is_detected_small = any(reader.for_detection for reader in small) and not self._fault(True)
         self._readers = {

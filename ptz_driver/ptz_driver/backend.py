@@ -15,6 +15,8 @@ class Reading:
     may_be_moving: bool = True  # false if a change since the last one is only sensor noise
     tolerance: float = 0.0  # rad from a goal at which this head may fairly rest
     is_confirmed: bool = True  # false while it is a prediction that no measurement has borne out
+    aim_sigma: float = 0.0  # rad, where the view is an estimate
+    focal_sigma: float = 0.0  # as a share of the focal length, likewise
 
 
 class Backend(Protocol):

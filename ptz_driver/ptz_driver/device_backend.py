@@ -7,16 +7,22 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ptz_core._parts import PartFailed
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.errors import PtzError
+from ptz_driver._video_sampler import VideoSampler
 from ptz_driver.backend import Reading
 from ptz_driver.control.motion_controller import MotionController
 from ptz_driver.control.retries import Retries
 from ptz_driver.control.safety import State
 from ptz_driver.protocols.device import Device, DeviceError, WrongPassword
+
+if TYPE_CHECKING:
+    from ptz_driver._locating.locating import Locating
 
 CONNECTING = "connecting"
 GIVEN_UP = "not trying again until restarted"
@@ -42,10 +48,22 @@ class _Command:
 class DeviceBackend:
     """A worker talks to the camera. A guard sends a stop whenever the worker is held up."""
 
-    def __init__(self, camera: Camera, device: Device, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, camera: Camera, device: Device, clock: Callable[[], float], folder: Path = Path()
+    ) -> None:
+        """`folder` is the site file's, where a head with `position: pictures` has its map."""
+        self.video = VideoSampler(camera, clock)
+        self._locating: Locating | None = None
+        self._controller: MotionController
+        if camera.driver.position == "pictures":
+            from ptz_driver._locating import locating  # it needs OpenCV
+
+            self._locating = locating.Locating(camera, device, folder, self.video, clock)
+            device, self._controller = self._locating.device, self._locating.controller
+        else:
+            self._controller = MotionController(camera, device, time.monotonic, time.sleep)
         self._camera, self._device, self._clock = camera, device, clock
         self._period = 1 / camera.driver.rate
-        self._controller = MotionController(camera, device, time.monotonic, time.sleep)
         self._retries = Retries()
         self._link_fault = CONNECTING
         self._lock = threading.Lock()
@@ -67,7 +85,19 @@ class DeviceBackend:
         """What is wrong, in the camera's own words where it gave any. Empty if all is well."""
         if self._link_fault and self._controller.head.may_be_turning:
             return f"{self._link_fault}; it may still be turning"
+        if self._locating and not self._link_fault:
+            return CONNECTING if self._locating.is_awaiting_video else self._locating.fault
         return self._link_fault or self._controller.fault
+
+    @property
+    def is_finding_itself(self) -> bool:
+        """Whether a head with `position: pictures` is lost, and still has something to try."""
+        return bool(self._locating and self._locating.controller.is_searching)
+
+    def forbid_searching(self) -> None:
+        """Keep such a head from moving by itself when it is lost."""
+        if self._locating:
+            self._locating.controller.may_search = False
 
     @property
     def is_stop_unconfirmed(self) -> bool:
@@ -108,12 +138,15 @@ class DeviceBackend:
 
     def read(self) -> Reading | None:
         """The measurement that arrived since the last call, if any."""
+        if self._locating and self._closing_by == math.inf:
+            self.video.keep_open(self.video_url, self.small_video_url)
         with self._lock:
             reading, self._reading = self._reading, None
         return reading
 
     def close(self) -> None:
         """Stops a head that may be turning, and waits a little to see it stand."""
+        self.forbid_searching()
         self._request(_Command())
         if self._controller.head.may_be_turning:
             self.stop()
@@ -124,6 +157,9 @@ class DeviceBackend:
             logging.getLogger(__name__).warning(
                 "camera %r was not seen to stop: %s", self._camera.name, self.fault or "no time"
             )
+        self.video.close()
+        if self._locating:
+            self._locating.close()
 
     def _request(self, command: _Command) -> None:
         with self._lock:
@@ -204,8 +240,9 @@ class DeviceBackend:
         if pose:
             view = self._controller.units.to_view(pose)
             tolerance = math.radians(self._controller.abilities.tolerance_deg)
+            reading = Reading(measured, view, tolerance=tolerance)
             with self._lock:
-                self._reading = Reading(measured, view, tolerance=tolerance)
+                self._reading = self._locating.qualified(reading) if self._locating else reading
 
     def _can_send_between_readings(self, command: _Command) -> bool:
         """Whether it can go out between readings: velocities follow the position, and wait."""

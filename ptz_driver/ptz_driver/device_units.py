@@ -46,6 +46,10 @@ class DeviceUnits:
             self._model.focal_at(pose.zoom),
         )
 
+    def to_degrees(self, angles: Floats) -> Floats:
+        """Pans and tilts (..., 2) as the device counts them, wherever they lie."""
+        return np.asarray(self._per_unit[:2] * angles)
+
     def to_rates(self, rates: View) -> Floats:
         """Rates in rad/s and mm/s as signed shares of the device's full speeds."""
         return np.asarray(self._per_unit * rates / self.speeds)
@@ -69,7 +73,9 @@ class DeviceUnits:
         return np.maximum(-down, 0), np.maximum(up, 0)
 
     def disagreement(self, abilities: Abilities) -> str:
-        """A note if the model promises the planners more than the device can do; else empty."""
+        """The device's own note, or one if its model promises more than it can do; else empty."""
+        if note := abilities.note():
+            return NOTE + note
         names = ("pan_deg", "tilt_deg")
         for name, axis, scale in zip(names, self._model.axes, self._per_unit, strict=False):
             own = getattr(abilities, name)

@@ -28,7 +28,7 @@ class Session:
         self, camera: Camera, folder: Path, settings: DriverSettings | None = None
     ) -> None:
         self.camera = camera
-        self.backend = DeviceBackend(camera, make_device(camera, folder), time.monotonic)
+        self.backend = DeviceBackend(camera, make_device(camera, folder), time.monotonic, folder)
         self.driver = CameraDriver(camera, self.backend, settings or DriverSettings())
 
     def __enter__(self) -> Self:
@@ -51,6 +51,7 @@ class Session:
         """The view in rad and mm, measured after this call began. Raises `DeviceError`."""
         driver, asked = self.driver, time.monotonic()
         self.wait(lambda: self.backend.fault != CONNECTING, _CONNECT_TIMEOUT)
+        self.wait(lambda: not self.backend.is_finding_itself, _CONNECT_TIMEOUT)
         self.wait(lambda: driver.reading.time > asked or GIVEN_UP in driver.fault, _READING_TIMEOUT)
         if driver.reading.time <= asked:
             raise DeviceError(f"camera {self.camera.name!r}: {driver.fault}")
@@ -58,6 +59,7 @@ class Session:
 
     def stop(self) -> View:
         """Returns once the camera is seen to stand. Raises `DeviceError` if it is not."""
+        self.backend.forbid_searching()
         self.driver.stop()
         self.view()
         deadline = time.monotonic() + _READING_TIMEOUT + self.camera.model.latency

@@ -1,4 +1,4 @@
-"""The calibrator's `corrections` and `survey` topics, for each node that aims or draws a camera."""
+"""The calibrator's corrections and the drivers' uncertainties, for each node that aims a camera."""
 
 import math
 import time
@@ -7,7 +7,13 @@ from dataclasses import replace
 
 from ptz_core.errors import InputError
 from ptz_core.sites.corrections import Correction, Corrections, Uncertainty
-from ptz_msgs.msg import CameraCorrection, CameraCorrectionArray, CameraSurvey, CameraSurveyArray
+from ptz_msgs.msg import (
+    CameraCorrection,
+    CameraCorrectionArray,
+    CameraSurvey,
+    CameraSurveyArray,
+    PositionUncertaintyArray,
+)
 from ptz_ros.conversions import from_view
 from ptz_ros.qos import LATCHED
 from ptz_ros.site_node import SiteNode
@@ -19,7 +25,7 @@ _MOST_SCALES = 100
 
 
 class CorrectionFeed:
-    """Subscribes to both, and calls `on_change` with each new valid set."""
+    """Subscribes to their topics, and calls `on_change` with each new valid set."""
 
     def __init__(self, node: SiteNode, on_change: Callable[[Corrections], object]) -> None:
         self._node, self._on_change = node, on_change
@@ -27,6 +33,12 @@ class CorrectionFeed:
         self._message, self._survey = CameraCorrectionArray(), CameraSurveyArray()
         node.create_subscription(CameraCorrectionArray, "corrections", self._on_message, LATCHED)
         node.create_subscription(CameraSurveyArray, "survey", self._on_survey, LATCHED)
+        self._positions: dict[str, tuple[float, float]] = {}  # the sigmas of aim and focal length
+        self._told = self._corrections
+        if any(camera.driver.position == "pictures" for camera in node.site.cameras.values()):
+            node.create_subscription(
+                PositionUncertaintyArray, "position_uncertainty", self._on_positions, 5
+            )
         node.create_steady_timer(_SILENCE / 3, self._notice_silence)
 
     def _on_message(self, message: CameraCorrectionArray) -> None:
@@ -35,6 +47,15 @@ class CorrectionFeed:
 
     def _on_survey(self, survey: CameraSurveyArray) -> None:
         self._take(self._message, survey)
+
+    def _on_positions(self, message: PositionUncertaintyArray) -> None:
+        for each in message.cameras:
+            if (
+                each.name in self._node.site.cameras
+                and 0 <= each.aim_sigma < 1e3 > each.focal_sigma >= 0
+            ):
+                self._positions[each.name] = each.aim_sigma, each.focal_sigma
+        self._change_to(self._corrections)
 
     def _take(self, message: CameraCorrectionArray, survey: CameraSurveyArray) -> None:
         try:
@@ -52,8 +73,14 @@ class CorrectionFeed:
             self._change_to(replace(self._corrections, uncertainties=settled))
 
     def _change_to(self, corrections: Corrections) -> None:
-        if corrections != self._corrections:
-            self._corrections = corrections
+        self._corrections, both = corrections, dict(corrections.uncertainties)
+        for name, (aim, focal) in self._positions.items():
+            mount = both.get(name, Uncertainty())
+            both[name] = replace(
+                mount, aim=math.hypot(mount.aim, aim), focal=math.hypot(mount.focal, focal)
+            )
+        if (corrections := replace(corrections, uncertainties=both)) != self._told:
+            self._told = corrections
             self._on_change(corrections)
 
 

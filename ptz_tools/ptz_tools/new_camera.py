@@ -20,6 +20,8 @@ from ptz_core.pictures.video import NewestFrame
 from ptz_core.sites._editor import with_entry, without_example_cameras
 from ptz_core.sites.loader import build_site
 from ptz_core.sites.site import Site
+from ptz_driver._locating.map_file import map_path, save_map
+from ptz_driver._locating.sweep import Swept, sweep_camera
 from ptz_driver.calibration._axis_ranges import Ranges, measure_ranges
 from ptz_driver.calibration.procedure import settled_frame
 from ptz_driver.calibration.survey import UNSURE_DEGREES, Survey, ranges_of, survey_camera
@@ -59,6 +61,7 @@ class NewCamera:
         self.model = dict(stated)
         self.guessed_keys: dict[str, str] = {}  # of the camera's own entry
         self.notes: list[str] = []
+        self._swept: Swept | None = None
 
     @property
     def guesses(self) -> dict[str, str]:
@@ -115,6 +118,9 @@ class NewCamera:
                 self.notes.append(str(error))
             finally:
                 stream.close()
+        if "detector" not in self.entry and self._is_located_by_pictures:
+            cause = self.notes[-1] if url else "it names no stream; give one with --video"
+            raise PtzError(f"the camera tells no position, so it needs video, but {cause}")
         if "detector" not in self.entry:
             self.notes.append(
                 "without video it can only follow others' tracks; --video names a stream"
@@ -136,8 +142,23 @@ class NewCamera:
         """`ptz camera test`, and then a measurement of what nobody has told."""
         is_lens_open = "horizontal_fov_deg" in self.guesses
         camera, has_video = self.camera(), "detector" in self.entry
+        if self._is_located_by_pictures:
+            self._sweep(say)
+            return
         device = make_device(camera, self._path.parent)
-        self._take_survey(survey_camera(camera, device, _SURVEY_DEGREES, has_video, say))
+        found = survey_camera(camera, device, _SURVEY_DEGREES, has_video, say)
+        if has_video and found.poor_position:
+            say(f"{found.poor_position}, so it will be located by its pictures")
+            reporting = dict(self.entry["driver"])
+            try:
+                self._sweep(say)
+                return
+            except PtzError as error:
+                if found.error:
+                    raise
+                self.entry["driver"] = reporting
+                self.notes.append(f"{found.poor_position}, but pictures did not serve: {error}")
+        self._take_survey(found)
         protocol = protocol_of(camera.driver.type)
         counts_shares = not (protocol.counts_degrees or protocol.angle_unit_key)
         if has_video and counts_shares and {"pan_deg", "tilt_deg"} & self.guesses.keys():
@@ -149,11 +170,30 @@ class NewCamera:
             if curve := self._measured("the lens", measure_zoom_curve):
                 self._take_lens(curve)
 
+    def leave_untried(self) -> None:
+        """It is not to be moved."""
+        if self._is_located_by_pictures:
+            self.entry["driver"]["scenery_map"] = self._map_name()
+            self.notes.append(
+                "it tells no position, and cannot work until `ptz camera calibrate` has swept it"
+            )
+        else:
+            self.notes.append("it was not moved, so check its signs with `ptz camera test`")
+
+    def save_map(self) -> None:
+        """Write the map of its surroundings beside the site file, if it was swept."""
+        if self._swept:
+            save_map(self._swept.scenery, map_path(self.camera(), self._path.parent))
+
     def choose_home(self) -> None:
         """Where its owner has aimed it, unless that shows little of the floor."""
         camera = self.camera()
-        with Session(camera, self._path.parent) as session:
-            view = session.view()
+        if self._is_located_by_pictures:
+            view = View(*self._swept.start, 0.0) if self._swept else camera.home
+            view = View(*camera.model.clamp(view).tolist())
+        else:
+            with Session(camera, self._path.parent) as session:
+                view = session.view()
         tall = camera.pinhole(view._replace(focal_mm=camera.model.zoom.low)).field_of_view[1]
         # The top of the picture then shows the heads of people far away.
         highest = -tall / 2 - math.atan2(camera.position[2] - _TALLEST, _FAR)
@@ -168,6 +208,31 @@ class NewCamera:
         self.entry["accuracy"] = "rough"
         for key in self.guessed_keys.keys() & {"position", "rpy_deg"}:
             self.guessed_keys[key] = "it is surveyed when people walk about"
+
+    @property
+    def _is_located_by_pictures(self) -> bool:
+        return bool(self.entry["driver"].get("position") == "pictures")
+
+    def _sweep(self, say: _Say) -> None:
+        """What it measures replaces a stated lens, and keeps within stated ranges."""
+        self.entry["driver"] |= {"position": "pictures", "scenery_map": self._map_name()}
+        camera = self.camera()
+        swept = sweep_camera(camera, make_device(camera, self._path.parent), self._stated, say)
+        self._swept, usual_rate = swept, type(camera.driver)().rate
+        self.model.pop("horizontal_fov_deg", None)
+        self.guessed_keys.pop("horizontal_fov_deg", None)
+        self.model |= {"zoom_speed_mm_s": _GUESSES["zoom_speed_mm_s"][0]} | swept.model
+        self.entry["driver"] |= swept.driver if swept.driver["rate"] != usual_rate else {}
+        self.notes += swept.notes
+
+    def _map_name(self) -> str:
+        """One that no file has, since a copy of this site may use the same camera name."""
+        stem, number = f"{self._path.stem}-{self.camera().ros_name}", 1
+        while (
+            self._path.parent / (name := f"{stem}{f'-{number}' * (number > 1)}.scenery.npz")
+        ).exists():
+            number += 1
+        return name
 
     def _measured(
         self, what: str, measure: Callable[[Session, Callable[[], Image]], _Result]

@@ -287,6 +287,9 @@ def _check_driver(document: YamlDocument, key: Key, spec: DriverSection) -> None
         raise document.error((*key, "address"), cause)
     if spec.transport == "udp-listen" and spec.type != "mavlink":
         raise document.error((*key, "transport"), "udp-listen is for type mavlink")
+    if spec.position == "pictures" and spec.type not in PROTOCOLS:
+        cause = f"needs a camera protocol; type {spec.type} always reports its position"
+        raise document.error((*key, "position"), cause)
     if spec.channel == 0:
         raise document.error((*key, "channel"), "counts from 1")
     if (spec.channel or 1) > 1 and protocol.head_key != "channel":

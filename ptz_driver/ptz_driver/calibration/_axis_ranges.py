@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
@@ -18,6 +17,8 @@ from scipy.spatial.transform import Rotation
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.model import CameraModel, View
 from ptz_core.errors import PtzError
+from ptz_core.pictures._corner_flow import small_grey
+from ptz_driver._locating.features import features_of, pairs_between
 from ptz_driver.session import Session
 
 _TURNS = np.radians([(0, 0), (18, 0), (18, 12), (0, 12), (-18, 0)])
@@ -25,7 +26,7 @@ _TURNS = np.radians([(0, 0), (18, 0), (18, 12), (0, 12), (-18, 0)])
 # A passer-by, a bare wall or a late picture can spoil one.
 _TRIES = ((0.0, 0.0), (0.5, 0.6), (-0.5, 1.5))
 _WIDTH = 960
-_FEWEST_MATCHES = 15
+_FEATURES = 2000
 _WORST_PIXELS = 1.5
 _LARGEST_SIGMA = 0.015  # as a share of a range's length
 
@@ -72,11 +73,11 @@ def _look_around(
 
 def _fit_ranges(model: CameraModel, views: Sequence[View], pictures: Sequence[Image]) -> Ranges:
     """`views` are as reported, under the ranges of `model`. Raises `PtzError` if it is unsure."""
-    features = [_features_of(picture) for picture in pictures]
+    features = [features_of(small_grey(picture, _WIDTH), _FEATURES) for picture in pictures]
     pairs = [
-        _Matches((views[one], views[other]), points)
+        _Matches((views[one], views[other]), (2 * points[0], 2 * points[1]))
         for one, other in itertools.combinations(range(len(views)), 2)
-        if (points := _matched(features[one], features[other]))
+        if len((points := pairs_between(features[one], features[other]).moved)[0])
     ]
     if len(pairs) < 3:
         raise PtzError("the pictures have too little detail in common")
@@ -124,27 +125,3 @@ def _errors(unknowns: Floats, pair: _Matches) -> Floats:
     (first, first_turn), (second, second_turn) = rays
     moved = (second_turn.inv() * first_turn).apply(first)
     return np.asarray(moved[:, 1:] * second[:, :1] / moved[:, :1] - second[:, 1:])
-
-
-def _features_of(picture: Image) -> tuple[Floats, Any]:
-    shrink = min(_WIDTH / picture.shape[1], 1)
-    grey = cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY)
-    grey = cv2.resize(grey, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA)
-    keypoints, descriptors = cv2.SIFT.create(2000, 3, 0.01).detectAndCompute(grey, None)
-    centre = (np.array(grey.shape[::-1]) - 1) / 2
-    return (np.reshape([k.pt for k in keypoints], (-1, 2)) - centre) / centre[0], descriptors
-
-
-def _matched(one: tuple[Floats, Any], other: tuple[Floats, Any]) -> tuple[Floats, Floats] | None:
-    if min(len(one[0]), len(other[0])) < _FEWEST_MATCHES:
-        return None
-    nearest = cv2.BFMatcher().knnMatch(one[1], other[1], k=2)
-    clear = [best for best, second in nearest if best.distance < 0.75 * second.distance]
-    here, there = one[0][[m.queryIdx for m in clear]], other[0][[m.trainIdx for m in clear]]
-    # A clock or a name that is printed on the video does not turn with it.
-    has_moved = np.linalg.norm(here - there, axis=1) > 0.02
-    here, there = here[has_moved], there[has_moved]
-    if len(here) < _FEWEST_MATCHES:
-        return None
-    agrees = cv2.findHomography(here, there, cv2.RANSAC, 0.02)[1].ravel() > 0
-    return (here[agrees], there[agrees]) if agrees.sum() >= _FEWEST_MATCHES else None

@@ -13,6 +13,7 @@ from ptz_core.arrays import Image
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.errors import InputError, PtzError
+from ptz_core.pictures._streams import START_TIMEOUT
 from ptz_core.pictures.video import NewestFrame
 from ptz_core.sites.site import Site
 from ptz_core.sites.writer import give_own_model
@@ -20,6 +21,7 @@ from ptz_driver.calibration.mount import MountFit, read_aimed_points, sight_tags
 from ptz_driver.calibration.pose_check import sensible_fit
 from ptz_driver.calibration.speeds import measure_speeds
 from ptz_driver.calibration.zoom_curve import measure_zoom_curve
+from ptz_driver.protocols.registry import make_device
 from ptz_driver.session import Session
 from ptz_driver.video_source import camera_frames
 
@@ -64,6 +66,23 @@ def from_aimed_points(camera: Camera, path: Path) -> Findings:
     findings = Findings()
     findings.add_mount(sensible_fit(camera, *read_aimed_points(path), path))
     return findings
+
+
+def by_sweeping(camera: Camera, folder: Path, say: Callable[[str], None]) -> Findings:
+    """Map the surroundings of a head with `position: pictures` anew, and save the map.
+
+    `folder` is the site file's. The model's ranges bound the sweep, and pan zero stays where it is.
+    """
+    from ptz_driver._locating.map_file import map_path, save_map
+    from ptz_driver._locating.sweep import sweep_camera
+
+    pan, tilt, _ = (np.degrees([axis.low, axis.high]) for axis in camera.model.axes)
+    ranges = {"pan_deg": pan.round(3).tolist(), "tilt_deg": tilt.round(3).tolist()}
+    swept = sweep_camera(camera, make_device(camera, folder), ranges, say, map_path(camera, folder))
+    for note in swept.notes:
+        say(note)
+    save_map(swept.scenery, map_path(camera, folder))
+    return Findings(swept.model, driver=swept.driver)
 
 
 def by_moving(
@@ -138,6 +157,9 @@ def _by_looking(
 
 def settled_frame(stream: NewestFrame, timeout: float = _VIDEO_TIMEOUT) -> Image:
     """Video lags behind the motors, so wait a little, and then until the picture stands still."""
+    deadline = time.monotonic() + START_TIMEOUT
+    while stream.fault == "connecting" and time.monotonic() < deadline:  # some cameras take long
+        time.sleep(0.02)
     started, previous = time.monotonic(), None
     time.sleep(0.35)
     while time.monotonic() - started < timeout:

@@ -30,6 +30,8 @@ _RETURN_TOLERANCE = np.array([0.4, 0.4, 0.01])
 _SLOW_SHARE, _FAST_SHARE = 0.15, 0.5
 _VIDEO_TIMEOUT, _STEERING_TIMEOUT = 5.0, 20.0
 _SPEED_KEYS = ("pan_speed_deg_s", "tilt_speed_deg_s", "zoom_speed_mm_s")
+# A position that is later or coarser than this is worse than one from pictures.
+_LATEST, _COARSEST = 0.6, 0.9  # seconds and degrees
 UNSURE_DEGREES = "its degrees, and so its speeds, are only as true as"
 
 
@@ -44,6 +46,7 @@ class Survey:
     moves: list[dict[str, Any]] = field(default_factory=list)  # each command, with its readings
     returned: bool = True
     error: str = ""
+    poor_position: str = ""  # why pictures would serve better than what it reports, if they would
 
 
 def survey_camera(
@@ -69,6 +72,15 @@ def ranges_of(abilities: Abilities, is_reversed: tuple[bool, bool]) -> dict[str,
             ends = sorted(round(sign * end, 1) + 0.0 for end in own)
             ranges[f"{AXES[axis]}_deg"] = [-180, 180] if ends[1] - ends[0] > 359 else ends
     return ranges
+
+
+def _step_of(moves: list[dict[str, Any]]) -> float:
+    """The degrees of which every reported change of pan was a multiple, or else zero."""
+    changes = np.unique([abs(row[1]) for move in moves for row in move["readings"] if row[1]])
+    if len(changes) < 2:
+        return 0.0
+    counts = changes / changes[0]
+    return float(changes[0]) if np.abs(counts - counts.round()).max() < 0.02 else 0.0
 
 
 class _Surveyor:
@@ -102,6 +114,18 @@ class _Surveyor:
             self.found.returned = bool((off <= _RETURN_TOLERANCE).all())
         if not (self.found.returned or self.found.error):
             self.found.error = "the camera did not come back to where it was"
+        self._judge_position()
+
+    def _judge_position(self) -> None:
+        found, step = self.found, _step_of(self.found.moves)
+        if found.can["position"] is False:
+            found.poor_position = "its position does not follow it"
+        elif not (found.can.get("velocity", True) or found.can.get("absolute")):
+            found.poor_position = "it takes neither velocities nor absolute moves"
+        elif found.model.get("latency_s", 0) > _LATEST:
+            found.poor_position = f"its position is {found.model['latency_s']:g} s late"
+        elif step > _COARSEST:
+            found.poor_position = f"its position changes in steps of {step:.1f}°"
 
     @property
     def _axes(self) -> list[int]:

@@ -33,6 +33,7 @@ class _Pulse(NamedTuple):
     shares: Floats
     seconds: float
     start: Pose
+    goal: Pose
     ended: float
 
 
@@ -57,7 +58,8 @@ class MotionController:
         self._clock, self._sleep = clock, sleep
         self._watchdog = Watchdog(camera, self.head)
         self._steering = Steering(self.units.speeds, np.array(self.abilities.slowest))
-        self._feedback_fault = self._refusal = self._axis_fault = ""
+        self.feedback_fault = ""  # why there is no position
+        self._refusal = self._axis_fault = ""
         self._seen: tuple[float, Pose] | None = None  # the latest position, and when
         self._velocity = _NONE  # between the last two readings
         self._moved = -math.inf  # when it last moved, or set out
@@ -68,6 +70,7 @@ class MotionController:
         self._refused: tuple[Pose | None, float] = (None, 0.0)  # a goal, and until when
         self._no_velocity_until = -math.inf
         self._steered: tuple[Pose, float] | None = None  # instead of goals: since which, until when
+        self._may_send_goals = may_send_goals
         if not may_send_goals:
             self._steered = Pose(0, 0, 0), math.inf
         self._times_steered = self._failed_commands = 0
@@ -79,13 +82,28 @@ class MotionController:
     def fault(self) -> str:
         """The worst of what is wrong. It stays until the camera is seen to do better."""
         fault = self._axis_fault if self._watchdog.faulty_axis is not None else ""
-        worst = self.head.fault or self._feedback_fault or self._refusal or fault
+        worst = self.head.fault or self.feedback_fault or self._refusal or fault
         return worst or self.units.disagreement(self.abilities)
 
     @property
     def reading_interval(self) -> float:
         """The usual seconds between readings."""
         return self._watchdog.reading_interval
+
+    @property
+    def pose(self) -> Pose | None:
+        """The position to steer by."""
+        return self.head.pose
+
+    @property
+    def lag(self) -> float:
+        """The seconds in which steering means to make up an error."""
+        return 2 * self.reading_interval + 2 * self.head.delay
+
+    @property
+    def limits(self) -> Abilities:
+        """The abilities, with the ranges that commands must keep to."""
+        return self.abilities
 
     @property
     def is_steering(self) -> bool:
@@ -110,6 +128,10 @@ class MotionController:
         self.head.link_failed()
         self._sent = self._pulse = None
         self._watchdog.expect_velocity(self._clock(), _NONE)
+        self.excuse_any_motion()
+
+    def excuse_any_motion(self) -> None:
+        """For a moment, blame no axis for the way that its position goes."""
         self._watchdog.allow_any_motion(self._clock())
 
     def look(self) -> Pose | None:
@@ -121,9 +143,9 @@ class MotionController:
         now, before = self._clock(), self.head.state
         try:
             pose = self.head.read()
-            self._feedback_fault = "" if pose else "the camera is starting"
+            self.feedback_fault = "" if pose else "the camera is starting"
         except Unsupported as error:
-            pose, self._feedback_fault = None, f"{error}, so it cannot be planned for"
+            pose, self.feedback_fault = None, f"{error}, so it cannot be planned for"
         if pose:
             self._check_motion(now, pose)
         if self.head.state is State.STOPPED and before is not State.STOPPED:
@@ -137,7 +159,7 @@ class MotionController:
 
     def jog(self, rates: View) -> None:
         """Turn at these rates, in rad/s and mm/s, slowing down before the limits."""
-        pose, now = self.head.pose, self._clock()
+        pose, now = self.pose, self._clock()
         shares = self.units.to_rates(rates) * [1, 1, self.abilities.has_zoom]
         if self._is_held(now) or (pose is None and self._seen):
             self.idle()
@@ -145,22 +167,22 @@ class MotionController:
             self._jog_by_goals(pose, rates, self._jog_goal)
         else:
             if pose:
-                room = np.where(shares < 0, *self.units.room(pose, self.abilities))
-                stopping = self.units.speeds * (self._lag + self.head.braking)
+                room = np.where(shares < 0, *self.units.room(pose, self.limits))
+                stopping = self.units.speeds * (self.lag + self.head.braking)
                 shares = np.sign(shares) * np.minimum(np.abs(shares), room / stopping)
                 min_speeds = self.units.speeds * self.abilities.slowest
-                shares *= room > np.maximum(GOAL_TOLERANCE, min_speeds * self._lag / 2)
-            if not self._drive(shares) and pose and not self.head.has_taken_velocity:
+                shares *= room > np.maximum(GOAL_TOLERANCE, min_speeds * self.lag / 2)
+            if not self._drive(shares) and pose and self._may_jog_by_goals:
                 self._jog_goal = now, self.units.to_view(pose)
 
     def follow(self, view: View, may_steer: bool = True) -> None:
         """Head for a view. Steering needs a fresh reading for each command."""
-        pose, now = self.head.pose, self._clock()
+        pose, now = self.pose, self._clock()
         self._jog_goal = None
         if pose is None or self._is_held(now):
             self.idle()
             return
-        goal = self.units.to_pose(view, self.abilities)
+        goal = self.units.to_pose(view, self.limits)
         if self._steered and now > self._steered[1] and self._differ(goal, self._steered[0]):
             self._steered = None
         if not self._steered:
@@ -169,13 +191,13 @@ class MotionController:
             self._steer(pose, goal)
 
     @property
-    def _lag(self) -> float:
-        return 2 * self.reading_interval + 2 * self.head.delay
-
-    @property
     def _response_time(self) -> float:
         """Silence for longer than this is not the head's delay."""
         return max(self.head.delay, _LONGEST_GUESSED_DELAY) + 2 * self.reading_interval
+
+    @property
+    def _may_jog_by_goals(self) -> bool:
+        return self._may_send_goals and not self.head.has_taken_velocity
 
     @property
     def _is_velocity_refused(self) -> bool:
@@ -295,8 +317,10 @@ class MotionController:
 
     def _steer(self, pose: Pose, goal: Pose) -> None:
         now = self._clock()
+        if self._pulse and self._differ(goal, self._pulse.goal):
+            self._pulse = None  # its result no longer matters
         if self._pulse:
-            shares, seconds, start, ended = self._pulse
+            shares, seconds, start, _, ended = self._pulse
             moved = change_between(start, pose)
             is_awaited = not moved[shares != 0].any() and now < ended + self._response_time
             if self.head.may_be_turning or is_awaited:
@@ -311,7 +335,7 @@ class MotionController:
         is_stalled &= now > self._speed_raised + self._response_time
         self._steering.raise_min_speed(is_stalled)
         self._speed_raised[is_stalled] = now
-        shares, seconds = self._steering.plan(self._error(pose, goal), self._velocity, self._lag)
+        shares, seconds = self._steering.plan(self._error(pose, goal), self._velocity, self.lag)
         if self._steering.is_late and self.head.delay < _LONGEST_GUESSED_DELAY:
             self.head.delay = 1.5 * self.head.delay + self.reading_interval
         if math.isinf(seconds):
@@ -319,14 +343,14 @@ class MotionController:
         elif self.head.may_be_turning:
             self.idle()
         else:
-            self._pulse_from(pose, shares, seconds)
+            self._pulse_from(pose, goal, shares, seconds)
 
-    def _pulse_from(self, pose: Pose, shares: Floats, seconds: float) -> None:
+    def _pulse_from(self, pose: Pose, goal: Pose, shares: Floats, seconds: float) -> None:
         started = self._clock()
         self._drive(shares)
         if self.head.state is State.VELOCITY_MOVE:
             self._sleep(max(started + min(seconds, _LONGEST_PULSE) - self._clock(), 0))
-            self._pulse = _Pulse(shares, self._clock() - started, pose, self._clock())
+            self._pulse = _Pulse(shares, self._clock() - started, pose, goal, self._clock())
             self._halt_now()
 
     def _drive(self, shares: Floats) -> bool:

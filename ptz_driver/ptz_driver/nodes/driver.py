@@ -20,7 +20,7 @@ from ptz_driver.nodes.joints_backend import JointsBackend
 from ptz_driver.nodes.sim_backend import SimBackend, SimLink
 from ptz_driver.nodes.video_relay import VideoRelay
 from ptz_driver.protocols.registry import check_options, make_device
-from ptz_msgs.msg import CameraStateArray
+from ptz_msgs.msg import CameraStateArray, PositionUncertainty, PositionUncertaintyArray
 from ptz_ros.conversions import to_header
 from ptz_ros.correction_feed import CorrectionFeed
 from ptz_ros.frames import fixed_transforms, levelled_mount, moving_transforms
@@ -67,10 +67,18 @@ class DriverNode(SiteNode):
         is_all_simulated = all(camera.driver.type == "sim" for camera in cameras)
         self.create_steady_timer(0.2 if is_all_simulated else 0.02, self._poll)
         self.create_steady_timer(0.25, self._follow_subscribers)
+        self._located = [
+            c.driver for c in self._cameras if c.driver.camera.driver.position == "pictures"
+        ]
+        if self._located:
+            self._uncertainty_out = self.create_publisher(
+                PositionUncertaintyArray, "position_uncertainty", 1
+            )
+            self.create_steady_timer(0.25, self._publish_uncertainties)
 
     def health(self) -> list[Health]:
         """One line of /diagnostics for each camera."""
-        return [self._with_platform_fault(c.health(), c.driver.camera) for c in self._cameras]
+        return [self._with_platform_fault(c) for c in self._cameras]
 
     def close(self) -> None:
         """Stop every camera, and wait a little for the stops to go out."""
@@ -101,14 +109,19 @@ class DriverNode(SiteNode):
         if not _is_levelled(camera):
             return links
         try:
-            platform = self.transforms.pose_at(self.frames.in_tf(camera.frame), reading.time)
+            frame = self.frames.in_tf(camera.frame)
+            odom = self.transforms.root_apart_from_site(frame, frame)
+            platform = self.transforms.pose_at(frame, reading.time, within=odom)
         except InputError:  # `health` reports it
             platform = IDENTITY
         return [levelled_mount(camera, platform, reading.time), *links]
 
-    def _with_platform_fault(self, health: Health, camera: Camera) -> Health:
+    def _with_platform_fault(self, endpoints: CameraEndpoints) -> Health:
+        """A head that holds a point in its robot's own frames needs no map."""
+        health, driver = endpoints.health(), endpoints.driver
+        within = endpoints.aim_frame if driver.aim_point is not None else ""
         try:
-            self._platforms.posed(camera, self.seconds())
+            self._platforms.posed(driver.camera, self.seconds(), within)
         except InputError as error:
             if self.stopwatch() > self._started + _WAIT_FOR_TF:
                 level = max(health.level, WARN)
@@ -130,16 +143,33 @@ class DriverNode(SiteNode):
             place = self.context.get_domain_id(), joints.command_topic, camera.driver.joints
             self._claims.add(camera, str(place))
             return joints
-        backend = DeviceBackend(camera, make_device(camera, self.site.path.parent), self.seconds)
+        folder = self.site.path.parent
+        backend = DeviceBackend(camera, make_device(camera, folder), self.seconds, folder)
         if not camera.driver.emulate:
             self._relays[camera.name] = VideoRelay(
-                self, camera, lambda: backend.video_url, lambda: backend.small_video_url
+                self,
+                camera,
+                lambda: backend.video_url,
+                lambda: backend.small_video_url,
+                backend.video,
             )
         return backend
 
     def _follow_subscribers(self) -> None:
         for camera in self._cameras:
             camera.info.follow_subscribers()
+
+    def _publish_uncertainties(self) -> None:
+        """Rounded, so that the planners are not told of a change each time."""
+        cameras = [
+            PositionUncertainty(
+                name=driver.camera.name,
+                aim_sigma=round(driver.reading.aim_sigma, 3),
+                focal_sigma=round(driver.reading.focal_sigma, 2),
+            )
+            for driver in self._located
+        ]
+        self._uncertainty_out.publish(PositionUncertaintyArray(cameras=cameras))
 
     def _hold_aims(self) -> None:
         for driver, frame in ((camera.driver, camera.aim_frame) for camera in self._cameras):

@@ -36,10 +36,11 @@ class VideoRelay:
         camera: Camera,
         url: Callable[[], str],
         small_url: Callable[[], str] = str,
+        sampler: VideoSampler | None = None,
     ) -> None:
         self.info: CameraInfoPublisher | None = None  # it is told of each image
         self._node, self._camera, self._url, self._small_url = node, camera, url, small_url
-        self._sampler = VideoSampler(camera, node.seconds)
+        self._sampler = sampler or VideoSampler(camera, node.seconds)
         self._out = ImagePublisher(node, camera)
         self._everything = Reader(self._send_to_image_topics, math.inf)
         self._outlets: dict[str, _Outlet] = {}
@@ -67,7 +68,7 @@ class VideoRelay:
             self._requests_in = serve_requests(self._node, self._camera, self._on_request)
         readers = [o.reader for o in self._outlets.values() if o.publisher.get_subscription_count()]
         readers += [self._everything] if self._out.is_watched else []
-        self._sampler.serve(readers if url else [], url, self._small_url() if readers else "")
+        self._sampler.serve(readers if url else [], url, self._small_url())
         faults = self._sampler.faults
         for name in [name for name, finding in self._finding.items() if finding.done()]:
             try:

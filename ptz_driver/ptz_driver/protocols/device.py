@@ -52,6 +52,7 @@ class Abilities:
     horizontal_fov_deg: tuple[float, float] | None = None  # narrowest and widest, likewise
     small_video_url: Callable[[], str] = str  # of a smaller stream of the same view; never waits
     tolerance_deg: float = 0.0  # how far from a goal a sound head of this kind may come to rest
+    note: Callable[[], str] = str  # what the user should know of a camera that works; never waits
 
 
 class Device(Protocol):

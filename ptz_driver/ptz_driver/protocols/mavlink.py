@@ -103,6 +103,7 @@ class Mavlink:
             slowest=Pose(0.005, 0.005, 1),
             has_zoom=self._zoom is not None,
             tolerance_deg=RESTS_WITHIN_DEG + self._options.jitter_deg,
+            note=self.note,
         )
 
     def note(self) -> str:

@@ -1,6 +1,5 @@
 """The zoom of a camera, by MAVLink's camera protocol."""
 
-import logging
 import math
 import time
 
@@ -131,7 +130,6 @@ class MavlinkZoom:
             self._command(mavlink.ZOOM_TYPE_CONTINUOUS, math.copysign(1, error))
         elif is_mute and self._tries == 4:  # as ArduPilot's Xacti, which always tells 0
             self._guess = self._told, now - 4 * _TRY_EVERY
-            logging.getLogger(__name__).warning(self.note)
         else:
             if self._tries % 4 == 0 and not self._unprobed and abs(error) < _MAX_TRIM:
                 self._trim_by(error)

@@ -5,6 +5,8 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
+import numpy as np
+
 from ptz_core.cameras.model import View
 from ptz_core.cameras.motors import SimulatedCamera
 from ptz_sim._position_reports import PositionReports
@@ -86,6 +88,13 @@ class Head:
         self._goal = [pan, tilt, zoom]
         right, up = self._signs
         self._command(View.from_degrees(right * pan, up * tilt, self.model.focal_at(zoom)), False)
+
+    def go_by(self, pan: float, tilt: float, zoom: float) -> None:
+        """Start a relative move, by shares of half of each range, from where it is."""
+        spans = [(high - low) / 2 for low, high in self.limits]
+        at, ends = self.true_position(), np.array([*self.limits, [0, 1]])
+        goal = np.add(at, np.multiply([pan, tilt, zoom], [*spans, 1]))
+        self.go_to(*np.clip(goal, *ends.T).tolist())
 
     def run(
         self, pan: float | None = None, tilt: float | None = None, zoom: float | None = None

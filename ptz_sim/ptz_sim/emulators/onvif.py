@@ -15,7 +15,12 @@ from ptz_sim.emulators.web_server import VIDEO_PATH
 
 _MEDIA2, _PTZ = (f"http://www.onvif.org/ver20/{name}/wsdl" for name in ("media", "ptz"))
 # Each command that moves or stops the head, and the quirk of a camera that lacks it.
-_MOVES = {"Stop": "no-stop", "AbsoluteMove": "no-absolute", "ContinuousMove": "no-velocity"}
+_MOVES = {
+    "Stop": "no-stop",
+    "AbsoluteMove": "no-absolute",
+    "RelativeMove": "",
+    "ContinuousMove": "no-velocity",
+}
 
 
 class _Fault(Exception):
@@ -169,6 +174,9 @@ class OnvifEmulator:
             head.go_to(*goal)
             return ""
         self._timeout.cancel()
+        if action == "RelativeMove":
+            head.go_by(float(angles["x"]), float(angles["y"]), float(lens["x"]) if lens else 0)
+            return ""
         head.run(*self._spaces.shares(angles, lens))
         if "no-timeout" not in head.quirks:
             seconds = float(call.findtext("{*}Timeout", "PT5S").strip("PTS"))

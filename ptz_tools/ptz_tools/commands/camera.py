@@ -48,6 +48,8 @@ def _open(site_file: Path, name: str, to_move: bool = True) -> Iterator["Session
         claimed_for_a_command(camera) if to_move else nullcontext(),
         Session(camera, site.path.parent) as session,
     ):
+        if not to_move:
+            session.backend.forbid_searching()
         yield session
 
 
@@ -122,6 +124,10 @@ def try_out(
     options.refuse_overwriting(report_file, site_file)
     site = _load(site_file)
     camera = site.camera(name)
+    if camera.driver.position == "pictures":
+        raise PtzError(
+            f"camera {name!r} is located by its pictures; `ptz camera calibrate` tries it"
+        )
     device = make_device(camera, site.path.parent)
     with (
         claimed_for_a_command(camera),
@@ -133,6 +139,8 @@ def try_out(
             draft.write_text(bug_report(camera, found), "utf-8")
     result = {"name": name} | {key: value for key, value in vars(found).items() if key != "moves"}
     report(result, survey_text(camera, found), as_json)
+    if found.poor_position:
+        warn(f"{found.poor_position}; `position: pictures` may serve it better")
     if found.error:
         raise PtzError(f"camera {name!r}: {found.error}")
 
@@ -156,6 +164,7 @@ def calibrate(
 
     from ptz_core.sites.loader import load_site
     from ptz_core.sites.writer import rewritten_site
+    from ptz_driver._claims import claimed_for_a_command
     from ptz_driver.calibration import procedure
 
     options.refuse_overwriting(output, site_file, aimed)
@@ -165,6 +174,9 @@ def calibrate(
     with atomic_output(output) if output else nullcontext() as draft:
         if aimed:
             found = procedure.from_aimed_points(site.camera(name), aimed)
+        elif (camera := site.camera(name)).driver.position == "pictures":
+            with claimed_for_a_command(camera), StatusLine() as line:
+                found = procedure.by_sweeping(camera, _load(site_file).path.parent, line.log)
         else:
             with _open(site_file, name) as session, StatusLine() as line:
                 found = procedure.by_moving(site, session, scan_focal, line.log)

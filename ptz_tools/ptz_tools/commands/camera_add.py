@@ -80,6 +80,9 @@ def add(
     pan: Annotated[_Text, typer.Option(metavar="A,B", help="Its range, counter-clockwise.")] = None,
     tilt: Annotated[_Text, typer.Option(metavar="A,B", help="Its range, upward.")] = None,
     move: Annotated[bool, typer.Option(help="Move it, to find its signs, speeds and lens.")] = True,
+    by_pictures: Annotated[
+        bool, typer.Option("--by-pictures", help="Locate it by its video, whatever it reports.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Find a camera's protocol, ask it what it can do, and add it to the site file."""
@@ -105,6 +108,7 @@ def add(
     trusted = certificate and os.path.relpath(certificate.resolve(), site_file.parent.resolve())
     more = {"port": port, "channel": channel, "certificate": trusted, "video": video}
     keys |= {key: value for key, value in more.items() if value}
+    keys |= {"position": "pictures"} if by_pictures else {}
     ranges = {
         "horizontal_fov_deg": (fov, "--fov"),
         "pan_deg": (pan, "--pan"),
@@ -126,7 +130,7 @@ def add(
             with claimed_for_a_command(new.camera()):
                 new.try_moves(line.log)
         else:
-            new.notes.append("it was not moved, so check its signs with `ptz camera test`")
+            new.leave_untried()
         new.choose_home()
         if guessed and "detector" in new.entry:
             new.leave_to_the_survey()
@@ -135,6 +139,7 @@ def add(
                 f"{site_file} was changed meanwhile, and is left as it is; run this again"
             )
         draft.write_bytes(new.site_bytes())
+        new.save_map()
     _tell(new, site, load_site(site_file), as_json)
 
 
@@ -208,6 +213,8 @@ def _tell(new: "NewCamera", before: "Site", after: "Site", as_json: bool) -> Non
     if known := [key for key in new.model if key not in new.guesses]:
         lines.append(f"known: {', '.join(known)}")
     lines += [f"a guess: {key}; {why}" for key, why in new.guesses.items()]
+    if "scenery_map" in driver:
+        lines.append(f"it is located by its pictures; keep {driver['scenery_map']} with the site")
     if "password_env" in driver:
         lines.append(f"the password is not stored: keep it in ${driver['password_env']}")
     result = new.entry | {"model": new.model, "guesses": list(new.guesses), "notes": new.notes}

@@ -13,6 +13,8 @@ from ptz_core.errors import InputError
 from ptz_tools.commands.options import SiteFile
 from ptz_tools.console import StatusLine
 
+_INSTANT = 0.01  # seconds over which a head's speed is taken
+
 
 def emulate(
     site_file: SiteFile,
@@ -24,6 +26,7 @@ def emulate(
     import cv2
     import numpy as np
 
+    from ptz_core.cameras.model import View
     from ptz_core.cameras.motors import SimulatedCamera
     from ptz_core.sites.loader import load_site
     from ptz_sim.emulators.head import Head
@@ -63,10 +66,15 @@ def emulate(
                     total += len(positions)
                     status.show(f"observed {observed} of {total} walker samples")
             for camera, head, each in zip(cameras, heads, motors, strict=True):
+                # The motors are kept as far behind as the video is. The head looks ahead of them.
+                exposure = time.monotonic() - camera.model.video_delay
                 with lock:
-                    each.advance(time.monotonic())
+                    each.advance(exposure)
+                    view, soon = each.view, each.view_at(exposure + _INSTANT)
                 if head.viewers:
-                    picture = renderer.render(camera, head.view(), crowd.at(now) if crowd else ())
+                    rates = View(*camera.model.travel(view, soon) / _INSTANT)
+                    people = [w.at(exposure - began) for w in crowd.at(now)] if crowd else []
+                    picture = renderer.render(camera, view, people, (), rates)
                     # Without a sensor's noise, a still scene would pass for a frozen picture.
                     top = picture[:16]
                     top[:] = np.clip(top + noise.integers(-4, 5, (*top.shape[:2], 1)), 0, 255)

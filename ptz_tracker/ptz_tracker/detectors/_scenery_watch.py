@@ -1,7 +1,6 @@
 """Measures how the scenery moves between a PTZ camera's pictures.
 
-Corners are followed by Lucas and Kanade's method, from a first guess by phase correlation. A head
-turns about its lens, or nearly, so one homography fits all of them that are not on people.
+A head turns about its lens, or nearly, so one homography fits all corners that are not on people.
 """
 
 import cv2
@@ -9,11 +8,11 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.camera import Camera
+from ptz_core.pictures._corner_flow import WIDTH, follow_corners, likely_shift
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.pictures.scenery import SceneryMotion, motion_at_middle
 
 # Rules of thumb. Lengths are in pixels of the shrunken picture.
-_WIDTH = 320
 _CORNERS, _LEAST_CORNERS, _LEAST_SHARE = 80, 15, 0.4  # sought, and those that must fit
 _TOLERANCE = 0.7
 _LEAST_SPREAD = 0.1  # of the fitting corners, as a share of the picture; a caption has less
@@ -25,8 +24,8 @@ class SceneryWatch:
 
     def __init__(self, camera: Camera) -> None:
         width, height = camera.model.pixels
-        self._size = _WIDTH, max(round(_WIDTH * height / width), 1)
-        self._scale = width / _WIDTH
+        self._size = WIDTH, max(round(WIDTH * height / width), 1)
+        self._scale = width / WIDTH
         self._last: tuple[Image, Boxes] | None = None
 
     def motion_in(self, image: Image, picture: Boxes) -> SceneryMotion | None:
@@ -45,30 +44,18 @@ class SceneryWatch:
 
     def _homography(self, before: Image, people: Boxes, after: Image) -> Floats | None:
         mask = np.full_like(before, 255)
-        for left, top, right, bottom in (people.rows[:, :4] / self._scale).clip(0, _WIDTH * 9):
+        for left, top, right, bottom in (people.rows[:, :4] / self._scale).clip(0, WIDTH * 9):
             mask[max(int(top) - 4, 0) : int(bottom) + 5, max(int(left) - 4, 0) : int(right) + 5] = 0
-        corners = cv2.goodFeaturesToTrack(before, _CORNERS, 0.01, _WIDTH / 25, mask=mask)
+        corners = cv2.goodFeaturesToTrack(before, _CORNERS, 0.01, WIDTH / 25, mask=mask)
         if corners is None or len(corners) < _LEAST_CORNERS:
             return None
-        shift = cv2.phaseCorrelate(before.astype(np.float32), after.astype(np.float32))[0]
-        homography = np.array([[1, 0, shift[0]], [0, 1, shift[1]], [0, 0, 1.0]])
+        corners, homography = corners[:, 0], likely_shift(before, after)
         # The second round starts from the first's result, which takes out the zoom.
         for levels in (3, 1):
-            warped = cv2.warpPerspective(
-                after,
-                homography,
-                self._size,
-                flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
-                borderMode=cv2.BORDER_REPLICATE,
-            )
-            found, is_found, _ = cv2.calcOpticalFlowPyrLK(
-                before, warped, corners, corners.copy(), winSize=(13, 13), maxLevel=levels
-            )
-            found = cv2.perspectiveTransform(found, homography)[:, 0]
-            is_kept = (is_found[:, 0] > 0) & ((found >= 0) & (found < self._size)).all(axis=1)
+            found, is_kept, _ = follow_corners(before, corners, after, homography, levels)
             if is_kept.sum() < _LEAST_CORNERS:
                 return None
-            start, tolerance = corners[is_kept, 0], _TOLERANCE * levels
+            start, tolerance = corners[is_kept], _TOLERANCE * levels
             fitted, fits = cv2.findHomography(
                 start, found[is_kept], cv2.RANSAC, tolerance, maxIters=200
             )

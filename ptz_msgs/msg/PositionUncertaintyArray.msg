@@ -1,0 +1,3 @@
+# Of one driver's cameras that have `position: pictures`.
+
+PositionUncertainty[] cameras
