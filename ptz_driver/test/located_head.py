@@ -126,7 +126,7 @@ class LocatedHead:
             until = min(end, exposure)
             if self.ramp and (lacking := self._wanted - self.head._rates).any():
                 until = min(until, self.now + 0.01)
-                most = (until - self.now) / self.ramp
+                most = (until - self.now) / self.ramp * np.array([1, 1, 1e9])
                 self.head.run(
                     *np.where(
                         abs(lacking) > most,

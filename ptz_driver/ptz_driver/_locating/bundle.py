@@ -16,7 +16,8 @@ from ptz_driver._locating.lens import Lens
 _POINT_SIGMA = 0.001  # picture widths
 _PRIOR_SIGMAS = np.array([1.0, 0.1, 0.05, 1e-3])  # of the fields of `Lens`, and the first pan
 _MOST_POINTS = 30  # of one link; more add time and no accuracy
-_SCALES = (100, 100, 30, 30, 10, 10, 3, 3, 2, 2, 2, 2)  # of Cauchy's loss, in standard deviations
+_SCALES = (100, 30, 10, 3, 2)  # of Cauchy's loss, in standard deviations, one after the other
+_LONGEST_STEP, _MOST_STEPS = 0.15, 50  # the first in radians, or as a share of the focal length
 _DIFFERENCE = 1e-6
 
 
@@ -46,16 +47,19 @@ def adjust(lens: Lens, views: Floats, links: Sequence[Link], step_sigmas: Floats
     priors = np.vstack([np.eye(4, count) / _PRIOR_SIGMAS[:, None], stepping])
     expected = np.concatenate([[lens.focal, 0, 0], unknowns[3:]])
     # Gauss and Newton's method on the normal equations. SciPy's dense fit is far slower here.
-    for scale in _SCALES:
+    scales = list(_SCALES)
+    for _ in range(_MOST_STEPS):
         errors, loose = rows.errors(unknowns), priors @ (unknowns - expected)
         # Tiles and fences also match where they should not, and a stop cuts a step short.
-        weights, loose_weights = 1 / (1 + (errors / scale) ** 2), 1 / (1 + (loose / scale) ** 2)
+        weights, loose_weights = (1 / (1 + (each / scales[0]) ** 2) for each in (errors, loose))
         jacobian = rows.jacobian(unknowns, errors)
         weighted, loose_weighted = jacobian.T.multiply(weights), priors.T * loose_weights
         information = (weighted @ jacobian).toarray() + loose_weighted @ priors
-        unknowns = unknowns - np.linalg.solve(
-            information, weighted @ errors + loose_weighted @ loose
-        )
+        step = np.linalg.solve(information, weighted @ errors + loose_weighted @ loose)
+        size = max(np.abs(step[1:]).max(), abs(step[0]) / unknowns[0])
+        unknowns = unknowns - step / max(size / _LONGEST_STEP, 1)
+        if size < scales[0] * _POINT_SIGMA / 10 and not (scales := scales[1:]):
+            break
     pans = np.linalg.inv(information)[3::2, 3::2]
     variances = pans.diagonal() + pans.diagonal()[:, None] - 2 * pans
     sigmas = np.sqrt(np.maximum(variances[np.argmin(np.median(variances, axis=1))], 0))

@@ -51,7 +51,7 @@ class LocatedController(MotionController):
     @property
     def lag(self) -> float:
         """The prediction shows a command at once, so only the cycle and the motors are late."""
-        return 1.5 * self.reading_interval + 2 * self._camera.model.latency
+        return 1.5 * self.reading_interval + 2 * self._camera.model.latency + self.head.braking
 
     @property
     def limits(self) -> Abilities:
@@ -77,9 +77,9 @@ class LocatedController(MotionController):
         locator = self._located.locator
         assert locator, "connect first"
         self.head.delay = max(locator.delay, self._camera.model.latency)
-        if locator.jumps != self._jumps:
+        if locator.jumps != self._jumps or not self.head.pose:
             self._jumps = locator.jumps
-            self.excuse_any_motion()
+            self.excuse_position()
         super().look()
         self._take_estimate(locator.estimate(self._now()))
         self._mind_trouble(locator)

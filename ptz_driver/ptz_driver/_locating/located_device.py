@@ -1,6 +1,7 @@
 """A camera whose position comes from its pictures, behind the interface of one that tells it."""
 
 import math
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,7 +29,7 @@ class LocatedDevice:
         self.path = path  # of the map
         self.abilities = Abilities()
         self._camera, self._device, self._clock = camera, device, clock
-        self._units = DeviceUnits(camera)
+        self._units, self._noting = DeviceUnits(camera), threading.Lock()
         self._stepping = Stepping(device, 1 / camera.driver.rate)
         self._steps = np.array(self.abilities.slowest)  # between the protocol's speeds
 
@@ -88,4 +89,5 @@ class LocatedDevice:
         sent = self._clock()
         command()
         if self.locator:
-            self.locator.note_command(rates, (sent + self._clock()) / 2)
+            with self._noting:  # the guard's thread may be sending a stop
+                self.locator.commands.add(rates, (sent + self._clock()) / 2)

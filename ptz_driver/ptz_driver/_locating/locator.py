@@ -9,6 +9,7 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.model import CameraModel, View
+from ptz_driver._locating.command_log import CommandLog
 from ptz_driver._locating.features import features_of
 from ptz_driver._locating.landmarks import locate_anywhere, locate_near
 from ptz_driver._locating.motor_filter import MotorFilter
@@ -58,7 +59,9 @@ class Locator:
     ) -> None:
         self.scenery, self._model, self._epoch = scenery, model, unix_time - now
         self.jumps = 0  # times that the position was set, not followed
-        self._motors, self._lock = MotorFilter(scenery.delay, now), threading.Lock()
+        accelerations = np.array([model.pan.acceleration, model.tilt.acceleration, math.inf])
+        self.commands = CommandLog(accelerations, now - 60)  # in rad/s, and zoom ranges a second
+        self._motors, self._lock = MotorFilter(self.commands, scenery.delay, now), threading.Lock()
         self._view = np.zeros(3)  # of the latest picture
         self._zoom_table = _zoom_table(model)
         self._anchor: Anchor | None = None
@@ -107,11 +110,6 @@ class Locator:
         is_blind = self._last_usable - self._measured > _LONGEST_BLIND
         return LOST if is_unexplained or is_blind or self._sigma > _LOST_BEYOND else ""
 
-    def note_command(self, rates: Floats, time: float) -> None:
-        """Take in the rates that the motors were told, in rad/s and zoom ranges a second."""
-        with self._lock:
-            self._motors.note_command(rates, time)
-
     def seen(self, now: float) -> View | None:
         """The view of the latest picture, if that was measured. It is only relative while lost."""
         with self._lock:
@@ -159,7 +157,10 @@ class Locator:
         """Measure the view against the anchor or, failing that, believe the motors."""
         anchor, lens, before = self._anchor, self.scenery.lens, self._view
         guess = self._view_of(self._motors.pose)
-        view = anchor.view_of(detail, guess) if anchor else None
+        slack = 3 * self._motors.odometry_innovation_sigma() + _LOCATING_SIGMA / lens.focal_at(
+            guess
+        )
+        view = anchor.view_of(detail, guess, slack) if anchor else None
         width = np.array([1, 1, 0]) / lens.focal_at(guess) + [0, 0, 4]  # as a change of view
         with self._lock:
             if anchor and view is not None:

@@ -15,12 +15,14 @@ from ptz_driver._locating.features import Features, features_of, resized_mask
 from ptz_driver._locating.first_look import FEATURES, FirstLook
 from ptz_driver._locating.landmarks import landmarks_from, locate_anywhere, locate_near
 from ptz_driver._locating.pulses import Pulses
+from ptz_driver._locating.timing import Timing, Trace, fit_timing
+from ptz_driver.device_units import AXES
 
 _OVERLAP = 0.45  # of two neighbouring pictures, as a share
 _LONGEST_STEP = 0.6  # seconds, which is also the longest that a motor is pressed against a stop
 _LONGEST_RUN = 3.0  # seconds, between two looks over ground that is known
 _TIMING_SIGMA, _LEAST_SIGMA = 0.1, math.radians(0.5)  # of a step that is not seen
-_NEIGHBOURS = 6
+_NEIGHBOURS, _FEATURES_IN_MOTION = 6, 200
 _CHANGED = 2.0  # grey levels; a thumbnail that differs by less, as a median, shows the same
 
 
@@ -38,6 +40,7 @@ class Mapper:
         self.lens, self.view, self.mask = first.lens, first.views[-1], first.scenery_mask
         self.views = list(first.views)
         self.is_located = True  # whether `view` was seen, and not reckoned
+        self.blank_ends: set[str] = set()  # the axes whose exploring ended for want of detail
         self._pulses = pulses
         self._shots: dict[int, Shot] = {}  # by row of `views`; those of the first look have none
         self._links, self._step_sigmas = list(first.links), [math.tau] * len(first.views)
@@ -68,6 +71,27 @@ class Mapper:
         self._has_changed, self._height = change > _CHANGED, np.divide(*still.grey.shape)
         return features_of(still.grey, FEATURES, mask)
 
+    def time(self, axis: int, share: float, seconds: float, known: np.ndarray) -> Timing | None:
+        """Turns there and back, and locates the pictures meanwhile among the `known` landmarks."""
+        traces = []
+        for way in (1, -1):
+            before = self.view
+            pulse = self._pulses.turn(axis, way * share * self.signs[axis], seconds, True)
+            guessed = abs(share) / self.shares[axis] * self.rate(axis) * pulse.seconds
+            reach, rows = np.eye(3)[axis] * 2 * guessed + 0.03, []
+            for arrival, grey in self._pulses.pictures:
+                features = features_of(grey, _FEATURES_IN_MOTION, self.mask)
+                if found := locate_near(self.lens, known, features, before, reach):
+                    self.view = found[0].view * [1, 1, 0]
+                    rows.append(
+                        (arrival - pulse.start, (self.view - before)[axis] * way * np.sign(share))
+                    )
+            if rows and rows[-1][1] > 0.1 * guessed:
+                traces.append(Trace(pulse.seconds, *np.transpose(rows)))
+        furthest = max((trace.angles[-1] for trace in traces), default=0.0)
+        unhindered = [trace for trace in traces if trace.angles[-1] > 0.85 * furthest]
+        return fit_timing(unhindered) if unhindered else None
+
     def go_to(self, pan: float, tilt: float) -> None:
         """Turn there by the clock, and take a picture. No stop may lie on the way."""
         for _ in range(20):
@@ -80,8 +104,8 @@ class Mapper:
             if np.abs(seconds).max() <= _LONGEST_RUN:
                 return
 
-    def explore(self, axis: int, limit: float) -> tuple[int, bool]:
-        """Step toward the limit. Returns the picture at the end, and whether a stop was met there.
+    def explore(self, axis: int, limit: float) -> int:
+        """Step toward the limit. Returns the picture at the end.
 
         Where the pictures show nothing, it ends at the last one that was surely short of a stop.
         """
@@ -96,14 +120,15 @@ class Mapper:
             share = (self.view[axis] - before[axis]) / step
             if not self.is_located and not self._has_changed:
                 self.views[-1] = self.view = before
-                return surely_short, False
+                self.blank_ends.add(AXES[axis])
+                return surely_short
             if self.is_located and was_located:
                 if share < 0.1:
-                    return len(self.views) - 1, True
+                    return len(self.views) - 1
                 self._rates[axis].append(share * self.rate(axis))
             was_short = share < 0.7
             surely_short = len(self.views) - (1 if self.is_located else 2)
-        return len(self.views) - 1, False
+        return len(self.views) - 1
 
     def adjust(self) -> None:
         """Fit the lens and all views again."""
@@ -115,9 +140,11 @@ class Mapper:
 
     def landmarks(self) -> np.ndarray:
         """Of all pictures, each once. Call `adjust` first."""
+        linked = {row for link in self._links for row in link.pictures}  # the others show noise
         parts = [
             landmarks_from(self.lens, features.only(is_new), self.views[row], self._sigmas[row])
             for row, (features, is_new) in self._shots.items()
+            if row in linked
         ]
         return np.concatenate(parts)
 

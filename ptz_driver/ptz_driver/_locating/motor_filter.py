@@ -1,15 +1,15 @@
 """Where the motors are, from their commands and from late pictures: an extended Kalman filter."""
 
-import bisect
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ptz_core.arrays import Floats
+from ptz_driver._locating.command_log import CommandLog
 
 _POSE, _BIAS, _GAIN, _DELAY = slice(0, 3), slice(3, 6), slice(6, 9), 9
 _EYE = np.eye(10)
+_ODOMETRY = _EYE[_POSE] + _EYE[_BIAS]
 _BOTH = _EYE[_POSE] - _EYE[_BIAS]  # the head is elsewhere, and the odometry has not noticed
 # Standard deviations, which are estimates for a camera on a local network.
 _JITTER, _JITTER_RANGE = 0.012, (0.003, 0.1)  # seconds, at first and as they may be learned
@@ -23,14 +23,6 @@ _CREEP = 2e-4  # rad, or zoom range, from one picture to the next
 _OUTLIER = 5.0  # standard deviations, beyond which something else has moved or held the head
 _LEARNING_RATE = 0.03  # so the last few dozen starts and stops count
 _LONGEST_DELAY = 5.0
-_KEPT = 1000  # commands
-
-
-class _Command(NamedTuple):
-    time: float
-    rates: Floats
-    travel: Floats  # of all commands before it
-    jolts: Floats  # the sum of the squared changes of the rates, with its own
 
 
 class MotorFilter:
@@ -40,12 +32,12 @@ class MotorFilter:
     returns the change that takes the bias out of the odometry, and the caller must make it.
     """
 
-    def __init__(self, delay: float, time: float) -> None:
+    def __init__(self, commands: CommandLog, delay: float, time: float) -> None:
         self._state = np.array([0, 0, 0, 0, 0, 0, 1, 1, 1, delay], float)
         gain, late = _FIRST_SIGMAS
         self._covariance = np.diag([0] * 6 + [gain] * 3 + [late]) ** 2 + _BOTH.T @ _BOTH
         self._arrival = time
-        self._commands = [_Command(time - 2 * _LONGEST_DELAY, *np.zeros((3, 3)))]
+        self._commands = commands
         self._jitters = np.full(2, _JITTER)  # of when a command takes effect, and a picture arrives
         self._speed_sigma = _SPEED_SIGMA
         self._jolts, self._surprises = np.zeros(3), np.zeros(2)  # of the latest picture
@@ -68,20 +60,13 @@ class MotorFilter:
     @property
     def rates(self) -> Floats:
         """Those that were commanded for the moment of the latest picture."""
-        return self._at(self._arrival - self.delay).rates
+        return self._commands.at(self._arrival - self.delay).rates
 
     @property
     def is_at_rest(self) -> bool:
         """Whether the latest picture shows the end of the last commanded motion."""
-        last, margin = self._commands[-1], 3 * math.hypot(*self._jitters)
-        return not last.rates.any() and last.time + self.delay + margin < self._arrival
-
-    def note_command(self, rates: Floats, time: float) -> None:
-        """Take in rates that were sent."""
-        last = self._at(time := max(time, self._commands[-1].time))
-        if (rates != last.rates).any():
-            jolts = last.jolts + (rates - last.rates) ** 2
-            self._commands = [*self._commands[-_KEPT:], _Command(time, rates, last.travel, jolts)]
+        margin = 3 * math.hypot(*self._jitters)
+        return self._commands.rests_since(self._arrival - self.delay - margin)
 
     def after_commands_until(self, time: float) -> tuple[Floats, Floats]:
         """The pose that the commands up to then lead to, and its standard deviations."""
@@ -104,9 +89,14 @@ class MotorFilter:
         """Note that the odometry has gathered so much more error."""
         self._covariance[_BIAS, _BIAS] += np.diag(sigmas**2)
 
+    def odometry_innovation_sigma(self) -> float:
+        """By how many radians the odometry is expected to differ from `pose`."""
+        variances = (_ODOMETRY @ self._covariance @ _ODOMETRY.T).diagonal()
+        return math.sqrt((variances + (self._jitters[1] * self.rates) ** 2)[:2].max())
+
     def take_odometry(self, pose: Floats, sigmas: Floats) -> Floats:
         """Take in the pose that the odometry gives the latest picture."""
-        rows, stamping = _EYE[_POSE] + _EYE[_BIAS], (self._jitters[1] * self.rates) ** 2
+        rows, stamping = _ODOMETRY, (self._jitters[1] * self.rates) ** 2
         innovation, noise = pose - self.pose, sigmas**2 + stamping
         variances = (rows @ self._covariance @ rows.T).diagonal() + noise
         self._learn_noise((innovation / np.sqrt(variances))[:2], stamping[:2], variances[:2])
@@ -149,14 +139,12 @@ class MotorFilter:
         change, self._state[_BIAS] = -self._state[_BIAS], 0
         return np.asarray(change)
 
-    def _at(self, time: float) -> _Command:
-        index = bisect.bisect(self._commands, time, key=lambda command: command.time)
-        last = self._commands[max(index - 1, 0)]
-        return _Command(time, last.rates, last.travel + last.rates * (time - last.time), last.jolts)
-
     def _predicted(self, arrival: float, is_seen: bool) -> tuple[Floats, Floats, Floats]:
         """Unless it `is_seen` in a picture, the end of the step does not depend on the delay."""
-        start, end = self._at(self._arrival - self.delay), self._at(arrival - self.delay)
+        start, end = (
+            self._commands.at(self._arrival - self.delay),
+            self._commands.at(arrival - self.delay),
+        )
         step, state, jacobian = end.travel - start.travel, self._state.copy(), _EYE.copy()
         gains, zoom = state[_GAIN], state[2]
         step[2] = np.clip(

@@ -87,7 +87,7 @@ class Pulses:
         finally:
             end = self.stop().start
         if is_watched:
-            self._watch(self.delay + _APART)
+            self._watch(self.delay + 2 * _APART)
         return Pulse(start, end - start)
 
     def stop(self) -> Pulse:

@@ -1,7 +1,6 @@
 """Maps the surroundings of a head that tells no position, and finds its ranges, lens and speeds."""
 
 import math
-import statistics
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -15,14 +14,14 @@ from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import Camera
 from ptz_core.errors import InputError, PtzError
 from ptz_core.pictures.video import NewestFrame
-from ptz_driver._locating.features import features_of
 from ptz_driver._locating.first_look import first_look, widen
-from ptz_driver._locating.landmarks import landmarks_from, locate_near
+from ptz_driver._locating.landmarks import landmarks_from
 from ptz_driver._locating.map_file import load_map
 from ptz_driver._locating.mapper import Mapper
 from ptz_driver._locating.motors import NO_ZOOM, MotorTrials
 from ptz_driver._locating.pulses import Pulses, Video
 from ptz_driver._locating.scenery_map import MOST_SWEPT, SceneryMap
+from ptz_driver.device_units import AXES
 from ptz_driver.protocols.device import Abilities, Device
 from ptz_driver.video_source import camera_frames
 
@@ -33,7 +32,6 @@ _ENDLESS = math.radians(400)  # a head that pans so far without a stop has none
 _WIDEST_PAN = math.radians(358)  # so that a view tells on which side of the stop the head is
 _FIRST_ROW = math.radians(-15)  # just under the horizon, where most scenes have most detail
 _INSET = math.radians(4)  # from the stops, for turns that go by the clock
-_DELAY_SAMPLES, _DELAY_TRIES = 4, 6
 _DELAY_MARGIN = 0.15  # seconds
 
 
@@ -87,7 +85,7 @@ def sweep(
         widen(pulses)
     first = first_look(pulses, camera.model.focal_at(0) / camera.model.sensor_mm[0])
     mapper = Mapper(pulses, first)
-    delay = _measure_delay(pulses, mapper)
+    pulses.delay = _measure_wait(mapper)
     say("finding its ranges")
     ends = _explore(mapper, stated)
     _look_everywhere(mapper, _stops(mapper, ends), say)
@@ -114,7 +112,7 @@ def sweep(
         stops,
         (pan, tilt, zoom),
         trials.slowing,
-        delay,
+        float(np.mean([timing.delay for timing in trials.timings])),
     )
     say("returning")
     mapper.view = trials.view
@@ -126,9 +124,14 @@ def sweep(
     _turn_map(scenery, turn)
     scenery.landmarks = scenery.landmarks[:: math.ceil(len(scenery.landmarks) / MOST_SWEPT)]
     keys = _model_keys(camera, scenery, times, zooms, stated)
+    for name, timing in zip(AXES, trials.timings, strict=False):
+        if math.isfinite(timing.acceleration):
+            keys[f"{name}_acceleration_deg_s2"] = round(math.degrees(timing.acceleration))
     swept = Swept(scenery, keys, {"rate": pulses.rate}, (mapper.view[0] + turn, mapper.view[1]))
     if not trials.is_whole_zoom:
         swept.notes.append("the closest pictures had too little detail, so full zoom is not used")
+    for name in sorted(mapper.blank_ends):
+        swept.notes.append(f"its {name} range ends where its pictures have too little detail")
     return swept
 
 
@@ -142,58 +145,34 @@ def _turn_map(scenery: SceneryMap, angle: float) -> None:
     scenery.stops[0] += angle
 
 
-def _measure_delay(pulses: Pulses, mapper: Mapper) -> float:
-    """By where the pictures are that come while it pans to and fro."""
-    delays: list[float] = []
-    seconds = min(0.2 / mapper.lens.focal / mapper.rate(0), 1.0)
-    known, before = landmarks_from(mapper.lens, mapper.features(), mapper.view), mapper.view
-    reach = np.array([0.5, 0.1, 0.03]) / mapper.lens.focal
-    for turn in range(_DELAY_TRIES):
-        pulse = pulses.turn(0, (-1) ** turn * mapper.shares[0], seconds, is_watched=True)
-        pans = {}
-        for arrival, grey in pulses.pictures:
-            features = features_of(grey, 200, mapper.mask)
-            if found := locate_near(mapper.lens, known, features, mapper.view, reach):
-                pans[arrival] = found[0].view[0]
-        after = np.array([pans[max(pans)] if pans else before[0], *before[1:]])
-        whole = after[0] - before[0]
-        if abs(whole) > 0.5 * pulse.seconds * mapper.rate(0):  # else it has met a stop
-            shares = {arrival: (pan - before[0]) / whole for arrival, pan in pans.items()}
-            delays += [
-                arrival - pulse.start - share * pulse.seconds
-                for arrival, share in shares.items()
-                if 0.1 < share < 0.9
-            ]
-        before = after
-        if delays:
-            pulses.delay = max(statistics.median(delays), 0) + _DELAY_MARGIN
-        if turn % 2 and len(delays) >= _DELAY_SAMPLES:
-            break
-    if not delays:
-        raise PtzError("no picture was sharp enough during a turn to tell how late the video is")
-    mapper.view = before
-    return pulses.delay - _DELAY_MARGIN
+def _measure_wait(mapper: Mapper) -> float:
+    """The seconds from a stop until the pictures show the head at rest."""
+    known = landmarks_from(mapper.lens, mapper.features(), mapper.view)
+    seconds = min(mapper.spacing(0) / 2 / mapper.rate(0), 1.0)
+    if not (timing := mapper.time(0, mapper.shares[0], seconds, known)):
+        raise PtzError("the pictures did not follow a turn; aim the camera at more detail")
+    return timing.delay + timing.rate / timing.acceleration + _DELAY_MARGIN
 
 
 def _explore(mapper: Mapper, stated: dict[str, Any]) -> list[tuple[int, int] | None]:
     """For pan and for tilt, the pictures at its two ends; None for a pan that has no end."""
     low, high = np.radians(stated.get("tilt_deg", (-90, 90)))
     low, high = max(low - _INSET, -_STEEPEST), min(high + _INSET, _STEEPEST)
-    top = mapper.explore(1, max(high, mapper.view[1]))[0]
+    top = mapper.explore(1, max(high, mapper.view[1]))
     mapper.adjust()
-    bottom = mapper.explore(1, min(low, mapper.view[1]))[0]
+    bottom = mapper.explore(1, min(low, mapper.view[1]))
     mapper.adjust()
     tilts = mapper.views[bottom][1], mapper.views[top][1]
     row = np.clip(_FIRST_ROW, tilts[0] + _INSET, tilts[1] - _INSET)
     mapper.go_to(start := mapper.view[0], row)
-    left, _ = mapper.explore(0, start + _ENDLESS)
+    left = mapper.explore(0, start + _ENDLESS)
     mapper.adjust()
     if mapper.views[left][0] > start + _ENDLESS - mapper.spacing(0):
         return [None, (bottom, top)]
     span = min(np.ptp(np.radians(stated.get("pan_deg", (-180, 180)))) + 2 * _INSET, _WIDEST_PAN)
     if mapper.views[left][0] - start > mapper.spacing(0):
         mapper.go_to(max(start, mapper.views[left][0] - span) + mapper.spacing(0) / 2, row)
-    right, _ = mapper.explore(0, mapper.views[left][0] - span)
+    right = mapper.explore(0, mapper.views[left][0] - span)
     mapper.adjust()
     return [(right, left), (bottom, top)]
 
@@ -252,5 +231,5 @@ def _model_keys(
         positions = (times / times[-1]).round(4).tolist()
         keys["zoom_curve"] = [list(row) for row in zip(positions, focals, strict=True)]
         keys["zoom_speed_mm_s"] = round(float((focals[-1] - focals[0]) / times[-1]), 2)
-    keys["video_delay_s"] = round(max(float(scenery.delay) - camera.model.latency, 0.0), 3)
+    keys["video_delay_s"] = round(max(scenery.delay - camera.model.latency, 0.0), 3)
     return keys

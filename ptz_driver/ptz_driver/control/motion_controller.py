@@ -128,10 +128,11 @@ class MotionController:
         self.head.link_failed()
         self._sent = self._pulse = None
         self._watchdog.expect_velocity(self._clock(), _NONE)
-        self.excuse_any_motion()
+        self._watchdog.allow_any_motion(self._clock())
 
-    def excuse_any_motion(self) -> None:
-        """For a moment, blame no axis for the way that its position goes."""
+    def excuse_position(self) -> None:
+        """Blame no axis for a position that has just jumped, or is missing."""
+        self._watchdog.start_afresh()
         self._watchdog.allow_any_motion(self._clock())
 
     def look(self) -> Pose | None:

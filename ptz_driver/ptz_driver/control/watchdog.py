@@ -126,10 +126,14 @@ class Watchdog:
                 )
         fault = self._wrong_direction_fault() or self._no_feedback_fault(now)
         if fault:
-            self._paused = None
-            for axis in self._axes:
-                axis.missing_travel = axis.reverse_travel = 0.0
+            self.start_afresh()
         return fault
+
+    def start_afresh(self) -> None:
+        """Forget the travel that was missing, or went the wrong way."""
+        self._paused = None
+        for axis in self._axes:
+            axis.missing_travel = axis.reverse_travel = 0.0
 
     def stalled(self, index: int) -> str:
         """Mark an axis that stands short of its goal as faulty. Returns the fault's text."""
