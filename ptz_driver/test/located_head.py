@@ -3,14 +3,17 @@
 The tests and `bench_locating.py` share it. Its truth is that of the simulator's motors.
 """
 
+import itertools
 import math
 import threading
 import time
 from dataclasses import replace
+from functools import cache
 
 import cv2
 import numpy as np
 
+from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
 from ptz_core.cameras.motors import SimulatedCamera
 from ptz_core.formats.yaml_document import YamlDocument
@@ -18,13 +21,46 @@ from ptz_core.pictures._corner_flow import small_grey
 from ptz_core.sites.camera_sections import build_model
 from ptz_core.sites.schema import ModelSection
 from ptz_driver._locating.controller import LocatedController
+from ptz_driver._locating.features import features_of
+from ptz_driver._locating.landmarks import landmarks_from
+from ptz_driver._locating.lens import Lens
 from ptz_driver._locating.located_device import LocatedDevice
+from ptz_driver._locating.map_file import save_map
+from ptz_driver._locating.scenery_map import SceneryMap, Speeds
 from ptz_driver._locating.sweep import sweep
 from ptz_driver.protocols.device import Abilities, DeviceError, Unsupported
 from ptz_sim._sensor import exposed, noisy
 from ptz_sim.emulators.head import Head
 
 FPS = 10
+# Few pixels and short ranges keep the tests quick.
+SMALL = {
+    "pixels": [320, 180],
+    "focal_mm": [4, 20],
+    "pan_deg": [-45, 45],
+    "tilt_deg": [-40, 10],
+    "pan_speed_deg_s": 60,
+    "tilt_speed_deg_s": 40,
+    "zoom_speed_mm_s": 16,
+    "video_delay_s": 0.3,
+    "sensor_noise": 2,
+}
+
+
+@cache
+def scenery(seed=0):
+    """An equirectangular picture with blotches of every size."""
+    random, image = np.random.default_rng(seed), np.zeros((1200, 2400), np.float32)
+    for rows in (40, 100, 240, 600):
+        blotches = random.standard_normal((rows, 2 * rows), np.float32)
+        image += cv2.resize(blotches, (2400, 1200), interpolation=cv2.INTER_CUBIC)
+    return cv2.convertScaleAbs(image.clip(-5, 5), alpha=22, beta=128)
+
+
+def small_head(*quirks, distortion=0.0, **keys):
+    model = model_of(SMALL | keys)
+    camera = Camera(name="a", position=np.zeros(3), model=model, home=View(0.2, -0.2, 4))
+    return LocatedHead(camera, Panorama(scenery(), model, distortion, walkers=20), quirks)
 
 
 class Panorama:
@@ -170,6 +206,29 @@ class LocatedHead:
         unknown = replace(self.camera, model=model_of(keys))
         parts = self.connect(), self, stated, lambda _: None, lambda: self.now, self.sleep
         return sweep(unknown, self, *parts)
+
+    def true_map(self, path):
+        """Saves the map that a perfect sweep would make."""
+        model = self.camera.model
+        lens = Lens(model.zoom.low / model.sensor_mm[0])
+        stops = np.array([[axis.low, axis.high] for axis in model.axes[:2]])
+        landmarks = []
+        for pan, tilt in itertools.product(
+            *(np.arange(low, high + 0.3, 0.5) for low, high in stops)
+        ):
+            picture = self.draw(View(pan, tilt, model.zoom.low), View(0, 0, 0), 0.0)
+            features = features_of(small_grey(picture), 400)
+            landmarks.append(landmarks_from(lens, features, np.array([pan, tilt, 0])))
+        shares, span = np.array([0.02, 1]), model.zoom.high - model.zoom.low
+        rates = model.pan.speed, model.tilt.speed, model.zoom.speed / span
+        speeds = tuple(
+            Speeds(shares, r * shares, s) for r, s in zip(rates, (-1, 1, 1), strict=True)
+        )
+        mask = np.full((18, 32), 255, np.uint8)
+        save_map(
+            SceneryMap(lens, np.concatenate(landmarks), mask, stops, speeds, 0, model.video_delay),
+            path,
+        )
 
     def start(self, model_keys, map_file, device=None):
         """As the driver would, with what a sweep has found."""

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from located_head import SMALL, small_head
 
 from ptz_core.cameras.model import View
 from ptz_driver.protocols.device import DeviceError, Forbidden, Unreachable, Unsupported
@@ -196,6 +197,32 @@ def test_on_a_stepped_clock_every_head_ends_at_rest_and_no_refusal_is_swallowed(
     flaky.refusal = dice.choice([DeviceError, Unsupported])("its own words")
     rig.run(2.5, **dice.choice([{"goal": (5, 5, 30)}, {"rates": (*-rig.degrees(), 0)}]))
     assert "its own words" in rig.controller.fault
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_head_that_is_located_by_its_pictures_ends_at_rest_and_finds_itself(seed, tmp_path):
+    """Its commands fail as above, its video fails too, and others turn it."""
+    dice, head = random.Random(seed), small_head()
+    head.true_map(tmp_path / "map.npz")
+    head.start(SMALL, tmp_path / "map.npz", flaky := Flaky(head, dice)).run(1)
+    frozen = head.draw(head.truth(), View(0, 0, 0), 0)
+    spoilers = [lambda p: p] * 4 + [lambda p: None, lambda p: p // 30, lambda p: frozen]
+    for _ in range(2):
+        flaky.share = dice.uniform(0.1, 0.3)
+        for _ in range(8):
+            head.spoil = dice.choice(spoilers)
+            view = dice.uniform(-35, 35), dice.uniform(-30, 0), dice.uniform(1, 3)
+            if dice.random() < 0.15:
+                head.turn_by_hand(*view)
+            if dice.random() < 0.3:
+                head.controller.stop()
+            rates = dice.uniform(-30, 30), dice.uniform(-20, 20), 0
+            head.run(dice.uniform(0.2, 1.0), **dice.choice([{"goal": view}, {"rates": rates}, {}]))
+        flaky.share, head.spoil = 0, lambda p: p
+        head.controller.stop()
+        errors = head.run(4)
+        assert head.is_still() and not head.controller.head.is_stopping
+        assert errors[-1] < 0.5 and head.longest_press < 1.5
 
 
 @pytest.mark.parametrize("seed", [*range(12), 27, 89, 130, 209])

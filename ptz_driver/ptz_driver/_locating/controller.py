@@ -26,6 +26,8 @@ _LONGEST_GLANCE = 0.7
 class LocatedController(MotionController):
     """It steers by the predicted position, and checks stops and motion by the late, seen one."""
 
+    has_measured_speeds = True
+
     def __init__(
         self,
         camera: Camera,
@@ -123,7 +125,9 @@ class LocatedController(MotionController):
             self._search = self._steps_to_find_itself(locator) if trouble == LOST else None
         if trouble == DARK and self._troubled_since < now - _DARK_FOR:
             self._search, self._troubled_since = self._widening(), math.inf
-        shares = next(self._search, None) if self._search and self.may_search else None
+        shares = None
+        if self._search and self.may_search:
+            shares = np.zeros(3) if self.head.is_stop_pending else next(self._search, None)
         self._search_shares = np.zeros(3) if shares is None else shares
         if self._search_shares.any():
             self.head.drive(self._search_shares)
@@ -157,6 +161,6 @@ class LocatedController(MotionController):
             yield from self._for(1.1 / self.units.speeds[2], np.array([0, 0, -1.0]))
 
     def _for(self, seconds: float, shares: Floats) -> Iterator[Floats]:
-        end = self._now() + seconds
-        while self._now() < end:
+        """The time that a stop takes in between does not count."""
+        for _ in range(math.ceil(seconds / self.reading_interval)):
             yield shares

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ptz_core.arrays import Floats, Image
+from ptz_core.arrays import Bools, Floats, Image
 from ptz_core.errors import PtzError
+from ptz_core.pictures._corner_flow import small_grey
 from ptz_driver._locating.bundle import Link, adjust
 from ptz_driver._locating.features import GRID, Features, Pairs, features_of, pairs_between
-from ptz_driver._locating.lens import Lens, to_pixels
+from ptz_driver._locating.lens import Lens
 from ptz_driver._locating.locator import is_dark
+from ptz_driver._locating.odometry import detail_of
 from ptz_driver._locating.pulses import Pulses
 from ptz_driver.device_units import AXES
 
@@ -20,6 +22,7 @@ _FEWEST_FEATURES = 40
 _SHIFT = 0.2  # picture widths, which a turn aims at
 _FIRST_SHARE, _FIRST_SECONDS, _LONGEST = 0.25, 0.15, 0.6
 _TRIES = 7
+_ALIKE = 0.5  # a correlation that scenery seldom has by chance in each of four turns
 _WIDENING, _MOST_WIDENINGS = 3.0, 6  # seconds of each, and their number
 
 
@@ -39,6 +42,7 @@ class _Turn(NamedTuple):
     share: float
     seconds: float
     pairs: Pairs
+    unmoved: Bools  # the cells of the picture that look as they did before it
 
 
 def widen(pulses: Pulses) -> None:
@@ -67,14 +71,15 @@ def first_look(pulses: Pulses, focal: float) -> FirstLook:
         share, seconds, wide_turns = _FIRST_SHARE, _FIRST_SECONDS, 0
         for _ in range(_TRIES):
             seconds = pulses.turn(axis, share, seconds).seconds
-            before, latest = latest, _features(pulses)
+            earlier, still = still, pulses.look()
+            before, latest = latest, features_of(still.grey, FEATURES, still.mask)
             pairs = pairs_between(before, latest)
             if not len(pairs.moved[0]) and len(pairs.fixed) < _FEWEST_FEATURES / 4:
                 cause = "aim the camera at something that has more detail"
                 raise PtzError(
                     f"the pictures before and after a turn have too little in common; {cause}"
                 )
-            turns.append(_Turn(axis, share, seconds, pairs))
+            turns.append(_Turn(axis, share, seconds, pairs, _unmoved(earlier.grey, still.grey)))
             shift = _shift_of(pairs)
             if (wide_turns := wide_turns + (shift > _SHIFT / 3)) == 2:
                 break
@@ -87,7 +92,7 @@ def first_look(pulses: Pulses, focal: float) -> FirstLook:
             raise PtzError(
                 f"the picture does not move when the camera is told to {AXES[axis]}; {cause}"
             )
-    return _solved(turns, focal, still.grey.shape)
+    return _solved(turns, focal)
 
 
 def _features(pulses: Pulses) -> Features:
@@ -100,7 +105,7 @@ def _shift_of(pairs: Pairs) -> float:
     return float(np.linalg.norm(here - there, axis=1).mean()) if len(here) else 0.0
 
 
-def _solved(turns: list[_Turn], focal: float, shape: tuple[int, ...]) -> FirstLook:
+def _solved(turns: list[_Turn], focal: float) -> FirstLook:
     moves = [turn for turn in turns if len(turn.pairs.moved[0])]
     links = [Link((index, index + 1), turn.pairs.moved) for index, turn in enumerate(moves)]
     steps = [np.median(np.subtract(*link.points[::-1]), axis=0) / focal for link in links]
@@ -112,18 +117,22 @@ def _solved(turns: list[_Turn], focal: float, shape: tuple[int, ...]) -> FirstLo
         rate = step[turn.axis] / turn.seconds * np.sign(turn.share)
         if abs(rate) > abs(rates[turn.axis]):
             shares[turn.axis], rates[turn.axis] = abs(turn.share), rate
-    return FirstLook(lens, views, links, shares, rates, _scenery_mask(moves, shape))
+    return FirstLook(lens, views, links, shares, rates, _scenery_mask(moves))
 
 
-def _scenery_mask(moves: list[_Turn], shape: tuple[int, ...]) -> Image:
-    """Zero around whatever stayed in its place through a pan and through a tilt."""
-    mask = np.full((round(2 * GRID[1] * shape[0] / shape[1]), 2 * GRID[1]), 255, np.uint8)
-    cells: list[set[tuple[int, int]]] = [set(), set()]
-    for turn in moves:
-        if _shift_of(turn.pairs) > _SHIFT / 3:
-            pixels = to_pixels(turn.pairs.fixed, mask.shape).round().astype(int)
-            cells[turn.axis] |= set(map(tuple, pixels.clip(0, np.subtract(mask.shape[::-1], 1))))
-    for column, row in cells[0] & cells[1]:
-        mask[row, column] = 0
-    # The digits of a clock change, and lie beside those that were found.
+def _unmoved(before: Image, after: Image) -> Bools:
+    one, other = (detail_of(small_grey(each)) - np.float32(128) for each in (before, after))
+    size = 2 * GRID[1], round(2 * GRID[1] * len(one) / one.shape[1])
+    both, first, second = (
+        cv2.resize(product, size, interpolation=cv2.INTER_AREA)
+        for product in (one * other, one * one, other * other)
+    )
+    return np.asarray(both > _ALIKE * np.sqrt(first * second))
+
+
+def _scenery_mask(moves: list[_Turn]) -> Image:
+    """Zero around whatever stayed in its place through every wide turn, such as a caption."""
+    is_fixed = np.all([t.unmoved for t in moves if _shift_of(t.pairs) > _SHIFT / 3], axis=0)
+    # Letters come in rows, and the digits of a clock change beside those that do not.
+    mask = cv2.dilate(np.uint8(255) * ~is_fixed, np.ones((1, 2), np.uint8))
     return np.asarray(cv2.erode(mask, np.ones((3, 7), np.uint8)), np.uint8)

@@ -37,7 +37,7 @@ _WHEN_UNSURE, _WHEN_FAST, _WHEN_MOVING, _WHEN_STILL, _WHEN_HOPELESS = 0.25, 0.35
 # In picture widths, and chosen on the example panorama and on drawn pictures.
 _ANCHOR_REACH = 0.15
 _BLURRED = 0.6  # a second; faster pictures may be smeared
-_FOLLOWING_SIGMA, _LOCATING_SIGMA = 0.0005, 0.001
+_FOLLOWING_SIGMA, _LOCATING_SIGMA = 0.0005, 0.0006
 _STEP_SIGMA = 0.01  # as a share of a step from one anchor to the next
 _FEATURES = 250
 _DARKEST, _LEAST_CONTRAST = 40, 2.0  # grey levels, of a thumbnail
@@ -113,7 +113,8 @@ class Locator:
     def seen(self, now: float) -> View | None:
         """The view of the latest picture, if that was measured. It is only relative while lost."""
         with self._lock:
-            is_seen = self._is_followed and self.trouble(now) in ("", LOST)
+            is_fresh = now - self._last_usable < 3 * self._gap  # else it would seem to stand
+            is_seen = self._is_followed and is_fresh and self.trouble(now) in ("", LOST)
             return self._as_view(self._pose_of(self._view)) if is_seen else None
 
     def estimate(self, now: float) -> Estimate | None:
@@ -208,14 +209,15 @@ class Locator:
         if found:
             own = _LOCATING_SIGMA / lens.focal_at(found[0].view)
             sigma = math.hypot(own, np.quantile(landmarks["sigma"][found[1]], 0.25))
-            self._take_fix(found[0].view, np.array([sigma, sigma, 4 * _LOCATING_SIGMA]))
+            self._take_fix(found[0].view, np.array([sigma, sigma, 6 * _LOCATING_SIGMA]))
             self._measured, self._failed_searches, self._failed_when_wide = arrival, 0, 0
         elif not (self.is_sure or is_blurred):
             self._failed_searches += 1
             self._failed_when_wide += bool(self._view[2] < 0.1)
         self._tried, self._searched = arrival, self._searched if is_blurred else arrival
         if self.is_sure and self._sigma < SURE / 2 and not is_blurred:
-            scenery.learn(features, self._view, self._sigma, now)
+            # Each season's landmarks are placed by the last one's, and must stay fit to learn from.
+            scenery.learn(features, self._view, min(self._sigma, SURE / 3), now)
 
     def _take_fix(self, view: Floats, sigmas: Floats) -> None:
         stops = self.scenery.stops[0]

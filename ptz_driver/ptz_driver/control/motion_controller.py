@@ -43,6 +43,8 @@ class MotionController:
     In each cycle, call `look` and then one of `follow`, `jog` and `idle`. Any of them may block.
     """
 
+    has_measured_speeds = False  # whether the device's `slowest` is what its motors really do
+
     def __init__(
         self,
         camera: Camera,
@@ -113,7 +115,8 @@ class MotionController:
     def connect(self) -> None:
         """Connect, and learn the camera's abilities. Moves nothing."""
         self.abilities = self._device.connect()
-        self._steering = Steering(self.units.speeds, np.array(self.abilities.slowest))
+        slowest = np.array(self.abilities.slowest)
+        self._steering = Steering(self.units.speeds, slowest, self.has_measured_speeds)
         self.head.reconnected()
 
     def stop(self) -> None:

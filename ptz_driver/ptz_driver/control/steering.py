@@ -20,8 +20,12 @@ class Steering:
     It learns how fast the head really is at its slowest, since some heads have only one speed.
     """
 
-    def __init__(self, speeds: Floats, steps: Floats) -> None:
-        """`steps` are the smallest shares of the full `speeds` that the protocol can ask for."""
+    def __init__(self, speeds: Floats, steps: Floats, are_measured: bool = False) -> None:
+        """`steps` are the smallest shares of the full `speeds` that the protocol can ask for.
+
+        If they `are_measured` as what the head really does, nothing is learned.
+        """
+        self._are_measured = are_measured
         self._speeds, self._min_shares = speeds, steps.copy()
         self._min_speeds = speeds * steps
         self._shares: Floats = np.zeros(3)
@@ -45,6 +49,7 @@ class Steering:
         """
         has_overshot = (self._shares * error < 0) & (self._shares * velocity > 0)
         is_too_fast = np.abs(velocity) > 2 * np.abs(self._shares) * self._speeds
+        is_too_fast &= not self._are_measured
         self._min_speeds = np.where(has_overshot & is_too_fast, np.abs(velocity), self._min_speeds)
 
         distance = np.abs(error)
@@ -66,6 +71,8 @@ class Steering:
     def pulsed(self, shares: Floats, seconds: float, moved: Floats) -> None:
         """Learn the slowest speeds from how far a pulse has `moved` the head."""
         self._pulses_left = max(self._pulses_left - 1, 0)
+        if self._are_measured:
+            return
         seen = np.clip(np.abs(moved) / max(seconds, 1e-3), self._min_speeds / 2, 2 * self._speeds)
         self._min_speeds = np.where(shares != 0, seen, self._min_speeds)
         self.raise_min_speed((shares != 0) & (moved == 0) & (seconds > 0.1))
