@@ -77,6 +77,11 @@ def percent_observed(truth: Path, site: Path) -> float:
     return 100 * observed / total
 
 
+def scores(truth: Path, site: Path) -> list[str]:
+    runs = [percent_observed(truth, site) for _ in range(RUNS)]
+    return [f"{sum(runs) / RUNS:.1f}", ", ".join(f"{score:.1f}" for score in runs)]
+
+
 def rows(folder: Path) -> Iterator[list[object]]:
     for number, (kind, quirks) in enumerate(KINDS.items()):
         with socket.socket() as probe:
@@ -92,13 +97,16 @@ def rows(folder: Path) -> Iterator[list[object]]:
             added = subprocess.check_output([*PTZ, *add, "--address", f"127.0.0.1:{port}"])
             seconds = time.monotonic() - began
         assert json.loads(added)["driver"].get("position") == ("pictures" if quirks else None)
-        scores = [percent_observed(truth, site) for _ in range(RUNS)]
-        each = ", ".join(f"{score:.1f}" for score in scores)
-        yield [kind, f"{seconds:.0f}", f"{sum(scores) / RUNS:.1f}", each]
+        yield [kind, f"{seconds:.0f}", *scores(truth, site)]
+        if not quirks:  # a sweep measures the video's delay, which this camera has to learn
+            content = yaml.safe_load(site.read_text())
+            content["models"]["gate"]["video_delay_s"] = MODEL["video_delay_s"]
+            site.write_text(yaml.safe_dump(content))
+            yield ["the same, with its video's delay written in", "", *scores(truth, site)]
 
 
 if __name__ == "__main__":
     with TemporaryDirectory() as folder, cache_with_network() as variables:
         os.environ.update(variables)
         header = ["the camera", "seconds to add it", "observed, %", "in each run"]
-        table("locating_site", header, rows(Path(os.environ.get("KEEP") or folder)))
+        table("locating_site", header, rows(Path(folder)))

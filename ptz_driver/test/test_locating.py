@@ -122,11 +122,11 @@ def emulated(rig, tmp_path):
     return rig("onvif", *quirks, dome=keys, position="pictures", scenery_map=str(path), rate=15)
 
 
-def test_the_node_serves_it_and_tells_the_planners_how_sure_it_is(emulated, graph):
+def test_the_node_serves_it_and_tells_the_planners_how_sure_it_is(emulated, graph, caplog):
     from ptz_msgs.msg import CameraCommand, CameraState
 
     with filmed(emulated):
-        graph.start(DriverNode, emulated.site)
+        driver = graph.start(DriverNode, emulated.site)
         told = []
         planner = graph.start(lambda **options: SiteNode("planner", **options), emulated.site)
         CorrectionFeed(planner, told.append)
@@ -147,6 +147,10 @@ def test_the_node_serves_it_and_tells_the_planners_how_sure_it_is(emulated, grap
             lambda: out.publish(goal),
         )
         graph.until(lambda: any(0 < each.uncertainties["a"].aim < 0.1 for each in told))
+        goal.pan = 0.6
+        graph.until(lambda: emulated.head.is_turning, lambda: out.publish(goal))
+        graph.stop(driver)
+        assert not emulated.head.is_turning and "not seen to stop" not in caplog.text
 
 
 def test_without_its_map_it_names_the_file_and_can_still_be_stopped(

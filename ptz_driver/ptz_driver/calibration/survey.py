@@ -17,7 +17,7 @@ from ptz_core.pictures.video import NewestFrame
 from ptz_driver.calibration.procedure import settled_frame
 from ptz_driver.calibration.small_moves import SmallMoves, Trace
 from ptz_driver.calibration.zoom_curve import signs_of_turn
-from ptz_driver.control.motion_controller import MotionController
+from ptz_driver.control.motion_controller import NEEDS_PICTURES, MotionController
 from ptz_driver.control.safety import READING_NOISE
 from ptz_driver.device_units import AXES, DeviceUnits, change_between
 from ptz_driver.protocols.device import Abilities, Device, DeviceError, Pose, Unsupported
@@ -138,7 +138,7 @@ class _Surveyor:
             self._start = self._moves.read()
         except Unsupported as error:
             self.found.can["position"] = False
-            raise DeviceError(f"{error}, so it cannot be planned for") from None
+            raise DeviceError(f"{error}, {NEEDS_PICTURES}") from None
         self.found.can |= {"position": True, "zoom": self._abilities.has_zoom}
         time.sleep(0.3)
         if (np.abs(change_between(self._start, self._moves.read())) > READING_NOISE).any():

@@ -26,6 +26,7 @@ RETRY_HEAD = 30.0  # of a head at fault
 _LONGEST_JOG_STEP = 0.5
 _LONGEST_PULSE = 0.25
 _LONGEST_GUESSED_DELAY = 0.6
+NEEDS_PICTURES = "so it cannot be planned for without `position: pictures`"
 _NONE = np.zeros(3)
 
 
@@ -149,7 +150,7 @@ class MotionController:
             pose = self.head.read()
             self.feedback_fault = "" if pose else "the camera is starting"
         except Unsupported as error:
-            pose, self.feedback_fault = None, f"{error}, so it cannot be planned for"
+            pose, self.feedback_fault = None, f"{error}, {NEEDS_PICTURES}"
         if pose:
             self._check_motion(now, pose)
         if self.head.state is State.STOPPED and before is not State.STOPPED:

@@ -41,6 +41,7 @@ class VideoRelay:
         self.info: CameraInfoPublisher | None = None  # it is told of each image
         self._node, self._camera, self._url, self._small_url = node, camera, url, small_url
         self._sampler = sampler or VideoSampler(camera, node.seconds)
+        self._owns_sampler = sampler is None
         self._out = ImagePublisher(node, camera)
         self._everything = Reader(self._send_to_image_topics, math.inf)
         self._outlets: dict[str, _Outlet] = {}
@@ -54,7 +55,8 @@ class VideoRelay:
         """End the streams, without waiting for their threads. Nothing is published after this."""
         with self._publishing:
             self._is_closed = True
-        self._sampler.close()
+        if self._owns_sampler:  # a back end's own may still have to see the head stop
+            self._sampler.close()
         self._finder.shutdown(wait=False, cancel_futures=True)
 
     def _poll(self) -> None:
