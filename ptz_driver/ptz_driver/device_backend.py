@@ -139,7 +139,7 @@ class DeviceBackend:
     def read(self) -> Reading | None:
         """The measurement that arrived since the last call, if any."""
         if self._locating and self._closing_by == math.inf:
-            self.video.keep_open(self.video_url, self.small_video_url)
+            self._locating.keep_watching(self.video_url, self.small_video_url)
         with self._lock:
             reading, self._reading = self._reading, None
         return reading
@@ -194,7 +194,7 @@ class DeviceBackend:
             return True
         if self._closing_by == math.inf or self._stop_asked.is_set():
             return False
-        if retries.failures:
+        if retries.failures or self._locating:  # blurred pictures give no position for a moment
             return not head.may_be_turning
         return not (head.is_stop_pending or head.state is State.VELOCITY_MOVE)
 

@@ -18,6 +18,7 @@ from ptz_core.cameras.model import View
 from ptz_core.cameras.motors import SimulatedCamera
 from ptz_core.formats.yaml_document import YamlDocument
 from ptz_core.pictures._corner_flow import small_grey
+from ptz_core.pictures.frame_schedule import Pace
 from ptz_core.sites.camera_sections import build_model
 from ptz_core.sites.schema import ModelSection
 from ptz_driver._locating.controller import LocatedController
@@ -25,6 +26,7 @@ from ptz_driver._locating.features import features_of
 from ptz_driver._locating.landmarks import landmarks_from
 from ptz_driver._locating.lens import Lens
 from ptz_driver._locating.located_device import LocatedDevice
+from ptz_driver._locating.locator import PICTURE_RATES
 from ptz_driver._locating.map_file import save_map
 from ptz_driver._locating.scenery_map import SceneryMap, Speeds
 from ptz_driver._locating.sweep import sweep
@@ -194,9 +196,10 @@ class LocatedHead:
     def truth(self):
         return View(*np.add(self.motors.view, [*self.motors.slack, 0]))
 
-    def take(self):
+    def take(self, pace=None):
         arrived = [frame for frame in self._frames if frame[0] <= self.now]
         self._frames = self._frames[len(arrived) :]
+        arrived = [frame for frame in arrived if not pace or pace.take(frame[0])]
         picture = self.spoil(self.draw(*arrived[-1][1:])) if arrived else None
         return None if picture is None else (self.now - arrived[-1][0], picture)
 
@@ -237,7 +240,7 @@ class LocatedHead:
         self.device = LocatedDevice(camera, device or self, map_file, lambda: self.now)
         self.controller = LocatedController(camera, self.device, lambda: self.now, self.sleep)
         self.controller.connect()
-        self.model = model
+        self.model, self._paces = model, {rate: Pace(rate) for rate in PICTURE_RATES}
         return self
 
     def run(self, seconds, goal=None, rates=None):
@@ -248,7 +251,8 @@ class LocatedHead:
         errors, end, controller = [], self.now + seconds, self.controller
         while self.now < end:
             due = self.now + 1 / 15
-            frame, began = self.take(), time.thread_time()
+            pace = self._paces[self.device.locator.picture_rate(self.now)]
+            frame, began = self.take(pace), time.thread_time()
             if frame:
                 self.device.locator.take(small_grey(frame[1]), self.now - frame[0])
             try:

@@ -40,7 +40,7 @@ class LocatedController(MotionController):
         self.is_searching = self.has_had_pictures = False
         self.estimate: Estimate | None = None
         self._camera, self._located, self._now = camera, device, clock
-        self._jumps, self._last_tilt = 0, camera.home.tilt
+        self._last_tilt = camera.home.tilt
         self._trouble, self._troubled_since = "", clock()
         self._search: Iterator[Floats] | None = None
         self._search_shares: Floats = np.zeros(3)
@@ -79,8 +79,7 @@ class LocatedController(MotionController):
         locator = self._located.locator
         assert locator, "connect first"
         self.head.delay = max(locator.delay, self._camera.model.latency)
-        if locator.jumps != self._jumps or not self.head.pose:
-            self._jumps = locator.jumps
+        if not self.head.pose:
             self.excuse_position()
         super().look()
         self._take_estimate(locator.estimate(self._now()))

@@ -20,8 +20,8 @@ from ptz_driver.device_units import AXES
 FEATURES = 700  # of each picture of a sweep
 _FEWEST_FEATURES = 40
 _SHIFT = 0.2  # picture widths, which a turn aims at
-_FIRST_SHARE, _FIRST_SECONDS, _LONGEST = 0.25, 0.15, 0.6
-_TRIES = 7
+_FIRST_SHARE, _FIRST_SECONDS, _LONGEST = 0.25, 0.07, 0.6
+_TRIES = 8
 _ALIKE = 0.5  # a correlation that scenery seldom has by chance in each of four turns
 _WIDENING, _MOST_WIDENINGS = 3.0, 6  # seconds of each, and their number
 

@@ -46,9 +46,9 @@ class LocatedDevice:
         return self.abilities
 
     def position(self) -> Pose | None:
-        """None unless the latest picture could be measured."""
-        view = self.locator and self.locator.seen(self._clock())
-        return self._units.to_pose(view, self.abilities) if view else None
+        """None unless the latest picture could be measured. Only its changes mean anything."""
+        pose = self.locator and self.locator.seen(self._clock())
+        return None if pose is None else Pose(*self._units.to_degrees(pose[:2]).tolist(), pose[2])
 
     def move_to(self, pose: Pose) -> None:
         """Refuse: the camera's own positions, if it has any, are not ours."""

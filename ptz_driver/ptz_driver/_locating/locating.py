@@ -14,13 +14,12 @@ from ptz_core.pictures._corner_flow import WIDTH, small_grey
 from ptz_core.pictures._streams import START_TIMEOUT
 from ptz_driver._locating.controller import LocatedController
 from ptz_driver._locating.located_device import LocatedDevice
-from ptz_driver._locating.locator import NO_VIDEO
+from ptz_driver._locating.locator import NO_VIDEO, PICTURE_RATES
 from ptz_driver._locating.map_file import map_path, save_map
 from ptz_driver._video_sampler import Reader, VideoSampler
 from ptz_driver.backend import Reading
 from ptz_driver.protocols.device import Device
 
-RATE = 10.0  # pictures a second
 _SAVE_EVERY = 1800.0  # seconds; it spares a memory card, and the light changes no faster
 
 
@@ -44,7 +43,7 @@ class Locating:
         self._started = self._saved = time.monotonic()
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
-        video.own_readers.append(Reader(self._offer, RATE, WIDTH))
+        self._readers = {rate: Reader(self._offer, rate, WIDTH) for rate in PICTURE_RATES}
 
     @property
     def is_awaiting_video(self) -> bool:
@@ -57,6 +56,13 @@ class Locating:
         """The controller's, with the cause if the video has failed."""
         fault, causes = self.controller.fault or self._note, self._video.faults
         return fault.replace(NO_VIDEO, causes[0]) if causes else fault
+
+    def keep_watching(self, url: str, small_url: str) -> None:
+        """Keep the video open, at the rate that is needed now. It never waits."""
+        locator = self.device.locator
+        rate = locator.picture_rate(time.monotonic()) if locator else PICTURE_RATES[0]
+        self._video.own_readers = [self._readers[rate]]
+        self._video.keep_open(url, small_url)
 
     def qualified(self, reading: Reading) -> Reading:
         """The reading, with how far it can be trusted."""

@@ -22,6 +22,8 @@ DARK = "its picture is too dark"
 FROZEN = "its picture does not change when it is told to turn; the video is frozen or it is jammed"
 LOST = "it does not recognise what it sees"
 
+# A second. Twice as many keep up with a quick turn, and would cost too much all the time.
+PICTURE_RATES = 5.0, 10.0
 # In radians. The first leaves two standard deviations within half a degree.
 SURE = math.radians(0.25)
 _LOST_BEYOND = math.radians(8)
@@ -32,8 +34,8 @@ _SILENCE = 1.0  # without a usable picture, or three of the usual gaps if those 
 _LONGEST_DOUBT = 1.0  # for the map to explain why a picture does not follow from the last
 _LONGEST_BLIND = 4.0  # for which the motors alone are believed
 _LONGEST_ANCHOR = 10.0  # the light changes
-# Between searches of the map, which take most of the time.
-_WHEN_UNSURE, _WHEN_FAST, _WHEN_MOVING, _WHEN_STILL, _WHEN_HOPELESS = 0.25, 0.35, 0.8, 2.0, 1.0
+# Between searches of the map, which take most of the time. Each ends just before a picture is due.
+_WHEN_UNSURE, _WHEN_FAST, _WHEN_MOVING, _WHEN_STILL, _WHEN_HOPELESS = 0.15, 0.35, 0.9, 3.0, 0.9
 # In picture widths, and chosen on the example panorama and on drawn pictures.
 _ANCHOR_REACH = 0.15
 _BLURRED = 0.6  # a second; faster pictures may be smeared
@@ -58,12 +60,12 @@ class Locator:
         self, model: CameraModel, scenery: SceneryMap, now: float, unix_time: float
     ) -> None:
         self.scenery, self._model, self._epoch = scenery, model, unix_time - now
-        self.jumps = 0  # times that the position was set, not followed
         accelerations = np.array([model.pan.acceleration, model.tilt.acceleration, math.inf])
         self.commands = CommandLog(accelerations, now - 60)  # in rad/s, and zoom ranges a second
         self._motors, self._lock = MotorFilter(self.commands, scenery.delay, now), threading.Lock()
         self._view = np.zeros(3)  # of the latest picture
         self._zoom_table = _zoom_table(model)
+        self._corrected, self._shown = np.zeros((2, 3))  # the sum of its corrections, and `seen`
         self._anchor: Anchor | None = None
         self._is_followed = False  # whether the latest picture's view was measured
         self._is_unbroken = False  # whether all have been since the last fix
@@ -76,7 +78,7 @@ class Locator:
     @property
     def delay(self) -> float:
         """The seconds after which a command surely shows in `seen`."""
-        return self._motors.delay + 1.5 * self._gap
+        return self._motors.delay + 1.5 * max(self._gap, 1 / PICTURE_RATES[0])
 
     @property
     def _sigma(self) -> float:
@@ -110,12 +112,23 @@ class Locator:
         is_blind = self._last_usable - self._measured > _LONGEST_BLIND
         return LOST if is_unexplained or is_blind or self._sigma > _LOST_BEYOND else ""
 
-    def seen(self, now: float) -> View | None:
-        """The view of the latest picture, if that was measured. It is only relative while lost."""
+    def picture_rate(self, now: float) -> float:
+        """How many pictures a second it wants."""
+        times = now - self._motors.delay + np.array([-0.3, 0, 0.1])
+        fastest = max(math.hypot(*self.commands.at(time).rates[:2]) for time in times)
+        return PICTURE_RATES[fastest * self.scenery.lens.focal_at(self._view) > _BLURRED]
+
+    def seen(self, now: float) -> Floats | None:
+        """The pose of the latest picture by odometry alone, if that was measured.
+
+        No correction makes it jump, so it tells truly whether the head moves, also while lost.
+        """
         with self._lock:
-            is_fresh = now - self._last_usable < 3 * self._gap  # else it would seem to stand
+            is_fresh = now - self._last_usable < max(
+                2 * self._gap, 2 / PICTURE_RATES[0]
+            )  # else it would seem to stand
             is_seen = self._is_followed and is_fresh and self.trouble(now) in ("", LOST)
-            return self._as_view(self._pose_of(self._view)) if is_seen else None
+            return self._shown if is_seen else None
 
     def estimate(self, now: float) -> Estimate | None:
         """For the present moment; None while there is `trouble`."""
@@ -123,7 +136,8 @@ class Locator:
             if self.trouble(now):
                 return None
             pose, sigmas = self._motors.after_commands_until(now - self._model.latency)
-            return Estimate(self._as_view(pose), sigmas * self._scales())
+            view = View(float(pose[0]), float(pose[1]), self._model.focal_at(pose[2]))
+            return Estimate(view, sigmas * self._scales())
 
     def take(self, grey: Image, arrival: float) -> None:
         """Take in the next picture, which is about 320 pixels wide."""
@@ -177,6 +191,9 @@ class Locator:
                 self._view, self._is_unbroken, is_anchor_good = guess, False, False
                 self._motors.restart_odometry()
             self._is_followed = view is not None
+            shown = self._pose_of(self._view) - self._corrected
+            noise = self._motors.is_at_rest * 6 * _FOLLOWING_SIGMA * width / self._scales()
+            self._shown = np.where(np.abs(shown - self._shown) > noise, shown, self._shown)
         if (np.abs(self._view - before) > 4 * _FOLLOWING_SIGMA * width).any():
             self._moved = arrival
         if not is_anchor_good:
@@ -228,9 +245,9 @@ class Locator:
             self._doubted_since, self._is_unbroken = math.inf, True
 
     def _move_odometry(self, change: Floats) -> None:
+        self._corrected = self._corrected + change
         change = self._view_of(self._pose_of(self._view) + change) - self._view
         self._view = self._view + change
-        self.jumps += bool(np.abs(change).max() > SURE)
         if self._anchor:
             self._anchor.view = self._anchor.view + change
 
@@ -244,9 +261,6 @@ class Locator:
         """From a small change of the pose to one of the view."""
         low, high = np.interp(self._motors.pose[2] + np.array([0, 1e-3]), *self._zoom_table)
         return np.array([1, 1, max(math.log(high / low) / 1e-3, 1e-3)])
-
-    def _as_view(self, pose: Floats) -> View:
-        return View(float(pose[0]), float(pose[1]), self._model.focal_at(pose[2]))
 
 
 def _zoom_table(model: CameraModel) -> Floats:

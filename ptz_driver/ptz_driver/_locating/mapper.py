@@ -22,6 +22,7 @@ _OVERLAP = 0.45  # of two neighbouring pictures, as a share
 _LONGEST_STEP = 0.6  # seconds, which is also the longest that a motor is pressed against a stop
 _LONGEST_RUN = 3.0  # seconds, between two looks over ground that is known
 _TIMING_SIGMA, _LEAST_SIGMA = 0.1, math.radians(0.5)  # of a step that is not seen
+_MOST_RUNS = 12  # enough for a whole turn at 10°/s
 _NEIGHBOURS, _FEATURES_IN_MOTION = 6, 200
 _CHANGED = 2.0  # grey levels; a thumbnail that differs by less, as a median, shows the same
 
@@ -94,14 +95,15 @@ class Mapper:
 
     def go_to(self, pan: float, tilt: float) -> None:
         """Turn there by the clock, and take a picture. No stop may lie on the way."""
-        for _ in range(20):
+        for _ in range(_MOST_RUNS):
             seconds = (np.array([pan, tilt]) - self.view[:2]) / [self.rate(0), self.rate(1)]
             step = np.zeros(3)
             for axis in np.flatnonzero(np.abs(seconds) > 0.5 / self._pulses.rate).tolist():
                 step[axis] = self._turn(axis, np.clip(seconds[axis], -_LONGEST_RUN, _LONGEST_RUN))
             if step.any():
-                self._add(self.view + step, _TIMING_SIGMA * np.abs(step).max())
-            if np.abs(seconds).max() <= _LONGEST_RUN:
+                self._add(self.view + step, float(np.abs(step).max()))
+            is_off = np.abs(self.view[:2] - [pan, tilt]).max() > self.spacing(1) / 2
+            if not (step.any() and is_off):
                 return
 
     def explore(self, axis: int, limit: float) -> int:
@@ -113,19 +115,19 @@ class Mapper:
         surely_short = len(self.views) - 1
         while (room := direction * (limit - self.view[axis])) > self.rate(axis) / self._pulses.rate:
             seconds = min(min(self.spacing(axis), room) / self.rate(axis), _LONGEST_STEP)
-            # A step that fell short has probably met the stop, so a brief one checks that.
+            # A step that fell short has met the stop, or was lost. A brief one tells which.
             step = self._turn(axis, direction * seconds / (3 if was_short else 1))
             before, was_located = self.view, self.is_located
-            self._add(before + step * np.eye(3)[axis], _TIMING_SIGMA * abs(step), abs(step))
+            self._add(before + step * np.eye(3)[axis], abs(step))
             share = (self.view[axis] - before[axis]) / step
             if not self.is_located and not self._has_changed:
                 self.views[-1] = self.view = before
                 self.blank_ends.add(AXES[axis])
                 return surely_short
             if self.is_located and was_located:
-                if share < 0.1:
+                if share < 0.1 and was_short:
                     return len(self.views) - 1
-                self._rates[axis].append(share * self.rate(axis))
+                self._rates[axis] += [share * self.rate(axis)] * bool(share > 0.1)
             was_short = share < 0.7
             surely_short = len(self.views) - (1 if self.is_located else 2)
         return len(self.views) - 1
@@ -176,11 +178,11 @@ class Mapper:
         lasted = self._pulses.turn(axis, share, abs(seconds)).seconds
         return math.copysign(lasted * self.rate(axis), seconds)
 
-    def _add(self, guess: Floats, sigma: float, shortfall: float = 0.0) -> None:
-        """Take a picture. A stop may have kept the head from `guess` by as much as `shortfall`."""
-        features, sigma = self.features(), sigma + _LEAST_SIGMA
+    def _add(self, guess: Floats, step: float) -> None:
+        """Take a picture. A stop or a lost command may have kept the head from the whole step."""
+        features, sigma = self.features(), _TIMING_SIGMA * step + _LEAST_SIGMA
         self._unsure = math.hypot(self._unsure, sigma)
-        reach = np.array([1, 1, 0]) * (4 * self._unsure + shortfall) + [0, 0, 0.02]
+        reach = np.array([1, 1, 0]) * (4 * self._unsure + step) + [0, 0, 0.02]
         nearness = optical_axes(np.array(self.views)) @ optical_axes(guess)
         is_new, fits = np.ones(len(features.points), bool), []
         for other in sorted(self._shots, key=lambda row: -nearness[row])[:_NEIGHBOURS]:

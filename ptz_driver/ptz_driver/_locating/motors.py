@@ -63,7 +63,7 @@ class MotorTrials:
     def zoom_curve(self, pan: Speeds) -> tuple[Floats, Floats]:
         """Seconds of zooming in at full speed, and the zoom after each; empty if there is none."""
         times, zooms, seconds = [0.0], [0.0], 0.1
-        rate_when_wide = self._to_and_fro(pan)
+        rate_when_wide, idle = self._to_and_fro(pan), 0
         for _ in range(_MOST_ZOOM_STEPS):
             seconds, before = self._pulses.turn(2, 1, seconds).seconds, self.view[2]
             if not self._locate(
@@ -74,12 +74,14 @@ class MotorTrials:
             if (gained := self.view[2] - before) > _LEAST_ZOOM_STEP:
                 times.append(times[-1] + seconds)
                 zooms.append(self.view[2])
-            elif len(times) > 1 or seconds > _LONGEST_PULSE / 2:
+                idle = 0
+            elif (idle := idle + 1) > (1 if len(times) > 1 else 2):  # once may be a lost command
                 break
             if before < _SLOWING_AT <= self.view[2]:
                 slowing = math.log(rate_when_wide / self._to_and_fro(pan)) / self.view[2]
                 self.slowing = min(slowing, 1.2) if slowing > 0.2 else 0.0  # less may be chance
-            seconds = min(seconds * min(_ZOOM_STEP / max(gained, 1e-9), 3), 2 * _LONGEST_PULSE)
+            if not idle or len(times) == 1:
+                seconds = min(seconds * min(_ZOOM_STEP / max(gained, 1e-9), 3), 2 * _LONGEST_PULSE)
         if self.is_whole_zoom and len(times) > 2:
             # The last pulse met the end, after about the time that the one before needed for that.
             magnifications = np.exp(zooms[-3:])

@@ -25,6 +25,7 @@ LONGEST_DELAY = 3.0
 _APART = 0.25  # two pictures, between which a walker moves by a hand's breadth
 _SETTLES_WITHIN = 4.0
 _POLL = 0.005
+_MOST_FAILED = 2  # turns in a row
 _STOPS, _STOP_TRIES = 2, 10  # two, since the first may have been lost
 
 
@@ -65,7 +66,7 @@ class Pulses:
         self.delay = LONGEST_DELAY  # until it has been measured
         self._device, self._video, self._clock, self._sleep = device, video, clock, sleep
         self.pictures: list[tuple[float, Image]] = []  # small ones of the last watched turn
-        self._stopped = -math.inf
+        self._stopped, self._failed_turns = -math.inf, 0
         self._latest: Image | None = None  # of the last look
         # A cycle is one command, and should leave the camera some time of its own.
         self.rate = max(
@@ -82,13 +83,19 @@ class Pulses:
             for cycle in range(1, cycles + 1):
                 if self._clock() < began + cycles / self.rate:
                     self._stepping.drive(rates)
-                    start = min(start, (began + self._clock()) / 2)
+                    start, self._failed_turns = min(start, (began + self._clock()) / 2), 0
                     wait(max(began + cycle / self.rate - self._clock(), 0))
+        except DeviceError as error:
+            # The pictures will tell what came of it. One mishap must not spoil minutes of work.
+            self._failed_turns += 1
+            if self._failed_turns > _MOST_FAILED or isinstance(error, WrongPassword):
+                raise
+            start = min(start, began)
         finally:
             end = self.stop().start
         if is_watched:
             self._watch(self.delay + 2 * _APART)
-        return Pulse(start, end - start)
+        return Pulse(start, max(end - start, 1e-3))
 
     def stop(self) -> Pulse:
         """Stop the head, through any errors. Returns when that got through, and what it took."""

@@ -16,6 +16,7 @@ from ptz_core.errors import InputError, PtzError
 from ptz_core.pictures.video import NewestFrame
 from ptz_driver._locating.first_look import first_look, widen
 from ptz_driver._locating.landmarks import landmarks_from
+from ptz_driver._locating.locator import SURE
 from ptz_driver._locating.map_file import load_map
 from ptz_driver._locating.mapper import Mapper
 from ptz_driver._locating.motors import NO_ZOOM, MotorTrials
@@ -130,6 +131,13 @@ def sweep(
     swept = Swept(scenery, keys, {"rate": pulses.rate}, (mapper.view[0] + turn, mapper.view[1]))
     if not trials.is_whole_zoom:
         swept.notes.append("the closest pictures had too little detail, so full zoom is not used")
+    if (worst := scenery.landmarks["sigma"].max()) > SURE:
+        swept.notes.append(
+            "a part without detail splits its surroundings, so pan may be off by "
+            f"{math.degrees(worst):.1f}° on one side of it"
+        )
+    # Each part of the map is sure in itself, which is all that the locator needs.
+    scenery.landmarks["sigma"] = np.minimum(scenery.landmarks["sigma"], SURE / 3)
     for name in sorted(mapper.blank_ends):
         swept.notes.append(f"its {name} range ends where its pictures have too little detail")
     return swept

@@ -135,7 +135,7 @@ class MotionController:
         self._watchdog.allow_any_motion(self._clock())
 
     def excuse_position(self) -> None:
-        """Blame no axis for a position that has just jumped, or is missing."""
+        """Blame no axis for what it does while its position is missing."""
         self._watchdog.start_afresh()
         self._watchdog.allow_any_motion(self._clock())
 
