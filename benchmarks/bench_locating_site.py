@@ -18,7 +18,7 @@ from tempfile import TemporaryDirectory
 import yaml
 from harness import PTZ, cache_with_network, table
 
-SECONDS, RUNS = 150, int(sys.argv[1]) if sys.argv[1:] else 3
+SECONDS, RUNS = 150, int(sys.argv[1]) if sys.argv[1:] else 2
 KINDS = {"reports its position": [], "only velocities": ["no-feedback", "no-absolute"]}
 MODEL = {
     "pixels": [640, 360],

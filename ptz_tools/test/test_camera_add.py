@@ -24,13 +24,13 @@ def emulate(ptz, make_site, monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))  # drawn people need no network
     with ExitStack() as stack:
 
-        def start(protocol, *flags, **driver):
+        def start(protocol, *flags, dome=None, **driver):
             with socket.socket() as probe:
                 probe.bind(("127.0.0.1", 0))
                 port = probe.getsockname()[1]
             driver |= {"type": protocol, "host": "127.0.0.1", "port": port, "emulate": True}
             camera = {"name": "a", "model": "dome", "position": [4, 7, 4], "driver": driver}
-            lens = {"focal_mm": [3.8, 19], "tilt_deg": [-90, 10]}
+            lens = {"focal_mm": [3.8, 19], "tilt_deg": [-90, 10]} | (dome or {})
             truth = make_site(lens, cameras=[camera], walkers={"count": 3, "speed": 0.8})
             emulator = stack.enter_context(ptz.start("emulate", truth.path, *flags))
             stack.callback(emulator.terminate)
@@ -72,6 +72,18 @@ def test_an_unknown_onvif_camera_follows_people_in_three_commands(ptz, emulate, 
         finally:
             run.terminate()
             print(run.communicate())
+
+
+def test_a_camera_with_only_velocities_is_swept_and_then_moved_by_its_pictures(ptz, emulate, site):
+    dome = {"pixels": [320, 180], "focal_mm": [3, 3], "pan_deg": [-30, 30], "tilt_deg": [-35, -5]}
+    address = emulate("onvif", dome=dome, quirks=["no-feedback", "no-absolute", "no-zoom"])
+    added = ptz.json("camera", "add", site, "gate", "--address", address)
+    model, driver = added["model"], added["driver"]
+    assert driver["position"] == "pictures" and (site.parent / driver["scenery_map"]).is_file()
+    assert [*model["pan_deg"], *model["tilt_deg"]] == pytest.approx([-29, 29, -34, -6], abs=1)
+    assert model["focal_mm"] == pytest.approx([3, 3], rel=0.02)
+    view = ptz.json("camera", "move", site, "gate", "--pan", 20, "--tilt", -25)
+    assert (view["pan_deg"], view["tilt_deg"]) == pytest.approx((20, -25), abs=0.5)
 
 
 def test_the_file_keeps_its_comments_and_encoding_and_gets_no_password(ptz, emulate, site):

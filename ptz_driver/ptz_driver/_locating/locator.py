@@ -28,10 +28,11 @@ PICTURE_RATES = 5.0, 10.0
 SURE = math.radians(0.25)
 _LOST_BEYOND = math.radians(8)
 _UNSEEN_TURN = math.radians(3)  # as the watchdog allows
-_LEAST_REACH = math.radians(1)  # of a search near the expected view
+_LEAST_REACH = np.array([0.018, 0.018, 0.03])  # of a search near the expected view: 1° and 3%
 # In seconds.
 _SILENCE = 1.0  # without a usable picture, or three of the usual gaps if those are longer
 _LONGEST_DOUBT = 1.0  # for the map to explain why a picture does not follow from the last
+_LONGEST_REPEAT = 0.5  # of one picture; at night, cameras send each several times
 _LONGEST_BLIND = 4.0  # for which the motors alone are believed
 _LONGEST_ANCHOR = 10.0  # the light changes
 # Between searches of the map, which take most of the time. Each ends just before a picture is due.
@@ -73,7 +74,8 @@ class Locator:
         self._tried = self._searched = -math.inf  # the map: for any picture, and for a sharp one
         self._moved = self._measured = self._last_picture = self._last_usable = -math.inf
         self._gap, self._failed_searches, self._failed_when_wide = 0.0, 0, 0
-        self._still: tuple[Image, float] | None = None  # a picture, and the turn since it came
+        self._picture: Image | None = None  # the latest
+        self._unseen_turn, self._repeated_since = 0.0, math.inf  # while it has stayed the same
 
     @property
     def delay(self) -> float:
@@ -106,7 +108,8 @@ class Locator:
         patience = max(_SILENCE, 3 * self._gap)
         if now - self._last_usable > patience:
             return NO_VIDEO if now - self._last_picture > patience / 2 else DARK
-        if self._still and self._still[1] > _UNSEEN_TURN:
+        is_stuck = self._last_usable - self._repeated_since > _LONGEST_REPEAT
+        if is_stuck and self._unseen_turn > _UNSEEN_TURN:
             return FROZEN
         is_unexplained = self._last_usable - self._doubted_since > _LONGEST_DOUBT
         is_blind = self._last_usable - self._measured > _LONGEST_BLIND
@@ -124,9 +127,8 @@ class Locator:
         No correction makes it jump, so it tells truly whether the head moves, also while lost.
         """
         with self._lock:
-            is_fresh = now - self._last_usable < max(
-                2 * self._gap, 2 / PICTURE_RATES[0]
-            )  # else it would seem to stand
+            # By an old picture, it would seem to stand.
+            is_fresh = now - self._last_usable < 2 * max(self._gap, 1 / PICTURE_RATES[0])
             is_seen = self._is_followed and is_fresh and self.trouble(now) in ("", LOST)
             return self._shown if is_seen else None
 
@@ -154,7 +156,9 @@ class Locator:
             step, rates = self._motors.pose - before, self._motors.rates * self._scales()
         focal = self.scenery.lens.focal_at(self._view)
         is_blurred = math.hypot(*rates[:2]) * focal + abs(rates[2]) / 2 > _BLURRED
-        self._watch_for_freezing(grey, math.hypot(*step[:2]))
+        if self._is_stale(grey, arrival, math.hypot(*step[:2]), focal):
+            self._last_usable = arrival
+            return
         self._follow(detail_of(grey), arrival)
         self._last_usable = arrival
         if arrival >= self._tried + (_WHEN_FAST if is_blurred else self._search_interval()):
@@ -162,21 +166,23 @@ class Locator:
         elif not is_blurred and self._tried > self._searched and not self.is_sure:
             self._search(grey, arrival, False)
 
-    def _watch_for_freezing(self, grey: Image, turn: float) -> None:
-        if self._still and np.array_equal(grey, self._still[0]):
-            self._still = grey, self._still[1] + turn
-        else:
-            self._still = grey, 0.0
+    def _is_stale(self, grey: Image, arrival: float, turn: float, focal: float) -> bool:
+        """Whether it is the last picture again, although the head should have turned visibly."""
+        before, self._picture = self._picture, grey
+        if before is None or not np.array_equal(grey, before):
+            self._unseen_turn, self._repeated_since = 0.0, math.inf
+            return False
+        self._unseen_turn += turn
+        self._repeated_since = min(self._repeated_since, arrival if turn else math.inf)
+        return turn * focal > 10 * _FOLLOWING_SIGMA
 
     def _follow(self, detail: Image, arrival: float) -> None:
         """Measure the view against the anchor or, failing that, believe the motors."""
         anchor, lens, before = self._anchor, self.scenery.lens, self._view
         guess = self._view_of(self._motors.pose)
-        slack = 3 * self._motors.odometry_innovation_sigma() + _LOCATING_SIGMA / lens.focal_at(
-            guess
-        )
-        view = anchor.view_of(detail, guess, slack) if anchor else None
         width = np.array([1, 1, 0]) / lens.focal_at(guess) + [0, 0, 4]  # as a change of view
+        slack = 3 * self._motors.odometry_innovation_sigma() + _LOCATING_SIGMA * width[0]
+        view = anchor.view_of(detail, guess, slack) if anchor else None
         with self._lock:
             if anchor and view is not None:
                 self._view, self._measured, change = view, arrival, anchor.change_to(view)
@@ -215,13 +221,10 @@ class Locator:
         count = np.count_nonzero(np.abs(now - scenery.landmarks["first_seen"]) < WALKED_OFF)
         landmarks, found = scenery.landmarks[: len(scenery.landmarks) - count], None
         if self._sigma < _LOST_BEYOND:
-            reach = 4 * self._motors.odometry_sigmas * self._scales() + [
-                _LEAST_REACH,
-                _LEAST_REACH,
-                0.03,
-            ]
+            reach = 4 * self._motors.odometry_sigmas * self._scales() + _LEAST_REACH
             found = locate_near(lens, landmarks, features, self._view, reach)
-        if not (found or is_blurred) and (self._failed_searches % 2 or self.trouble(arrival)):
+        is_due = self._failed_searches % 2 or self.is_sure or self.trouble(arrival)
+        if is_due and not (found or is_blurred):
             found = locate_anywhere(lens, landmarks, features)
         if found:
             own = _LOCATING_SIGMA / lens.focal_at(found[0].view)

@@ -11,7 +11,8 @@ from ptz_driver._locating.command_log import CommandLog
 
 _STAMP_SIGMA = 0.01  # seconds
 _USUAL_RAMP = 0.2  # seconds; a loose bound, for pictures that show no ramp
-_LEAST_RAMP = 0.05  # seconds; a shorter one cannot be told from a delay at ten pictures a second
+# Seconds. A ramp shifts a picture by an eighth of its length, so a shorter one is lost in jitter.
+_LEAST_RAMP = 0.14
 
 
 class Trace(NamedTuple):

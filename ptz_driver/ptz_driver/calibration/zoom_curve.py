@@ -15,6 +15,7 @@ from ptz_core.errors import PtzError
 from ptz_driver.session import Session
 
 _POSITIONS = np.linspace(0, 1, 9)
+_WIDEST_TURNS = (0.0, 0.0, 0.6, -0.6)  # rad of pan; a passer-by or a late picture can spoil a try
 _WIDTH = 320
 _MIN_CORRELATION = 0.9
 
@@ -38,8 +39,15 @@ def measure_zoom_curve(session: Session, grab: Callable[[], Image]) -> ZoomCurve
     rows: list[tuple[float, float]] = []
     signs = list(itertools.product((1, -1), repeat=2))
     guess = model.zoom.low
-    for position in _POSITIONS if model.zoom.high > model.zoom.low else _POSITIONS[:1]:
-        before = session.move(start._replace(focal_mm=model.focal_at(position)))
+    positions = _POSITIONS if model.zoom.high > model.zoom.low else _POSITIONS[:1]
+    # Without its first row the lens would lose its widest view, so that one gets further tries.
+    for attempt, position in enumerate([0.0] * len(_WIDEST_TURNS) + positions[1:].tolist()):
+        if rows and not position:
+            continue
+        aside = _WIDEST_TURNS[attempt] if not position else 0.0
+        before = session.move(
+            View(*model.clamp([start.pan + aside, start.tilt, model.focal_at(position)]))
+        )
         first = grab()
         # Turn toward the middle of each range, by about a tenth of the picture.
         step = [0.1 * side / guess for side in model.sensor_mm]
