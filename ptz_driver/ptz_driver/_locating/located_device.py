@@ -47,8 +47,10 @@ class LocatedDevice:
 
     def position(self) -> Pose | None:
         """None unless the latest picture could be measured. Only its changes mean anything."""
-        pose = self.locator and self.locator.seen(self._clock())
-        return None if pose is None else Pose(*self._units.to_degrees(pose[:2]).tolist(), pose[2])
+        if not self.locator or (pose := self.locator.seen(self._clock())) is None:
+            return None
+        pan, tilt = self._units.to_degrees(pose[:2]).tolist()
+        return Pose(pan, tilt, float(pose[2]))
 
     def move_to(self, pose: Pose) -> None:
         """Refuse: the camera's own positions, if it has any, are not ours."""
