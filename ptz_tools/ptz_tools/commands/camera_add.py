@@ -80,10 +80,10 @@ def add(
     pan: Annotated[_Text, typer.Option(metavar="A,B", help="Its range, counter-clockwise.")] = None,
     tilt: Annotated[_Text, typer.Option(metavar="A,B", help="Its range, upward.")] = None,
     move: Annotated[bool, typer.Option(help="Move it, to find its signs, speeds and lens.")] = True,
+    as_json: options.Json = False,
     by_pictures: Annotated[
         bool, typer.Option("--by-pictures", help="Locate it by its video, whatever it reports.")
     ] = False,
-    as_json: options.Json = False,
 ) -> None:
     """Find a camera's protocol, ask it what it can do, and add it to the site file."""
     from ptz_core.formats.yaml_document import MAX_MEGABYTES
