@@ -17,8 +17,8 @@ from ptz_core.errors import InputError
 # By their names in RFC 7616. MD5 comes first, since it is the one that every maker tests.
 _HASHES = {"MD5": "md5", "SHA-256": "sha256", "SHA-512-256": "sha512_256"}
 _FIELD = re.compile(r'([\w-]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*))|([\w-]+)')
-# Seconds after each refusal in a row of a password that has worked, as for a camera's control.
-_PAUSES = (0.5, 5.0, 60.0, 600.0)
+# Seconds after each refusal in a row of a password that has worked, here and in the driver.
+LOGIN_PAUSES = (0.5, 5.0, 60.0, 600.0)
 _HUNG_UP = 0  # in place of a status. The pauses then start at the second, and never end for good
 
 
@@ -38,7 +38,6 @@ class Login:
             raise InputError(f"wants a kind of login that is not known here: {kinds!r}")
         self._fields = offers[self._kind]
         self.nonce = self._fields.get("nonce", "")
-        self.is_stale = self._fields.get("stale", "").lower() == "true"
 
     def header(self, method: str, target: str) -> str:
         """The value of one request's Authorization header."""
@@ -136,7 +135,11 @@ class Account:
     def _wait_after(self, refusal: _Refusal) -> float:
         if not self._has_worked and refusal.status == 401:
             return math.inf
-        return refusal.time + _PAUSES[min(refusal.in_a_row, len(_PAUSES)) - 1] - time.monotonic()
+        return (
+            refusal.time
+            + LOGIN_PAUSES[min(refusal.in_a_row, len(LOGIN_PAUSES)) - 1]
+            - time.monotonic()
+        )
 
     def _error(self, status: int) -> InputError:
         if status == _HUNG_UP:

@@ -27,11 +27,10 @@ class LocatedDevice:
     ) -> None:
         self.locator: Locator | None = None  # from the first connection on
         self.path = path  # of the map
-        self.abilities = Abilities()
         self._camera, self._device, self._clock = camera, device, clock
         self._units, self._noting = DeviceUnits(camera), threading.Lock()
         self._stepping = Stepping(device, 1 / camera.driver.rate)
-        self._steps = np.array(self.abilities.slowest)  # between the protocol's speeds
+        self._steps = np.array(Abilities().slowest)  # between the protocol's speeds
 
     def connect(self) -> Abilities:
         """Connect, and read the map. A bad map is a fault of a camera that can still be stopped."""
@@ -42,8 +41,7 @@ class LocatedDevice:
         self._steps = np.array(told.slowest)
         least = [speeds.rates[0] for speeds in self.locator.scenery.speeds]
         slowest = Pose(*np.clip(least / np.abs(self._rates_of(np.ones(3))), 0.01, 1).tolist())
-        self.abilities = replace(told, pan_deg=None, tilt_deg=None, slowest=slowest)
-        return self.abilities
+        return replace(told, pan_deg=None, tilt_deg=None, slowest=slowest)
 
     def position(self) -> Pose | None:
         """None unless the latest picture could be measured. Only its changes mean anything."""

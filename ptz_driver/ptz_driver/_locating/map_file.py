@@ -3,7 +3,6 @@
 import io
 import zipfile
 import zlib
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +90,7 @@ def _map_in(arrays: dict[str, np.ndarray]) -> SceneryMap:
 
 def _speeds_in(table: np.ndarray) -> Speeds:
     shares, rates = table.astype(float)
-    speeds = replace(Speeds(shares, np.abs(rates)), sign=-1 if rates[0] < 0 else 1)
+    speeds = Speeds(shares, np.abs(rates), -1 if rates[0] < 0 else 1)
     if not (np.isfinite(table).all() and (np.diff([shares, speeds.rates], prepend=0) > 0).all()):
         raise ValueError
     return speeds

@@ -1,12 +1,11 @@
 """When to try a camera again. Cameras lock an account after a few refused logins."""
 
+from ptz_core.pictures._stream_login import LOGIN_PAUSES
 from ptz_driver.protocols.device import Forbidden, WrongPassword
 
 _FAILURES_TO_RECONNECT = 3
 _LONGEST_PAUSE = 3.0
 _LONGEST_URGENT_PAUSE = 0.5
-# Seconds after each refusal in a row of a password that has worked before.
-_LOGIN_PAUSES = (0.5, 5.0, 60.0, 600.0)
 
 
 class Retries:
@@ -35,8 +34,8 @@ class Retries:
             tries = 2 if isinstance(error, Forbidden) else 1
             self.has_given_up = not self.has_connected and self.refused_logins >= tries
             if is_urgent:
-                return min(0.05 * 2.0 ** min(self.refused_logins, 20), _LOGIN_PAUSES[-1])
-            return _LOGIN_PAUSES[min(self.refused_logins, len(_LOGIN_PAUSES)) - 1]
+                return min(0.05 * 2.0 ** min(self.refused_logins, 20), LOGIN_PAUSES[-1])
+            return LOGIN_PAUSES[min(self.refused_logins, len(LOGIN_PAUSES)) - 1]
         self.is_connected &= self.failures < _FAILURES_TO_RECONNECT
         if self.is_connected:
             return 0.02
