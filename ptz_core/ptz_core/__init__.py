@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from ptz_core.cameras.pinhole import Pinhole
     from ptz_core.descriptions.detector_quality import DetectorQuality
     from ptz_core.descriptions.ground import Ground
+    from ptz_core.descriptions.known_classes import KNOWN_CLASSES
     from ptz_core.descriptions.target_class import PERSON, TargetClass
+    from ptz_core.descriptions.terrain import Terrain
     from ptz_core.errors import InputError, InputWarning, MissingDependency, PtzError
     from ptz_core.formats.calibration_file import read_calibration
     from ptz_core.formats.trajectories import Trajectories, read_trajectories
@@ -29,6 +31,7 @@ else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
+    "KNOWN_CLASSES",
     "PERSON",
     "Axis",
     "Boxes",
@@ -52,6 +55,7 @@ __all__ = [
     "Site",
     "StaticCamera",
     "TargetClass",
+    "Terrain",
     "Track",
     "Trajectories",
     "View",

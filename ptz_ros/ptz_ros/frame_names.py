@@ -13,6 +13,7 @@ from ptz_core.cameras.camera import SITE_FRAME
 _CAMERA_FRAMES = ("mount", "pan", "tilt", "optical_frame")
 # The fields in which a message holds others that have headers.
 _NESTED = ("transforms", "markers", "cameras")
+_WRAPPED = ("tracks", "boxes", "world", "capture")  # and those that hold one
 
 
 class FrameNames:
@@ -49,6 +50,9 @@ class FrameNames:
             message.header = Header(stamp=header.stamp, frame_id=frame)
         if child := getattr(message, "child_frame_id", None):
             message.child_frame_id = self.in_tf(child)
+        for name in _WRAPPED:
+            if hasattr(part := getattr(message, name, None), "header"):
+                self.outgoing(part)
         for name in _NESTED:
             for part in getattr(message, name, ()):
                 self.outgoing(part)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from std_msgs.msg import Header
@@ -9,8 +10,9 @@ from std_msgs.msg import Header
 from ptz_core.errors import InputError
 from ptz_core.tracking.merging import merge_reports
 from ptz_core.tracking.tracks import Track, describe_dropped, screen_tracks
-from ptz_msgs.msg import TargetTrackArray
+from ptz_msgs.msg import ClassifiedTrackArray, TargetTrackArray
 from ptz_ros._clock_watch import describe_skew
+from ptz_ros.classified import REPEATS_FOR, classified_topic, of_site_classes
 from ptz_ros.conversions import from_stamp
 from ptz_ros.qos import MERGED
 from ptz_ros.site_node import SiteNode
@@ -42,6 +44,7 @@ class TrackFeed:
         self._reports: dict[tuple[str, bool], tuple[float, TrackReport]] = {}
         self._unread: set[tuple[str, bool]] = set()
         self._has_lapsed = False
+        self._twins = set[str]()
         node.create_steady_timer(_SILENCE / 8, self._notice_silence)
 
     @property
@@ -50,7 +53,14 @@ class TrackFeed:
         return bool(self._unread) or self._has_lapsed
 
     def subscribe(self, topic: str = "tracks") -> Any:
-        """Start listening to the topic. Returns the subscription."""
+        """Start listening to the topic. Returns the subscription.
+
+        At a site with classes, it also listens to the topic's classified twin from then on.
+        """
+        if self._node.site.has_classes and topic not in self._twins:
+            self._twins.add(topic)
+            twin, store = classified_topic(topic), partial(self._store, is_classified=True)
+            self._node.create_subscription(ClassifiedTrackArray, twin, store, MERGED, raw=True)
         return self._node.create_subscription(
             TargetTrackArray, topic, self._store, MERGED, raw=True
         )
@@ -64,6 +74,12 @@ class TrackFeed:
                 del self._reports[key]
                 continue
             tracks, faults = self._screened(report, heard, now)
+            if self._twins:
+                followed = of_site_classes(self._node.site, tracks)
+                faults += Counter(
+                    {"of a class that is not in `targets`": len(tracks) - len(followed)}
+                )
+                tracks = followed
             usable.append(tracks)
             if key in self._unread:
                 dropped += faults
@@ -113,9 +129,9 @@ class TrackFeed:
             return [], +Counter({f"in an unknown frame ({error})": len(report)})
         return screen_tracks(report.tracks(stamp, pose), now, self._max_age)
 
-    def _store(self, wire: bytes) -> None:
+    def _store(self, wire: bytes, is_classified: bool = False) -> None:
         try:
-            report = TrackReport(wire)
+            report = TrackReport(wire, is_classified)
         except InputError as error:  # as from a peer with other definitions
             self._node.warn(f"tracks: {error}")
             return
@@ -123,6 +139,9 @@ class TrackFeed:
             return
         now = self._node.seconds()
         key = report.source, bool(self._skew_of(report, now))
+        heard, last = self._reports.get(key, (now, report))
+        if last.is_classified and not is_classified and abs(now - heard) < REPEATS_FOR:
+            return
         self._forget(key)
         self._reports[key] = now, report
         self._unread.add(key)

@@ -1,18 +1,20 @@
-"""Reads a serialised `TargetTrackArray` in place.
+"""Reads a serialised `TargetTrackArray`, or a `ClassifiedTrackArray`, in place.
 
 rclpy builds five Python objects for each track, which for a crowd rivals the cost of planning.
 """
 
+import math
 import struct
 
 import numpy as np
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
+from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
 from ptz_core.geometry.poses import Pose
 from ptz_core.tracking.tracks import Track
-from ptz_msgs.msg import TargetTrack, TargetTrackArray
+from ptz_msgs.msg import ClassifiedTrackArray, TargetTrack, TargetTrackArray
 from ptz_ros.conversions import to_header
 
 _PLAIN_LITTLE_ENDIAN = b"\x00\x01"
@@ -33,15 +35,26 @@ class TrackReport:
     header: Header
     source: str
 
-    def __init__(self, wire: bytes) -> None:
+    def __init__(self, wire: bytes, is_classified: bool = False) -> None:
+        self.is_classified = is_classified
+        self._classes: list[str] = []
+        self._headings: Floats = np.empty(0)
+        kind = ClassifiedTrackArray if is_classified else TargetTrackArray
         try:
-            self._read(wire)
+            self._read(wire, kind)
         except (struct.error, ValueError, RuntimeError):
-            raise InputError("not a whole TargetTrackArray") from None
+            raise InputError(f"not a whole {kind.__name__}") from None
+        if is_classified and not len(self._classes) == len(self) == (
+            len(self._headings) or len(self)
+        ):
+            raise InputError("needs one class for each track, and one heading for each or none")
 
-    def _read(self, wire: bytes) -> None:
+    def _read(self, wire: bytes, kind: type) -> None:
         if wire[:2] != _PLAIN_LITTLE_ENDIAN:
-            message = deserialize_message(wire, TargetTrackArray)
+            message = deserialize_message(wire, kind)
+            if self.is_classified:
+                self._classes, self._headings = message.classes, np.array(message.headings)
+                message = message.tracks
             self.header, self.source = message.header, message.source
             self._records = np.array([_to_record(track) for track in message.tracks], _RECORD)
             return
@@ -53,7 +66,14 @@ class TrackReport:
         at = _aligned(at + 4, 8 if count else 4)
         self._records = np.frombuffer(body, _RECORD, count, at)
         at += self._records.nbytes
-        self.source = _text(body, at)[0] if at < len(body) else ""
+        self.source, at = _text(body, at) if at < len(body) else ("", at)
+        if self.is_classified:
+            count, at = struct.unpack_from("<I", body, at)[0], at + 4
+            for _ in range(count):
+                name, at = _text(body, at)
+                self._classes.append(name)
+            (count,) = struct.unpack_from("<I", body, at)
+            self._headings = np.frombuffer(body, "<f8", count, _aligned(at + 4, 8 if count else 4))
 
     def __len__(self) -> int:
         return len(self._records)
@@ -73,7 +93,16 @@ class TrackReport:
                 covariances = turn @ covariances @ turn.T
         ids, priorities = records["id"].tolist(), records["priority"].tolist()
         states = positions[:, :2].copy(), velocities[:, :2].copy(), covariances.copy()
-        return list(map(Track, ids, [time] * len(ids), *states, priorities))
+        if not self.is_classified:
+            return list(map(Track, ids, [time] * len(ids), *states, priorities))
+        headings = np.full(len(ids), np.nan)
+        np.copyto(
+            headings[: len(self._headings)], self._headings, where=np.isfinite(self._headings)
+        )
+        if pose is not None:
+            headings += math.atan2(pose.rotation[1, 0], pose.rotation[0, 0])
+        rest = priorities, self._classes, headings.tolist()
+        return list(map(Track, ids, [time] * len(ids), *states, *rest))
 
 
 def _to_record(track: TargetTrack) -> tuple[object, ...]:

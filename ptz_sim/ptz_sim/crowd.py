@@ -1,5 +1,6 @@
 """What the world needs from a source of walkers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -16,6 +17,8 @@ class Sample:
     positions: Floats
     velocities: Floats
     tracks: list[Track]  # what a perfect tracker would say, knowing nothing after `time`
+    classes: Sequence[str] = ()  # of the walkers to score; empty if all are of the site's first
+    headings: Floats | None = None  # of each, in radians; by default, those of the velocities
 
 
 class Crowd(Protocol):

@@ -38,10 +38,11 @@ def resolved_pairs(
     pixels_per_metre: float,
     outline: Outline | None = None,
     ground: Ground = LEVEL,
+    corners: Floats | None = None,
 ) -> Observations:
     """Which cameras frame and resolve which points (n, 3) of the site. Ignores occlusion.
 
-    With an outline, that must be framed in place of the point.
+    With an outline, or the `corners` (n, k, 3) of each, those must be framed in place of the point.
     """
     eyes = np.reshape([camera.position for camera in cameras], (-1, 3))
     rotations = np.reshape([camera.mount_rotation for camera in cameras], (-1, 3, 3))
@@ -62,7 +63,9 @@ def resolved_pairs(
         in_range = (nearest[camera] <= distance) & (distance <= reach[camera])
         camera, point = camera[in_range], point[in_range]
         to_frame = points[point, None]
-        if outline:
+        if corners is not None:
+            to_frame = corners[point]
+        elif outline:
             to_frame = outline.corners(eyes[camera], points[point, :2], ground)
         in_mount = (to_frame - eyes[camera, None]) @ rotations[camera]
         is_inside = is_framed(view_rows[camera, None], in_mount, sensors[camera, None]).all(axis=1)

@@ -9,12 +9,28 @@ from ptz_core.arrays import Floats
 
 @dataclass(frozen=True)
 class Ground:
-    """Level ground, `level` metres up the site frame's z axis.
+    """Level ground, `level` metres up the site frame's z axis. A `Terrain` has slopes and steps.
 
     A *place* is x and y on the ground, and a *point* is x, y and z. All are in the site frame.
     """
 
     level: float = 0.0
+
+    @property
+    def triangles(self) -> Floats:
+        """The surface (n, 3, 3) where it is not level, which may block sight."""
+        return np.empty((0, 3, 3))
+
+    @property
+    def is_level(self) -> bool:
+        """Whether it has one height everywhere."""
+        return not len(self.triangles)
+
+    def slope_at(self, places: Floats, span: float = 1.0) -> Floats:
+        """The rise per metre (..., 2) along x and y, over `span` metres about places (..., 2)."""
+        steps = span / 2 * np.array([[(1, 0), (0, 1)], [(-1, 0), (0, -1)]])
+        heights = self.height_at(places[..., None, None, :] + steps)
+        return np.asarray((heights[..., 0, :] - heights[..., 1, :]) / span)
 
     def height_at(self, places: Floats) -> Floats:
         """The z (...) of the ground at places (..., 2)."""

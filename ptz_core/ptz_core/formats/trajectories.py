@@ -1,4 +1,4 @@
-"""Reads recorded walkers: rows of frame, id, x and y."""
+"""Reads recorded walkers: rows of frame, id, x and y, and perhaps a class."""
 
 import math
 from dataclasses import dataclass
@@ -25,6 +25,7 @@ _TABLE = TableFormat(
         "x": Column(_PLACE.format("x") + "|east(ing)?", METRES),
         "y": Column(_PLACE.format("y") + "|north(ing)?", METRES),
         "z": Column(_PLACE.format("z"), METRES),
+        "class": Column(r"(object|agent|target)?(class|category|type|kind)(id|name)?"),
     },
     forms=[("frame", "id", "x", "y"), ("time", "id", "x", "y")],
     plain={4: ("frame", "id", "x", "y"), 10: ("frame", "id", *[""] * 5, "x", "y", "z")},
@@ -42,6 +43,7 @@ class Trajectories:
     times: Floats
     ids: Ints
     positions: Floats
+    classes: tuple[str, ...] = ()  # as each row's `class` column has it; empty without one
 
 
 def read_trajectories(path: str | Path, fps: float | None = None) -> Trajectories:
@@ -57,7 +59,7 @@ def read_trajectories(path: str | Path, fps: float | None = None) -> Trajectorie
         raise InputError("counts time in frames; give the frame rate with --fps", path)
 
     first_lines: dict[tuple[float, float | str], int] = {}
-    positions, unplaced = [], []
+    positions, classes, unplaced = [], [], []
     for row in table:
         line, label = row.number, table.text(row, "id")
         tick, x, y = (table.number(row, key) for key in (clock, "x", "y"))
@@ -75,6 +77,7 @@ def read_trajectories(path: str | Path, fps: float | None = None) -> Trajectorie
             cause = f"walker {label[:40]} already has a position at this {clock}, on line {first}"
             raise InputError(cause, path, line)
         positions.append((x, y))
+        classes.append(table.text(row, "class"))
     if not positions:
         raise InputError("these MOTChallenge rows have no ground position", path, unplaced[0])
     if unplaced:
@@ -84,7 +87,8 @@ def read_trajectories(path: str | Path, fps: float | None = None) -> Trajectorie
     times = np.array([time for time, _ in first_lines])
     ids = _whole_ids([label for _, label in first_lines])
     order = np.lexsort((ids, times))
-    walkers = Trajectories(times[order], ids[order], np.array(positions)[order])
+    labels = tuple(classes[row] for row in order) if "class" in columns else ()
+    walkers = Trajectories(times[order], ids[order], np.array(positions)[order], labels)
     _warn_if_too_fast(walkers, path)
     return walkers
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -14,6 +15,8 @@ from ptz_core.descriptions.ground import LEVEL, Ground
 
 # Metres. Anything that starts higher than this is walked under.
 HEADROOM = 2.0
+# Metres between the places at which a wall is fitted to the ground, and by which it may miss that.
+_DRAPE_STEP, _DRAPE_ERROR = 0.25, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,26 @@ def prism_triangles(outline: shapely.Polygon, bottom: float, top: float) -> Floa
     lid = triangulate(shapely.get_coordinates(orient(outline).exterior)[:-1])
     sides = wall_triangles(outline, bottom, top)
     return np.concatenate([sides, at_height(lid, top), at_height(lid[:, ::-1], bottom)])
+
+
+def standing_triangles(outline: shapely.Polygon, height: float, ground: Ground) -> Floats:
+    """A prism whose top is `height` above the ground all round, and whose base is sunk into it."""
+    if ground.is_level:
+        return prism_triangles(outline, ground.level, ground.level + height)
+    corners, tops = shapely.get_coordinates(orient(outline).exterior), []
+    for start, end in pairwise(corners):
+        length = float(np.linalg.norm(end - start))
+        along = np.linspace(0, length, int(min(length / _DRAPE_STEP, 500)) + 2)
+        heights = ground.height_at(start + np.outer(along / length, end - start))
+        profile = shapely.LineString(np.column_stack([along, heights])).simplify(_DRAPE_ERROR)
+        along, heights = shapely.get_coordinates(profile)[:-1].T
+        tops.append(np.column_stack([start + np.outer(along / length, end - start), heights]))
+    top = np.vstack(tops) + np.array([0, 0, height])
+    bottom = float(top[:, 2].min()) - height
+    low, next_top = at_height(top[:, :2], bottom), np.roll(top, -1, axis=0)
+    next_low, lid = np.roll(low, -1, axis=0), triangulate(top)
+    sides = [np.stack([low, next_low, next_top], 1), np.stack([low, next_top, top], 1)]
+    return np.concatenate([*sides, lid, at_height(lid[:, ::-1, :2], bottom)])
 
 
 def box_triangles(center: Floats, size: Floats, yaw: float) -> Floats:

@@ -13,6 +13,7 @@ from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import SITE_FRAME, Camera, StaticCamera
 from ptz_core.cameras.model import Axis, CameraModel, View
 from ptz_core.cameras.protocols import PROTOCOLS, TOPIC_DRIVERS, protocol_of
+from ptz_core.descriptions.ground import LEVEL, Ground
 from ptz_core.formats.calibration_file import build_pinhole
 from ptz_core.formats.yaml_document import Key, YamlDocument
 from ptz_core.pictures.detectors import DETECTORS, has_network
@@ -123,6 +124,7 @@ def build_camera(
     models: Mapping[str, CameraModel],
     floor: BaseGeometry | None,
     site_frame: str = SITE_FRAME,
+    ground: Ground = LEVEL,
 ) -> Camera:
     """Check the entry of `cameras` at `index`, and make its camera.
 
@@ -152,7 +154,7 @@ def build_camera(
         model = model if lens == model.zoom else replace(model, zoom=lens, zoom_curve=())
     position = np.array(spec.position)
     if frame == SITE_FRAME:
-        position = _position_over(floor, document, key, spec.position)
+        position = _position_over(floor, document, key, spec.position, ground)
     roll, pitch, yaw = map(math.radians, spec.rpy_deg)
     return Camera(
         name=spec.name,
@@ -170,7 +172,11 @@ def build_camera(
 
 
 def build_static_camera(
-    document: YamlDocument, index: int, spec: StaticCameraSection, floor: BaseGeometry | None
+    document: YamlDocument,
+    index: int,
+    spec: StaticCameraSection,
+    floor: BaseGeometry | None,
+    ground: Ground = LEVEL,
 ) -> StaticCamera:
     """Check the entry of `static_cameras` at `index`, and read its calibration."""
     key = ("static_cameras", index)
@@ -185,7 +191,7 @@ def build_static_camera(
     pinhole = build_pinhole(
         document, (*key, "calibration"), spec.calibration, spec.position, spec.rpy_deg
     )
-    position = _position_over(floor, document, key, tuple(pinhole.position))
+    position = _position_over(floor, document, key, tuple(pinhole.position), ground)
     pinhole = replace(pinhole, position=position)
     if (is_rough := spec.accuracy == "rough") and spec.position is None:
         raise document.error((*key, "accuracy"), "a rough camera needs a guess of its `position`")
@@ -211,10 +217,14 @@ def _check_needs(
 
 
 def _position_over(
-    floor: BaseGeometry | None, document: YamlDocument, key: Key, given: Triple
+    floor: BaseGeometry | None, document: YamlDocument, key: Key, given: Triple, ground: Ground
 ) -> Floats:
     x, y, z = given
-    if not 0 <= z <= MAX_HEIGHT:
+    beneath = float(ground.height_at(np.array([x, y], float)))
+    if z < beneath - 1e-9 and ground != LEVEL:  # as when it is given as a height above the ground
+        cause = f"is {beneath - z:.3g} m under the ground, which `floor.heights` put at "
+        raise document.error((*key, "position"), f"{cause}z = {beneath:.5g} there; add that to it")
+    if not -1e-9 <= z - beneath <= MAX_HEIGHT:
         advice = "it is under the floor, since z counts upward" if z < 0 else "check its unit"
         raise document.error(
             (*key, "position"), f"the height must be 0 to {MAX_HEIGHT} m; {advice}"

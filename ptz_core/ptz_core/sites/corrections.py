@@ -193,12 +193,7 @@ class CorrectedSite:
         """Late tracks, carried on to where their people are at the time of their stamps."""
         if not (delay := self.corrections.track_delay):
             return list(tracks)
-        return [
-            Track(
-                t.id, t.time, t.position + t.velocity * delay, t.velocity, t.covariance, t.priority
-            )
-            for t in tracks
-        ]
+        return [replace(t, position=t.position + t.velocity * delay) for t in tracks]
 
     def _of(self, name: str) -> Correction:
         return self.corrections.cameras.get(name, NO_CORRECTION)

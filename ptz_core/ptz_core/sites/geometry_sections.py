@@ -8,11 +8,12 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ptz_core.cameras.pinhole import rotation_from_rpy
+from ptz_core.descriptions.ground import LEVEL, Ground
 from ptz_core.errors import InputError
 from ptz_core.formats.mesh_file import read_mesh
 from ptz_core.formats.yaml_document import Key, YamlDocument
 from ptz_core.geometry.objects import Box, Cylinder, Mesh, Points, Pyramid, Shape, SiteObject
-from ptz_core.geometry.solids import Solid, prism_triangles
+from ptz_core.geometry.solids import Solid, standing_triangles
 from ptz_core.geometry.surface_samples import Samples
 from ptz_core.sites.schema import (
     FloorSection,
@@ -47,7 +48,9 @@ def build_floor(document: YamlDocument, spec: FloorSection) -> BaseGeometry:
     return floor
 
 
-def build_obstacle(document: YamlDocument, index: int, spec: ObstacleSection) -> Solid:
+def build_obstacle(
+    document: YamlDocument, index: int, spec: ObstacleSection, ground: Ground = LEVEL
+) -> Solid:
     """Check the entry of `obstacles` at `index`, and make its solid."""
     key = ("obstacles", index)
     if spec.mesh is not None and spec.polygon is None and spec.height is None:
@@ -58,7 +61,7 @@ def build_obstacle(document: YamlDocument, index: int, spec: ObstacleSection) ->
     if len(spec.polygon) > MAX_OBSTACLE_CORNERS:
         raise document.error((*key, "polygon"), f"has more than {MAX_OBSTACLE_CORNERS} corners")
     outline = valid_polygon(document, (*key, "polygon"), spec.polygon)
-    return Solid(spec.name, prism_triangles(outline, 0.0, spec.height))
+    return Solid(spec.name, standing_triangles(outline, spec.height, ground))
 
 
 def build_object(document: YamlDocument, index: int, spec: ObjectSection) -> SiteObject:

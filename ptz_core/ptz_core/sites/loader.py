@@ -2,17 +2,18 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ptz_core._cautions import gathered_cautions
-from ptz_core.cameras.camera import SITE_FRAME, Camera, ros_name_of
+from ptz_core.cameras.camera import SITE_FRAME, ros_name_of
 from ptz_core.descriptions.detector_quality import DetectorQuality
-from ptz_core.descriptions.target_class import HEIGHTS, PERSON, WIDTHS, TargetClass
+from ptz_core.descriptions.ground import LEVEL
 from ptz_core.formats.validation import validate
 from ptz_core.formats.yaml_document import Key, YamlDocument
+from ptz_core.sites._heights import build_ground
 from ptz_core.sites.camera_sections import (
     build_camera,
     build_model,
@@ -23,24 +24,16 @@ from ptz_core.sites.geometry_sections import build_floor, build_object, build_ob
 from ptz_core.sites.joint_sections import check_joints
 from ptz_core.sites.open_ground import open_ground
 from ptz_core.sites.plausibility import floor_warning, site_warnings
-from ptz_core.sites.schema import FORMAT, RequirementsSection, SiteFile, TargetSection
+from ptz_core.sites.schema import FORMAT, SiteFile
 from ptz_core.sites.settings_sections import check_settings
-from ptz_core.sites.site import Requirements, Site
+from ptz_core.sites.site import Site
+from ptz_core.sites.target_sections import DORI_PIXELS_PER_METRE as DORI_PIXELS_PER_METRE
+from ptz_core.sites.target_sections import METRES_PER_FOOT as METRES_PER_FOOT
+from ptz_core.sites.target_sections import allow_list_of_targets, build_requirements, build_targets
 from ptz_core.sites.vision_sections import check_vision_inputs
-from ptz_core.tracking.tracks import MAX_SPEED
 
 MAX_NAME_LENGTH = 64
 _NAME = re.compile(rf"[^\x00-\x1f\x7f-\x9f]{{1,{MAX_NAME_LENGTH}}}")
-METRES_PER_FOOT = 0.3048
-DORI_PIXELS_PER_METRE = {
-    "detect": 25.0,
-    "observe": 62.5,
-    "recognise": 125.0,
-    "recognize": 125.0,
-    "identify": 250.0,
-}
-# Metres across a picture in which a detector still finds people. It shrinks large pictures first.
-_WIDEST_SCENE = 30.0
 
 
 def load_site(path: str | Path) -> Site:
@@ -59,6 +52,7 @@ def load_site(path: str | Path) -> Site:
 def build_site(document: YamlDocument) -> Site:
     """The site of a document, without the checks for likely mistakes."""
     _check_format(document)
+    allow_list_of_targets(document)
     spec = validate(document, SiteFile)
     _check_names(document, spec)
     check_settings(document, spec)
@@ -70,27 +64,31 @@ def build_site(document: YamlDocument) -> Site:
     has_platforms = any(camera.frame not in (None, frame) for camera in spec.cameras)
     if spec.floor and floor and (warning := floor_warning(floor, has_platforms)):
         document.caution(("floor", "map" if spec.floor.map else "polygon"), warning)
+    ground = build_ground(document, spec.floor, floor) if spec.floor and floor else LEVEL
     has_walls = bool(spec.floor and spec.floor.walls)
     walled = floor if has_walls else None
     models = {name: build_model(document, name, model) for name, model in spec.models.items()}
     cameras = {
-        camera.name: build_camera(document, index, camera, models, walled, frame)
+        camera.name: build_camera(document, index, camera, models, walled, frame, ground)
         for index, camera in enumerate(spec.cameras)
     }
-    target = _build_target(document, spec.targets.person)
+    static_cameras = {
+        camera.name: build_static_camera(document, index, camera, walled, ground)
+        for index, camera in enumerate(spec.static_cameras)
+    }
+    target, *other_targets = build_targets(document, spec, cameras.values())
     return Site(
         path=document.path,
         floor=floor or open_ground(document, cameras.values()),
-        obstacles=tuple(build_obstacle(document, *item) for item in enumerate(spec.obstacles)),
+        obstacles=tuple(build_obstacle(document, *o, ground) for o in enumerate(spec.obstacles)),
         objects={o.name: build_object(document, index, o) for index, o in enumerate(spec.objects)},
         models=models,
         cameras=cameras,
-        static_cameras={
-            camera.name: build_static_camera(document, index, camera, walled)
-            for index, camera in enumerate(spec.static_cameras)
-        },
-        requirements=_build_requirements(document, spec.requirements, cameras.values(), target),
+        static_cameras=static_cameras,
+        requirements=build_requirements(document, spec.requirements, cameras.values(), target),
         target=target,
+        other_targets=tuple(other_targets),
+        ground=ground,
         detector_quality=DetectorQuality(**dict(spec.detector_quality)),
         walkers=spec.walkers,
         priority_zones=tuple(spec.priority_zones),
@@ -142,45 +140,3 @@ def _check_names(document: YamlDocument, spec: SiteFile) -> None:
                 clash = "is repeated" if other == name else f"has the same ROS name as {other!r}"
                 line = document.line_of(first)
                 raise document.error(key, f"the name {name!r} {clash}, first used on line {line}")
-
-
-def _build_target(document: YamlDocument, spec: TargetSection) -> TargetClass:
-    length, width, height = spec.size
-    for name, value, (low, high) in (("height", height, HEIGHTS), ("width", width, WIDTHS)):
-        if not low <= value <= high:
-            cause = f"is length, width and height in metres; the {name} must be {low:g} to {high:g}"
-            raise document.error(("targets", "person", "size"), cause)
-    if spec.speed > MAX_SPEED:
-        raise document.error(("targets", "person", "speed"), f"must be at most {MAX_SPEED:g} m/s")
-    return replace(PERSON.resized(height, width), length=length, speed=spec.speed)
-
-
-def _build_requirements(
-    document: YamlDocument,
-    spec: RequirementsSection,
-    cameras: Collection[Camera],
-    target: TargetClass,
-) -> Requirements:
-    detecting = [camera for camera in cameras if camera.detector] or cameras
-    width = max((camera.model.pixels[0] for camera in detecting), default=1280)
-    resolutions = {
-        "pixels_per_metre": spec.pixels_per_metre,
-        "pixels_per_foot": spec.pixels_per_foot and spec.pixels_per_foot / METRES_PER_FOOT,
-        "dori": DORI_PIXELS_PER_METRE.get(spec.dori or ""),
-    }
-    given = {key: value for key, value in resolutions.items() if value}
-    if len(given) > 1:
-        first, second, *_ = given
-        raise document.error(("requirements", second), f"`{first}` already gives the resolution")
-    if spec.max_view_angle_deg > 90:
-        raise document.error(("requirements", "max_view_angle_deg"), "must be at most 90")
-    height = spec.given("target_height")
-    return Requirements(
-        pixels_per_metre=next(iter(given.values()), Requirements.pixels_per_metre),
-        max_view_angle=math.radians(spec.max_view_angle_deg),
-        sample_spacing=spec.sample_spacing,
-        target_height=target.face_height if height is None else height,
-        target=target,
-        framing=spec.framing,
-        detection_pixels_per_metre=spec.detection_pixels_per_metre or width / _WIDEST_SCENE,
-    )

@@ -125,9 +125,11 @@ def _solid_warning(site: Site, solid: Solid, may_be_mesh: bool) -> str:
         return f"{name} is only {1000 * size:.2g} mm across; check its `scale` and units"
     if ((low[:2] > far_corner + floor_size / 2) | (high[:2] < corner - floor_size / 2)).any():
         return f"{name} is far from the floor; check its position, and its units"
-    if may_be_mesh and -low[2] > max(0.4 * (high[2] - low[2]), 0.05):
+    # On a slope, only what is under the ground's lowest place there is surely sunk.
+    depth = site.ground.height_at(solid.triangles[..., :2]).min() - low[2]
+    if may_be_mesh and depth > max(0.4 * (high[2] - low[2]), 0.05):
         return (
-            f"{name} reaches {-low[2]:.2g} m under the floor; raise its `position`, or give a mesh "
+            f"{name} reaches {depth:.2g} m under the floor; raise its `position`, or give a mesh "
             "that has y up `rpy_deg: [90, 0, 0]`"
         )
     return ""
@@ -175,10 +177,10 @@ def _static_warnings(site: Site, key: Key, camera: StaticCamera) -> _Warnings:
         return
     width, height = camera.pixels
     pixels = np.stack(np.meshgrid(np.linspace(0, width, 9), np.linspace(0, height, 9)), axis=-1)
+    if camera.pinhole.contains(site.requirements.points_at(_places_around(site, camera))).any():
+        return
     shown = site.ground.meet(camera.position, camera.pinhole.rays(pixels))
-    places = site.requirements.points_at(_places_around(site, camera))
-    sees_floor = shapely.intersects_xy(site.floor, shown[..., 0], shown[..., 1]).any()
-    if not (sees_floor or camera.pinhole.contains(places).any()):
+    if not shapely.intersects_xy(site.floor, shown[..., 0], shown[..., 1]).any():
         cause = f"static camera {camera.name!r} sees no floor; positive pitch looks down"
         yield (*key, "rpy_deg"), f"{cause}, and yaw turns counter-clockwise from +x"
 

@@ -29,6 +29,7 @@ class FloorSection(Section):
     holes: list[list[Pair]] = []
     map: str | None = None
     walls: bool = True
+    heights: Any = None  # a list of [x, y, z], or the name of a table
 
 
 class OriginSection(Section):
@@ -240,12 +241,17 @@ class StaticCameraSection(Section):
     accuracy: Literal["measured", "rough"] = "measured"
 
 
-class RequirementsSection(Section):
-    """`requirements`: what counts as observed."""
+class ResolutionSection(Section):
+    """Keys of which one may give a required resolution."""
 
     pixels_per_metre: Positive | None = None
     pixels_per_foot: Positive | None = None
     dori: Literal["detect", "observe", "recognise", "recognize", "identify"] | None = None
+
+
+class RequirementsSection(ResolutionSection):
+    """`requirements`: what counts as observed."""
+
     max_view_angle_deg: Positive = 60
     sample_spacing: Positive = 1
     target_height: NonNegative = PERSON.face_height
@@ -253,17 +259,14 @@ class RequirementsSection(Section):
     detection_pixels_per_metre: Positive | None = None
 
 
-class TargetSection(Section):
+class TargetSection(ResolutionSection):
     """An entry of `targets`. `size` is length, width and height in metres, and `speed` in m/s."""
 
-    size: tuple[Positive, Positive, Positive] = (PERSON.length, PERSON.width, PERSON.height)
-    speed: Positive = PERSON.speed
-
-
-class TargetsSection(Section):
-    """`targets`: what to follow, by class."""
-
-    person: TargetSection = TargetSection()
+    size: tuple[Positive, Positive, Positive] | None = None
+    speed: Positive | None = None
+    priority: NonNegative = 1
+    labels: list[str] = []
+    like: str | None = None  # the known class from which it takes what it does not give
 
 
 class DetectorQualitySection(Section):
@@ -285,6 +288,7 @@ class WalkersSection(Section):
     direction_sigma_deg: NonNegative = 15
     cluster_size: Positive = 1
     pass_through: bool = False  # each other
+    classes: dict[str, Count] | None = None  # how many of each, in place of `count`
 
 
 class BumpSection(Section):
@@ -431,7 +435,7 @@ class SiteFile(Section):
     cameras: list[CameraSection] = []
     static_cameras: list[StaticCameraSection] = []
     requirements: RequirementsSection = RequirementsSection()
-    targets: TargetsSection = TargetsSection()
+    targets: dict[str, TargetSection | None] = {}
     detector_quality: DetectorQualitySection = DetectorQualitySection()
     walkers: WalkersSection = WalkersSection()
     priority_zones: list[PriorityZoneSection] = []

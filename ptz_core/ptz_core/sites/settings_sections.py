@@ -15,6 +15,11 @@ def check_settings(document: YamlDocument, spec: SiteFile) -> None:
     """Raise `InputError` for the first setting that is out of range or names nothing."""
     if spec.walkers.count > MAX_WALKERS:
         raise document.error(("walkers", "count"), f"must be at most {MAX_WALKERS}")
+    if (classes := spec.walkers.classes) is not None:
+        if sum(classes.values()) > MAX_WALKERS:
+            raise document.error(("walkers", "classes"), f"must add up to at most {MAX_WALKERS}")
+        if spec.walkers.given("count") not in (None, sum(classes.values())):
+            raise document.error(("walkers", "count"), "differs from the sum of `classes`")
     if spec.walkers.cluster_size < 1:
         raise document.error(("walkers", "cluster_size"), "must be at least 1")
     for name, most in (("false_boxes", 100), ("rate", 120)):

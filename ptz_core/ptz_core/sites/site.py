@@ -1,7 +1,6 @@
 """A place and its cameras, in metres and radians. `load_site` makes one."""
 
-import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,8 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.camera import SITE_FRAME, Camera, Mounted, StaticCamera
-from ptz_core.cameras.framing import Outline
-from ptz_core.cameras.model import CameraModel, View, is_framed
+from ptz_core.cameras.model import CameraModel, View
 from ptz_core.cameras.observers import Observations, resolved_pairs
 from ptz_core.descriptions.detector_quality import DetectorQuality
 from ptz_core.descriptions.ground import LEVEL, Ground
@@ -22,6 +20,7 @@ from ptz_core.descriptions.target_class import PERSON, TargetClass
 from ptz_core.errors import InputError
 from ptz_core.geometry.objects import SiteObject
 from ptz_core.geometry.solids import Solid
+from ptz_core.sites.requirements import Requirements as Requirements
 from ptz_core.sites.schema import (
     CoverageSection,
     IncidentSection,
@@ -38,65 +37,13 @@ if TYPE_CHECKING:
     from ptz_core.geometry.sight import LineOfSight
 
 
-@dataclass(frozen=True)
-class Requirements:
-    """What counts as observed. Lengths are in metres, and the angle in radians."""
-
-    pixels_per_metre: float = 125.0
-    max_view_angle: float = math.radians(60)
-    sample_spacing: float = 1.0
-    target_height: float = PERSON.face_height  # of the point that must be resolved
-    framing: str = "point"  # or body, or head
-    detection_pixels_per_metre: float = 40.0  # at which a detector finds people in a PTZ picture
-    target: TargetClass = PERSON  # a `Site` keeps these two the same as its own
-    ground: Ground = LEVEL
-
-    @property
-    def outline(self) -> Outline:
-        """What of a walker must be inside the picture."""
-        if self.framing == "point":
-            return Outline(0.0, self.target_height, self.target_height)
-        return self.target.head_outline() if self.framing == "head" else self.target.outline()
-
-    def points_at(self, positions: Floats) -> Floats:
-        """The point (..., 3) that must be resolved, of a target at each position (..., 2)."""
-        return self.ground.above(positions, self.target_height)
-
-    def shows(self, camera: Camera, views: View | Floats, positions: Floats) -> Bools:
-        """Which walkers are framed and resolved. Ignores occlusion.
-
-        Views (..., 3) and floor positions (..., 2) broadcast.
-        """
-        views = np.asarray(views)
-        points = self.points_at(positions)
-        if self.framing == "point":
-            return camera.resolves(views, points, self.pixels_per_metre)
-        distance = np.linalg.norm(points - camera.position, axis=-1)
-        shown = camera.model.is_in_range(views[..., 2], distance, self.pixels_per_metre)
-        corners = camera.to_mount(self.outline.corners(camera.position, positions, self.ground))
-        for corner in np.moveaxis(corners, -2, 0):
-            shown = shown & is_framed(views, corner, camera.model.sensor_mm)
-        return shown
-
-    def aim(self, camera: Camera, positions: Floats) -> Floats:
-        """Views (..., 3) that centre the walker at each floor position, zoomed just enough."""
-        views = camera.aim(self.points_at(positions), self.pixels_per_metre)
-        if self.framing != "point":
-            middles = self.ground.above(positions, self.outline.middle)
-            views[..., :2] = camera.aim(middles, 1.0)[..., :2]
-        return views
-
-    def can_show(self, camera: Camera, positions: Floats) -> Bools:
-        """Which walkers some view frames and resolves. Ignores occlusion."""
-        return self.shows(camera, self.aim(camera, positions), positions)
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Site:
     """A floor, what stands on it, and its cameras. `load_site` makes one.
 
     Lengths are metres and angles radians. The site frame has z up.
-    `floor` is the area in use, and `ground` gives its height.
+    `floor` is the area in use, and `ground` gives its height. `target` is the first class to
+    follow, which is that of a track or a box that names none.
     """
 
     path: Path
@@ -106,7 +53,7 @@ class Site:
     models: Mapping[str, CameraModel] = field(default_factory=dict)
     cameras: Mapping[str, Camera] = field(default_factory=dict)
     static_cameras: Mapping[str, StaticCamera] = field(default_factory=dict)
-    requirements: Requirements = Requirements()
+    requirements: Requirements = field(default_factory=Requirements)
     walkers: WalkersSection = field(default_factory=WalkersSection)
     priority_zones: tuple[PriorityZoneSection, ...] = ()
     tags: tuple[TagSection, ...] = ()
@@ -122,6 +69,7 @@ class Site:
     ground: Ground = LEVEL
     detector_quality: DetectorQuality = field(default_factory=DetectorQuality)
     planners: tuple[PlannerSection, ...] | None = None  # None runs all that are installed
+    other_targets: tuple[TargetClass, ...] = ()
 
     def __post_init__(self) -> None:
         needs = self.requirements
@@ -136,6 +84,8 @@ class Site:
 
         Each one that is left at its default leaves the site's target as it is.
         """
+        if self.target.name != PERSON.name:
+            return self
         height = self.target.height if height == PERSON.height else height
         width = self.target.width if width == PERSON.width else width
         if (height, width) == (self.target.height, self.target.width):
@@ -143,8 +93,42 @@ class Site:
         return replace(self, target=self.target.resized(height, width))
 
     @cached_property
+    def targets(self) -> Mapping[str, TargetClass]:
+        """All classes to follow, by name, with `target` first."""
+        others = (each for each in self.other_targets if each.name != self.target.name)
+        return {each.name: each for each in (self.target, *others)}
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether it follows anything but people."""
+        return list(self.targets) != [PERSON.name]
+
+    def target_of(self, class_name: str) -> TargetClass:
+        """The class of that name. An empty or an unknown name gives the first."""
+        return self.targets.get(class_name, self.target)
+
+    def for_class(self, class_name: str = "") -> "Site":
+        """This site as if it had only that class, with its `requirements`.
+
+        For the first class, those differ from the site's if it has a resolution of its own.
+        """
+        target = self.target_of(class_name)
+        if target.name not in self._by_class:
+            needs = self.requirements.of_class(target)
+            if not self.other_targets and needs == self.requirements:
+                return self
+            site = replace(self, target=target, other_targets=(), requirements=needs)
+            vars(site).update(_unposed=self._unposed or self, _by_class={target.name: site})
+            self._by_class[target.name] = site
+        return self._by_class[target.name]
+
+    @cached_property
+    def _by_class(self) -> dict[str, "Site"]:
+        return {}
+
+    @cached_property
     def _unposed(self) -> "Site | None":
-        """The site that `with_posed` made this one from. The walls have not moved."""
+        """The site that `with_posed` or `for_class` made this one from. Its walls are the same."""
         return None
 
     @cached_property
@@ -179,14 +163,17 @@ class Site:
         # Imported here so that a driver, which casts no rays, does not load Numba.
         from ptz_core.geometry.sight import LineOfSight
 
-        return LineOfSight(self.floor if self.has_walls else None, self.solids)
+        rises = Solid("ground", self.ground.triangles)
+        return LineOfSight(self.floor if self.has_walls else None, (*self.solids, rises))
 
     @cached_property
     def barriers(self) -> "LineOfSight":
         """What stops a walker: the solids and the floor's edges, with walls there or not."""
         if self._unposed:
             return self._unposed.barriers
-        return self.sight if self.has_walls else replace(self, has_walls=True).sight
+        if self.has_walls and self.ground.is_level:
+            return self.sight
+        return replace(self, has_walls=True, ground=LEVEL).sight
 
     @cached_property
     def walkable(self) -> BaseGeometry:
@@ -207,7 +194,7 @@ class Site:
     def is_open(self) -> bool:
         """Whether nothing can block the sight between two points over the floor."""
         is_convex = self.floor.convex_hull.area <= self.floor.area * (1 + 1e-9)
-        return not self.solids and (is_convex or not self.has_walls)
+        return not self.solids and self.ground.is_level and (is_convex or not self.has_walls)
 
     @property
     def is_simulated(self) -> bool:
@@ -274,19 +261,51 @@ class Site:
             seen[seen] = self.sight.is_clear(camera.position, points[seen])
         return seen
 
-    def watchers(self, views: Mapping[str, View], positions: Floats) -> Observations:
-        """Which cameras observe the walker at each floor position (n, 2), as framing requires."""
+    def watchers(
+        self,
+        views: Mapping[str, View],
+        positions: Floats,
+        classes: Sequence[str] = (),
+        headings: Floats | None = None,
+    ) -> Observations:
+        """Which cameras observe the target at each floor position (n, 2), as framing requires.
+
+        Each target may be given its class's name, and its heading in radians or NaN.
+        """
+        headings = np.full(len(positions), np.nan) if headings is None else headings
+        if not (self.other_targets and len(classes)):
+            return self.for_class()._watchers(views, positions, headings)
+        names, parts = np.array([self.target_of(name).name for name in classes]), []
+        for name in np.unique(names).tolist():
+            rows = np.flatnonzero(names == name)
+            found = self.for_class(name)._watchers(views, positions[rows], headings[rows])
+            parts.append(found._replace(walkers=rows[found.walkers]))
+        found = Observations(*map(np.concatenate, zip(*parts, strict=True)))
+        order = {name: index for index, name in enumerate(self.cameras)}
+        return found.only(np.argsort([order[name] for name in found.names], kind="stable"))
+
+    def _watchers(
+        self, views: Mapping[str, View], positions: Floats, headings: Floats
+    ) -> Observations:
         cameras = [camera for name, camera in self.located_cameras.items() if name in views]
-        needs = self.requirements
+        needs, ground = self.requirements, self.ground
         points = needs.points_at(positions)
         outline = None if needs.framing == "point" else needs.outline
-        found = resolved_pairs(cameras, views, points, needs.pixels_per_metre, outline, self.ground)
+        boxes = self.target.corners(positions, headings, ground) if needs.frames_a_box else None
+        resolution = needs.pixels_per_metre
+        found = resolved_pairs(cameras, views, points, resolution, outline, ground, boxes)
         if not len(found.walkers):
             return found
         return found.only(self.sight.is_clear(found.eyes, points[found.walkers]))
 
-    def observed_walkers(self, views: Mapping[str, View], positions: Floats) -> Bools:
-        """Which floor positions (n, 2) at least one of the cameras observes."""
+    def observed_walkers(
+        self,
+        views: Mapping[str, View],
+        positions: Floats,
+        classes: Sequence[str] = (),
+        headings: Floats | None = None,
+    ) -> Bools:
+        """Which floor positions (n, 2) at least one of the cameras observes; see `watchers`."""
         seen = np.zeros(len(positions), dtype=bool)
-        seen[self.watchers(views, positions).walkers] = True
+        seen[self.watchers(views, positions, classes, headings).walkers] = True
         return seen

@@ -16,6 +16,7 @@ from ptz_core.sites.schema import FORMAT
 
 _PATHS = {
     ("floor", "map"),
+    ("floor", "heights"),
     ("obstacles", "mesh"),
     ("objects", "mesh"),
     ("calibration", "file"),
@@ -55,6 +56,8 @@ def rewritten_site(source: Path, change: Callable[[dict[str, Any]], None], outpu
     def copied(value: Any, place: tuple[str, ...]) -> Any:
         if isinstance(value, dict):
             return {key: copied(item, (*place, key)) for key, item in value.items()}
+        if place == ("floor", "heights") and isinstance(value, list):  # not a path, this time
+            return value
         if isinstance(value, list):
             return [copied(item, place) for item in value]
         if value and place[-2:] in _PATHS and not Path(value).is_absolute():

@@ -31,6 +31,8 @@ def _repeats(known: Sequence[Track], new: Sequence[Track], now: float) -> set[in
     order = np.argsort(distances)
     repeats, matched = set[int](), set[int]()
     for index, twin in pairs.T[order[distances[order] <= SAME_TARGET]].tolist():
+        if new[index].class_name != known[twin].class_name:  # somebody and their dog
+            continue
         if index not in repeats and twin not in matched:
             repeats.add(index)
             matched.add(twin)

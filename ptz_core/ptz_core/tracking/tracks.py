@@ -1,7 +1,8 @@
 """Targets on the floor, and which reports of them can be trusted."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,11 +24,25 @@ class Track:
     velocity: Floats
     covariance: Floats = field(default_factory=lambda: np.zeros((4, 4)))  # of x, y, vx, vy
     priority: float = 1.0
+    class_name: str = ""  # one of the site's `targets`; empty for the first
+    heading: float = math.nan  # where its front points, in radians from +x; NaN if not known
 
     def at(self, time: float) -> "Track":
         """The track at another time, carried on at its velocity."""
         position = self.position + self.velocity * (time - self.time)
-        return Track(self.id, time, position, self.velocity, self.covariance, self.priority)
+        rest = self.covariance, self.priority, self.class_name, self.heading
+        return Track(self.id, time, position, self.velocity, *rest)
+
+
+def classes_and_headings(tracks: Sequence[Track]) -> tuple[list[str], Floats]:
+    """Those of each track. One that gives no heading, and moves, heads where it goes."""
+    headings = [
+        math.atan2(*track.velocity[::-1])
+        if math.isnan(track.heading) and math.hypot(*track.velocity) > PERSON.standing_speed
+        else track.heading
+        for track in tracks
+    ]
+    return [track.class_name for track in tracks], np.array(headings, float)
 
 
 def screen_tracks(
