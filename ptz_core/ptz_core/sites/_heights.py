@@ -41,7 +41,7 @@ def build_ground(document: YamlDocument, spec: FloorSection, floor: BaseGeometry
         return LEVEL
     spots, refuse = _spots(document, spec.heights)
     for index in np.flatnonzero(np.abs(spots[:, 2]) > _HIGHEST):
-        raise refuse(index, f"a height must be within {_HIGHEST:,.0f} m of 0")
+        raise refuse(int(index), f"a height must be within {_HIGHEST:,.0f} m of 0")
     spots = _without_repeats(spots, refuse)
     covered = shapely.multipoints(spots[:, :2]).convex_hull
     if covered.buffer(-_SAME_PLACE).is_empty:
