@@ -15,6 +15,7 @@ from ptz_core.arrays import Floats
 from ptz_core.descriptions.ground import Ground
 from ptz_core.descriptions.target_class import PERSON, TargetClass
 from ptz_core.tracking.tracks import MAX_TRACKS, Track
+from ptz_sim._shapes import true_height
 
 Colour = tuple[float, float, float]  # red, green and blue, from 0 to 1
 
@@ -23,8 +24,6 @@ TRUNK, BONES = 0, 11
 _THIGHS, _SHINS, _FEET, _UPPER_ARMS, _FOREARMS = (1, 2), (3, 4), (5, 6), (7, 8), (9, 10)
 _SIDES = np.array([1, -1])  # left, right
 
-# Real people are a little shorter than the estimators assume, so that no score rests on a match.
-_TRUE_HEIGHT_SHARE = 1.7 / 1.75
 # Metres, for an adult of 1.75 m. Every size below is of that adult, and is scaled to each body.
 _THIGH, _SHIN, _ANKLE, _UPPER_ARM = 0.43, 0.42, 0.075, 0.29
 _HIP_OFFSET, _SHOULDER_OFFSET, _SHOULDER_HEIGHT = 0.088, 0.19, 0.475
@@ -64,13 +63,6 @@ class Body:
     def columns(self) -> tuple[np.ndarray, ...]:
         """Each field of `Part` as an array, with a row for each part."""
         return tuple(map(np.array, zip(*self.parts, strict=True)))
-
-
-@lru_cache(maxsize=4 * MAX_TRACKS)
-def true_height(walker: int, target: TargetClass, seed: int) -> float:
-    """How tall this walker really is, in metres."""
-    deviate = np.clip(np.random.default_rng([seed, 3, abs(walker)]).normal(), -3, 3)
-    return float(_TRUE_HEIGHT_SHARE * target.height + target.height_sigma * deviate)
 
 
 @lru_cache(maxsize=MAX_TRACKS)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ptz_core.arrays import Floats, Ints
+from ptz_core.descriptions.target_class import PERSON, TargetClass
 from ptz_core.tracking.tracks import Track
 
 
@@ -19,6 +20,11 @@ class Sample:
     tracks: list[Track]  # what a perfect tracker would say, knowing nothing after `time`
     classes: Sequence[str] = ()  # of the walkers to score; empty if all are of the site's first
     headings: Floats | None = None  # of each, in radians; by default, those of the velocities
+
+
+def relative_pace(target: TargetClass | None) -> float:
+    """How many times less is known of a newcomer's velocity than of a person's."""
+    return target.speed / PERSON.speed if target and target.name != PERSON.name else 1.0
 
 
 class Crowd(Protocol):

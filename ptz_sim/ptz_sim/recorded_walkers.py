@@ -4,20 +4,27 @@ import math
 
 import numpy as np
 
+from ptz_core.arrays import Floats
 from ptz_core.formats.trajectories import Trajectories
+from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
-from ptz_sim.crowd import Sample
+from ptz_sim.crowd import Sample, relative_pace
 
 # A walker absent for longer has left, and comes back as a newcomer.
 MAX_GAP = 2.0  # seconds
 # A newcomer may be walking any way: 0.7 m/s is the standard deviation on each axis.
 _UNKNOWN_VELOCITY = np.diag([0.0, 0.0, 0.7, 0.7]) ** 2
+# A heading is taken over a quarter of a length, and this much at least, to outweigh jitter.
+_LEAST_STRETCH = 0.5  # metres
 
 
 class RecordedWalkers:
-    """A crowd with a sample at each time of the recording."""
+    """A crowd with a sample at each time of the recording.
 
-    def __init__(self, trajectories: Trajectories) -> None:
+    Given a `site` that has classes, the recording's classes must be the site's names.
+    """
+
+    def __init__(self, trajectories: Trajectories, site: Site | None = None) -> None:
         self._rows = trajectories
         self._next_row = 0
         self._latest: dict[int, int] = {}  # row of each walker seen lately
@@ -40,6 +47,19 @@ class RecordedWalkers:
         self._gap_before[later] = self._gap_after[earlier] = gaps
         self._velocity_before[later] = self._velocity_after[earlier] = velocities
 
+        self._targets = site.targets if site and site.has_classes else {}
+        first = next(iter(self._targets), "")
+        self._classes = (self._targets and trajectories.classes) or (first,) * len(times)
+        self._known_headings, self._true_headings = np.full((2, len(times)), np.nan)
+        if self._targets:
+            for rows in np.split(by_walker, np.flatnonzero(~linked) + 1):
+                target = self._targets[self._classes[rows[0]]]
+                if target.is_long or target.form != "person":
+                    known = _headings(positions[rows], max(target.length / 4, _LEAST_STRETCH))
+                    self._known_headings[rows] = known
+                    at_first = known[np.isfinite(known).argmax()]
+                    self._true_headings[rows] = np.where(np.isnan(known), at_first, known)
+
     @property
     def next_time(self) -> float:
         """The recording's next time, in seconds; infinite after the last."""
@@ -55,24 +75,43 @@ class RecordedWalkers:
         self._latest = {w: row for w, row in self._latest.items() if ages[w] <= self._max_gap}
         # Where walkers are sampled at different times, each counts until its own next is due.
         tracks = [
-            self._track(row, time, self._velocity_before[row])
+            self._track(row, time, self._velocity_before[row], self._known_headings[row])
             for walker, row in self._latest.items()
             if ages[walker] <= 0.99 * self._gap_before[row]
         ]
         rows = slice(first, self._next_row)
         has_past = self._gap_before[rows, None] > 0
         velocities = np.where(has_past, self._velocity_before[rows], self._velocity_after[rows])
-        return Sample(time, self._rows.ids[rows], self._rows.positions[rows], velocities, tracks)
+        ids, positions = self._rows.ids[rows], self._rows.positions[rows]
+        kinds = (self._classes[rows], self._true_headings[rows]) if self._targets else ((), None)
+        return Sample(time, ids, positions, velocities, tracks, *kinds)
 
     def at(self, time: float) -> list[Track]:
         """The walkers at a time between samples, on the line to their next rows."""
         return [
-            self._track(row, time, self._velocity_after[row])
+            self._track(row, time, self._velocity_after[row], self._true_headings[row])
             for row in self._latest.values()
             if time - self._rows.times[row] <= self._gap_after[row] + 1e-9
         ]
 
-    def _track(self, row: int, time: float, velocity: np.ndarray) -> Track:
+    def _track(self, row: int, time: float, velocity: Floats, heading: float) -> Track:
         position = self._rows.positions[row] + velocity * (time - self._rows.times[row])
-        covariance = np.zeros((4, 4)) if self._gap_before[row] else _UNKNOWN_VELOCITY
-        return Track(int(self._rows.ids[row]), time, position, velocity, covariance)
+        name, covariance = self._classes[row], np.zeros((4, 4))
+        if not self._gap_before[row]:
+            covariance = _UNKNOWN_VELOCITY * relative_pace(self._targets.get(name)) ** 2
+        walker = int(self._rows.ids[row])
+        return Track(walker, time, position, velocity, covariance, 1.0, name, float(heading))
+
+
+def _headings(path: Floats, stretch: float) -> Floats:
+    """At each place of a path, the direction of its last `stretch` metres; NaN until it has one."""
+    headings, heading, trail = [], math.nan, [complex(*path[0])]
+    for place in (path @ [1, 1j]).tolist():
+        if abs(place - trail[-1]) >= stretch / 2:  # anything less may be a standing target's jitter
+            trail.append(place)
+            for back in range(len(trail) - 2, -1, -1):
+                if abs(way := place - trail[back]) >= stretch:
+                    heading, trail = math.atan2(way.imag, way.real), trail[back:]
+                    break
+        headings.append(heading)
+    return np.array(headings)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ptz_core.cameras.camera import Camera
 from ptz_core.cameras.model import View
@@ -12,6 +13,7 @@ from ptz_core.settings import Settings, setting
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
 from ptz_sim._position_reports import PositionReports
+from ptz_sim._recorded_classes import in_classes_of
 from ptz_sim.crowd import Crowd, Sample
 from ptz_sim.delay_line import INSTANT, DelayLine
 from ptz_sim.random_walkers import RandomWalkers
@@ -47,7 +49,7 @@ class Scenario(Settings):
     ) -> "World":
         """A world, or one of that `kind`, for the site. `whole` is any site that it is part of."""
         truth = Truth.load(self.truth, site, whole)
-        noise = TrackNoise(self.track_noise, self.dropout, self.seed)
+        noise = TrackNoise(self.track_noise, self.dropout, self.seed, truth.site.targets)
         crowd = self.crowd(truth.site)
         world = (kind or World)(site, crowd, self.duration, noise, truth, self.track_delay)
         for knock in map(Knock.parse, map(str, self.knocks)):
@@ -58,7 +60,8 @@ class Scenario(Settings):
     def crowd(self, site: Site) -> Crowd:
         """The recorded walkers or, without a file, the site's random ones."""
         if self.trajectories:
-            return RecordedWalkers(read_trajectories(self.trajectories, self.fps or None))
+            rows = read_trajectories(self.trajectories, self.fps or None)
+            return RecordedWalkers(in_classes_of(site, rows, Path(self.trajectories)), site)
         return RandomWalkers(site, self.seed, 1 / self.sample_rate)
 
 

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from ptz_core.descriptions.ground import Ground
 from ptz_core.descriptions.target_class import PERSON
 from ptz_core.tracking.tracks import Track
-from ptz_sim._figures import Gaits, body_of, true_height
+from ptz_sim._figures import Gaits, body_of
+from ptz_sim._shapes import true_height
 
 LEFT_FOOT, RIGHT_FOOT = 5, 6
 
