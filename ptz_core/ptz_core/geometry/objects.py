@@ -9,6 +9,7 @@ import numpy as np
 
 from ptz_core.arrays import Floats
 from ptz_core.cameras.pinhole import rotation_from_rpy
+from ptz_core.descriptions.ground import LEVEL, Ground
 from ptz_core.geometry.solids import Solid, at_height, box_triangles
 from ptz_core.geometry.surface_samples import (
     Samples,
@@ -165,10 +166,15 @@ class SiteObject:
         """The object as something that blocks sight."""
         return Solid(self.name, self.shape.triangles())
 
-    def samples(self, spacing: float) -> Samples:
-        """Its samples, about `spacing` metres apart, less any face that lies on the floor."""
+    def samples(self, spacing: float, ground: Ground = LEVEL) -> Samples:
+        """Its samples, about `spacing` metres apart, less any face that lies on the ground."""
         points, normals = self.shape.samples(spacing)
-        keep = (points[:, 2] > 1e-6) | (normals[:, 2] > -0.999)
+        heights, is_underside = ground.height_of(points), normals[:, 2] <= -0.999
+        keep = (heights > 1e-6) | ~is_underside
+        if not ground.is_level and len(faces := self.solid.triangles):
+            # On a slope it is partly buried, and its base is partly in the air.
+            is_base = is_underside & (points[:, 2] <= faces[..., 2].min() + 1e-6)
+            keep &= (heights >= 0) & ~(is_base & (ground.height_of(faces).min() <= 1e-6))
         return Samples(points[keep], normals[keep])
 
     def estimated_samples(self, spacing: float) -> float:
