@@ -36,7 +36,10 @@ CAMERA_RECORD = np.dtype(
 
 
 def make_camera_records(cameras: Sequence[Camera], requirements: Requirements) -> np.ndarray:
-    """One `CAMERA_RECORD` for each camera, at its home view."""
+    """One `CAMERA_RECORD` for each camera, at its home view.
+
+    Where the ground is not level, they describe a target that stands at its mean height.
+    """
     outline = requirements.outline
     rows = [
         (
@@ -57,7 +60,7 @@ def make_camera_records(cameras: Sequence[Camera], requirements: Requirements) -
             math.tan(camera.model.backlash / 2),
         )
         for camera in cameras
-        for height in [float(requirements.ground.height_of(camera.position))]
+        for height in [float(camera.position[2] - requirements.ground.level)]
     ]
     return np.array(rows, dtype=CAMERA_RECORD)
 
@@ -76,12 +79,15 @@ def clamp(record: CameraRecord, pan: float, tilt: float, focal: float) -> Pose:
 
 
 @njit(cache=True)
-def aim(record: CameraRecord, x: float, y: float) -> Pose:
-    """Pan and tilt of the middle of a target's outline, and the distance that sets its zoom."""
+def aim(record: CameraRecord, x: float, y: float, lift: float = 0.0, rise: float = 0.0) -> Pose:
+    """Pan and tilt of the middle of a target's outline, and the distance that sets its zoom.
+
+    That middle is `lift` metres higher than the record's, and the point to resolve `rise` metres.
+    """
     dx = x - record.position[0]
     dy = y - record.position[1]
     r = record.rotation
-    drop = (record.outline_drops[0] + record.outline_drops[1]) / 2
+    drop = (record.outline_drops[0] + record.outline_drops[1]) / 2 + lift
     ahead = r[0, 0] * dx + r[1, 0] * dy + r[2, 0] * drop
     left = r[0, 1] * dx + r[1, 1] * dy + r[2, 1] * drop
     up = r[0, 2] * dx + r[1, 2] * dy + r[2, 2] * drop
@@ -94,7 +100,7 @@ def aim(record: CameraRecord, x: float, y: float) -> Pose:
         and math.cos(clamp(record, pan, 0.0, 0.0)[0] - pan) < 1 - 1e-9
     ):
         pan, tilt = pan + math.pi, over
-    return pan, tilt, math.sqrt(dx * dx + dy * dy + record.drop * record.drop)
+    return pan, tilt, math.sqrt(dx * dx + dy * dy + (record.drop + rise) * (record.drop + rise))
 
 
 @njit(cache=True)

@@ -8,7 +8,7 @@ import numpy as np
 from ptz_core.cameras.model import View
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_core.sites.site import Site
-from ptz_core.tracking.tracks import Track
+from ptz_core.tracking.tracks import Track, classes_and_headings
 
 
 class HandoffEvent(NamedTuple):
@@ -31,7 +31,8 @@ class HandoffMonitor:
         """The handoffs since the last call. A target that has left the tracks asks for none."""
         corrected = self._corrected
         positions = np.reshape([track.position for track in corrected.caught_up(tracks)], (-1, 2))
-        found = corrected.site.watchers(corrected.true_views(views), positions)
+        kinds = classes_and_headings(tracks) if corrected.site.has_classes else ()
+        found = corrected.site.watchers(corrected.true_views(views), positions, *kinds)
         watchers: list[list[str]] = [[] for _ in tracks]
         for name, walker in zip(found.names, found.walkers.tolist(), strict=True):
             watchers[walker].append(name)

@@ -39,8 +39,6 @@ class OwnTracks:
         self.unseen = UnseenPeople(site, flow)
         self._visits = EntriesAndExits(flow, self.unseen, site.target)
         self._resting = RestingViews(site, settings)
-        needs = site.requirements
-        self._detection_scale = needs.pixels_per_metre / needs.detection_pixels_per_metre
         self._looks: dict[str, tuple[float, Look]] = {}  # and when each was reported
         self._time = self._last_occupied = -math.inf
         self._sighted, self._blind = set[str](), set[str]()  # cameras with pictures, and without
@@ -90,7 +88,7 @@ class OwnTracks:
         found = unseen._replace(weights=unseen.weights * self._settings.search_worth)
         return [
             RewardTerm(unseen, is_tracked=False),
-            RewardTerm(lost, needs_close_up=False),
+            RewardTerm(lost, needs_close_up=False, states=targets.states[vague]),
             RewardTerm(found, is_tracked=False, needs_close_up=False),
         ]
 
@@ -99,12 +97,7 @@ class OwnTracks:
         needs_close_up, zoom = reward.needs_close_up, self._settings.close_up_zoom
         can_find = np.repeat([name in self._sighted for name in names], np.diff(problem.first))
         problem.visible[~(needs_close_up[problem.target] | can_find)] = 0
-        return problem._replace(
-            close_ups=int(needs_close_up.sum()),
-            reach_scales=np.where(needs_close_up, 1.0, self._detection_scale),
-            close_up_zoom=zoom if zoom > 1 else 0.0,
-            found_share=_FOUND_SHARE,
-        )
+        return problem._replace(close_up_zoom=zoom if zoom > 1 else 0.0, found_share=_FOUND_SHARE)
 
     def resting_goals(self, spare: Mapping[str, View]) -> dict[str, View]:
         """For the cameras in those views, which follow nobody: they widen, and later go home."""

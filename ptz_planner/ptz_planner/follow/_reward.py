@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptz_core.arrays import Bools, Ints
+from ptz_core.arrays import Bools, Floats, Ints
+from ptz_planner.follow.targets import CLASS, HEADING
 from ptz_planner.follow.transition import Forecast
 from ptz_planner.follow.visibility import Masks, bounding_discs
 
@@ -16,6 +17,7 @@ class RewardTerm(NamedTuple):
     future: Forecast
     is_tracked: bool = True  # false for people whom no picture has shown yet
     needs_close_up: bool = True  # else it is enough that a detector would find them
+    states: Floats | None = None  # at a site with classes; by default, all are of the first
 
 
 class Reward:
@@ -40,6 +42,17 @@ class Reward:
     def needs_close_up(self) -> Bools:
         """That of each row's term."""
         return self._by_row([term.needs_close_up for term in self._terms])
+
+    @property
+    def classes_and_headings(self) -> tuple[Ints, Floats]:
+        """Those of each row's state."""
+        classes, headings = np.zeros(len(self.discs), np.int64), np.full(len(self.discs), np.nan)
+        start = 0
+        for term in self._terms:
+            rows = slice(start, start := start + len(term.future.x))
+            if term.states is not None and term.states.shape[1] > HEADING:
+                classes[rows], headings[rows] = term.states[:, CLASS], term.states[:, HEADING]
+        return classes, headings
 
     def close_ups_in(self, seen: Masks) -> float:
         """The expected number of tracked targets among those samples, at the first moment."""

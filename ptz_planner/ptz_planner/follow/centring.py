@@ -68,7 +68,7 @@ def _wanted_change(
     # Two bounding boxes in the image plane, leftward and upward: `counted` holds the samples that
     # the plan sees, and `ahead` also holds where their targets will be a step later.
     counted = np.array([[np.inf, np.inf], [-np.inf, -np.inf]])
-    ahead, axes, furthest = counted.copy(), _axes(record, goal), 0.0
+    ahead, axes, furthest, widest = counted.copy(), _axes(record, goal), 0.0, 0.0
     for row in range(first, last):
         target = problem.target[row]
         if problem.weights[target, 0] * count_bits(seen[row, 0]) < _MINOR * most:
@@ -76,12 +76,13 @@ def _wanted_change(
         for sample in range(SAMPLES):
             if seen[row, 0] >> sample & 1:
                 x, y = problem.x[target, 0, sample], problem.y[target, 0, sample]
-                furthest = max(furthest, _include(record, axes, x, y, counted))
-                _include(record, axes, x, y, ahead)
+                distance = _include(problem, record, axes, target, 0, x, y, counted)
+                _include(problem, record, axes, target, 0, x, y, ahead)
+                furthest = max(furthest, distance)
+                widest = max(widest, distance / (record.reach_per_mm * _reach(problem, target)))
         step = min(1, len(problem.times) - 1)
-        _include(
-            record, axes, problem.discs[target, step, 0], problem.discs[target, step, 1], ahead
-        )
+        x, y = problem.discs[target, step, 0], problem.discs[target, step, 1]
+        _include(problem, record, axes, target, step, x, y, ahead)
 
     halves = half_tangents(record, goal[2])
     middle = np.zeros(2)
@@ -97,12 +98,18 @@ def _wanted_change(
         needed = max(ahead[1, axis] - middle[axis], middle[axis] - ahead[0, axis])
         zoom = min(zoom, halves[axis] / (needed + _CLEARANCE / furthest))
     # It must be able to widen again within a step, should somebody else come.
-    widest = furthest / record.reach_per_mm
     focal = min(goal[2] * zoom, widest + record.speed[2] * (problem.times[0] - record.latency) / 2)
     closer = focal - goal[2] if focal > goal[2] * (1 + _DEAD_BAND) else 0.0
     level = math.cos(goal[1])
     pan = math.atan(middle[0]) / math.copysign(max(abs(level), LEAST_COS_TILT), level)
     return pan, math.atan(middle[1]), closer
+
+
+@njit(cache=True)
+def _reach(problem: Problem, target: int) -> float:
+    """That of a close-up of the target, as a multiple of the record's."""
+    is_own = len(problem.bodies) and target < problem.close_ups
+    return float(problem.reach_scales[target]) if is_own else 1.0
 
 
 @njit(cache=True)
@@ -122,14 +129,47 @@ def _axes(record: CameraRecord, goal: Floats) -> Floats:
 
 
 @njit(cache=True, error_model="numpy")
-def _include(record: CameraRecord, axes: Floats, x: float, y: float, bounds: Floats) -> float:
-    """Widen the bounds to hold the outline of a walker. Returns the walker's distance."""
+def _include(
+    problem: Problem,
+    record: CameraRecord,
+    axes: Floats,
+    target: int,
+    step: int,
+    x: float,
+    y: float,
+    bounds: Floats,
+) -> float:
+    """Widen the bounds to hold the outline of a target at x, y. Returns its distance."""
     dx, dy = x - record.position[0], y - record.position[1]
-    for drop in record.outline_drops:
+    bottom, top = record.outline_drops[0], record.outline_drops[1]
+    if not len(problem.bodies):
+        _include_post(axes, dx, dy, (bottom, top), record.half_width, bounds)
+        return math.sqrt(dx * dx + dy * dy + record.drop * record.drop)
+    body = problem.bodies[target, step]
+    for front, side in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
+        east = x + front * body.along[0] + side * body.across[0]
+        north = y + front * body.along[1] + side * body.across[1]
+        rise = body.slope[0] * (east - problem.discs[target, step, 0])
+        rise += body.slope[1] * (north - problem.discs[target, step, 1])
+        drops = bottom + body.bottom + rise, top + body.top + rise
+        east, north = east - record.position[0], north - record.position[1]
+        _include_post(axes, east, north, drops, record.half_width + body.half_width, bounds)
+    return math.sqrt(dx * dx + dy * dy + (record.drop + body.drop) ** 2)
+
+
+@njit(cache=True, error_model="numpy")
+def _include_post(
+    axes: Floats,
+    dx: float,
+    dy: float,
+    drops: tuple[float, float],
+    half_width: float,
+    bounds: Floats,
+) -> None:
+    for drop in drops:
         depth = max(axes[2, 0] * dx + axes[2, 1] * dy + axes[2, 2] * drop, 1e-6)
         for axis in range(2):
             offset = axes[axis, 0] * dx + axes[axis, 1] * dy + axes[axis, 2] * drop
-            half = record.half_width if axis == 0 else 0.0
+            half = half_width if axis == 0 else 0.0
             bounds[0, axis] = min(bounds[0, axis], (offset - half) / depth)
             bounds[1, axis] = max(bounds[1, axis], (offset + half) / depth)
-    return math.sqrt(dx * dx + dy * dy + record.drop * record.drop)

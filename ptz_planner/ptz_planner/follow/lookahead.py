@@ -12,6 +12,7 @@ from ptz_core.sites.corrections import NO_UNCERTAINTY, CorrectedSite, Correction
 from ptz_core.sites.site import Site
 from ptz_core.tracking.looks import Look
 from ptz_planner.camera_records import make_camera_records, set_poses
+from ptz_planner.follow._bodies import describe_bodies, reach_scales
 from ptz_planner.follow._own_tracks import OwnTracks
 from ptz_planner.follow._reward import Reward, RewardTerm
 from ptz_planner.follow._steadiness import Steadiness
@@ -19,7 +20,7 @@ from ptz_planner.follow.centring import centre_plans
 from ptz_planner.follow.far_sight import FarSight, far_sight, turn_times
 from ptz_planner.follow.joint_choice import release_spare_cameras, taken_by_others
 from ptz_planner.follow.margins import allow_for
-from ptz_planner.follow.memory import TargetMemory
+from ptz_planner.follow.memory import ClassMemories
 from ptz_planner.follow.plans import Problem
 from ptz_planner.follow.platform_motion import PlatformMotion
 from ptz_planner.follow.request import FollowDecision, FollowRequest
@@ -39,6 +40,9 @@ _SCALE_SIGMAS = 1.5  # of room for heads, where the survey is unsure of a height
 # Lines of sight are cast again for a mount that a correction moves further, in metres.
 _NEGLIGIBLE_SHIFT = 0.3
 _NEGLIGIBLE_DISCOUNT = 1e-6
+# Above this speed in m/s, a jog, a head may fall behind. Keeping such a target in the picture,
+# at any size that a detector finds, is then worth this share of a close-up.
+_FAST, _KEPT_IN_SIGHT = 3.0, 0.2
 
 
 class Lookahead:
@@ -49,7 +53,9 @@ class Lookahead:
             settings = replace(settings, discount=1.0, far_sight=False)
         self._site, self._settings, self._corrections = site, settings, Corrections()
         self._index = {name: index for index, name in enumerate(site.cameras)}
-        self._records = make_camera_records(list(site.cameras.values()), site.requirements)
+        self._records = make_camera_records(
+            list(site.cameras.values()), site.for_class().requirements
+        )
         rides = [name not in site.located_cameras for name in site.cameras]
         self._grid = VisibilityGrid(site, self._records, np.array(rides, bool))
         self._grid.fill()
@@ -58,7 +64,8 @@ class Lookahead:
         self._platform_motion = PlatformMotion()
         self._camera_groups: Mapping[str, str] = {}
         self._track_groups: Mapping[int, str] = {}
-        self.memory = TargetMemory(site, settings)
+        self._memories = ClassMemories(site, settings)
+        self.memory = self._memories.each[0]
         self._variety = self._own = self._steadiness = None
         if settings.goal == "variety":
             self._variety = VarietyGoal(site, settings.look_time, settings.by_captures)
@@ -131,11 +138,15 @@ class Lookahead:
 
     def foresee(self, request: FollowRequest, targets: Targets, times: Floats) -> Forecast:
         """Where the targets may be at those times, and then those who are expected to enter."""
+        states = self._with_newcomers(request, targets, times[0])
+        return forecast(self._site, states, times, self._settings)
+
+    def _with_newcomers(self, request: FollowRequest, targets: Targets, seconds: float) -> Floats:
         states = targets.states
         expects_newcomers = self._settings.learn_flow and not self._own  # it has the unseen instead
-        if targets.ids and request.time is not None and expects_newcomers:
-            states = np.concatenate([states, self.memory.flow.expected_newcomers(times[0])])
-        return forecast(self._site, states, times, self._settings)
+        if not (targets.ids and request.time is not None and expects_newcomers):
+            return states
+        return np.concatenate([states, self._memories.expected_newcomers(seconds, states.shape[1])])
 
     def _estimate(self, request: FollowRequest, targets: Targets) -> Targets:
         """The targets as they probably are, each with the priority that it has now."""
@@ -143,7 +154,7 @@ class Lookahead:
             if self._own:  # their tracker has filtered them already, and lets them coast
                 targets = self._own.update(self._site, request, targets, now)
             else:
-                targets = self.memory.update(targets, now)
+                targets = self._memories.update(targets, now)
             if self._variety:
                 self._variety.update(targets, request.cameras, now, request.riders)
         if self._variety:
@@ -162,8 +173,7 @@ class Lookahead:
                 yield replace(request, cameras=cameras), targets
                 continue
             rows = [n for n, i in enumerate(targets.ids) if self._track_groups.get(i, "") == group]
-            theirs = Targets([targets.ids[row] for row in rows], targets.states[rows])
-            yield replace(request, cameras=cameras), theirs
+            yield replace(request, cameras=cameras), targets.only(rows)
 
     def _moments(self, request: FollowRequest, targets: Targets) -> tuple[Floats, FarSight]:
         """The `step_times`, and after them any that slow heads need."""
@@ -179,7 +189,7 @@ class Lookahead:
 
     def _place(self, camera: Camera, negligible_shift: float) -> None:
         index = self._index[camera.name]
-        self._records[index] = make_camera_records([camera], self._site.requirements)[0]
+        self._records[index] = make_camera_records([camera], self._site.for_class().requirements)[0]
         self._grid.move(index, camera.position, negligible_shift)
 
     def _reward(
@@ -192,6 +202,13 @@ class Lookahead:
         terms = [RewardTerm(tracked)]
         if self._own and request.time is not None:
             terms += self._own.reward_terms(targets, tracked, times)
+        if self._site.has_classes:
+            states = self._with_newcomers(request, targets, times[0] + lateness)
+            terms[0] = RewardTerm(tracked, states=states)
+            fast = np.flatnonzero(np.hypot(*targets.velocities.T) > _FAST)
+            x, y, weights = (part[fast] for part in tracked)
+            kept = Forecast(x, y, weights * _KEPT_IN_SIGHT)
+            terms.append(RewardTerm(kept, needs_close_up=False, states=states[fast]))
         return Reward(terms)
 
     def _teams(self, views: Mapping[str, View]) -> list[dict[str, View]]:
@@ -208,7 +225,8 @@ class Lookahead:
         cameras, settings = np.array([self._index[name] for name in team]), self._settings
         records = self._records[cameras]
         set_poses(records, np.array(list(team.values()), float))
-        visible = self._grid.sightings(cameras, reward.future, reward.discs)
+        site, classes, headings = self._site, *reward.classes_and_headings
+        visible = self._grid.sightings(cameras, reward.future, reward.discs, classes)
         if uncertainties := self._corrections.uncertainties:
             each = [uncertainties.get(name, NO_UNCERTAINTY) for name in team]
             allow_for(
@@ -221,6 +239,14 @@ class Lookahead:
             self._variety.prefer_the_front(targets, records["position"], visible)
         move_cost = settings.move_cost * unit
         problem = Problem(records, times, *reward.future, reward.discs, *visible, move_cost)
+        has_bodies = site.has_classes or not site.ground.is_level
+        if has_bodies:
+            bodies = describe_bodies(site, reward.future, reward.discs, classes, headings)
+            problem = problem._replace(bodies=bodies)
+        if has_bodies or self._own:
+            needs_close_up = reward.needs_close_up
+            scales = reach_scales(site, classes, needs_close_up)
+            problem = problem._replace(close_ups=int(needs_close_up.sum()), reach_scales=scales)
         return self._own.with_detection(problem, reward, list(team)) if self._own else problem
 
     def _solve(

@@ -151,6 +151,42 @@ class TargetMemory:
         return stayed / (stayed + left + 1e-12)
 
 
+class ClassMemories:
+    """A `TargetMemory` for each of a site's classes, which move and enter in ways of their own."""
+
+    def __init__(self, site: Site, settings: FollowSettings) -> None:
+        self.each = [TargetMemory(site.for_class(name), settings) for name in site.targets]
+        self._priorities = [target.priority for target in site.targets.values()]
+
+    def update(self, reported: Targets, now: float) -> Targets:
+        """As `TargetMemory.update`, with the targets sorted by class."""
+        if len(self.each) == 1:
+            return self.each[0].update(reported, now)
+        classes, parts = reported.classes, []
+        owners = dict(zip(reported.ids, classes.tolist(), strict=True))
+        for index, memory in enumerate(self.each):
+            known = memory.update(reported.only(np.flatnonzero(classes == index)), now)
+            # A track whose class has changed does not also coast on as what it was.
+            rows = [row for row, n in enumerate(known.ids) if owners.setdefault(n, index) == index]
+            parts.append(known.only(rows))
+        return Targets(
+            [n for part in parts for n in part.ids], np.vstack([p.states for p in parts])
+        )
+
+    def expected_newcomers(self, seconds: float, columns: int) -> Floats:
+        """As `Flow.expected_newcomers`, in states of so many columns."""
+        parts = []
+        for index, memory in enumerate(self.each):
+            states = memory.flow.expected_newcomers(seconds)
+            states[:, PRIORITY] *= self._priorities[index]
+            if columns > STATE_SIZE:
+                usual = memory.flow.usual_velocities(memory.flow.cells(states[:, POSITION]))[0]
+                headings = np.arctan2(usual[:, 1], usual[:, 0])
+                states = np.column_stack([states, np.full(len(states), index), headings])
+            parts.append(states)
+        return parts[0] if len(parts) == 1 else np.vstack(parts)
+
+
 def _by_axis(states: Floats, history: np.ndarray) -> Estimate:
     """A filter for each target and axis: states (n, 2, 2) of position and velocity."""
     covariance = np.empty((len(states), 2, 2, 2))

@@ -17,10 +17,11 @@ from ptz_core.sites.site import Site
 from ptz_core.tracking.looks import Look
 from ptz_core.tracking.tracks import MAX_TRACKS, Track
 from ptz_planner._outside_views import checked_views
+from ptz_planner.follow._parking import Parking
 from ptz_planner.follow.motion_fit import fit_spreads
 from ptz_planner.follow.request import FollowDecision, FollowRequest, Policy
 from ptz_planner.follow.settings import POLICIES, POLICY_CLASSES, FollowSettings
-from ptz_planner.follow.targets import Targets
+from ptz_planner.follow.targets import STATE_SIZE, Targets
 
 
 class FollowPlanner:
@@ -43,6 +44,8 @@ class FollowPlanner:
         self.policy = _make_policy(self._path, site, settings)
         self.corrected = CorrectedSite(site)
         self.locked: int | None = None  # the id of a target that comes before all others
+        self._parking = Parking(site, settings.parked_after)
+        self._class_priorities = np.array([each.priority for each in site.targets.values()])
         self._zones = [
             (shapely.Polygon(zone.polygon), zone.priority) for zone in site.priority_zones
         ]
@@ -71,9 +74,14 @@ class FollowPlanner:
 
         Tracks must be finite, with different ids: `screen_tracks` sees to that.
         """
-        targets = Targets.of(request.tracks)
+        targets = Targets.of(request.tracks, self.site)
         self._check(request, targets)
+        if self.site.has_classes and request.time is not None:
+            parked = self._parking.parked(request.tracks, request.time) - {self.locked}
+            request = replace(request, tracks=[t for t in request.tracks if t.id not in parked])
+            targets = Targets.of(request.tracks, self.site)
         priorities = targets.priorities
+        priorities *= self._class_priorities[targets.classes]
         for zone, priority in self._zones:
             priorities[shapely.contains_xy(zone, *targets.positions.T)] *= priority
         if self.locked in targets.ids:  # it outweighs all the others together
@@ -136,8 +144,12 @@ class FollowPlanner:
             raise InputError(f"step must be 0 to 60 s, not {request.step}")
         if len(targets.ids) > MAX_TRACKS:
             raise InputError(f"there are more than the limit of {MAX_TRACKS} tracks")
-        if len(set(targets.ids)) < len(targets.ids) or not np.isfinite(targets.states).all():
+        is_finite = np.isfinite(targets.states[:, :STATE_SIZE]).all()
+        if len(set(targets.ids)) < len(targets.ids) or not is_finite:
             raise InputError("a track's id is repeated, or its state is not finite")
+        for name in {track.class_name for track in request.tracks} - {"", *self.site.targets}:
+            known = ", ".join(self.site.targets)
+            raise InputError(f"no class is called {name[:60]!r}; the site's `targets`: {known}")
         for name, view in request.cameras.items():
             self.site.camera(name)  # refuses an unknown name
             if not abs(view[0]) + abs(view[1]) + abs(view[2]) < 1e9:

@@ -13,6 +13,7 @@ import numpy as np
 from ptz_core.arrays import Floats, Ints
 from ptz_core.kernels import njit
 from ptz_planner.camera_records import CameraRecord, Pose, advance, aim, clamp
+from ptz_planner.follow._bodies import NO_BODIES, BodyRecord
 from ptz_planner.follow.transition import SAMPLES
 from ptz_planner.follow.visibility import Masks
 
@@ -38,8 +39,9 @@ _LATE_LOSS, _LATE_SECONDS = 0.6, 0.5
 LEAST_COS_TILT = 0.3
 
 # One side of a frustum as a line on the floor: a·dx + b·dy + c is how many metres a target that
-# stands dx, dy from the camera is inside it, from the bottom of its outline to the top.
-Edge = tuple[float, float, float]
+# stands dx, dy from the camera is inside it, from the bottom of its outline to the top. The fourth
+# number is how much further inside a point is for each metre that it is higher.
+Edge = tuple[float, float, float, float]
 
 
 class Problem(NamedTuple):
@@ -61,6 +63,7 @@ class Problem(NamedTuple):
     close_up_zoom: float = 0.0  # the least magnification of a close-up, over the widest view
     found_share: float = 1.0  # of an outline, which a picture must hold for a detector
     close_ups: int = sys.maxsize  # with `reach_scales`, later targets need only be detected
+    bodies: np.ndarray = NO_BODIES  # empty where all are of one class, on level ground
 
 
 @njit(cache=True, _nrt=False)
@@ -70,8 +73,8 @@ def _reach_scale(problem: Problem, target: int) -> float:
 
 @njit(cache=True, _nrt=False)
 def _needs_close_up(problem: Problem, target: int) -> bool:
-    if not len(problem.reach_scales):
-        return True
+    if len(problem.bodies) or not len(problem.reach_scales):
+        return bool(target < problem.close_ups)
     return bool(target < problem.close_ups and problem.reach_scales[target] == 1)
 
 
@@ -137,7 +140,7 @@ def _gain_in(
     eye_x, eye_y, drop = record.position[0], record.position[1], record.drop
     near = record.min_distance**2 - drop * drop
     # A sample is framed when its outline is on the inner side of all four of these.
-    left, right, top, bottom = _frustum(record, pose, share)
+    sides = left, right, top, bottom = _frustum(record, pose, share)
     half_width = record.half_width * share
     gain, scale, far, level_reach = 0.0, 0.0, 0.0, 0.0
     for row in range(rows[0], rows[1]):
@@ -145,12 +148,21 @@ def _gain_in(
         wanted = problem.visible[row, step] & ~taken[target, step]
         if not wanted:
             continue
+        dx, dy = discs[target, step, 0] - eye_x, discs[target, step, 1] - eye_y
+        if len(problem.bodies):
+            body = problem.bodies[target, step]
+            left = _edge_for(record, sides[0], body, dx, dy, share)
+            right = _edge_for(record, sides[1], body, dx, dy, share)
+            top = _edge_for(record, sides[2], body, dx, dy, share)
+            bottom = _edge_for(record, sides[3], body, dx, dy, share)
+            half_width = (record.half_width + body.half_width) * share
+            drop, scale = record.drop + body.drop, 0.0
+            near = record.min_distance**2 - drop * drop
         if _reach_scale(problem, target) != scale:
             scale = _reach_scale(problem, target)
             reach = pose[2] * record.reach_per_mm * scale
             far = reach * reach - drop * drop
             level_reach = math.sqrt(max(far, 0.0))
-        dx, dy = discs[target, step, 0] - eye_x, discs[target, step, 1] - eye_y
         radius, square = discs[target, step, 2], dx * dx + dy * dy
         room = min(
             min(_inside(left, dx, dy), _inside(right, dx, dy)),
@@ -233,7 +245,50 @@ def _edge(
     scale = 1 / (math.sqrt(east * east + north * north) + 1e-12)
     low, high = up * record.outline_drops[0], up * record.outline_drops[1]
     offset = min(low, high) + (1 - share) * abs(high - low) / 2
-    return east * scale, north * scale, offset * scale
+    return east * scale, north * scale, offset * scale, up * scale
+
+
+@njit(cache=True, error_model="numpy")
+def _edge_for(
+    record: CameraRecord, edge: Edge, body: BodyRecord, dx: float, dy: float, share: float
+) -> Edge:
+    """The edge for a target of that body, whose samples lie about dx, dy from the camera."""
+    up = edge[3]
+    east, north = edge[0] + up * body.slope[0], edge[1] + up * body.slope[1]
+    low = up * (record.outline_drops[0] + body.bottom)
+    high = up * (record.outline_drops[1] + body.top)
+    offset = min(low, high) + (1 - share) * abs(high - low) / 2
+    offset -= up * (body.slope[0] * dx + body.slope[1] * dy)
+    offset -= share * abs(east * body.along[0] + north * body.along[1])
+    offset -= share * abs(east * body.across[0] + north * body.across[1])
+    scale = 1 / (math.sqrt(east * east + north * north) + 1e-12)
+    return east * scale, north * scale, offset * scale, up * scale
+
+
+@njit(cache=True)
+def _aim_at(problem: Problem, record: CameraRecord, target: int, step: int) -> Pose:
+    x, y = problem.discs[target, step, 0], problem.discs[target, step, 1]
+    if not len(problem.bodies):
+        return aim(record, x, y, 0.0, 0.0)
+    body = problem.bodies[target, step]
+    return aim(record, x, y, (body.bottom + body.top) / 2, body.drop)
+
+
+@njit(cache=True)
+def _growth(problem: Problem, record: CameraRecord, target: int, step: int) -> tuple[float, float]:
+    """The metres by which half a target's picture is wider and taller than the record's."""
+    if not len(problem.bodies):
+        return 0.0, 0.0
+    body = problem.bodies[target, step]
+    dx = problem.discs[target, step, 0] - record.position[0]
+    dy = problem.discs[target, step, 1] - record.position[1]
+    wide = deep = 0.0
+    for side in (body.along, body.across):
+        wide += abs(side[0] * dy - side[1] * dx)
+        deep += abs(side[0] * dx + side[1] * dy)
+    level, drop = math.hypot(dx, dy) + 1e-12, record.drop + body.drop
+    deep *= abs(drop) / math.hypot(level, drop)
+    return body.half_width + wide / level, (body.top - body.bottom) / 2 + deep / level
 
 
 @njit(cache=True)
@@ -251,7 +306,7 @@ def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
             wanted = problem.visible[first + index, step] & ~taken[target, step]
             worth[index] += problem.weights[target, step] * count_bits(wanted)
         if len(worth) > anchors and worth[index]:
-            pan, _, distance = aim(record, problem.discs[target, 0, 0], problem.discs[target, 0, 1])
+            pan, _, distance = _aim_at(problem, record, target, 0)
             focal = _focal_for(problem, record, target, distance)
             zoom_change = abs(focal - record.pose[2]) / record.speed[2]
             worth[index] /= 2 - math.cos(pan - record.pose[0]) + zoom_change
@@ -263,11 +318,11 @@ def starting_plans(problem: Problem, camera: int, taken: Masks) -> Floats:
         worth[anchor] = 0
         target = problem.target[first + anchor]
         for step in range(steps):
-            x, y, radius = problem.discs[target, step]
-            pan, tilt, distance = aim(record, x, y)
-            focal = _focal_for(problem, record, target, distance + radius)
+            pan, tilt, distance = _aim_at(problem, record, target, step)
+            focal = _focal_for(problem, record, target, distance + problem.discs[target, step, 2])
             focal = clamp(record, 0.0, 0.0, focal)[2]
-            half_pan, half_tilt = _half_view(record, tilt, focal, distance)
+            growth = _growth(problem, record, target, step)
+            half_pan, half_tilt = _half_view(record, tilt, focal, distance, growth)
             for framing in range(framings):
                 left = _ALL_FRAMINGS[framing, 0] * half_pan
                 up = _ALL_FRAMINGS[framing, 1] * half_tilt
@@ -286,13 +341,13 @@ def _focal_for(problem: Problem, record: CameraRecord, target: int, distance: fl
 
 @njit(cache=True)
 def _half_view(
-    record: CameraRecord, tilt: float, focal: float, distance: float
+    record: CameraRecord, tilt: float, focal: float, distance: float, growth: tuple[float, float]
 ) -> tuple[float, float]:
     """About how much pan and tilt move a target from the middle of the picture to its edge."""
     wide, tall = half_tangents(record, focal)
     level, distance = abs(math.cos(tilt)), max(distance, 1e-6)
-    half_height = (record.outline_drops[1] - record.outline_drops[0]) / 2 * level
-    wide = max(wide - record.half_width / distance, wide / 4)
+    half_height = (record.outline_drops[1] - record.outline_drops[0]) / 2 * level + growth[1]
+    wide = max(wide - (record.half_width + growth[0]) / distance, wide / 4)
     tall = max(tall - half_height / distance, tall / 4)
     return math.atan(wide) / max(level, LEAST_COS_TILT), math.atan(tall)
 
@@ -315,7 +370,7 @@ def _refine(
     for size in range(len(_ALL_NUDGES if problem.is_thorough else _NUDGES)):
         nudge = _ALL_NUDGES[size]
         reach = plan[0, 2] * record.reach_per_mm
-        half_pan, half_tilt = _half_view(record, plan[0, 1], plan[0, 2], reach)
+        half_pan, half_tilt = _half_view(record, plan[0, 1], plan[0, 2], reach, (0.0, 0.0))
         way_back = -1  # the move that would undo the last improvement
         for move in range(moves * (2 if size else 1)):
             # The whole plan moves first, then its first goal alone.

@@ -37,7 +37,7 @@ def best_plans(problem: Problem) -> tuple[Floats, Options, Ints]:
     choice = np.zeros(cameras, np.int64)
     groups = _groups(problem)
     pairs = len(problem.target)
-    if len(problem.reach_scales):  # each camera has as many pairs again for the unseen
+    if problem.found_share < 1:  # each camera has as many pairs again for the unseen
         pairs //= 2
     is_small = pairs <= _SMALL
     # An outline leaves little room in a picture, so good views are harder to come upon.

@@ -55,6 +55,7 @@ class FollowSettings(Settings):
     home_after: float = setting(5.0, "Seconds with nobody there before going home.", (0, 1e9))
     idle: str = setting("home", "What a camera does then.", choices=("home", "search", "cover"))
     by_captures: bool = setting(False, "For `variety`, only a good capture is a good look.")
+    parked_after: float = setting(10.0, "Seconds that a standing vehicle keeps a camera.", (0, 1e9))
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -69,8 +69,9 @@ class TabularPolicy:
     uses_riders = False  # its tables are made for fixed mounts
 
     def __init__(self, site: Site, settings: FollowSettings) -> None:
-        self._site, self._settings = site, settings
         self._corrected = CorrectedSite(site)
+        site = site.for_class()  # its tables hold one shape, so all are framed as the first class
+        self._site, self._settings = site, settings
         self.cells = Cells(site, settings.cell)
         self.states = {
             n: CameraStates(site, c, self.cells, settings.states)

@@ -8,10 +8,11 @@ import shapely
 from scipy.special import ndtri
 
 from ptz_core.arrays import Floats
+from ptz_core.descriptions.target_class import PERSON
 from ptz_core.kernels import njit
 from ptz_core.sites.site import Site
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.follow.targets import POSITION, PRIORITY
+from ptz_planner.follow.targets import POSITION, PRIORITY, classes_in
 
 # A set of samples is one 32-bit word.
 SAMPLES = 32
@@ -45,11 +46,28 @@ def forecast(site: Site, states: Floats, times: Floats, settings: FollowSettings
     """Sample equation 2 at each of `times` from now. A sample that meets a wall stops there."""
     states = onto_floor(site, states)
     spreads = (settings.speed_sigma, settings.direction_sigma, settings.position_sigma)
-    x, y, rays = _sample(states, times, *spreads, DRAWS)
+    agility, steered_pace = _motions(site, states, settings)
+    x, y, rays = _sample(states, times, *spreads, DRAWS, agility, steered_pace)
     rays[..., 2] = site.ground.height_at(rays[..., :2]) + site.target.shin_height
     _stop_at_walls(x, y, rays, site.barriers.first_hit(rays[0], rays[1]))
     discounts = settings.discount ** np.arange(len(times)) / SAMPLES
     return Forecast(x, y, states[:, PRIORITY, None] * discounts)
+
+
+def _motions(site: Site, states: Floats, settings: FollowSettings) -> tuple[Floats, Floats]:
+    """For each target, the factor on `speed_sigma`, and the speed above which it turns less.
+
+    The settings describe a person. A vehicle's velocity changes no faster sideways than forward.
+    """
+    if not site.has_classes:
+        return np.ones(len(states)), np.full(len(states), np.inf)
+    rows = []
+    for target in site.targets.values():
+        agility = target.acceleration_sigma / PERSON.acceleration_sigma
+        pace = agility * settings.speed_sigma / max(settings.direction_sigma, 1e-9)
+        rows.append((agility, pace if target.is_steered else np.inf))
+    agility, steered_pace = np.array(rows)[classes_in(states)].T.copy()
+    return agility, steered_pace
 
 
 def clear_shares(site: Site, starts: Floats, ends: Floats) -> Floats:
@@ -80,22 +98,26 @@ def _sample(
     direction_sigma: float,
     margin: float,
     draws: Floats,
+    agility: Floats,
+    steered_pace: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """Also returns the ray from each target to each of its last samples, without their z."""
     xs = np.empty((len(states), len(times), SAMPLES))
     ys = np.empty((len(states), len(times), SAMPLES))
     rays = np.empty((2, len(states), SAMPLES, 3))
-    cosines = np.cos(direction_sigma * draws[1])
-    sines = np.sin(direction_sigma * draws[1])
+    cosines, sines, last_turn = np.empty(SAMPLES), np.empty(SAMPLES), -1.0
     for target in range(len(states)):
-        x, y, vx, vy, x_var, y_var, vx_var, vy_var, _ = states[target]
+        x, y, vx, vy, x_var, y_var, vx_var, vy_var = states[target, :PRIORITY]
         speed = math.hypot(vx, vy)
         east, north = (vx / speed, vy / speed) if speed > 1e-9 else (1.0, 0.0)
+        turn = direction_sigma * min(steered_pace[target] / max(speed, 1e-9), 1.0)
+        if turn != last_turn:
+            cosines, sines, last_turn = np.cos(turn * draws[1]), np.sin(turn * draws[1]), turn
         x_sigma = math.sqrt(x_var + margin**2)
         y_sigma = math.sqrt(y_var + margin**2)
         vx_sigma, vy_sigma = math.sqrt(vx_var), math.sqrt(vy_var)
         for k in range(SAMPLES):
-            pace = speed + speed_sigma * draws[0, k]
+            pace = speed + speed_sigma * agility[target] * draws[0, k]
             rate_x = pace * (east * cosines[k] - north * sines[k]) + vx_sigma * draws[4, k]
             rate_y = pace * (north * cosines[k] + east * sines[k]) + vy_sigma * draws[5, k]
             for step in range(len(times)):

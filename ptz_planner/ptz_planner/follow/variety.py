@@ -12,7 +12,7 @@ from ptz_core.sites.corrections import CorrectedSite
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import faces
 from ptz_planner.follow.request import MAX_GAP
-from ptz_planner.follow.targets import Targets
+from ptz_planner.follow.targets import HEADING, Targets
 from ptz_planner.follow.visibility import VisibleSamples
 
 # What a person is still worth after a look from another side, and after one from the front.
@@ -48,7 +48,11 @@ class VarietyGoal:
         """Credit the time since the last call to everybody whom the views observe."""
         elapsed, self._time = now - self._time, now
         positions = targets.positions + targets.velocities * self._track_delay
-        found = self._site.with_posed(riders).watchers(views, positions)
+        names, headings = list(self._site.targets), None
+        classes = [names[index] for index in targets.classes.tolist()]
+        if targets.states.shape[1] > HEADING:
+            headings = targets.states[:, HEADING]
+        found = self._site.with_posed(riders).watchers(views, positions, classes, headings)
         in_front = self._faces(targets, found.walkers, found.eyes[:, :2])
         seen = np.zeros((len(targets.ids), 2), bool)
         seen[found.walkers, _ANY_SIDE] = True

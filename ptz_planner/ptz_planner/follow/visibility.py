@@ -35,11 +35,16 @@ class VisibilityGrid:
 
     def __init__(self, site: Site, rigs: np.ndarray, rides: Bools | None = None) -> None:
         """The cameras that ride on platforms are placed by `move`."""
-        self._site = site
-        self._rides = np.zeros(len(rigs), bool) if rides is None else rides
-        heights = site.requirements.target_height - rigs["drop"]
-        self._eyes = site.ground.above(rigs["position"], heights)
-        self._reach = rigs["reach_per_mm"] * rigs["high"][:, 2]
+        self._site, self._count = site, len(rigs)
+        # Each class is resolved at its own height, so each camera has a grid for each class.
+        needs = [site.for_class(name).requirements for name in site.targets]
+        self._heights = np.repeat([each.target_height for each in needs], len(rigs))
+        further = [needs[0].pixels_per_metre / each.pixels_per_metre for each in needs]
+        self._rides = np.tile(np.zeros(len(rigs), bool) if rides is None else rides, len(needs))
+        rigs = np.tile(rigs, len(needs))
+        heights = site.ground.level + (needs[0].target_height - rigs["drop"])
+        self._eyes = np.column_stack([rigs["position"], heights])
+        self._reach = rigs["reach_per_mm"] * rigs["high"][:, 2] * np.repeat(further, self._count)
         self._corner = np.maximum(rigs["position"] - self._reach[:, None], site.floor.bounds[:2])
         far_corner = np.minimum(rigs["position"] + self._reach[:, None], site.floor.bounds[2:])
         sides = (far_corner - self._corner).max(axis=1)
@@ -52,14 +57,14 @@ class VisibilityGrid:
         self._cells = np.zeros((len(rigs), count, count), dtype=np.uint8)
 
     def fill(self) -> None:
-        """Cast every line now, unless there are too many."""
+        """Cast every line for the first class now, unless there are too many."""
         from scipy.ndimage import maximum_filter, minimum_filter
 
         side = self._cells.shape[1]
-        is_affordable = self._cells.size <= _MAX_FILLED_AT_ONCE
-        for camera in np.flatnonzero(~self._rides & is_affordable):
+        is_affordable = self._cells[: self._count].size <= _MAX_FILLED_AT_ONCE
+        for camera in np.flatnonzero(~self._rides[: self._count] & is_affordable):
             centres = self._corner[camera] + (np.indices((side, side)).T + 0.5) * self._cell[camera]
-            points = self._site.requirements.points_at(centres)
+            points = self._site.ground.above(centres, self._heights[camera])
             is_clear = self._site.sight.is_clear(self._eyes[camera], points).T
             window = 2 * math.ceil(_DEPTH / self._cell[camera]) + 1
             is_deep = minimum_filter(is_clear, window) == maximum_filter(is_clear, window)
@@ -68,20 +73,27 @@ class VisibilityGrid:
     def move(self, camera: int, eye: Floats, negligible: float = CELL / 2) -> None:
         """Put a camera at `eye`. Its lines are cast again if it moved over `negligible` m."""
         if np.abs(eye - self._eyes[camera]).max() > negligible:
-            self._eyes[camera], self._cells[camera] = eye, _UNKNOWN
-            nearest = eye[:2] - self._reach[camera]
-            self._corner[camera] = np.maximum(nearest, self._site.floor.bounds[:2])
+            grids = slice(camera, None, self._count)
+            self._eyes[grids], self._cells[grids] = eye, _UNKNOWN
+            nearest = eye[:2] - self._reach[grids, None]
+            self._corner[grids] = np.maximum(nearest, self._site.floor.bounds[:2])
 
-    def sightings(self, cameras: Ints, future: Forecast, discs: Floats) -> VisibleSamples:
-        """Which of the forecast's samples each camera has in range and in sight."""
+    def sightings(
+        self, cameras: Ints, future: Forecast, discs: Floats, classes: Ints | None = None
+    ) -> VisibleSamples:
+        """Which of the forecast's samples each camera has in range and in sight.
+
+        `classes` gives the place of each target's class among the site's.
+        """
+        offsets = np.zeros(len(discs), np.int64) if classes is None else classes * self._count
         grid = (self._cells, self._corner, self._cell, self._eyes, self._reach)
         while True:
-            first, target, visible, asked = _look_up(cameras, future, discs, *grid)
+            first, target, visible, asked = _look_up(cameras, offsets, future, discs, *grid)
             if not len(asked):
                 return VisibleSamples(first, target, visible)
             camera = asked[:, 0]
             centres = self._corner[camera] + (asked[:, 1:] + 0.5) * self._cell[camera, None]
-            points = self._site.requirements.points_at(centres)
+            points = self._site.ground.above(centres, self._heights[camera])
             is_clear = self._site.sight.is_clear(self._eyes[camera], points)
             self._cells[tuple(asked.T)] = np.where(is_clear, _CLEAR, _BLOCKED)
 
@@ -106,6 +118,7 @@ def bounding_discs(future: Forecast) -> Floats:
 @njit(cache=True)
 def _look_up(
     cameras: Ints,
+    offsets: Ints,
     future: Forecast,
     discs: Floats,
     cells: NDArray[np.uint8],
@@ -122,11 +135,10 @@ def _look_up(
     asked = np.empty((min(visible.size * SAMPLES, 2**17), 3), np.int64)
     rows = questions = 0
     side = cells.shape[1]
-    for slot, camera in enumerate(cameras):
-        west = corner[camera, 0]
-        south = corner[camera, 1]
-        per_metre = 1 / cell[camera]
+    for slot in range(len(cameras)):
         for target in range(targets):
+            camera = cameras[slot] + offsets[target]
+            west, south, per_metre = corner[camera, 0], corner[camera, 1], 1 / cell[camera]
             any_visible = False
             for step in range(steps):
                 mask = 0

@@ -24,13 +24,14 @@ from ptz_msgs.msg import (
     CameraViewArray,
     Handoff,
 )
-from ptz_msgs.srv import ClaimCameras, ReleaseCameras, SelectViews
+from ptz_msgs.srv import ClaimCameras, ReleaseCameras, SelectClassifiedViews, SelectViews
 from ptz_planner.coordination.coordinator import Assignment, Coordinator, CoordinatorSettings
 from ptz_planner.coordination.handoff_monitor import HandoffMonitor
 from ptz_planner.coordination.ownership import Claim, Owner
 from ptz_planner.coordination.saved_claims import claims_as_state, restore_claims
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_ros._clock_watch import ClockWatch
+from ptz_ros.classified import to_classified_tracks
 from ptz_ros.conversions import from_stamp, from_view, to_header, to_tracks, to_view, view_fields
 from ptz_ros.correction_feed import CorrectionFeed
 from ptz_ros.platforms import Platforms
@@ -53,7 +54,7 @@ class CoordinatorNode(SiteNode):
     def __init__(self, **node_options: object) -> None:
         super().__init__("coordinator", **node_options)
         self._coordinator = Coordinator(self.site, self.declare_settings(CoordinatorSettings))
-        self._select_views = self.create_client(SelectViews, "select_views")
+        self._select_views = self.create_client(*self._follow_service)
         self._tracks = TrackFeed(self, self._coordinator.settings.max_track_age, self._on_tracks)
         self._clocks = ClockWatch(self, "positions", self._coordinator.settings.max_state_age)
         self._call: Future | None = None
@@ -92,6 +93,12 @@ class CoordinatorNode(SiteNode):
             self.create_subscription(PointStamped, topic, partial(self._on_aim, name), 1)
         if self._on_platforms:
             self.create_steady_timer(_AIM_EVERY, self._hold_aims)
+
+    @property
+    def _follow_service(self) -> tuple[Any, str]:
+        if self.site.has_classes:
+            return SelectClassifiedViews, "select_classified_views"
+        return SelectViews, "select_views"
 
     def health(self) -> list[Health]:
         """Its counts, with a warning for an absent follow node or a faulty camera."""
@@ -260,8 +267,9 @@ class CoordinatorNode(SiteNode):
         if not (request.cameras and self._select_views.service_is_ready()):
             return
         called = self._called = time.monotonic()
-        question = SelectViews.Request(
-            tracks=self.frames.outgoing(to_tracks(request.tracks, now)),
+        convert = partial(to_classified_tracks, self.site) if self.site.has_classes else to_tracks
+        question = self._follow_service[0].Request(
+            tracks=self.frames.outgoing(convert(request.tracks, now)),
             cameras=[to_view(name, view) for name, view in request.cameras.items()],
             step=float(request.step),
             live=True,

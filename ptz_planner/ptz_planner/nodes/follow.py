@@ -7,18 +7,26 @@ from functools import partial
 from typing import Any
 
 from rclpy.serialization import serialize_message
+from std_msgs.msg import Header
 
 from ptz_core._parts import PartFailed
 from ptz_core.errors import InputError
 from ptz_core.formats.state_file import restore_state, save_state
 from ptz_core.sites.corrections import Corrections
 from ptz_core.tracking.tracks import Track, describe_dropped, screen_tracks
-from ptz_msgs.msg import CameraStateArray, Capture, TargetTrackArray, TrackGroups
-from ptz_msgs.srv import LockTarget, SelectViews
+from ptz_msgs.msg import (
+    CameraStateArray,
+    Capture,
+    ClassifiedCapture,
+    ClassifiedTrackArray,
+    TrackGroups,
+)
+from ptz_msgs.srv import LockTarget, SelectClassifiedViews, SelectViews
 from ptz_planner.follow.flow import Flow
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
+from ptz_ros.classified import classified_topic
 from ptz_ros.conversions import from_stamp, from_track, from_view, to_view
 from ptz_ros.correction_feed import CorrectionFeed
 from ptz_ros.look_conversions import from_looks
@@ -44,8 +52,14 @@ class FollowNode(SiteNode):
         self._decision_seconds = 0.0
         self._failure: PartFailed | None = None
         self.create_service(SelectViews, "select_views", self._select_views)
+        if self.site.has_classes:
+            name = "select_classified_views"
+            self.create_service(SelectClassifiedViews, name, self._select_views)
         self.create_service(LockTarget, "lock_target", self._lock)
-        if self._planner.settings.by_captures:
+        if self._planner.settings.by_captures and self.site.has_classes:
+            topic, on_capture = classified_topic("captures"), self._on_classified_capture
+            self.create_subscription(ClassifiedCapture, topic, on_capture, EVERY_ONE)
+        elif self._planner.settings.by_captures:
             self.create_subscription(Capture, "captures", self._on_capture, EVERY_ONE)
         self._state_file = self.state_file()
         if self._planner.settings.own_tracks:
@@ -86,6 +100,10 @@ class FollowNode(SiteNode):
         if capture.is_person and capture.is_good:
             self._tell(self._planner.note_capture, capture.track, capture.from_front)
 
+    def _on_classified_capture(self, message: ClassifiedCapture) -> None:
+        if message.class_name and (capture := message.capture).is_good:
+            self._tell(self._planner.note_capture, capture.track, capture.from_front)
+
     def _on_looks(self, looks: CameraStateArray) -> None:
         self._tell(self._planner.note_looks, from_looks(looks), self.seconds())
 
@@ -109,17 +127,19 @@ class FollowNode(SiteNode):
         """How long the last decision took."""
         return [Health(OK, "ready", {"last_decision_ms": round(1000 * self._decision_seconds, 2)})]
 
-    def _in_site(self, tracks: TargetTrackArray, stamp: float) -> list[Track]:
-        if self.frames.is_site(tracks.header.frame_id):
-            return [from_track(track, stamp) for track in tracks.tracks]
-        pose = self.transforms.pose_for(tracks.header)
-        return TrackReport(serialize_message(tracks)).tracks(stamp, pose)
+    def _in_site(self, message: Any, header: Header, stamp: float) -> list[Track]:
+        is_classified = isinstance(message, ClassifiedTrackArray)
+        pose = None if self.frames.is_site(header.frame_id) else self.transforms.pose_for(header)
+        if pose is None and not is_classified:
+            return [from_track(track, stamp) for track in message.tracks]
+        return TrackReport(serialize_message(message), is_classified).tracks(stamp, pose)
 
-    def _select_views(
-        self, request: SelectViews.Request, response: SelectViews.Response
-    ) -> SelectViews.Response:
+    def _select_views(self, request: Any, response: Any) -> Any:
+        """Serves `SelectViews` and `SelectClassifiedViews`."""
         started = time.perf_counter()
-        stamp = from_stamp(request.tracks.header.stamp)
+        is_classified = isinstance(request.tracks, ClassifiedTrackArray)
+        header = (request.tracks.tracks if is_classified else request.tracks).header
+        stamp = from_stamp(header.stamp)
         cameras = {camera.name: from_view(camera) for camera in request.cameras} or {
             name: camera.home for name, camera in self.site.located_cameras.items()
         }
@@ -129,7 +149,8 @@ class FollowNode(SiteNode):
                 raise failure
             if len(cameras) < len(request.cameras):
                 raise InputError("a camera is named twice")
-            tracks, dropped = screen_tracks(self._in_site(request.tracks, stamp), stamp, max_age=0)
+            tracks = self._in_site(request.tracks, header, stamp)
+            tracks, dropped = screen_tracks(tracks, stamp, max_age=0)
             riders = self._platforms.riders(self.seconds())
             now = stamp if request.live else None
             question = FollowRequest(tracks, cameras, request.step, now, riders)

@@ -4,7 +4,7 @@ import csv
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
+from dataclasses import asdict, replace
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -192,9 +192,20 @@ def simulate(
             name: (site.cameras[name].detector or DetectorSection()).type for name in drawn
         },
         "calibration": report_as_json(site, learned) if calibrate else None,
+        "classes": {
+            name: asdict(each)
+            | {
+                "percent_observed": each.percent_observed,
+                "percent_observed_moving": each.percent_observed_moving,
+            }
+            for name, each in world.class_scores.items()
+        },
     }
     summary = f"observed {score.percent_observed:.1f}% of {score.total:,} walker samples"
     summary += f" in {elapsed:.1f} s"
+    for name, each in world.class_scores.items() if site.has_classes else ():
+        summary += f"\n  {name}: {each.percent_observed:.1f}% of {each.total:,}, and "
+        summary += f"{each.percent_observed_moving:.1f}% of {each.moving_total:,} while moving"
     if saver:
         result["captures"] = saver.count
         summary += f"\nsaved {saver.count:,} pictures in {captures}"
