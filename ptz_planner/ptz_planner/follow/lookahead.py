@@ -13,6 +13,7 @@ from ptz_core.sites.site import Site
 from ptz_core.tracking.looks import Look
 from ptz_planner.camera_records import make_camera_records, set_poses
 from ptz_planner.follow._bodies import describe_bodies, reach_scales
+from ptz_planner.follow._keeping_up import keep_up
 from ptz_planner.follow._own_tracks import OwnTracks
 from ptz_planner.follow._reward import Reward, RewardTerm
 from ptz_planner.follow._steadiness import Steadiness
@@ -40,9 +41,6 @@ _SCALE_SIGMAS = 1.5  # of room for heads, where the survey is unsure of a height
 # Lines of sight are cast again for a mount that a correction moves further, in metres.
 _NEGLIGIBLE_SHIFT = 0.3
 _NEGLIGIBLE_DISCOUNT = 1e-6
-# Above this speed in m/s, a jog, a head may fall behind. Keeping such a target in the picture,
-# at any size that a detector finds, is then worth this share of a close-up.
-_FAST, _KEPT_IN_SIGHT = 3.0, 0.2
 
 
 class Lookahead:
@@ -205,10 +203,6 @@ class Lookahead:
         if self._site.has_classes:
             states = self._with_newcomers(request, targets, times[0] + lateness)
             terms[0] = RewardTerm(tracked, states=states)
-            fast = np.flatnonzero(np.hypot(*targets.velocities.T) > _FAST)
-            x, y, weights = (part[fast] for part in tracked)
-            kept = Forecast(x, y, weights * _KEPT_IN_SIGHT)
-            terms.append(RewardTerm(kept, needs_close_up=False, states=states[fast]))
         return Reward(terms)
 
     def _teams(self, views: Mapping[str, View]) -> list[dict[str, View]]:
@@ -268,4 +262,9 @@ class Lookahead:
         goals = plans[np.arange(len(choice)), choice, 0].tolist()
         named = zip(names, goals, is_needed.tolist(), strict=True)
         views = {name: kept.get(name) or View(*goal) for name, goal, needed in named if needed}
+        for camera, name in enumerate(names if self._site.has_classes else ()):
+            if name in views:
+                views[name] = keep_up(
+                    problem, camera, options.seen[choice[camera]], targets, views[name]
+                )
         return FollowDecision(views, expected)

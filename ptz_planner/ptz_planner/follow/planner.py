@@ -77,8 +77,8 @@ class FollowPlanner:
         targets = Targets.of(request.tracks, self.site)
         self._check(request, targets)
         if self.site.has_classes and request.time is not None:
-            parked = self._parking.parked(request.tracks, request.time) - {self.locked}
-            request = replace(request, tracks=[t for t in request.tracks if t.id not in parked])
+            tracks = self._parking.update(request.tracks, request.time, self.locked)
+            request = replace(request, tracks=tracks)
             targets = Targets.of(request.tracks, self.site)
         priorities = targets.priorities
         priorities *= self._class_priorities[targets.classes]
