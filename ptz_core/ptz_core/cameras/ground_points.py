@@ -6,14 +6,16 @@ import numpy as np
 
 from ptz_core.arrays import Floats
 from ptz_core.cameras.pinhole import Pinhole, rotation_from_rpy
+from ptz_core.descriptions.ground import LEVEL, Ground
 from ptz_core.errors import InputError
-from ptz_core.geometry.solids import at_height
 
 _MAX_ERROR = 0.02  # of a point in a fit that is accepted, as a share of the image's width
 
 
-def fit_to_ground_points(lens: Pinhole, pixels: Floats, places: Floats, fit_focal: bool) -> Pinhole:
-    """The lens, posed so that floor `places` (n, 2), in metres, fall on `pixels` (n, 2).
+def fit_to_ground_points(
+    lens: Pinhole, pixels: Floats, places: Floats, fit_focal: bool, ground: Ground = LEVEL
+) -> Pinhole:
+    """The lens, posed so that `places` (n, 2) on the ground, in metres, fall on `pixels` (n, 2).
 
     With `fit_focal`, the focal length is found too. Raises `InputError` if no camera fits.
     """
@@ -23,8 +25,9 @@ def fit_to_ground_points(lens: Pinhole, pixels: Floats, places: Floats, fit_foca
         raise InputError(f"needs at least four points, not {len(places)}")
     if not (np.abs(pixels - np.array(lens.pixels) / 2) <= np.array(lens.pixels) / 2 + 1).all():
         raise InputError(f"a pixel lies outside the {lens.pixels[0]}×{lens.pixels[1]} image")
-    middle = places.mean(axis=0)
-    points = at_height(places - middle, 0.0)
+    points = ground.above(places)
+    middle = points.mean(axis=0)
+    points -= middle
 
     def changed(start: Pinhole, by: Floats) -> Pinhole:
         """`by` is a shift, then roll, pitch and yaw, then the logarithm of a zoom factor."""
@@ -48,17 +51,27 @@ def fit_to_ground_points(lens: Pinhole, pixels: Floats, places: Floats, fit_foca
     if errors.max() > _MAX_ERROR * lens.pixels[0]:
         cause = f"no camera fits: point {errors.argmax()} is off by {errors.max():.0f} pixels"
         raise InputError(f"{cause}. Is a pixel above the horizon, or are two points swapped?")
-    if best.position[2] <= 0:
+    if best.position @ _plane_axes(points)[:, 2] <= 0:
         raise InputError(
             "they put the camera under the floor: seen from above, y must be left of x"
         )
-    return replace(best, position=best.position + np.append(middle, 0))
+    return replace(best, position=best.position + middle)
+
+
+def _plane_axes(points: Floats) -> Floats:
+    """As columns: two along the plane that fits centred points best, and its upward normal."""
+    along_x, along_y = np.linalg.lstsq(points[:, :2], points[:, 2], rcond=None)[0]
+    first, normal = np.array([1, 0, along_x]), np.array([-along_x, -along_y, 1])
+    axes = np.column_stack([first, np.cross(normal, first), normal])
+    return np.asarray(axes / np.linalg.norm(axes, axis=0))
 
 
 def _from_homography(lens: Pinhole, pixels: Floats, points: Floats) -> Pinhole:
     rays = replace(lens, rotation=np.eye(3)).rays(pixels)
     if not np.isfinite(rays).all():
         raise InputError("a pixel lies beyond where the lens's distortion model holds")
+    axes = _plane_axes(points)
+    points = points @ axes
     scale = np.abs(points).max() or 1.0
     plane = np.column_stack([points[:, :2] / scale, np.ones(len(points))])
     crosses = np.cross(rays[:, None], np.eye(3))
@@ -71,4 +84,5 @@ def _from_homography(lens: Pinhole, pixels: Floats, points: Floats) -> Pinhole:
     homography *= sign / np.linalg.norm(homography[:, :2], axis=0).mean()
     x, y, shift = homography.T
     u, _, v = np.linalg.svd(np.column_stack([x, y, np.cross(x, y)]))
-    return replace(lens, position=-(u @ v).T @ shift * scale, rotation=(u @ v).T)
+    rotation = axes @ (u @ v).T
+    return replace(lens, position=-rotation @ shift * scale, rotation=rotation)

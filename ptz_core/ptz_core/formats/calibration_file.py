@@ -11,6 +11,7 @@ from ptz_core.arrays import Floats
 from ptz_core.cameras.ground_points import fit_to_ground_points
 from ptz_core.cameras.lens import Distortion
 from ptz_core.cameras.pinhole import OPTICAL_AXES, Pinhole, rotation_from_rpy
+from ptz_core.descriptions.ground import LEVEL, Ground
 from ptz_core.errors import InputError
 from ptz_core.formats._lens_file import holds_lens, lens_document, read_lens_file, xml_root
 from ptz_core.formats.files import read_text
@@ -66,6 +67,7 @@ def build_pinhole(
     position: Triple | None,
     rpy_deg: Triple,
     lens: Pinhole | None = None,
+    ground: Ground = LEVEL,
 ) -> Pinhole:
     """The camera that a `calibration` section at `key` describes, with exactly one pose."""
     if spec.file:
@@ -95,27 +97,28 @@ def build_pinhole(
         raise document.error((*key, "ground_points"), "need the image size in `pixels`")
     pairs = np.array([[point.pixel, point.position] for point in spec.ground_points], float)
     fit_focal = not (lens or spec.horizontal_fov_deg)
-    return _fitted(document, (*key, "ground_points"), pinhole, pairs, fit_focal)
+    return _fitted(document, (*key, "ground_points"), pinhole, pairs, fit_focal, ground)
 
 
 def _fitted(
-    document: YamlDocument, key: Key, lens: Pinhole, pairs: Floats, fit_focal: bool
+    document: YamlDocument, key: Key, lens: Pinhole, pairs: Floats, fit_focal: bool, ground: Ground
 ) -> Pinhole:
     pixels, places = pairs[:, 0], pairs[:, 1]
     try:
-        fitted = fit_to_ground_points(lens, pixels, places, fit_focal)
+        fitted = fit_to_ground_points(lens, pixels, places, fit_focal, ground)
     except InputError as error:
         raise document.error(key, error.cause) from None
     angle = math.degrees(fitted.field_of_view[0])
     if not fit_focal or _LIKELY_ANGLES[0] <= angle <= _LIKELY_ANGLES[1]:
         return fitted
     # Points that show little perspective leave the focal length open, and noise then decides it.
+    height = float(ground.height_of(fitted.position))
     cause = (
-        f"these give no likely camera: the best is {fitted.position[2]:,.2f} m high with a "
+        f"these give no likely camera: the best is {height:,.2f} m high with a "
         f"{angle:.0f}° view. Give `horizontal_fov_deg`, or add points far and near"
     )
     try:
-        usual = fit_to_ground_points(lens, pixels, places, fit_focal=False)
+        usual = fit_to_ground_points(lens, pixels, places, fit_focal=False, ground=ground)
     except InputError:
         raise document.error(key, cause) from None
     document.caution(key, f"{cause}. A view of {_USUAL_ANGLE}° also fits, and is used")

@@ -189,7 +189,7 @@ def build_static_camera(
     if source.topic and not re.fullmatch(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*", source.topic, re.ASCII):
         raise document.error((*key, "source", "topic"), "is not a ROS topic name")
     pinhole = build_pinhole(
-        document, (*key, "calibration"), spec.calibration, spec.position, spec.rpy_deg
+        document, (*key, "calibration"), spec.calibration, spec.position, spec.rpy_deg, None, ground
     )
     position = _position_over(floor, document, key, tuple(pinhole.position), ground)
     pinhole = replace(pinhole, position=position)

@@ -7,12 +7,19 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.descriptions.ground import Ground
 from ptz_core.sites.site import Site
 from ptz_tracker.detectors.base import USE_A_NETWORK, BoxDetector, DetectorSetup
 from ptz_tracker.detectors.foreground import Foreground
 from ptz_tracker.detectors.person_finder import PersonFinder, person_boxes
 from ptz_tracker.detectors.scenery_colours import SceneryColourDetector
-from ptz_tracker.measurements.detection import Detection, colours_in, floor_covariance, size_of
+from ptz_tracker.measurements.detection import (
+    Detection,
+    colours_in,
+    floor_covariance,
+    height_over_tangent,
+    size_of,
+)
 from ptz_tracker.settings import TrackerSettings
 
 # The thresholds were set once, and not tuned.
@@ -39,6 +46,7 @@ class BackgroundDetector(BoxDetector):
         self._small = pinhole.resized((width // shrink, height // shrink))
         self._foreground = Foreground(settings.stand_for)
         self._finder = PersonFinder(site, self._small, settings)
+        self._height = _usual_height(pinhole, site.ground)
         self._started = math.inf
         self._is_start_crowded = False
 
@@ -46,8 +54,7 @@ class BackgroundDetector(BoxDetector):
     def warnings(self) -> dict[str, str]:
         """Says when the camera is too low, or the scene too crowded, for this method."""
         found = {}
-        height = self.settings.ground.height_of(self.pinhole.position)
-        if height < _LOW_CAMERA * self.settings.target.height:
+        if (height := self._height) < _LOW_CAMERA * self.settings.target.height:
             cause = f"a camera {height:.1f} m high is too low for background subtraction"
             found["low camera"] = f"{cause}; {USE_A_NETWORK}"
         if self._is_start_crowded:
@@ -97,3 +104,12 @@ class BackgroundDetector(BoxDetector):
             self._is_start_crowded |= people >= _CROWD or bool(is_full and people > 2)
         elif time - self._started > _RECOVERY_TIME:
             self._is_start_crowded = False
+
+
+def _usual_height(pinhole: Pinhole, ground: Ground) -> float:
+    """Over the ground down the middle of its picture, which from a terrace is not that beneath."""
+    pixels = np.linspace([0.5, 0.5], [0.5, 1], 9) * pinhole.pixels
+    places = ground.meet(pinhole.position, pinhole.rays(pixels))
+    places = places[np.isfinite(places[:, 0])]
+    seen = places if len(places) else pinhole.position[None, :2]
+    return float(np.median(height_over_tangent(pinhole, seen, ground)))

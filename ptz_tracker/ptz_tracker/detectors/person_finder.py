@@ -24,6 +24,7 @@ _MIN_FIT = 0.1  # see `Silhouette.fit`
 # An outline within so many pixels of the best, and with such a share of its merit, is averaged in.
 _PEER_PIXELS, _PEER_MERIT = 3, 0.9
 _STEPS_PER_WIDTH = 5  # places that are tried across a person's width
+_MAX_GRID = 200_000  # places on the whole floor, among which those beyond crests are sought
 # An outline is fitted at this share of the width, which somebody seen from the side still fills.
 # Shoulders, arms and legs reach beyond that by the second share of it, on each side.
 _PROFILE, _LIMB_REACH = 0.7, 0.65
@@ -119,7 +120,22 @@ def _floor_places(site: Site, pinhole: Pinhole, settings: TrackerSettings) -> Fl
     widths = settings.target.width * pinhole.focal_pixels[0] / depths
     strides = np.maximum(np.nan_to_num(widths) // _STEPS_PER_WIDTH, 1).astype(int)
     places = places[np.isfinite(widths) & ((pixels % strides[:, None]).sum(axis=1) == 0)]
+    if not site.ground.is_level:
+        places = np.vstack([places, _places_beyond_crests(site, pinhole, settings, height)])
     return places[shapely.intersects_xy(site.walkable, *places.T)]
+
+
+def _places_beyond_crests(
+    site: Site, pinhole: Pinhole, settings: TrackerSettings, height: float
+) -> Floats:
+    """Those that rays miss, since they first pass a crest at less than that height."""
+    low, high = np.reshape(site.floor.bounds, (2, 2))
+    step = max(settings.target.width / _STEPS_PER_WIDTH, np.sqrt((high - low).prod() / _MAX_GRID))
+    places = np.mgrid[low[0] : high[0] : step, low[1] : high[1] : step].reshape(2, -1).T
+    middles = site.ground.above(places, height)
+    is_framed = pinhole.contains(middles)
+    met = site.ground.meet(pinhole.position, middles[is_framed] - pinhole.position, height)
+    return np.asarray(places[is_framed][np.hypot(*(met - places[is_framed]).T) > step])
 
 
 def _box_sums(image: Image, boxes: Ints) -> Ints:

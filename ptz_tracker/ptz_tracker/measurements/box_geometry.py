@@ -5,6 +5,10 @@ and the box's angular size, are each proportional to 1 / range. So each gives an
 inverse range, and the estimates are averaged, weighted by their inverse variances. Near the
 horizon, where a pixel at the feet spans metres of floor, the size takes over. Where the feet are
 hidden, the head and the width remain. The constants were tuned on PETS and Stadtmitte.
+
+Where the ground is not level, a search along each bearing finds roughly where the person stands.
+Slopes are then measured from the ground's tangent there, which makes it the level case.
+Beyond a crest and at a ledge, the search's own answer is kept.
 """
 
 from typing import NamedTuple
@@ -13,7 +17,7 @@ import numpy as np
 
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.pinhole import Pinhole
-from ptz_tracker.measurements.detection import edge_noise_of, floor_covariance
+from ptz_tracker.measurements.detection import edge_noise_of, floor_covariance, height_over_tangent
 from ptz_tracker.settings import TrackerSettings
 
 BOX_PER_BODY_WIDTH = 1.55  # arms and legs swing
@@ -24,6 +28,11 @@ _WIDTH_SIGMA = 0.25  # as a share of a box's width
 _HEIGHT_PENALTY = 3.0  # how fast a place's sigma grows with the relative error in the box's height
 _SQUAT = 1.75  # a box with so many times a person's width over height has lost its lower part
 _BORDER = 0.02  # an edge within so many box heights of the picture's edge was cut off by it
+# The ranges that are searched, as factors on the one that a box's width gives: 2% apart.
+_SEARCHED = np.geomspace(1 / 4, 4, 140)
+# No tangent holds where a crest hides this share of a person, or the ground within a metre of them
+# bends by this many metres.
+_HIDDEN, _BEND = 0.02, 0.1
 
 
 class FloorPoints(NamedTuple):
@@ -38,10 +47,8 @@ class BoxGeometry:
 
     def __init__(self, pinhole: Pinhole, boxes: Floats, settings: TrackerSettings) -> None:
         self._pinhole, self._ground = pinhole, settings.ground
-        self._camera_height = max(float(self._ground.height_of(pinhole.position)), 0.01)
         self._stature, self._stature_sigma = settings.target.height, settings.target.height_sigma
         self._edge_noise = edge_noise_of(settings.detector_quality)
-        self._is_high = self._camera_height >= 2 * self._stature
         left, top, right, bottom = boxes[:, :4].T
         u, v = (left + right) / 2, (top + bottom) / 2
         pixels = np.array([[u, v], [u, top], [u, bottom], [left, v], [right, v]])
@@ -68,6 +75,14 @@ class BoxGeometry:
         usual_aspect = width / (self._stature * cosine + width * np.abs(centre[:, 2]))
         self._is_squat = (right - left) / (bottom - top) > _SQUAT * usual_aspect
 
+        # Over the plane on which each person stands. Beyond a crest, it may be negative.
+        self._clearances = np.full(len(boxes), self._ground.height_of(pinhole.position))
+        self._camera_height = np.maximum(self._clearances, 0.01)
+        self._searched: tuple[Bools, FloorPoints] | None = None
+        if not self._ground.is_level:
+            self._measure_from_tangents()
+        self._is_high = self._camera_height >= 2 * self._stature
+
     @property
     def lacks_feet(self) -> Bools:
         """Whether the picture's edge or an obstacle has taken each box's lower part."""
@@ -84,12 +99,15 @@ class BoxGeometry:
 
     def places(self) -> FloorPoints:
         """Each box's place, by all that it shows."""
-        whole = self._from_middle() if self._is_high else self._from_feet()
-        if self._is_high and self._is_head_cut.any():
-            whole = _where(self._is_head_cut, self._from_feet(), whole)
+        is_by_feet = ~self._is_high | self._is_head_cut
+        whole = self._from_feet() if is_by_feet.all() else self._from_middle()
+        if is_by_feet.any() and not is_by_feet.all():
+            whole = _where(is_by_feet, self._from_feet(), whole)
         places = _where(self.lacks_feet, self.places_without_feet(), whole)
         # Feet may be a little above a low camera's horizon, where a street slopes upwards.
-        is_in_the_sky = self._foot_slopes > (0 if self._is_high else self._spans)
+        is_in_the_sky = self._foot_slopes > np.where(self._is_high, 0, self._spans)
+        if not self._ground.is_level:  # and over a crest, the lowest that shows is higher still
+            is_in_the_sky &= ~self._are_feet_cut
         places.positions[is_in_the_sky] = np.nan
         return places
 
@@ -97,14 +115,55 @@ class BoxGeometry:
         """Each box's place by its top and its width, as if its lower part were hidden."""
         by_width = self._inverse_by_width
         width_weight = (_WIDTH_SIGMA * by_width) ** -2
-        rise = self._stature - self._camera_height
+        rise = self._stature - self._clearances
         head_variance = self._slope_sigmas**2 + (self._stature_sigma * by_width) ** 2
         head_weight = ~self._is_head_cut / head_variance
         weight = width_weight + head_weight * rise**2
         inverse = (width_weight * by_width + head_weight * rise * self._head_slopes) / weight
         # Hidden feet are below the box's bottom, and so nearer. The width limits the range too.
         least = np.maximum(-self._foot_slopes / self._camera_height, by_width / 4)
-        return self._along_bearings(np.maximum(inverse, least), weight**-0.5)
+        places = self._along_bearings(np.maximum(inverse, least), weight**-0.5)
+        return _where(*self._searched, places) if self._searched else places
+
+    def _measure_from_tangents(self) -> None:
+        eye, ground = self._pinhole.position, self._ground
+        searched, is_behind_crest = self._searched_places()
+        # From overhead, a bearing says little, and no crest is in the way.
+        under = ground.meet(eye, self._centre_rays, self._stature / 2)
+        is_under = self._is_steep & np.isfinite(under[:, 0])
+        places = np.where(is_under[:, None], under, searched.positions)
+        around = ground.height_at(places + np.multiply.outer([-1, 0, 1], self._bearings))
+        is_bent = np.abs([0.5, -1, 0.5] @ around) > _BEND
+        self._searched = (is_behind_crest | is_bent) & ~is_under, searched
+        self._are_feet_cut |= self._searched[0]
+        self._clearances = height_over_tangent(self._pinhole, places, ground)
+        self._camera_height = np.maximum(self._clearances, 0.01)
+        grades = (ground.slope_at(places) * self._bearings).sum(axis=1)
+        self._head_slopes -= grades
+        self._foot_slopes -= grades
+        self._centre_rays[:, 2] -= grades * _horizontal(self._centre_rays)
+
+    def _searched_places(self) -> tuple[FloorPoints, Bools]:
+        """Where along its bearing each box fits best, and whether a crest hides the feet there."""
+        eye = self._pinhole.position
+        ranges = _SEARCHED / self._inverse_by_width[:, None]
+        places = eye[:2] + self._bearings[:, None] * ranges[..., None]
+        feet = (self._ground.height_at(np.nan_to_num(places)) - eye[2]) / ranges
+        skyline, spans = np.maximum.accumulate(feet, axis=1), self._stature / ranges
+        sigmas = self._slope_sigmas[:, None]
+        low = (skyline - self._foot_slopes[:, None]) / sigmas
+        high = feet + spans - self._head_slopes[:, None]
+        high /= np.hypot(sigmas, self._stature_sigma / ranges)
+        # An edge that is cut says only that the person reaches at least that far.
+        low = np.where(self.lacks_feet[:, None], np.maximum(low, 0), low)
+        high = np.where(self._is_head_cut[:, None], np.minimum(high, 0), high)
+        costs = low**2 + high**2 + (np.log(_SEARCHED) / (2 * _WIDTH_SIGMA)) ** 2
+        weights = np.exp((costs.min(axis=1, keepdims=True) - costs) / 2)
+        weights /= weights.sum(axis=1, keepdims=True)
+        inverse = (weights / ranges).sum(axis=1)
+        sigmas = np.sqrt((weights * (1 / ranges - inverse[:, None]) ** 2).sum(axis=1))
+        hidden = (weights * (skyline - feet) / spans).sum(axis=1)
+        return self._along_bearings(inverse, sigmas), hidden > _HIDDEN
 
     def _from_feet(self) -> FloorPoints:
         by_feet = -self._foot_slopes / self._camera_height
@@ -120,7 +179,9 @@ class BoxGeometry:
     def _from_middle(self) -> FloorPoints:
         """From well above, a box's middle is steadier than its bottom, which is not at the feet."""
         pinhole = self._pinhole
-        positions = self._ground.meet(pinhole.position, self._centre_rays, self._stature / 2)
+        rays, drops = self._centre_rays, (self._stature / 2 - self._camera_height)[:, None]
+        descents = np.where(rays[:, 2:] * drops > 1e-6, rays[:, 2:], np.nan)
+        positions = pinhole.position[:2] + rays[:, :2] * drops / descents
         # A box of the wrong height holds part of a person, or parts of two.
         oddness = np.where(self._is_steep, 0.2, np.abs(self.statures() / self._stature - 1))
         ranges = np.linalg.norm(positions - pinhole.position[:2], axis=1)

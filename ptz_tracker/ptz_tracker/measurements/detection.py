@@ -54,6 +54,14 @@ def edge_noise_of(quality: DetectorQuality) -> float:
     return math.hypot(quality.edge_noise, _GAIT_NOISE)
 
 
+def height_over_tangent(pinhole: Pinhole, place: Floats, ground: Ground) -> Floats:
+    """Metres (...) by which a camera is above the plane that touches the ground at each place."""
+    if ground.is_level:
+        return np.full(place.shape[:-1], pinhole.position[2] - ground.level)
+    climb = (ground.slope_at(place) * (place - pinhole.position[:2])).sum(axis=-1)
+    return np.asarray(pinhole.position[2] - ground.height_at(place) + climb)
+
+
 def floor_covariance(
     pinhole: Pinhole, place: Floats, across: Floats | float, ground: Ground = LEVEL
 ) -> Floats:
@@ -62,8 +70,8 @@ def floor_covariance(
     `across` is its standard deviation across the line of sight, in metres. The lower the camera,
     the more floor the same error spans along that line.
     """
-    height = max(float(ground.height_of(pinhole.position)), 0.5)  # keeps it finite at floor level
-    along = (place - pinhole.position[:2]) / height
+    height = np.maximum(height_over_tangent(pinhole, place, ground), 0.5)  # keeps it finite
+    along = (place - pinhole.position[:2]) / height[..., None]
     shape = np.eye(2) + along[..., :, None] * along[..., None, :]
     return np.asarray(np.square(across)[..., None, None] * shape)
 

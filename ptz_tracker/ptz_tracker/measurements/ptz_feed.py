@@ -18,7 +18,7 @@ from ptz_core.sites.schema import DetectorSection
 from ptz_tracker.health.repeated_boxes import RepeatedBoxes
 from ptz_tracker.health.stature_check import PLAUSIBLE_STATURES
 from ptz_tracker.measurements.box_reader import BoxReader
-from ptz_tracker.measurements.detection import Detection
+from ptz_tracker.measurements.detection import Detection, height_over_tangent
 from ptz_tracker.measurements.scores import ScoreScale
 from ptz_tracker.settings import TrackerSettings
 
@@ -163,9 +163,10 @@ def pose_covariance(
     """The covariance, in square metres, that errors of so many radians give a floor place."""
     away = place - pinhole.position[:2]
     distance = max(float(np.hypot(*away)), 1e-6)
-    height = float(settings.ground.height_of(pinhole.position))
-    drop = max(height - settings.target.middle_height, 1.0)
+    ground, middle = settings.ground, settings.target.middle_height
+    drop = max(float(pinhole.position[2] - ground.height_at(place)) - middle, 1.0)
+    clearance = max(float(height_over_tangent(pinhole, place, ground)) - middle, 1.0)
     across = pan * np.array([-away[1], away[0]])
     # From a low camera, the size of a box bounds the error, to about a quarter of the distance.
-    along = min(tilt * (distance**2 + drop**2) / drop, distance / 4) * away / distance
+    along = min(tilt * (distance**2 + drop**2) / clearance, distance / 4) * away / distance
     return np.outer(across, across) + np.outer(along, along)

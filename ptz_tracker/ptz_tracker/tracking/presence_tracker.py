@@ -79,6 +79,10 @@ class PresenceTracker(GroundTracker):
             places = np.array([target.position, target.position + target.velocity])
             rays = old.to_mount(ground.above(places, height)) @ new.mount_rotation.T
             here, ahead = ground.meet(new.position, rays, height)
+            if not ground.is_level:
+                met = ground.meet(old.position, ground.above(places, height) - old.position, height)
+                if not np.allclose(met, places, rtol=0, atol=0.1):  # the rays stop at a crest
+                    continue
             ranges = np.hypot(*([here, ahead] - new.position[:2]).T)
             scales = ranges / np.maximum(np.hypot(*rays[:, :2].T), 1e-9)
             if ((scales > 0.5) & (scales < 2)).all():  # near the horizon, the shift means nothing
