@@ -93,7 +93,7 @@ def standing_triangles(outline: shapely.Polygon, height: float, ground: Ground) 
     top = np.vstack(tops) + np.array([0, 0, height])
     bottom = float(top[:, 2].min()) - height
     low, next_top = at_height(top[:, :2], bottom), np.roll(top, -1, axis=0)
-    next_low, lid = np.roll(low, -1, axis=0), triangulate(top)
+    next_low, lid = np.roll(low, -1, axis=0), triangulate(top, is_draped=True)
     sides = [np.stack([low, next_low, next_top], 1), np.stack([low, next_top, top], 1)]
     return np.concatenate([*sides, lid, at_height(lid[:, ::-1, :2], bottom)])
 
@@ -108,17 +108,21 @@ def at_height(points: Floats, z: float) -> Floats:
     return np.concatenate([points, np.full((*points.shape[:-1], 1), z)], axis=-1)
 
 
-def triangulate(corners: Floats) -> Floats:
+def triangulate(corners: Floats, is_draped: bool = False) -> Floats:
     """Clip ears off a counter-clockwise outline. Shapely can do this only from version 2.1.
 
-    Columns after x and y are carried along.
+    Columns after x and y are carried along. With `is_draped`, short cuts come first, so that
+    the triangles stay near the heights of the outline beside them.
     """
     triangles = []
     while len(corners) > 3:
         ears = np.stack([np.roll(corners, 1, 0), corners, np.roll(corners, -1, 0)], axis=1)
         turns = _turn(ears[:, 0], ears[:, 1], ears[:, 2])
         tip = int(np.abs(turns).argmin())
-        for candidate in np.flatnonzero(turns > 0):
+        order = np.flatnonzero(turns > 0)
+        if is_draped:
+            order = order[np.argsort(np.hypot(*(ears[order, 0] - ears[order, 2]).T[:2]))]
+        for candidate in order:
             a, b, c = ears[candidate]
             others = np.roll(corners, 1 - candidate, 0)[3:]
             # An outline that is cut through to a hole passes some corners twice.

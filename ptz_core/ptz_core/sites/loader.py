@@ -89,6 +89,7 @@ def build_site(document: YamlDocument) -> Site:
         target=target,
         other_targets=tuple(other_targets),
         ground=ground,
+        has_edge=not (has_platforms and spec.floor is None),
         detector_quality=DetectorQuality(**dict(spec.detector_quality)),
         walkers=spec.walkers,
         priority_zones=tuple(spec.priority_zones),

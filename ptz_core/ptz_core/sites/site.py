@@ -70,6 +70,7 @@ class Site:
     detector_quality: DetectorQuality = field(default_factory=DetectorQuality)
     planners: tuple[PlannerSection, ...] | None = None  # None runs all that are installed
     other_targets: tuple[TargetClass, ...] = ()
+    has_edge: bool = True  # false for a robot with no plan, where `floor` is only where it starts
 
     def __post_init__(self) -> None:
         needs = self.requirements
@@ -167,13 +168,18 @@ class Site:
         return LineOfSight(self.floor if self.has_walls else None, (*self.solids, rises))
 
     @cached_property
+    def extent(self) -> BaseGeometry:
+        """Where targets may be: the floor or, if that has no edge, anywhere."""
+        return self.floor if self.has_edge else shapely.box(-1e7, -1e7, 1e7, 1e7)
+
+    @cached_property
     def barriers(self) -> "LineOfSight":
         """What stops a walker: the solids and the floor's edges, with walls there or not."""
         if self._unposed:
             return self._unposed.barriers
         if self.has_walls and self.ground.is_level:
             return self.sight
-        return replace(self, has_walls=True, ground=LEVEL).sight
+        return replace(self, has_walls=self.has_edge, ground=LEVEL).sight
 
     @cached_property
     def walkable(self) -> BaseGeometry:

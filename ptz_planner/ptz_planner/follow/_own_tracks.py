@@ -53,6 +53,8 @@ class OwnTracks:
         self._sighted = {name for name, look in looks.items() if not look.fault}
         self._blind = looks.keys() - self._sighted
         elapsed, self._time = now - self._time, now
+        if request.riders and not site.has_edge:
+            self.unseen.carry(request.riders[0].position[:2])
         if not 0 <= elapsed <= MAX_GAP:
             self.unseen.reset()
             self._visits.reset()

@@ -47,6 +47,8 @@ class Lookahead:
     """Searches plans of a few steps over sampled futures, within the motors' limits."""
 
     def __init__(self, site: Site, settings: FollowSettings) -> None:
+        if not site.has_edge:  # a robot passes each entrance but once
+            settings = replace(settings, learn_flow=False)
         if settings.own_tracks:
             settings = replace(settings, discount=1.0, far_sight=False)
         self._site, self._settings, self._corrections = site, settings, Corrections()

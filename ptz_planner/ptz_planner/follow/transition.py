@@ -79,6 +79,8 @@ def clear_shares(site: Site, starts: Floats, ends: Floats) -> Floats:
 def onto_floor(site: Site, states: Floats) -> Floats:
     """Move targets that are just off the walkable floor onto it. Those far off get priority 0."""
     strays = np.flatnonzero(~shapely.contains_xy(site.walkable, *states[:, POSITION].T))
+    if not site.has_edge:
+        strays = strays[shapely.contains_xy(site.floor, *states[strays, POSITION].T)]
     if len(strays) and not site.walkable.is_empty:
         states = states.copy()
         ways_back = shapely.shortest_line(site.walkable, shapely.points(states[strays, POSITION]))

@@ -48,7 +48,12 @@ class UnseenPeople:
         self._anywhere = self._is_floor / self._is_floor.sum()
         at_the_edge = is_edge / is_edge.sum() if is_edge.any() else self._anywhere
         self._prior = _PRIOR_AT_THE_EDGE * at_the_edge + (1 - _PRIOR_AT_THE_EDGE) * self._anywhere
+        self._shift = np.zeros(2)  # of the map from the floor
         self.reset()
+
+    def carry(self, position: Floats) -> None:
+        """Lay the map about a platform that is there, for a floor that has no edge."""
+        self._shift = position - np.array(self._site.floor.centroid.coords[0])
 
     def reset(self) -> None:
         """Forget the present. One person is then expected, anywhere on the floor."""
@@ -81,7 +86,7 @@ class UnseenPeople:
             particles = np.concatenate(
                 [particles, self._draw(self._entry_rates() * seconds, count)]
             )
-        is_kept = shapely.contains_xy(site.floor, *particles["position"].T)
+        is_kept = shapely.contains_xy(site.floor, *(particles["position"] - self._shift).T)
         particles = particles[is_kept & (particles["weight"] > particles["least_weight"])]
         self._clock += seconds
         cells_shown = np.zeros(len(self._centres), bool)
@@ -151,7 +156,7 @@ class UnseenPeople:
         means, variances = self._flow.usual_velocities(cells)
         particles = np.empty(count, _PARTICLE)
         offsets = random.uniform(-0.5, 0.5, (count, 2)) * self._flow.cell_size
-        particles["position"] = self._centres[cells] + offsets
+        particles["position"] = self._centres[cells] + self._shift + offsets
         particles["velocity"] = random.normal(means, np.sqrt(variances))
         particles["weight"] = sums[-1] / count
         particles["least_weight"] = _NEGLIGIBLE * sums[-1] / count

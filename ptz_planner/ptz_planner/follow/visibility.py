@@ -45,10 +45,10 @@ class VisibilityGrid:
         heights = site.ground.level + (needs[0].target_height - rigs["drop"])
         self._eyes = np.column_stack([rigs["position"], heights])
         self._reach = rigs["reach_per_mm"] * rigs["high"][:, 2] * np.repeat(further, self._count)
-        self._corner = np.maximum(rigs["position"] - self._reach[:, None], site.floor.bounds[:2])
-        far_corner = np.minimum(rigs["position"] + self._reach[:, None], site.floor.bounds[2:])
+        self._corner = np.maximum(rigs["position"] - self._reach[:, None], site.extent.bounds[:2])
+        far_corner = np.minimum(rigs["position"] + self._reach[:, None], site.extent.bounds[2:])
         sides = (far_corner - self._corner).max(axis=1)
-        floor_side = np.ptp(np.reshape(site.floor.bounds, (2, 2)), axis=0).max()
+        floor_side = np.ptp(np.reshape(site.extent.bounds, (2, 2)), axis=0).max()
         sides[self._rides] = np.minimum(2 * self._reach[self._rides], floor_side)
         self._eyes[self._rides] = np.inf
         self._cell = np.maximum(sides / (MAX_CELLS_PER_SIDE - 1), CELL)
@@ -76,7 +76,7 @@ class VisibilityGrid:
             grids = slice(camera, None, self._count)
             self._eyes[grids], self._cells[grids] = eye, _UNKNOWN
             nearest = eye[:2] - self._reach[grids, None]
-            self._corner[grids] = np.maximum(nearest, self._site.floor.bounds[:2])
+            self._corner[grids] = np.maximum(nearest, self._site.extent.bounds[:2])
 
     def sightings(
         self, cameras: Ints, future: Forecast, discs: Floats, classes: Ints | None = None
