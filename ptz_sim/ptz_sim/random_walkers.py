@@ -1,53 +1,43 @@
-"""Walkers from the velocity-direction model of Natarajan, Hoang, Low and Kankanhalli."""
-
-import math
+"""The site's random targets: people on foot, and whatever else `walkers.classes` asks for."""
 
 import numpy as np
-import shapely
-from scipy.spatial import KDTree
 
-from ptz_core.arrays import Bools, Floats, Ints
-from ptz_core.descriptions.target_class import PERSON
-from ptz_core.errors import InputError
+from ptz_core.arrays import Floats, Ints
+from ptz_core.descriptions.known_classes import plain_label
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
+from ptz_sim._pedestrians import CLUSTER_SPACING as CLUSTER_SPACING
+from ptz_sim._pedestrians import Pedestrians
+from ptz_sim._roamer import Roamer, room_for
 from ptz_sim.crowd import Sample
-
-CLUSTER_SPACING = 0.7  # metres
-# A walker starts to turn this far before a wall.
-_LOOK_AHEAD = 0.5  # metres
-_TURNS = np.radians([sign * angle for angle in range(20, 181, 20) for sign in (1, -1)])
-# Seconds ahead that a walker foresees bumping into one of its nearest neighbours.
-_FORESIGHT, _NEIGHBOURS = 2.0, 6
 
 
 class RandomWalkers:
-    """Every step, each cluster draws a speed and a change of direction from two Gaussians.
-
-    Unlike the paper's walkers, these step around each other, unless they `pass_through`.
-    """
+    """A crowd that takes a step every `period` seconds. Those on foot have the first ids."""
 
     def __init__(self, site: Site, seed: int = 0, period: float = 0.2) -> None:
-        self._spec = site.walkers
-        self._period, self._girth = period, site.target.width
-        self._spacing = CLUSTER_SPACING * site.target.width / PERSON.width
-        self._berth = (self._girth + self._spacing) / 2  # the gap at which they like to pass
-        self._random = np.random.default_rng(seed)
-        self._area = site.walkable.buffer(-site.target.radius, join_style="mitre")
-        if self._area.is_empty:
-            raise InputError("the floor has no room for a walker", site.path)
-        shapely.prepare(self._area)
+        self._site, self._period, self._steps = site, period, 0
+        asked = site.walkers.classes or {site.target.name: site.walkers.count}
+        counts = [(site.targets[plain_label(name)], count) for name, count in asked.items()]
+        self._groups: list[Pedestrians] = []
+        self._roamers: list[Roamer] = []
+        random, own = np.random.default_rng(seed), np.random.default_rng([seed, 12])
+        # The longest are placed first, while there is still room for them.
+        for target, count in sorted(counts, key=lambda pair: -pair[0].length):
+            if target.form == "person" and not target.is_long:
+                self._groups += [Pedestrians(site, target, count, period, random, self._claims())]
+            elif count:
+                room = room_for(site, target)
+                for _ in range(count):
+                    self._roamers.append(Roamer(site, target, room, self._claims(), own))
 
-        self._steps = 0
-        self.leaders = self._draw_leaders()
-        rank = np.arange(self._spec.count) - self.leaders
-        # A sunflower spiral spaces any number of followers evenly. 2.4 rad is the golden angle.
-        self._places = self._spacing * np.sqrt(rank)[:, None] * _unit(2.4 * rank)
-        starts = self._draw_positions()[self.leaders]
-        has_room = self._can_walk(starts, self._places)
-        self._positions = starts + self._places * has_room[:, None]
-        self._headings = math.tau * self._random.random(self._spec.count)
-        self._velocities = self._draw_velocities()
+    @property
+    def leaders(self) -> Ints:
+        """For each walker on foot, the index of the first of its cluster."""
+        leaders = np.empty(0, np.int64)
+        for group in self._groups:
+            leaders = np.append(leaders, len(leaders) + group.leaders)
+        return leaders
 
     @property
     def next_time(self) -> float:
@@ -56,114 +46,33 @@ class RandomWalkers:
 
     def take_sample(self) -> Sample:
         """Walk one step, and draw the velocities of the next."""
-        if self._steps:
-            self._positions = self._positions + self._velocities * self._period
+        movers: list[Pedestrians | Roamer] = [*self._groups, *self._roamers]
+        for mover in movers if self._steps else ():
+            mover.move(self._period)
         time = self.next_time
         self._steps += 1
         tracks = self.at(time)
-        sample = Sample(time, np.arange(len(tracks)) + 1, self._positions, self._velocities, tracks)
-        self._velocities = self._draw_velocities()
-        return sample
+        for mover in movers:
+            mover.plan(self._period, self._claims(mover))
+        ids = np.arange(len(tracks)) + 1
+        positions = np.array([track.position for track in tracks]).reshape(-1, 2)
+        velocities = np.array([track.velocity for track in tracks]).reshape(-1, 2)
+        if not self._site.has_classes:
+            return Sample(time, ids, positions, velocities, tracks)
+        classes, headings = [t.class_name for t in tracks], np.array([t.heading for t in tracks])
+        return Sample(time, ids, positions, velocities, tracks, classes, headings)
 
     def at(self, time: float) -> list[Track]:
         """The walkers at a time between the last sample and the next."""
-        walked = time - max(self._steps - 1, 0) * self._period
-        states = zip(self._positions + self._velocities * walked, self._velocities, strict=True)
-        return [Track(number, time, *state) for number, state in enumerate(states, start=1)]
+        seconds, tracks = time - max(self._steps - 1, 0) * self._period, list[Track]()
+        for group in self._groups:
+            tracks += group.tracks(len(tracks) + 1, time, seconds)
+        for roamer in self._roamers:
+            tracks.append(roamer.track(len(tracks) + 1, time, seconds))
+        return tracks
 
-    def _draw_leaders(self) -> Ints:
-        """For each walker, the first of its cluster. Sizes are one plus a Poisson draw."""
-        sizes = 1 + self._random.poisson(self._spec.cluster_size - 1, self._spec.count)
-        firsts = np.cumsum(sizes) - sizes
-        return firsts[np.searchsorted(firsts, np.arange(self._spec.count), side="right") - 1]
-
-    def _draw_positions(self) -> Floats:
-        found = np.empty((0, 2))
-        while len(found) < self._spec.count:
-            tries = self._random.uniform(self._area.bounds[:2], self._area.bounds[2:], (4096, 2))
-            found = np.concatenate([found, tries[shapely.contains_xy(self._area, *tries.T)]])
-        return found[: self._spec.count]
-
-    def _draw_velocities(self) -> Floats:
-        spec, count = self._spec, self._spec.count
-        wander = math.radians(spec.direction_sigma_deg) * math.sqrt(self._period)
-        speeds = np.maximum(self._random.normal(spec.speed, spec.speed_sigma, count), 0)
-        self._headings += self._random.normal(0, wander, count)
-        self._headings, _ = self._turn_aside(self._headings, speeds)
-
-        shared = (speeds[:, None] * _unit(self._headings))[self.leaders]
-        out_of_place = self._positions[self.leaders] + self._places - self._positions
-        wanted = shared + np.clip(out_of_place, -0.3 * spec.speed, 0.3 * spec.speed)
-        others = self._neighbours()
-        dodging = wanted + self._sidesteps(wanted, others)
-        speeds = np.minimum(np.hypot(*dodging.T), np.hypot(*wanted.T))
-        headings = np.arctan2(dodging[:, 1], dodging[:, 0])
-        headings, is_free = self._turn_aside(headings, speeds)
-        velocities = (speeds * is_free)[:, None] * _unit(headings)
-        if (bumps := self._bumps(velocities, others)).any():  # there was no time for a sidestep
-            headings, is_free = self._turn_aside(headings, speeds, others)
-            velocities[bumps] = ((speeds * is_free)[:, None] * _unit(headings))[bumps]
-        while (bumps := self._bumps(velocities, others)).any():  # nor is there room, so they wait
-            velocities[bumps] = 0
-        return velocities
-
-    def _neighbours(self) -> Ints:
-        """For each walker, the rows (n, k) of the nearest others."""
-        count = min(_NEIGHBOURS, len(self._positions) - 1)
-        if count < 1 or self._spec.pass_through:
-            return np.empty((len(self._positions), 0), np.int64)
-        return np.asarray(KDTree(self._positions).query(self._positions, range(2, count + 2))[1])
-
-    def _passing(self, velocities: Floats, others: Ints, seconds: float) -> tuple[Floats, Floats]:
-        """When, within the seconds, each is nearest to each neighbour, and its offset from it."""
-        apart = self._positions[:, None] - self._positions[others]
-        closing = velocities[:, None] - velocities[others]
-        times = -(apart * closing).sum(axis=2) / np.maximum((closing**2).sum(axis=2), 1e-9)
-        times = np.clip(times, 0, seconds)[..., None]
-        return times, apart + closing * times
-
-    def _sidesteps(self, wanted: Floats, others: Ints) -> Floats:
-        """Velocities that open the gap at which each would pass its neighbours, just in time."""
-        times, offsets = self._passing(wanted, others, _FORESIGHT)
-        gaps = np.linalg.norm(offsets, axis=2, keepdims=True)
-        lacking = np.maximum(self._berth - gaps, 0)
-        # Two who meet exactly head on both keep to the right.
-        away = offsets + 1e-3 * wanted[:, None, ::-1] * [1, -1]
-        away /= np.maximum(np.linalg.norm(away, axis=2, keepdims=True), 1e-9)
-        return np.asarray((away * lacking / (times + 2 * self._period)).sum(axis=1))
-
-    def _bumps(self, velocities: Floats, others: Ints) -> Bools:
-        """Who would walk into a neighbour during this step."""
-        toward = self._positions[others] - self._positions[:, None]
-        times, offsets = self._passing(velocities, others, self._period)
-        touch = (times[..., 0] > 0) & (np.linalg.norm(offsets, axis=2) < self._girth)
-        return np.asarray((touch & ((toward * velocities[:, None]).sum(axis=2) > 0)).any(axis=1))
-
-    def _turn_aside(
-        self, headings: Floats, speeds: Floats, others: Ints | None = None
-    ) -> tuple[Floats, Bools]:
-        """The least turn that frees the way of walls and of `others`, and whether there is one."""
-        result = headings.copy()
-        lengths = (speeds * self._period + _LOOK_AHEAD)[:, None]
-        blocked = np.arange(len(headings))
-        for turn in (0.0, *_TURNS):
-            if not len(blocked):
-                break
-            result[blocked] = headings[blocked] + turn
-            ways, starts = _unit(result[blocked]), self._positions[blocked]
-            is_free = self._can_walk(starts, lengths[blocked] * ways)
-            if others is not None:
-                steps = (ways * speeds[blocked, None] * self._period)[:, None]
-                now = self._positions[others[blocked]] - starts[:, None]
-                after, before = np.linalg.norm([now - steps, now], axis=-1)
-                is_free &= (after >= np.minimum(before, self._berth)).all(axis=1)
-            blocked = blocked[~is_free]
-        return result, ~np.isin(np.arange(len(headings)), blocked)
-
-    def _can_walk(self, starts: Floats, steps: Floats) -> Bools:
-        paths = shapely.linestrings(np.stack([starts, starts + steps], axis=1))
-        return np.asarray(shapely.covers(self._area, paths), dtype=bool)
-
-
-def _unit(angles: Floats) -> Floats:
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    def _claims(self, but: object = None) -> Floats:
+        """The discs (n, 3) that all others need to themselves."""
+        movers: list[Pedestrians | Roamer] = [*self._groups, *self._roamers]
+        others = [] if self._site.walkers.pass_through else [m for m in movers if m is not but]
+        return np.vstack([np.empty((0, 3)), *(mover.claim for mover in others)])
