@@ -75,6 +75,11 @@ class Terrain(Ground):
     def _index(self) -> "TriangleIndex":
         from ptz_core.geometry.raycast import TriangleIndex  # loads Numba
 
+        return TriangleIndex(self.surface)
+
+    @cached_property
+    def surface(self) -> Floats:
+        """The `triangles`, and those that carry the ground on for kilometres beyond them."""
         starts, ends = self._rim[:-1], self._rim[1:]
         outward = np.cross((ends - starts) * [1, 1, 0], [0, 0, 1])
         outward *= 2 * _REACH / np.linalg.norm(outward, axis=1, keepdims=True)
@@ -87,4 +92,4 @@ class Terrain(Ground):
             (ends, ends + outward, ends + between),
             (ends, ends + between, ends + next_outward),
         ]
-        return TriangleIndex(np.vstack([self.triangles, *(np.stack(t, axis=1) for t in beyond)]))
+        return np.vstack([self.triangles, *(np.stack(t, axis=1) for t in beyond)])
