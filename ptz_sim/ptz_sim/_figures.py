@@ -1,11 +1,13 @@
-"""Generated people: a body of capsules and ellipsoids on eleven bones, and its gait.
+"""Generated figures on their bones, and their gaits.
 
-A bone's frame has x forward, y to the left and z up while the person stands.
+A person is capsules and ellipsoids on eleven bones. Other forms have the meshes of `_models`.
+A bone's frame has x forward, y to the left and z up while the figure stands.
 """
 
 import colorsys
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -15,12 +17,13 @@ from ptz_core.arrays import Floats
 from ptz_core.descriptions.ground import Ground
 from ptz_core.descriptions.target_class import PERSON, TargetClass
 from ptz_core.tracking.tracks import MAX_TRACKS, Track
-from ptz_sim._shapes import true_height
-
-Colour = tuple[float, float, float]  # red, green and blue, from 0 to 1
+from ptz_sim._models.animals import trot
+from ptz_sim._models.catalogue import Colour, draw_colours, model_called, models_of
+from ptz_sim._models.vehicles import SADDLE
+from ptz_sim._shapes import heading_of, stance, true_size
 
 # The trunk carries the head, and has its origin between the hips. The others hang from their joint.
-TRUNK, BONES = 0, 11
+TRUNK = 0
 _THIGHS, _SHINS, _FEET, _UPPER_ARMS, _FOREARMS = (1, 2), (3, 4), (5, 6), (7, 8), (9, 10)
 _SIDES = np.array([1, -1])  # left, right
 
@@ -29,6 +32,8 @@ _THIGH, _SHIN, _ANKLE, _UPPER_ARM = 0.43, 0.42, 0.075, 0.29
 _HIP_OFFSET, _SHOULDER_OFFSET, _SHOULDER_HEIGHT = 0.088, 0.19, 0.475
 # A step's length over the steps a second. It is about the same for all adults, at any pace.
 _WALK_RATIO = 0.39
+_DOG_WALK_RATIO = 0.08  # the same, for a dog, which takes about four steps a second at a trot
+_PEDAL_TURN = 4.0  # metres that a bicycle goes for each turn of its pedals
 _TURNING_TIME = 0.25  # seconds in which a body follows a change of velocity
 
 # fmt: off
@@ -54,10 +59,22 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """One person's shape and colours. `scale` is along x, y and z, from an adult of 1.75 m."""
+    """One target's shape and colours.
+
+    `scale` is along x, y and z, from an adult of 1.75 m or from the usual size of its `model`.
+    """
 
     parts: tuple[Part, ...]
     scale: Floats
+    target: TargetClass
+    size: Floats  # its length, width and height
+    model: str = ""
+    colours: Mapping[str, Colour] = field(default_factory=dict)  # of the model's materials
+
+    @property
+    def meshes(self) -> Mapping[tuple[int, str], Floats]:
+        """Those of its model, by bone and material, not yet scaled."""
+        return model_called(self.model)[1] if self.model else {}
 
     @cached_property
     def columns(self) -> tuple[np.ndarray, ...]:
@@ -71,14 +88,20 @@ def body_of(
 ) -> Body:
     """The body of the walker with that id. A vivid one has no grey, for detectors of colour."""
     random = np.random.default_rng([seed, 4, abs(walker)])
-    tall = true_height(walker, target, seed) / PERSON.height
+    size = true_size(walker, target, seed)
+    if models := models_of(target):
+        model = models[random.integers(len(models))]
+        scale, colours = size / model_called(model)[0], draw_colours(random, is_vivid)
+        rider = _adult(walker, random, is_vivid) if target.form == "cycle" else []
+        seated = (Part(p.bone + 1, p[1], scale * p.centre, scale * p.size, p.colour) for p in rider)
+        return Body(tuple(seated), scale, target, size, model, colours)
     wide = target.width / PERSON.width * random.uniform(0.92, 1.1)
-    scale = np.array([wide, wide, tall])
+    scale = np.array([wide, wide, size[2] / PERSON.height])
     parts = [
         Part(bone, is_capsule, scale * centre, scale * size, colour)
         for bone, is_capsule, centre, size, colour in _adult(walker, random, is_vivid)
     ]
-    return Body(tuple(parts), scale)
+    return Body(tuple(parts), scale, target, size)
 
 
 def _adult(walker: int, random: np.random.Generator, is_vivid: bool) -> list[Part]:
@@ -150,37 +173,47 @@ class _Stride(NamedTuple):
 class Gaits:
     """Poses walkers, and remembers where each is in its stride and which way it faces."""
 
-    def __init__(self, target: TargetClass, ground: Ground) -> None:
-        self._target, self._ground = target, ground
+    def __init__(self, ground: Ground) -> None:
+        self._ground = ground
         self._strides: dict[int, _Stride] = {}
 
     def pose(self, walker: Track, body: Body) -> tuple[Floats, Floats]:
-        """The origin (BONES, 3) and the axes (BONES, 3, 3) of each bone, in the site frame."""
-        stride = self._advance(walker, body)
-        origins, pitches = _skeleton(stride.phase, stride.speed / body.scale[2])
-        cos, sin = math.cos(stride.heading), math.sin(stride.heading)
-        turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
-        axes = np.zeros((BONES, 3, 3))
+        """The origin (bones, 3) and the axes (bones, 3, 3) of each bone, in the site frame."""
+        stride, target = self._advance(walker, body), body.target
+        pace, lengths = stride.speed / body.scale[2], body.scale
+        if target.form == "person":
+            origins, pitches = _skeleton(stride.phase, pace)
+            lengths = body.scale[[2, 1, 2]]  # a limb's goes by the height, whichever way it swings
+            cos, sin = math.cos(stride.heading), math.sin(stride.heading)
+            turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+            place = self._ground.above(walker.position)
+        else:
+            origins, pitches = np.zeros((1, 3)), np.zeros(1)
+            if target.form == "animal":
+                origins, pitches = trot(stride.phase, pace)
+            elif target.form == "cycle":
+                origins, pitches = _riding(stride.phase * (body.model == "bicycle"))
+            place, turn = stance(walker.position, stride.heading, body.size, target, self._ground)
+        axes = np.zeros((len(origins), 3, 3))
         axes[:, 0, 0] = axes[:, 2, 2] = np.cos(pitches)
         axes[:, 2, 0], axes[:, 0, 2], axes[:, 1, 1] = np.sin(pitches), -np.sin(pitches), 1
-        # A limb's length goes by the height, whichever way it swings.
-        origins = (origins * body.scale[[2, 1, 2]]) @ turn.T
-        return origins + self._ground.above(walker.position), turn @ axes
+        return (origins * lengths) @ turn.T + place, turn @ axes
 
     def _advance(self, walker: Track, body: Body) -> _Stride:
         speed = math.hypot(*walker.velocity)
-        is_standing = speed < self._target.standing_speed
-        course = math.atan2(walker.velocity[1], walker.velocity[0])
-        first = _Stride(walker.time, walker.id * 2.4, course if speed else walker.id * 2.4, speed)
+        is_standing = speed < body.target.standing_speed
+        course = heading_of(walker)
+        first = _Stride(walker.time, walker.id * 2.4, course, speed)
         before = self._strides.pop(walker.id, first)
         elapsed = walker.time - before.time
         share = 1 - math.exp(-abs(elapsed) / _TURNING_TIME)
         speed = before.speed + share * (speed - before.speed)
         turn = 0.0 if is_standing else math.remainder(course - before.heading, math.tau)
-        steps = elapsed * math.sqrt(speed / body.scale[2] / _WALK_RATIO)
-        stride = _Stride(
-            walker.time, before.phase + math.pi * steps, before.heading + share * turn, speed
-        )
+        heading = before.heading + share * turn if math.isnan(walker.heading) else walker.heading
+        ratio = _DOG_WALK_RATIO if body.target.form == "animal" else _WALK_RATIO
+        cadence = math.sqrt(speed / body.scale[2] / ratio)
+        steps = elapsed * (2 * speed / _PEDAL_TURN if body.target.is_steered else cadence)
+        stride = _Stride(walker.time, before.phase + math.pi * steps, heading, speed)
         self._strides[walker.id] = stride
         if len(self._strides) > MAX_TRACKS:  # forget whoever was posed longest ago
             del self._strides[next(iter(self._strides))]
@@ -197,16 +230,29 @@ def _skeleton(phase: float, speed: float) -> tuple[Floats, Floats]:
     thighs = swing * (np.sin(phases) + 0.9 * lift)
     shins = thighs - 3 * swing * lift
     arms = -0.8 * swing * np.sin(phases)
+    forearms = arms + 0.15 + 0.5 * swing + 0.6 * np.maximum(arms, 0)
+    origins = _joints(0.0, thighs, shins, arms)
+    origins[:, 2] += _ANKLE - origins[_FEET, 2].min()  # the lower foot is on the ground
+    return origins, np.concatenate([[0], thighs, shins, 0.4 * shins, arms, forearms])
+
+
+def _riding(phase: float) -> tuple[Floats, Floats]:
+    """The same for a cycle, which is the first bone, and its rider, who leans and pedals."""
+    phases, lean, arms = phase + np.array([0, math.pi]), 0.4, np.full(2, 0.45)
+    thighs, shins = 0.95 + 0.35 * np.cos(phases), -0.35 - 0.35 * np.sin(phases)
+    origins = np.vstack([np.zeros(3), SADDLE + _joints(lean, thighs, shins, arms)])
+    return origins, np.concatenate([[0, -lean], thighs, shins, 0.4 * shins, arms, arms + 0.65])
+
+
+def _joints(lean: float, thighs: Floats, shins: Floats, arms: Floats) -> Floats:
+    """The origin of each of a person's bones, from between the hips."""
 
     def along(joints: Floats, angles: Floats, length: float) -> Floats:
         return joints + length * np.column_stack([np.sin(angles), [0, 0], -np.cos(angles)])
 
     hips = np.outer(_SIDES, [0, _HIP_OFFSET, 0])
     knees = along(hips, thighs, _THIGH)
-    ankles = along(knees, shins, _SHIN)
-    shoulders = np.outer(_SIDES, [0, _SHOULDER_OFFSET, 0]) + np.array([0, 0, _SHOULDER_HEIGHT])
+    neck = _SHOULDER_HEIGHT * np.array([math.sin(lean), 0, math.cos(lean)])
+    shoulders = np.outer(_SIDES, [0, _SHOULDER_OFFSET, 0]) + neck
     elbows = along(shoulders, arms, _UPPER_ARM)
-    origins = np.vstack([np.zeros(3), hips, knees, ankles, shoulders, elbows])
-    origins[:, 2] += _ANKLE - ankles[:, 2].min()  # the lower foot is on the ground
-    forearms = arms + 0.15 + 0.5 * swing + 0.6 * np.maximum(arms, 0)
-    return origins, np.concatenate([[0], thighs, shins, 0.4 * shins, arms, forearms])
+    return np.vstack([np.zeros(3), hips, knees, along(knees, shins, _SHIN), shoulders, elbows])

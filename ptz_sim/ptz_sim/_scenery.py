@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from ptz_core.arrays import Floats, Image
+from ptz_core.descriptions.terrain import Terrain
 from ptz_core.geometry.solids import triangulate, wall_triangles
 from ptz_core.geometry.surface_samples import area_vectors
 from ptz_core.sites.site import Site
@@ -74,7 +75,15 @@ def surfaces_of(site: Site, is_plain: bool = False) -> list[Surface]:
         if len(triangles):
             uv = _unrolled(triangles) / texture.metres
             surfaces.append(Surface(name, triangles, uv, _picture(texture, is_plain)))
-    return [*surfaces, Surface("sky", *_dome(horizon_of(site)), _picture(SKY, is_plain), False)]
+    dome, uv = _dome(horizon_of(site))
+    dome[..., 2] += _heights_of(site)[0] - centre[2]
+    return [*surfaces, Surface("sky", dome, uv, _picture(SKY, is_plain), False)]
+
+
+def _heights_of(site: Site) -> tuple[float, float]:
+    """The z of the lowest ground, and of the highest."""
+    heights = np.append(site.ground.triangles[..., 2], site.ground.level)
+    return float(heights.min()), float(heights.max())
 
 
 def _textured(site: Site, centre: Floats) -> Iterator[tuple[str, Floats, Texture]]:
@@ -87,13 +96,35 @@ def _textured(site: Site, centre: Floats) -> Iterator[tuple[str, Floats, Texture
     if site.has_walls:
         cameras = [*site.cameras.values(), *site.static_cameras.values()]
         tops = [c.position[2] for c in cameras] + [s.triangles[..., 2].max() for s in site.solids]
-        top = max([centre[2] + 2.5, *tops]) + 0.5
-        yield "walls", wall_triangles(site.floor, centre[2] - 0.1, top)[:, ::-1] - centre, FRONTS
+        low, high = _heights_of(site)
+        top = max([high + 2.5, *tops]) + 0.5
+        yield "walls", wall_triangles(site.floor, low - 0.1, top)[:, ::-1] - centre, FRONTS
     corners = shapely.get_coordinates(shapely.box(*site.floor.bounds))[:4] - centre[:2]
     inner = np.pad(corners + _PAVED_MARGIN * np.sign(corners), ((0, 0), (0, 1)))
-    yield "paving", triangulate(inner), PAVING
     outer = np.sign(inner) * horizon_of(site)
-    yield "grass", _strip(*(np.vstack([ring, ring[:1]]) for ring in (outer, inner))), GRASS
+    lawn = _strip(*(np.vstack([ring, ring[:1]]) for ring in (outer, inner)))
+    for name, flat, texture in (("paving", triangulate(inner), PAVING), ("grass", lawn, GRASS)):
+        if isinstance(site.ground, Terrain):
+            flat = _draped(flat, site.ground.surface - centre)
+        yield name, flat, texture
+
+
+def _draped(flat: Floats, surface: Floats) -> Floats:
+    """The parts of a surface that lie over flat triangles, as triangles that face upward."""
+    normals = area_vectors(surface)
+    surface, normals = (each[np.abs(normals[:, 2]) > 1e-9] for each in (surface, normals))
+    faces, cells = shapely.polygons(surface[..., :2]), shapely.polygons(flat[..., :2])
+    cell, face = shapely.STRtree(faces).query(cells)
+    pieces = shapely.intersection(cells[cell], faces[face])
+    is_area = shapely.get_type_id(pieces) == shapely.GeometryType.POLYGON
+    places, piece = shapely.get_coordinates(pieces[is_area], return_index=True)
+    corner, normal = surface[face[is_area][piece], 0], normals[face[is_area][piece]]
+    rises = ((corner[:, :2] - places) * normal[:, :2]).sum(axis=1) / normal[:, 2]
+    points = np.column_stack([places, corner[:, 2] + rises])
+    # Each piece is convex, so a fan from its first corner fills it.
+    rows = np.flatnonzero(piece[:-1] == piece[1:])
+    fans = points[np.column_stack([np.searchsorted(piece, piece[rows]), rows, rows + 1])]
+    return np.where(area_vectors(fans)[:, 2:, None] < 0, fans[:, ::-1], fans)
 
 
 def _strip(lower: Floats, upper: Floats) -> Floats:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
+from transforms3d.quaternions import quat2mat
 from typing_extensions import Self
 
 from ptz_core.arrays import Floats, Image
@@ -18,17 +19,19 @@ from ptz_core.cameras.model import View
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import MAX_TRACKS, Track
-from ptz_sim._figures import TRUNK, Gaits, body_of
+from ptz_sim._figures import TRUNK, Body, Gaits, body_of
 from ptz_sim._scenery import needs_plain_scenery, site_centre, surfaces_of
 from ptz_sim._sensor import exposed, noisy, warp_of
 from ptz_sim.opengl import mujoco, open_context
-from ptz_sim.scene_xml import scene_xml
+from ptz_sim.scene_xml import mesh_name, scene_xml
 
 Colour = tuple[float, float, float]
 
 _ELLIPSOID, _CAPSULE = int(mujoco.mjtGeom.mjGEOM_ELLIPSOID), int(mujoco.mjtGeom.mjGEOM_CAPSULE)
+_MESH = int(mujoco.mjtGeom.mjGEOM_MESH)
 _LEAST_PART = 0.5  # pixels; a part of a body whose greatest radius is less is left out
 _SHADE, _SHADE_OPACITY = (0.36, 0.28, 0.004), 0.12  # the semi-axes of the patch under an adult
+_SHADE_OF_SIZE = (0.55, 0.7)  # the same, as shares of the length and width of any other target
 
 
 class Renderer:
@@ -42,10 +45,10 @@ class Renderer:
         sizes = [camera.model.pixels for camera in site.cameras.values()]
         sizes += [camera.pixels for camera in site.static_cameras.values()]
         width, height = np.max([(16, 16), *sizes], axis=0).tolist()
-        self._centre, self._ground, self._target = site_centre(site), site.ground, site.target
+        self._centre, self._ground, self._site = site_centre(site), site.ground, site
         self._seed, self._random = seed, np.random.default_rng([seed, 5])
         self._is_plain = needs_plain_scenery(site) if is_plain is None else is_plain
-        self._gaits = Gaits(site.target, site.ground)
+        self._gaits = Gaits(site.ground)
         surfaces = surfaces_of(site, self._is_plain)
         self._model = mujoco.MjModel.from_xml_string(scene_xml(site, width, height, surfaces))
         self._model.tex_data[:] = np.concatenate([s.texture[::-1] for s in surfaces], axis=None)
@@ -55,6 +58,7 @@ class Renderer:
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
         self._scene = mujoco.MjvScene(self._model, maxgeom=10 * MAX_TRACKS)
         self._warps: dict[StaticCamera, tuple[float, np.ndarray | None]] = {}
+        self._meshes: dict[str, tuple[list[int], Floats, Floats]] = {}
         self._options = mujoco.MjvOption()
         self._eye = mujoco.MjvCamera()
         self._eye.type = mujoco.mjtCamera.mjCAMERA_FIXED
@@ -172,25 +176,61 @@ class Renderer:
     def _in_view(self, pinhole: Pinhole, walkers: Sequence[Track]) -> list[tuple[Track, float]]:
         """Those who may show, the nearest first, each with its pixels per metre."""
         places = np.reshape([walker.position for walker in walkers], (-1, 2))
-        middles = self._ground.above(places, self._target.middle_height)
+        targets = [self._site.target_of(walker.class_name) for walker in walkers]
+        sizes = np.reshape([(t.length, t.width, t.height) for t in targets], (-1, 3))
+        middles = self._ground.above(places, np.array([t.middle_height for t in targets]))
         local = (middles - pinhole.position) @ pinhole.rotation
         slopes = np.divide(pinhole.pixels, pinhole.focal_pixels) / 2
         outside = (np.abs(local[:, :2]) - slopes * local[:, 2:]) / np.hypot(slopes, 1)  # metres
-        near = np.flatnonzero(outside.max(axis=1) < max(self._target.height, self._target.width))
-        scales = pinhole.focal_pixels[0] / np.maximum(local[:, 2], self._target.width)
+        near = np.flatnonzero(outside.max(axis=1) < sizes.max(axis=1))
+        scales = pinhole.focal_pixels[0] / np.maximum(local[:, 2], sizes[:, 1])
         return [(walkers[row], scales[row]) for row in near[np.argsort(-scales[near])]]
 
     def _add_walker(self, walker: Track, pixels_per_metre: float) -> None:
-        body = body_of(walker.id, self._target, self._seed, self._is_plain)
+        target = self._site.target_of(walker.class_name)
+        body = body_of(walker.id, target, self._seed, self._is_plain)
         origins, axes = self._gaits.pose(walker, body)
+        if body.parts:
+            self._add_parts(body, origins, axes, pixels_per_metre)
+        patch, lie = body.scale * _SHADE, axes[TRUNK]
+        if body.model:
+            self._add_meshes(body, origins, axes)
+            patch[:2] = body.size[:2] * _SHADE_OF_SIZE
+        if not self._ground.is_level:  # the patch lies on the slope
+            slope = self._ground.slope_at(walker.position, 2 * patch[0])
+            lie = np.vstack([lie[:2, :2], slope @ lie[:2, :2]])
+            lie = np.column_stack([lie, [0, 0, 1]])
+        place = self._ground.above(walker.position)
+        self._add([_ELLIPSOID], [patch], [place], [lie], [(0, 0, 0)], _SHADE_OPACITY)
+
+    def _add_meshes(self, body: Body, origins: Floats, axes: Floats) -> None:
+        if body.model not in self._meshes:
+            ids = [self._model.mesh(mesh_name(body.model, *key)).id for key in body.meshes]
+            # MuJoCo has moved each mesh to its own centre and axes.
+            turns = np.array([quat2mat(turn) for turn in self._model.mesh_quat[ids]])
+            self._meshes[body.model] = ids, self._model.mesh_pos[ids], turns
+        ids, middles, turns = self._meshes[body.model]
+        bones, colours = (
+            [bone for bone, _ in body.meshes],
+            [body.colours[m] for _, m in body.meshes],
+        )
+        stretched = axes[bones] * body.scale  # a mesh has no size of its own
+        centres = origins[bones] + (stretched @ middles[..., None])[..., 0]
+        geoms = self._add(
+            [_MESH] * len(ids), np.ones_like(centres), centres, stretched @ turns, colours
+        )
+        for geom, mesh in zip(geoms, ids, strict=False):
+            geom.dataid = 2 * mesh  # the odd ones are the convex hulls
+
+    def _add_parts(
+        self, body: Body, origins: Floats, axes: Floats, pixels_per_metre: float
+    ) -> None:
         bones, are_capsules, centres, sizes, colours = body.columns
         centres = origins[bones] + (axes[bones] @ centres[..., None])[..., 0]
         shown = np.flatnonzero(sizes.max(axis=1) * pixels_per_metre > _LEAST_PART)
         shapes = np.where(are_capsules, _CAPSULE, _ELLIPSOID)
         sizes = np.where(are_capsules[:, None], sizes[:, [0, 2, 2]], sizes)  # as MuJoCo takes them
         self._add(shapes[shown], sizes[shown], centres[shown], axes[bones[shown]], colours[shown])
-        patch, place = body.scale * _SHADE, self._ground.above(walker.position)
-        self._add([_ELLIPSOID], [patch], [place], [axes[TRUNK]], [(0, 0, 0)], _SHADE_OPACITY)
 
     def _add(
         self,

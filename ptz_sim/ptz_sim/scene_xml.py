@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ptz_core.sites.site import Site
+from ptz_sim._models.catalogue import model_called, models_of
 from ptz_sim._scenery import Surface, horizon_of, site_centre, surfaces_of
 
-__all__ = ["scene_xml", "site_centre"]
+__all__ = ["mesh_name", "scene_xml", "site_centre"]
 
 
 def scene_xml(site: Site, width: int, height: int, surfaces: Sequence[Surface] = ()) -> str:
@@ -29,7 +30,7 @@ def scene_xml(site: Site, width: int, height: int, surfaces: Sequence[Surface] =
     <headlight ambient="0.72 0.72 0.72" diffuse="0 0 0" specular="0 0 0"/>
   </visual>
   <default><geom contype="0" conaffinity="0"/></default>
-  <asset>{"".join(map(_assets, surfaces))}</asset>
+  <asset>{"".join(map(_assets, surfaces))}{_figure_meshes(site)}</asset>
   <worldbody>
     <light directional="true" dir="0.3 0.5 -0.8" diffuse="0.38 0.38 0.38" specular="0 0 0"
            castshadow="false"/>
@@ -60,6 +61,20 @@ def _assets(surface: Surface) -> str:
         f'normal="{_numbers(np.repeat(normals, 3, axis=0))}" '
         f'texcoord="{_numbers(surface.uv[rows])}" '
         f'face="{_numbers(np.arange(3 * len(triangles)))}"/>'
+    )
+
+
+def mesh_name(model: str, bone: int, material: str) -> str:
+    """What a mesh of a figure is called in the XML."""
+    return f"{model}_{bone}_{material}"
+
+
+def _figure_meshes(site: Site) -> str:
+    return "".join(
+        f'<mesh name="{mesh_name(model, *key)}" inertia="shell" vertex="{_numbers(triangles)}" '
+        f'normal="{_numbers(normals)}" face="{_numbers(np.arange(3 * len(triangles)))}"/>'
+        for model in sorted({m for target in site.targets.values() for m in models_of(target)})
+        for key, (triangles, normals) in model_called(model)[1].items()
     )
 
 

@@ -27,7 +27,7 @@ def extent(body, origins, axes):
 
 
 def walk(velocity, seconds=10.0):
-    gaits, walker = Gaits(PERSON, Ground()), Track(3, 0.0, np.zeros(2), np.array(velocity))
+    gaits, walker = Gaits(Ground()), Track(3, 0.0, np.zeros(2), np.array(velocity))
     poses = [gaits.pose(walker.at(time), body_of(3)) for time in np.arange(0, seconds, 0.02)]
     return tuple(map(np.array, zip(*poses, strict=True)))
 
@@ -39,7 +39,7 @@ def test_a_figure_stands_on_the_ground_and_has_its_true_height(number, pace, hei
         body_of(number, target),
         Track(number, 1.0, np.ones(2), np.array([pace * height, 0])),
     )
-    low, high = extent(body, *Gaits(target, Ground(level)).pose(walker, body))
+    low, high = extent(body, *Gaits(Ground(level)).pose(walker, body))
     assert low[2] - level == pytest.approx(0, abs=0.035 * height)
     assert high[2] - level == pytest.approx(true_height(number, target, 0), rel=0.06)
     assert high[1] - low[1] < 1.3 * target.width
@@ -66,7 +66,7 @@ def test_the_cadence_is_that_of_adults_and_the_foot_on_the_ground_stays(speed, s
 
 
 def test_somebody_who_stops_stands_still_and_keeps_facing_their_way():
-    gaits, body = Gaits(PERSON, Ground()), body_of(1)
+    gaits, body = Gaits(Ground()), body_of(1)
     gaits.pose(Track(1, 0.0, np.zeros(2), np.array([0, -1.2])), body)
     poses = [gaits.pose(Track(1, t, np.zeros(2), np.array([1e-9, 0])), body) for t in (9.0, 10.0)]
     assert poses[0][0] == pytest.approx(poses[1][0], abs=1e-3)

@@ -22,6 +22,11 @@ def origin_of(site: Site) -> Floats:
     return centre if np.linalg.norm(centre) > _FURTHEST else np.zeros(3)
 
 
+def number_of(site: Site, walker: int, class_name: str) -> int:
+    """A walker's number in Gazebo, which chooses its figure. With one class, it is its id."""
+    return walker * len(site.targets) + list(site.targets).index(site.target_of(class_name).name)
+
+
 def quaternions(rotations: Floats) -> Floats:
     """w, x, y and z (n, 4) of matrices (n, 3, 3)."""
     from scipy.spatial.transform import Rotation
@@ -34,13 +39,18 @@ class Cast:
 
     def __init__(self, site: Site, seed: int = 0) -> None:
         is_vivid = needs_plain_scenery(site)
-        self.bodies: list[Body] = [body_of(n, site.target, seed, is_vivid) for n in range(FIGURES)]
-        self._gaits, self._origin = Gaits(site.target, site.ground), origin_of(site)
+        self.bodies: list[Body] = [
+            body_of(look, target, seed, is_vivid)
+            for look in range(FIGURES)
+            for target in site.targets.values()
+        ]
+        self._site, self._gaits, self._origin = site, Gaits(site.ground), origin_of(site)
 
     def pose(self, walkers: Iterable[Track]) -> dict[int, Floats]:
-        """Each walker's bones (n, 7) in Gazebo's frame: x, y, z, and a quaternion with w first."""
+        """Bones (n, 7) by `number_of`, in Gazebo's frame: x, y, z, and a quaternion, w first."""
         bones = {}
         for walker in list(walkers)[:MAX_TRACKS]:
-            origins, axes = self._gaits.pose(walker, self.bodies[walker.id % FIGURES])
-            bones[walker.id] = np.hstack([origins - self._origin, quaternions(axes)])
+            number = number_of(self._site, walker.id, walker.class_name)
+            origins, axes = self._gaits.pose(walker, self.bodies[number % len(self.bodies)])
+            bones[number] = np.hstack([origins - self._origin, quaternions(axes)])
         return bones

@@ -1,4 +1,4 @@
-"""The generated scenery and people, as the files and elements that Gazebo reads."""
+"""The generated scenery and figures, as the files and elements that Gazebo reads."""
 
 import math
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.formats._sdf import add_values
-from ptz_sim._figures import BONES, Body, Part
+from ptz_sim._figures import Body, Part
 from ptz_sim._scenery import Surface
 
 # Of an ellipsoid or a capsule. Gazebo's own have 2,000 triangles, too many to draw without a GPU.
@@ -30,13 +30,18 @@ def figure_model(body: Body, name: str, folder: Path) -> Element:
     """A static model with a visual for each bone. Its files go into the folder."""
     model = add_values(Element("model", name=name), {"static": "true"})
     link = SubElement(model, "link", name="body")
-    colours = np.rint(255 * np.array([[part.colour for part in body.parts]])).astype(np.uint8)
+    pieces = [(part.bone, part.colour, *_shape_of(part)) for part in body.parts]
+    for (bone, material), (triangles, normals) in body.meshes.items():
+        normals = normals / body.scale
+        normals /= np.maximum(np.linalg.norm(normals, axis=-1, keepdims=True), 1e-9)
+        pieces.append((bone, body.colours[material], triangles * body.scale, normals))
+    colours = np.rint(255 * np.array([[piece[1] for piece in pieces]])).astype(np.uint8)
     _write_texture(folder / f"{name}.png", colours.repeat(_CELL, 0).repeat(_CELL, 1))
-    for bone in range(BONES):
+    for bone in sorted({piece[0] for piece in pieces}):
         shapes = [
-            (*_shape_of(part), np.array([(index + 0.5) / len(body.parts), 0.5]))
-            for index, part in enumerate(body.parts)
-            if part.bone == bone
+            (*piece[2:], np.array([(index + 0.5) / len(pieces), 0.5]))
+            for index, piece in enumerate(pieces)
+            if piece[0] == bone
         ]
         triangles, normals = (np.concatenate([shape[n] for shape in shapes]) for n in (0, 1))
         uv = np.concatenate([np.broadcast_to(at, (len(each), 3, 2)) for each, _, at in shapes])

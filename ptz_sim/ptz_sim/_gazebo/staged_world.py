@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import cv2
@@ -15,7 +16,7 @@ from ptz_core.cameras.model import View
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.errors import PtzError
 from ptz_core.sites.site import Site
-from ptz_sim._gazebo.cast import Cast, origin_of
+from ptz_sim._gazebo.cast import Cast, number_of, origin_of
 from ptz_sim._gazebo.server import Server, State
 from ptz_sim._gazebo.world_files import STEP, joints_of, model_of
 from ptz_sim._sensor import noisy, warp_of
@@ -55,7 +56,10 @@ class StagedWorld(World):
             rpy = quat2euler(pose[3:], "sxyz")
             lenses.append(replace(camera, position=pose[:3] + self._origin, rpy=rpy))
             views[name] = View(0.0, 0.0, state.joints[joints_of(camera)[2]])
-        trunks = np.reshape([state.walkers[n][:2] for n in sample.ids.tolist()], (-1, 2))
+        walkers = zip_longest(sample.ids.tolist(), sample.classes, fillvalue="")
+        trunks = np.reshape(
+            [state.walkers[number_of(site, *each)][:2] for each in walkers], (-1, 2)
+        )
         sample = replace(sample, positions=trunks + self._origin[:2])
         super().add_to_score(site.with_posed(lenses), views, sample)
 

@@ -112,13 +112,14 @@ def _add_scenery(
     add_values(model, {"static": "true", "pose": numbers([*site_centre(site) - origin, 0, 0, 0])})
     link = SubElement(model, "link", name="all")
     (folder / "meshes").mkdir()
+    solids = ["objects", "obstacles", "walls"] + ["paving", "grass"] * (not site.ground.is_level)
     for surface in surfaces_of(site, needs_plain_scenery(site)):
         add_surface(link, surface, folder)
-        if has_collisions and surface.name in ("objects", "obstacles", "walls"):
+        if has_collisions and surface.name in solids:
             mesh = {"mesh": {"uri": f"meshes/{surface.name}.obj"}}
             solid = SubElement(link, "collision", name=f"solid_{surface.name}")
             add_values(solid, {"geometry": mesh})
-    if has_collisions:  # for the user's robots
+    if has_collisions and site.ground.is_level:  # for the user's robots
         plane = {"plane": {"normal": "0 0 1", "size": numbers([2 * horizon_of(site)] * 2)}}
         add_values(SubElement(link, "collision", name="ground"), {"geometry": plane})
 

@@ -1,0 +1,1 @@
+"""Generated meshes of vehicles, cycles, boats and animals."""
