@@ -131,6 +131,13 @@ class World(Scorer):
         """When walkers are next scored, or their tracks next arrive."""
         return min(self.crowd.next_time, self._reports.next_time)
 
+    def followed(self, tracks: list[Track]) -> list[Track]:
+        """Those of true tracks whose classes the site file has, as a tracker knows no others."""
+        true, known = self.truth.site, self.site.targets
+        if true.targets.keys() <= known.keys():
+            return tracks
+        return [track for track in tracks if true.target_of(track.class_name).name in known]
+
     def take_report(self) -> list[Track] | None:
         """The newest tracks that have arrived since the last call, stamped on arrival."""
         report, self._report = self._report, None
@@ -153,7 +160,7 @@ class World(Scorer):
             sample = self.crowd.take_sample()
             self._move_cameras(sample.time)
             self.add_to_score(self.true_site, self.views, sample)
-            sample = replace(sample, tracks=self._noise.spoil(sample.tracks))
+            sample = replace(sample, tracks=self._noise.spoil(self.followed(sample.tracks)))
             self._send(sample)
         self._move_cameras(time)
         for report in self._reports.take(self.time):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import repeat
 from typing import Any
 
 import cv2
@@ -56,7 +56,7 @@ class StagedWorld(World):
             rpy = quat2euler(pose[3:], "sxyz")
             lenses.append(replace(camera, position=pose[:3] + self._origin, rpy=rpy))
             views[name] = View(0.0, 0.0, state.joints[joints_of(camera)[2]])
-        walkers = zip_longest(sample.ids.tolist(), sample.classes, fillvalue="")
+        walkers = zip(sample.ids.tolist(), sample.classes or repeat(""), strict=False)
         trunks = np.reshape(
             [state.walkers[number_of(site, *each)][:2] for each in walkers], (-1, 2)
         )

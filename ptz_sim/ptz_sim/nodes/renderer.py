@@ -17,7 +17,7 @@ from ptz_core.cameras.model import View
 from ptz_core.pictures.detectors import has_network
 from ptz_core.pictures.frame_schedule import FrameSchedule, Pace
 from ptz_core.settings import Settings, setting
-from ptz_msgs.msg import PictureRequest, SimWorld
+from ptz_msgs.msg import ClassifiedSimWorld, PictureRequest, SimWorld
 from ptz_ros._picture_feed import serve_requests
 from ptz_ros.conversions import from_stamp, from_track, from_view, to_camera_info, to_header
 from ptz_ros.frames import optical_frame
@@ -94,7 +94,12 @@ class RendererNode(SiteNode):
             if camera.driver.type == "sim":  # else its driver may serve them
                 serve_requests(self, camera, partial(self._on_request, camera.name))
         self.create_subscription(TFMessage, "sim/mounts", self._on_mounts, LATCHED)
-        self.subscribe_while(self._is_watched, SimWorld, "sim/world", self._on_world, NEWEST)
+        self._kinds: list[tuple[str, float]] = []  # the latest walkers' classes and headings
+        if self._truth.site.has_classes:
+            topic, on_world = "sim/classified_world", self._on_classified_world
+            self.subscribe_while(self._is_watched, ClassifiedSimWorld, topic, on_world, NEWEST)
+        else:
+            self.subscribe_while(self._is_watched, SimWorld, "sim/world", self._on_world, NEWEST)
 
     def health(self) -> list[Health]:
         """How many pictures it has drawn."""
@@ -126,6 +131,13 @@ class RendererNode(SiteNode):
                 q = mount.transform.rotation
                 self._truth.place(replace(camera, rpy=quat2euler([q.w, q.x, q.y, q.z], "sxyz")))
         self._platforms.carry(self._truth.site.cameras.values())
+
+    def _on_classified_world(self, message: ClassifiedSimWorld) -> None:
+        if len(message.classes) == len(message.headings) == len(message.world.walkers):
+            self._kinds = list(zip(message.classes, message.headings, strict=True))
+            self._on_world(message.world)
+        else:
+            self.warn("sim/classified_world: needs a class and a heading for each walker")
 
     def _on_world(self, world: SimWorld) -> None:
         """If it drew here, messages would queue up on a busy machine, and timers behind them."""
@@ -173,6 +185,8 @@ class RendererNode(SiteNode):
     def _draw(self, name: str, world: SimWorld, time: float, width: int) -> Image | None:
         true = self._truth.site
         walkers = [from_track(walker, time) for walker in world.walkers]
+        for row, (class_name, heading) in enumerate(self._kinds):
+            walkers[row] = replace(walkers[row], class_name=class_name, heading=heading)
         if name in true.static_cameras:
             return self._renderer.render_static(true.static_cameras[name], walkers)
         camera = true.with_posed(self._platforms.riders(time)).located_cameras.get(name)

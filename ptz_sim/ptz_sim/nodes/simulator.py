@@ -11,21 +11,21 @@ from tf2_msgs.msg import TFMessage
 
 from ptz_core.settings import setting
 from ptz_msgs.msg import (
-    BoxDetectionArray,
     CameraView,
+    ClassifiedSimWorld,
+    ClassScore,
+    ClassScoreArray,
     SceneryMotion,
     Score,
     SimCommand,
     SimWorld,
-    TargetTrackArray,
 )
-from ptz_ros.box_conversions import to_boxes
+from ptz_ros.classified import BoxPublisher, TrackPublisher
 from ptz_ros.conversions import (
     from_view,
     to_header,
     to_stamp,
     to_track,
-    to_tracks,
     to_transform,
     to_view,
 )
@@ -97,14 +97,20 @@ class SimulatorNode(SiteNode):
         self._world_out = self.create_publisher(SimWorld, "sim/world", NEWEST)
         self._poses_out = self.create_publisher(SimWorld, "sim/cameras", NEWEST)
         self._score_out = self.create_publisher(Score, "sim/score", LATCHED)
-        self._truth_out = self.create_publisher(TargetTrackArray, "sim/truth", NEWEST)
+        self._truth_out = TrackPublisher(self, "sim/truth")
+        self._classified_out = self._class_scores_out = None
+        if self.site.has_classes or self._world.truth.site.has_classes:
+            topic = "sim/classified_world"
+            self._classified_out = self.create_publisher(ClassifiedSimWorld, topic, NEWEST)
+            topic = "sim/class_scores"
+            self._class_scores_out = self.create_publisher(ClassScoreArray, topic, LATCHED)
         if settings.publish_tracks:
-            self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
+            self._tracks_out = TrackPublisher(self)
         # Its walkers mean nothing to cameras that follow somebody else's tracks.
         are_tracked = settings.publish_tracks or settings.own_tracks or self.site.static_cameras
         has_boxes = settings.publish_boxes and are_tracked
         self._boxes_out = {
-            name: self.create_publisher(BoxDetectionArray, f"{camera.ros_name}/detections", 5)
+            name: BoxPublisher(self, f"{camera.ros_name}/detections")
             for name, camera in self.site.cameras.items()
             if has_boxes and camera.is_simulated and not camera.detector
         }
@@ -210,11 +216,12 @@ class SimulatorNode(SiteNode):
         world = self._world
         if (tracks := world.take_report()) is not None and self._settings.publish_tracks:
             stamp = tracks[0].time if tracks else world.time
-            self._tracks_out.publish(to_tracks(tracks, self._epoch + stamp))
+            self._tracks_out.publish(tracks, self._epoch + stamp)
         if any(output.get_subscription_count() for output in self._boxes_out.values()):
-            for name, arrival, rows in self._detector.look():
+            for boxes in self._detector.look():
+                name, arrival, rows = boxes
                 header = to_header(self._epoch + arrival, optical_frame(self.site.cameras[name]))
-                self._boxes_out[name].publish(to_boxes(rows, header))
+                self._boxes_out[name].publish(rows, header, boxes.classes)
             for motion in self._detector.scenery():
                 if output := self._scenery_out.get(motion.camera):
                     output.publish(to_scenery(motion, self._epoch))
@@ -243,14 +250,22 @@ class SimulatorNode(SiteNode):
         snapshot = SimWorld(header=to_header(now), cameras=readings)
         # Drivers get what the cameras report and no more, which also keeps a crowd off their path.
         self._poses_out.publish(snapshot)
-        listeners = [out.get_subscription_count() for out in (self._world_out, self._truth_out)]
-        if any(listeners) and self._started is not None:
-            snapshot.cameras = [to_view(name, view) for name, view in world.views.items()]
-            snapshot.walkers = [to_track(walker) for walker in world.crowd.at(world.time)]
-            self._world_out.publish(snapshot)
-            if listeners[1]:
-                truth = TargetTrackArray(header=snapshot.header, tracks=snapshot.walkers)
-                self._truth_out.publish(truth)
+        outputs = filter(None, (self._world_out, self._truth_out, self._classified_out))
+        if self._started is None or not any(out.get_subscription_count() for out in outputs):
+            return
+        walkers, true = world.crowd.at(world.time), world.truth.site
+        names = [true.target_of(walker.class_name).name for walker in walkers]
+        snapshot.cameras = [to_view(name, view) for name, view in world.views.items()]
+        snapshot.walkers = messages = [to_track(walker) for walker in walkers]
+        if self._classified_out:
+            headings = [float(walker.heading) for walker in walkers]
+            twin = ClassifiedSimWorld(world=snapshot, classes=names, headings=headings)
+            self._classified_out.publish(twin)
+            first = self.site.target.name
+            snapshot.walkers = [m for m, name in zip(messages, names, strict=True) if name == first]
+        self._world_out.publish(snapshot)
+        if self._truth_out.get_subscription_count():
+            self._truth_out.publish(world.followed(walkers), now)
 
     def _publish_score(self) -> None:
         world = self._world
@@ -263,6 +278,12 @@ class SimulatorNode(SiteNode):
             finished=world.finished,
             **asdict(world.score),
         )
+        if self._class_scores_out:  # first, since a run may end on its last `Score`
+            classes = [
+                ClassScore(class_name=name, percent_observed=each.percent_observed, **asdict(each))
+                for name, each in world.class_scores.items()
+            ]
+            self._class_scores_out.publish(ClassScoreArray(header=score.header, classes=classes))
         self._score_out.publish(score)
 
 

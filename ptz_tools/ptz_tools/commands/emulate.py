@@ -59,11 +59,12 @@ def emulate(
         while not ended.wait(0.04):
             now = time.monotonic() - began
             while crowd and crowd.next_time <= now:
-                positions = crowd.take_sample().positions
+                sample = crowd.take_sample()
                 views = {c.name: h.view() for c, h in zip(cameras, heads, strict=True) if h.viewers}
                 if views:
-                    observed += int(site.observed_walkers(views, positions).sum())
-                    total += len(positions)
+                    targets = sample.positions, sample.classes, sample.headings
+                    observed += int(site.observed_walkers(views, *targets).sum())
+                    total += len(sample.ids)
                     status.show(f"observed {observed} of {total} walker samples")
             for camera, head, each in zip(cameras, heads, motors, strict=True):
                 # The motors are kept as far behind as the video is. The head looks ahead of them.
