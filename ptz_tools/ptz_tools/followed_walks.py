@@ -11,7 +11,7 @@ from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
 from ptz_planner.coordination.handoff_monitor import HandoffMonitor
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.place.handoff import timetable, within_range
+from ptz_planner.place.handoff import headings_along, timetable, within_range
 from ptz_planner.place.walk_scores import STEP, HandoffResult, WalkRecord
 from ptz_planner.progress import Progress
 from ptz_sim.recorded_walkers import RecordedWalkers
@@ -33,6 +33,7 @@ def follow_walks(
     steps = np.concatenate([at + np.arange(len(w)) for at, w in zip(starts, walks, strict=True)])
     order = np.lexsort((ids, steps))
     rows = Trajectories(steps[order] * STEP, ids[order], np.concatenate(walks)[order])
+    headings = np.concatenate([headings_along(path) for path in walks])[order]
 
     world, monitor = World(site, RecordedWalkers(rows)), HandoffMonitor(site)
     records = [WalkRecord() for _ in walks]
@@ -42,10 +43,11 @@ def follow_walks(
         walkers, places = rows.ids[present].tolist(), rows.positions[present]
         counted, most = world.score.total, max(most, len(walkers))
         (progress or Progress()).report(f"walk {walkers[-1] + 1} of {len(walks)}")
-        seen = site.observed_walkers(world.views, places).tolist()
+        seen = site.observed_walkers(world.views, places, headings=headings[present]).tolist()
         for walker, is_seen in zip(walkers, seen, strict=True):
             records[walker].note_step(is_seen)
-        tracks = [Track(n, now, at, np.zeros(2)) for n, at in zip(walkers, places, strict=True)]
+        poses = zip(walkers, places, headings[present], strict=True)
+        tracks = [Track(n, now, at, np.zeros(2), heading=way) for n, at, way in poses]
         for event in monitor.update(tracks, world.views):
             records[event.target].requests += 1
             records[event.target].successes += bool(event.to_camera)

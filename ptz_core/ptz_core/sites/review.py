@@ -1,6 +1,6 @@
 """How much of a site its cameras can reach, and what in it is probably not meant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ class Review:
 
     percent_reachable: float  # of the walkable floor, by some view of some camera
     warnings: list[str]
+    percent_by_class: dict[str, float] = field(default_factory=dict)  # the same, for each class
 
 
 class Reach(NamedTuple):
@@ -47,7 +48,7 @@ def review(site: Site) -> Review:
         for key, cause in mistakes
         if not any(given.endswith(cause) for given in site.warnings)
     ]
-    reach = reach_of(site, _GRID_SIDE)
+    reaches = {name: reach_of(site.for_class(name), _GRID_SIDE) for name in site.targets}
     explained = {key[:2] for key, _ in mistakes}
     for index, (name, camera) in enumerate(site.cameras.items()):
         is_own_model = camera.model is not site.models.get(camera.model.name)
@@ -56,18 +57,30 @@ def review(site: Site) -> Review:
                 f"cameras[{index}].driver.joints: camera {name!r} has no zoom joint, so it is "
                 f"planned for at {camera.home.focal_mm:g} mm; `home.focal_mm` sets that"
             )
-        is_blind = name in reach.by_camera and not reach.by_camera[name].any()
+        is_blind = name in site.located_cameras
+        is_blind = is_blind and not any(reach.by_camera[name].any() for reach in reaches.values())
         if is_blind and ("cameras", index) not in explained:
             warnings.append(
                 f"cameras[{index}]: no view of camera {name!r} was found to observe a walker; "
                 "check its `position`, its lens and the resolution in `requirements`"
             )
-    reached = reach.camera_count[reach.is_walkable] > 0
-    return Review(100 * float(reached.mean()) if len(reached) else 0.0, warnings)
+    percents = {}
+    for name, reach in reaches.items():
+        reached = reach.camera_count[reach.is_walkable] > 0
+        percents[name] = 100 * float(reached.mean()) if len(reached) else 0.0
+        # A camera on a platform may be carried to where it can.
+        if site.has_classes and not reached.any() and 0 < len(reach.by_camera) == len(site.cameras):
+            resolution = site.for_class(name).requirements.pixels_per_metre
+            warnings.append(
+                f"targets: no camera can show the class {name!r} anywhere at {resolution:g} pixels "
+                "per metre; check its `size` and its resolution"
+            )
+    return Review(percents[site.target.name], warnings, percents)
 
 
 def reach_of(site: Site, side: int) -> Reach:
-    """The reach of every fixed camera, on a grid with `side` places along each edge."""
+    """The reach of every fixed camera for the first class, on a grid of `side` by `side` places."""
+    site = site.for_class()
     west, south, east, north = site.floor.bounds
     steps = (np.arange(side) + 0.5) / side
     grid = np.stack(np.meshgrid(west + steps * (east - west), south + steps * (north - south)), -1)

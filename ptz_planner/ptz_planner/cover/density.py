@@ -81,7 +81,7 @@ class EventDensity:
         """Put a bump at each tag, in place of the earlier tags': equation 33."""
         spec = self._site.coverage.tags or TagSearchSection()
         # On a single layer of cells, a tag stands for the place above or below it.
-        axes = 3 if np.ptp(self._grid.centres[:, 2]) else 2
+        axes = 3 if self._grid.layers > 1 else 2
         tags = [(position[:axes], spec.weight, spec.sigma) for position in positions]
         if not all((np.abs(tag[0]) < 1e9).all() for tag in tags):
             raise InputError("a tag's position is not finite")
@@ -99,6 +99,6 @@ class EventDensity:
             centre = centre[:2] if grid.is_flat else centre
             spans = np.linalg.norm(grid.centres[:, : len(centre)] - centre, axis=1)
             reach = math.sqrt(60) * sigma  # where the bump has fallen to exp(-30) of its peak
-            tiles = np.flatnonzero(spans < reach + grid.tile_radius)
+            tiles = np.flatnonzero(spans < reach + grid.radii)
             axes = zip(grid.coordinates(tiles), centre, strict=False)
             values[tiles] += weight * np.exp(-sum((a - c) ** 2 for a, c in axes) / (2 * sigma**2))

@@ -40,26 +40,34 @@ class Grid:
             cause = f"gives {count:,} cells, over the limit of {MAX_CELLS:,}; use larger cells"
             raise InputError(cause, site.path, key="coverage.cell")
         thickness = (high - low) / layers if high > low and not self.is_flat else 1
-        self.volume = self.cell**2 * thickness
+        self.volume, self.layers = self.cell**2 * thickness, layers
 
         layer, row, column = np.indices((layers, self.rows, self.columns)).reshape(3, -1)
         middles = self.corner + (np.column_stack([column, row]) + 0.5) * SIDE * self.cell
         self.centres = site.ground.above(middles, low + (layer + 0.5) * (high - low) / layers)
+        # How much higher each cell is than its tile's centre; on level ground, one zero a tile.
+        self.rises = np.zeros((len(middles), 1))
         self.on_floor = shapely.contains_xy(site.floor, *self.coordinates()[:2])
         used = self.on_floor.any(axis=1)
         if not used.any():
             raise InputError("leaves no cell on the floor", site.path, key="coverage.cell")
         self.centres, self.on_floor = self.centres[used], self.on_floor[used]
-        self._row, self._column = row[used], column[used]
+        self._row, self._column, self.rises = row[used], column[used], self.rises[used]
+        if not site.ground.is_level:
+            heights = site.ground.height_at(np.stack(self.coordinates()[:2], axis=-1))
+            self.rises = heights - site.ground.height_at(self.centres[:, :2])[:, None]
+        # Metres from each tile's centre, within which all its cells lie.
+        self.radii = np.hypot(self.tile_radius, np.abs(self.rises).max(axis=1))
 
     @property
     def tile_radius(self) -> float:
-        """Metres from a tile's centre to that of its corner cell."""
+        """Metres from a tile's centre to that of its corner cell, seen from above."""
         return (SIDE - 1) / math.sqrt(2) * self.cell
 
     def coordinates(self, tiles: np.ndarray | slice = slice(None)) -> tuple[Floats, Floats, Floats]:
         """x, y and z of the cells, each (tiles, TILE) or able to broadcast to it."""
         x, y, z = self.centres[tiles].T[..., None]
+        z = z + self.rises[tiles]
         return x + ACROSS.astype(float) * self.cell, y + ALONG.astype(float) * self.cell, z
 
     def as_image(self, values: np.ndarray, outside: float) -> np.ndarray:

@@ -27,7 +27,9 @@ class Surroundings(NamedTuple):
     """The tiles that one camera could cover."""
 
     tiles: Ints
-    offsets: Field  # (tiles, 5): x, y, z from the camera; the distance; cosine of the tile's angle
+    # (tiles, 5): x, y, z from the camera; the distance; the cosine of the tile's angle. Where the
+    # ground is not level, the rise of each cell follows.
+    offsets: Field
     radial: Field
     cell: np.float32
 
@@ -39,6 +41,11 @@ def _may_touch(offsets: Field, row: int, cone: Field) -> bool:
     along = offsets[row, 0] * cone[0] + offsets[row, 1] * cone[1] + offsets[row, 2] * cone[2]
     widest = cos_cone * cos_tile - math.sqrt((1 - cos_cone * cos_cone) * (1 - cos_tile * cos_tile))
     return cos_tile <= 0 or along >= widest * offsets[row, 3]
+
+
+@njit(cache=True, inline="always")
+def _rise(offsets: Field, row: int, cell: int) -> np.float32:
+    return offsets[row, 5 + cell] if offsets.shape[1] > 5 else _ZERO
 
 
 @njit(cache=True, inline="always")
@@ -67,7 +74,7 @@ def claim_cells(
             z = offsets[row, 2]
             for k in range(TILE):
                 value = radial[row, k] * _quality(
-                    x + ACROSS[k] * cell, y + ALONG[k] * cell, z, shape
+                    x + ACROSS[k] * cell, y + ALONG[k] * cell, z + _rise(offsets, row, k), shape
                 )
                 owners[tile, k] = label if value > best[tile, k] else owners[tile, k]
                 best[tile, k] = max(value, best[tile, k])
@@ -84,10 +91,12 @@ def cell_moments(
         if _may_touch(offsets, row, cone):
             tile, z = tiles[row], offsets[row, 2]
             total = toward_x = toward_y = nearness = farness = at_x = at_y = _ZERO
+            upward = above = _ZERO  # what the cells' rises add to those sums
             for k in range(TILE):
                 x = offsets[row, 0] + ACROSS[k] * cell
                 y = offsets[row, 1] + ALONG[k] * cell
-                distance = np.sqrt(x * x + y * y + z * z) + _TINY
+                rise = _rise(offsets, row, k)
+                distance = np.sqrt(x * x + y * y + (z + rise) * (z + rise)) + _TINY
                 weight = radial[row, k] * mass[tile, k] * np.float32(owners[tile, k] == label)
                 per_metre = weight / distance
                 total = total + weight
@@ -95,7 +104,9 @@ def cell_moments(
                 nearness = nearness + per_metre
                 toward_x, toward_y = toward_x + per_metre * x, toward_y + per_metre * y
                 at_x, at_y = at_x + weight * x, at_y + weight * y
-            parts = (total, toward_x, toward_y, nearness * z, farness, at_x, at_y, total * z)
+                upward, above = upward + per_metre * rise, above + weight * rise
+            toward_z, at_z = nearness * z + upward, total * z + above
+            parts = (total, toward_x, toward_y, toward_z, farness, at_x, at_y, at_z)
             for index in range(8):
                 sums[index] += parts[index]
 
@@ -116,7 +127,7 @@ def gains_over(around: Surroundings, cones: Field, others: Field, mass: Field) -
                 total = _ZERO
                 for k in range(TILE):
                     value = radial[row, k] * _quality(
-                        x + ACROSS[k] * cell, y + ALONG[k] * cell, z, shape
+                        x + ACROSS[k] * cell, y + ALONG[k] * cell, z + _rise(offsets, row, k), shape
                     )
                     total += max(value - others[tile, k], _ZERO) * mass[tile, k]
                 gains[index] += total

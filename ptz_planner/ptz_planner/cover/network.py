@@ -43,6 +43,7 @@ class Network:
     def __init__(self, site: Site) -> None:
         if not site.cameras:
             raise InputError("the site has no cameras", site.path, key="cameras")
+        site = site.for_class()
         shortest = min(sensing_of(site, camera).range for camera in site.cameras.values())
         self.site, self.grid = site, Grid(site, shortest)
         self.names = list(site.cameras)

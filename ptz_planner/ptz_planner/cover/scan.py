@@ -11,7 +11,7 @@ from ptz_core.sites.site import Site
 
 # Pixels across a tag seen face on. Those on the floor are seen at a slant, and need that many.
 _TAG_PIXELS = 70
-_HEIGHTS = (0.0, 1.0, 2.0)  # metres at which tags are looked for
+_HEIGHTS = (0.0, 1.0, 2.0)  # metres above the ground at which tags are looked for
 _MAX_VIEWS = 60  # of one camera
 _DWELL = 0.8  # seconds at each view
 
@@ -24,6 +24,7 @@ def scan_views(site: Site, camera: Camera, tag_size: float) -> list[View]:
     high = np.minimum(site.floor.bounds[2:], camera.position[:2] + reach)
     axes = [*np.linspace(low, high, 50).T, _HEIGHTS]
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+    points = site.ground.above(points[:, :2], points[:, 2])
     aims = camera.aim(points, resolution)
     is_in_sight = site.sight.is_clear(camera.position, points)
     usable = is_in_sight & camera.resolves(aims, points, resolution)

@@ -47,7 +47,7 @@ def tiles_in_range(site: Site, grid: Grid, camera: Camera, sensing: Sensing) -> 
     if site.coverage.sensing == "limited":
         furthest = sensing.range * (sensing.lambda_ + 1) / max(sensing.lambda_, 1e-9)
     offsets = (grid.centres - camera.position)[:, : 2 if grid.is_flat else 3]
-    return np.flatnonzero(np.linalg.norm(offsets, axis=1) <= furthest + grid.tile_radius)
+    return np.flatnonzero(np.linalg.norm(offsets, axis=1) <= furthest + grid.radii)
 
 
 def survey(site: Site, grid: Grid, camera: Camera, sensing: Sensing) -> Surroundings:
@@ -74,8 +74,9 @@ def survey(site: Site, grid: Grid, camera: Camera, sensing: Sensing) -> Surround
 
     offsets = (grid.centres[tiles] - eye) * flat
     spans = np.linalg.norm(offsets, axis=1)
-    cosines = np.sqrt(np.maximum(1 - (grid.tile_radius / np.maximum(spans, 1e-9)) ** 2, 0))
-    offsets = np.column_stack([offsets, spans, cosines])
+    cosines = np.sqrt(np.maximum(1 - (grid.radii[tiles] / np.maximum(spans, 1e-9)) ** 2, 0))
+    rises = [] if site.ground.is_level or grid.is_flat else [grid.rises[tiles]]
+    offsets = np.column_stack([offsets, spans, cosines, *rises])
     used = radial.any(axis=1)
     return Surroundings(
         tiles[used],

@@ -52,7 +52,10 @@ def sample_objects(site: Site, names: Sequence[str]) -> Surface:
     for item in objects:
         fits = item.estimated_samples(spacing) <= 2 * MAX_SAMPLES
         if fits:
-            parts.append(item.samples(spacing))
+            parts.append(item.samples(spacing, site.ground))
+            if not (len(parts[-1].points) or site.ground.is_level):
+                cause = f"{item.name!r} lies under the ground; its z counts in the site's frame"
+                raise InputError(cause, site.path, key="objects")
             count += len(parts[-1].points)
         if not fits or count > MAX_SAMPLES:
             cause = f"gives more than {MAX_SAMPLES:,} samples; raise it or ask for fewer objects"

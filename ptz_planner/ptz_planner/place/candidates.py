@@ -79,7 +79,8 @@ def find_candidates(
     variants = max(len(probe) / len(trial), 1)
     entries = max(sum(probe) / len(trial), 1)
     # Anything but a free-turning head among bare walls costs more for each point.
-    is_plain = not site.solids and all(survey.turns_freely(model) for model in models)
+    is_bare = not site.solids and site.ground.is_level
+    is_plain = is_bare and all(survey.turns_freely(model) for model in models)
     affordable = _MAX_ENTRIES * (1 if is_plain else 0.3) / entries
     positions = mount_positions(site, max(int(min(MAX_CANDIDATES / variants, affordable)), 100))
 
@@ -115,7 +116,8 @@ def _surveyed(
 ) -> list[_Candidate]:
     if not len(positions):
         return []
-    keys = np.unique(positions // [_BLOCK, _BLOCK, 1e-3], axis=0, return_inverse=True)[1].ravel()
+    cells = positions // [_BLOCK, _BLOCK, 1e-3]
+    keys = np.unique(cells[:, : 2 + survey.is_level], axis=0, return_inverse=True)[1].ravel()
     order = np.argsort(keys, kind="stable")
     blocks = np.split(positions[order], np.flatnonzero(np.diff(keys[order])) + 1)
     rows: list[_Candidate] = []
@@ -146,8 +148,9 @@ class Survey:
         self._site, self._reach_time = site, reach_time
         self._points = site.ground.above(floor.points)
         self._walls = WallSweep(site.floor if site.has_walls else None, floor)
-        solids = [solid.triangles for solid in site.solids]
-        self._solids = TriangleIndex(np.concatenate(solids)) if solids else None
+        self.is_level = site.ground.is_level
+        faces = np.concatenate([site.ground.triangles, *(s.triangles for s in site.solids)])
+        self._solids = TriangleIndex(faces) if len(faces) else None
 
     def turns_freely(self, model: CameraModel) -> bool:
         """Whether the model can face every point around and below it, however it is mounted."""
@@ -156,11 +159,16 @@ class Survey:
         return model.pan_wraps and looks_down and is_quick and not model.min_focus_distance
 
     def at(self, places: Floats, model: CameraModel) -> Iterator[_Candidate]:
-        """The candidates at places of one height."""
+        """The candidates at places that are close together and, on level ground, equally high."""
         is_free = self.turns_freely(model)
         poses = [(0.0, 0.0)] if is_free else self._orientations(model)
         for place, near in zip(places, self._in_sight(places, model), strict=True):
             if is_free:
+                if not self.is_level:  # it may not tilt up as far as the ground rises
+                    is_faced = self._points[near, 2] <= place[2]
+                    uphill = self._points[near[~is_faced]]
+                    is_faced[~is_faced] = self._can_face(mounted(model, place, *poses[0]), uphill)
+                    near = near[is_faced]
                 if len(near):
                     yield _Candidate(model, place, poses[0], near)
                 continue
@@ -182,9 +190,14 @@ class Survey:
         return np.bincount(np.concatenate(seen), minlength=len(self._points))
 
     def _in_sight(self, places: Floats, model: CameraModel) -> list[np.ndarray]:
-        height = float(self._site.ground.height_of(places[0]))
-        radius = math.sqrt(max(observation_range(self._site, model) ** 2 - height**2, 0))
-        past_walls = self._walls.visible(places[:, :2], radius)
+        reach = observation_range(self._site, model)
+        height = float(self._site.ground.height_of(places[0])) * self.is_level
+        past_walls = self._walls.visible(places[:, :2], math.sqrt(max(reach**2 - height**2, 0)))
+        if not self.is_level:
+            past_walls = [
+                near[np.linalg.norm(self._points[near] - place, axis=1) <= reach]
+                for place, near in zip(places, past_walls, strict=True)
+            ]
         solids = self._solids
         return [
             near[solids.first_hit(place, self._points[near]) == 1] if solids else near

@@ -46,7 +46,8 @@ class FloorPoints:
         steps = stride * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
         shins = site.ground.above(self.points, site.target.shin_height)
         here = shins[asked, None]
-        clear = site.barriers.clear_fraction(here, here + steps)[..., None]
+        ends = site.ground.above((here + steps)[..., :2], site.target.shin_height)
+        clear = site.barriers.clear_fraction(here, ends)[..., None]
         others = self.nearest((here + steps * np.where(clear < 1, clear / 2, 1))[..., :2])
         is_open = (others >= 0) & site.barriers.is_clear(here, shins[others])
         result[asked] = np.where(is_open, others, result[asked])

@@ -28,7 +28,8 @@ _SPARE_ZOOM = 1.05  # times the focal length that just resolves a walker
 
 
 def within_range(site: Site) -> Site:
-    """The site with each lens cut short, so that it observes nobody beyond `max_range`."""
+    """The site of the first class, with each lens cut short to observe none beyond `max_range`."""
+    site = site.for_class()
     if not site.located_cameras:
         raise InputError("the site has no cameras; run `ptz place` first", site.path, key="cameras")
     if not (limit := site.placement.max_range):
@@ -62,9 +63,16 @@ def timetable(
         yield start, path
 
 
+def headings_along(path: Floats) -> Floats:
+    """The direction of each step of a walk, in radians. A long class's outline depends on it."""
+    x, y = np.gradient(path, axis=0).T if len(path) > 1 else np.full((2, len(path)), np.nan)
+    return np.asarray(np.arctan2(y, x))
+
+
 @dataclass(eq=False)
 class _Walker:
     path: Floats
+    headings: Floats
     aims: dict[int, Floats]  # by camera: at each step, the view for where it seems to be heading
     can_keep: Bools  # (steps, cameras): the camera could have it in view, and keep up with it
     clearance: Floats  # (steps, cameras): metres to the nearest place that the camera cannot see
@@ -132,7 +140,8 @@ class _Simulation:
         here = here[np.maximum.accumulate(np.where(here >= 0, steps, 0))]
         depths = self._depths[here] * sees / 2 + self._depths[np.where(ahead >= 0, ahead, here)] / 2
         clearance = depths * self._stride
-        return _Walker(path, aims, sees & ~lags, clearance, sees & (clearance > self._margin))
+        safe = sees & (clearance > self._margin)
+        return _Walker(path, headings_along(path), aims, sees & ~lags, clearance, safe)
 
     def look(self, walkers: list[_Walker], now: float) -> Bools:
         """Run the motors up to now. Returns who is in which picture: walkers × cameras."""
@@ -140,7 +149,9 @@ class _Simulation:
         for index in sorted({index for walker in walkers for index in walker.aims}):
             self._motors[index].advance(now)
             views[self.cameras[index].name] = self._motors[index].view
-        found = self.site.watchers(views, np.array([w.path[w.record.steps] for w in walkers]))
+        places = np.array([walker.path[walker.record.steps] for walker in walkers])
+        headings = np.array([walker.headings[walker.record.steps] for walker in walkers])
+        found = self.site.watchers(views, places, headings=headings)
         pictured = np.zeros((len(walkers), len(self.cameras)), bool)
         pictured[found.walkers, [self._index[name] for name in found.names]] = True
         return pictured

@@ -32,6 +32,10 @@ def mount_positions(site: Site, most: int) -> Floats:
         heights = np.array(spec.heights)
         levels = [p[2:] or site.ground.height_at(np.array(p)) + heights for p in given]
         positions = np.array([[*p[:2], z] for p, zs in zip(given, levels, strict=True) for z in zs])
+        for x, y, z in positions[site.ground.height_of(positions) < 0]:
+            ground = float(site.ground.height_at(np.array([x, y])))
+            cause = f"({x:g}, {y:g}, {z:g}) is under the ground, which is at z = {ground:g} there"
+            raise InputError(cause, site.path, key="placement.mount")
         if site.has_walls:
             _refuse_outside(site, positions)
             positions[:, :2] = _off_the_walls(site, positions[:, :2])

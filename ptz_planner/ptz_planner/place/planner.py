@@ -83,13 +83,15 @@ def place(
 ) -> Placement:
     """Choose where to mount cameras, beside those that the site has.
 
-    The site's `placement` section gives the goals. Raises `InputError` if that for coverage is not
-    reached. The survey, a greedy layout and the last check are made whatever the time limit.
+    The site's `placement` section gives the goals, and its first class the resolution. Raises
+    `InputError` if the goal for coverage is not reached.
+    The survey, a greedy layout and the last check are made whatever the time limit.
     `mps` is a file to which the integer program of `fewest` or `erdem` is written first.
     """
     if (mps or request.solver != HIGHS) and request.method not in ("fewest", "erdem"):
         raise InputError("only `fewest` and `erdem` have an integer program", key="method")
     check_solver(request.solver)
+    site = site.for_class()
     _refuse_vast_floor(site)
     warm_up_placement(site)
     progress = (progress or Progress()).within(request.time_limit)

@@ -33,8 +33,9 @@ def draw_reach(figure: Figure, site: Site, percent_reachable: float) -> None:
     keys = [Patch(color=colour, label=label) for label, colour in _SHADES.items()]
     static = axes.get_legend_handles_labels()[0][:1]  # one entry for all static cameras
     axes.legend(handles=[*keys, *static], loc="upper left", bbox_to_anchor=(1, 1))
-    resolution = site.requirements.pixels_per_metre
-    axes.set_title(f"{percent_reachable:.1f}% within reach at {resolution:g} pixels per metre")
+    resolution = site.for_class().requirements.pixels_per_metre
+    title = f"{percent_reachable:.1f}% within reach at {resolution:g} pixels per metre"
+    axes.set_title(f"{site.target.name}: {title}" if site.has_classes else title)
 
     for index, name in enumerate(alone):
         row, column = divmod(index, _PANELS_IN_A_ROW)

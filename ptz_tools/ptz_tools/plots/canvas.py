@@ -45,7 +45,9 @@ def figure_file(path: Path | None) -> Iterator["Figure | None"]:
 
 
 def draw_site(axes: "Axes", site: Site) -> None:
-    """Draw the floor's outline and the solids, with axes in metres."""
+    """Draw the floor's outline, its contour lines and the solids, with axes in metres."""
+    if not site.ground.is_level:
+        _draw_contours(axes, site)
     edge = {"edgecolor": "0.15", "linewidth": 0.8, "linestyle": "-" if site.has_walls else "--"}
     fill(axes, site.floor, facecolor="none", zorder=2, **edge)
     for solids, colour in ((site.obstacles, "0.55"), (site.object_solids, "burlywood")):
@@ -57,6 +59,16 @@ def draw_site(axes: "Axes", site: Site) -> None:
     border = 0.03 * max(east - west, north - south)
     axes.set(xlim=(west - border, east + border), ylim=(south - border, north + border))
     axes.set(aspect="equal", xlabel="x, m", ylabel="y, m")
+
+
+def _draw_contours(axes: "Axes", site: Site) -> None:
+    x, y = np.meshgrid(*np.linspace(*np.reshape(site.floor.bounds, (2, 2)), 200).T)
+    heights = site.ground.height_at(np.stack([x, y], axis=-1))
+    heights = np.ma.masked_array(heights, ~shapely.intersects_xy(site.floor, x, y))
+    if heights.count() and heights.max() - heights.min() > 0.01:
+        lines = axes.contour(x, y, heights, 6, colors="saddlebrown", linewidths=0.6, zorder=1.5)
+        lines.set_linestyle("-")  # also under z = 0
+        axes.clabel(lines, fmt="%g m", fontsize=7)
 
 
 def fill(axes: "Axes", area: BaseGeometry, **style: Any) -> None:

@@ -23,7 +23,7 @@ def draw_dispatch(figure: Figure, site: Site, plan: Plan) -> None:
         draw_cameras(axes, site, unused, color="0.6", label="not used")
     # Seen from above, a wall's samples would hide each other: higher ones are drawn further out.
     points, normals = plan.surface.points, plan.surface.normals
-    x, y = (points[:, :2] + 0.4 * normals[:, :2] * points[:, 2:]).T
+    x, y = (points[:, :2] + 0.4 * normals[:, :2] * site.ground.height_of(points)[:, None]).T
     for status, colour in zip(Status, _COLOURS, strict=True):
         chosen = plan.status == status
         if chosen.any():
