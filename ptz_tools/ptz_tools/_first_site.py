@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ptz_core.arrays import Floats
 from ptz_core.formats._geojson_file import Outline
+from ptz_core.formats._geojson_heights import ground_through
 from ptz_core.sites._editor import inline
 from ptz_core.sites.geometry_sections import MAX_OBSTACLE_CORNERS
 from ptz_core.sites.loader import MAX_NAME_LENGTH
@@ -17,7 +19,7 @@ from ptz_core.sites.schema import FORMAT
 _GUESSED_HEIGHT = 3.0  # metres, of a building whose height is not given
 
 _TEMPLATE = """\
-# A site for ptz. Lengths are metres and angles degrees; z is up, and the floor is at z = 0.
+# A site for ptz. Lengths are metres and angles degrees; z is up, and {levels}.
 # `ptz check THIS_FILE --plot reach.png` shows what the cameras can reach.
 format: {format}
 {origin}
@@ -49,7 +51,7 @@ requirements:
 # For `ptz place`.
 placement:
   mount: {mount}  # walls, anywhere, or a list of [x, y]
-  heights: [{height:g}]
+  heights: [{height:g}]  # above the ground
   max_range: {range:g}  # the furthest that a camera should have to look
   min_coverage: 0.95
 
@@ -69,6 +71,7 @@ class FloorPlan:
     obstacles: list[dict[str, Any]] = field(default_factory=list)
     origin_deg: tuple[float, float] | None = None
     notes: list[str] = field(default_factory=list)
+    heights: Floats = field(default_factory=lambda: np.empty((0, 3)))  # spots of the ground
 
 
 def plan_of_polygon(floor: shapely.Polygon) -> FloorPlan:
@@ -84,6 +87,12 @@ def plan_of_outline(outline: Outline) -> FloorPlan:
     plan = plan_of_polygon(outline.floor)
     plan.has_walls, plan.origin_deg = outline.is_building, outline.origin_deg
     plan.notes, names = list(outline.notes), set[str]()
+    plan.heights = outline.heights
+    if len(outline.heights):
+        plan.notes.append(
+            f"the ground rises by {outline.heights[:, 2].max():.4g} m; z counts from its lowest "
+            f"place, whose altitude is {outline.altitude:g} m"
+        )
     for number, building in enumerate(outline.buildings, start=1):
         name = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", building.name).strip()[: MAX_NAME_LENGTH - 8]
         name = "".join(filter(str.isprintable, name)) or f"obstacle {number}"
@@ -114,13 +123,20 @@ def site_text(plan: FloorPlan) -> str:
         place = dict(zip(("latitude_deg", "longitude_deg"), plan.origin_deg, strict=True))
         origin = f"origin: {inline(place)}  # of (0, 0); x is east, and y north\n"
     height = 3 if plan.has_walls else 6
+    example = ground_through(plan.heights).above(np.array(most_open_place(plan.area)), height)
+    x, y, z = example.tolist()
+    floor = [f"  {key}: {inline(value)}" for key, value in plan.keys.items()]
+    if len(plan.heights):
+        floor.append("  heights:  # x, y and z; the ground runs straight between them")
+        floor += [f"    - [{x:.10g}, {y:.10g}, {z:.10g}]" for x, y, z in plan.heights.tolist()]
     return _TEMPLATE.format(
+        levels="0 is the lowest ground" if len(plan.heights) else "the floor is at z = 0",
         format=FORMAT,
         origin=origin,
-        floor="\n".join(f"  {key}: {inline(value)}" for key, value in plan.keys.items()),
+        floor="\n".join(floor),
         walls=inline(plan.has_walls),
         obstacles="".join(f"  - {inline(obstacle)}\n" for obstacle in plan.obstacles),
-        position=inline([*most_open_place(plan.area), height]),
+        position=inline([x, y, round(z, 2) if len(plan.heights) else height]),
         mount="walls" if plan.has_walls else "anywhere",
         height=height,
         range=15 if plan.has_walls else 50,

@@ -12,6 +12,7 @@ import shapely
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError, MissingDependency
+from ptz_core.formats._geojson_heights import ground_of, ground_through, roof_height
 from ptz_core.formats.files import read_text
 
 _MAX_MEGABYTES = 8
@@ -20,10 +21,11 @@ _MAX_CORNERS = 50_000
 _WIDEST = 50_000.0  # metres; beyond that the ground curves too much to be a floor
 _STOREY = 3.0  # metres
 _FOOT = 0.3048
+_ALTITUDES = -500.0, 9000.0  # metres; beyond them lie only the marks for "no data", such as -9999
 
 
 class _Area(NamedTuple):
-    outline: Any  # its rings in degrees at first, and then a polygon in metres
+    outline: list[Floats]  # rings of longitude, latitude, and an altitude or NaN
     properties: dict[str, Any]
     key: str
 
@@ -42,10 +44,15 @@ class Outline(NamedTuple):
     origin_deg: tuple[float, float]  # latitude, longitude
     is_building: bool
     notes: list[str]
+    heights: Floats  # spots (n, 3) of the ground; none if it is level
+    altitude: float  # of z = 0 as the file counts it, or NaN
 
 
 def read_geojson(path: Path) -> Outline:
-    """The largest polygon is the floor, and those that overlap it stand on it."""
+    """The largest polygon is the floor, and those that overlap it stand on it.
+
+    The third coordinates of its corners, and of the points on it, give the ground.
+    """
     try:
         content = json.loads(read_text(path, _MAX_MEGABYTES), parse_int=float)
     except json.JSONDecodeError as error:
@@ -56,7 +63,8 @@ def read_geojson(path: Path) -> Outline:
     if not re.search(r"^null$|CRS84|\b(4326|4258|4269)\b", system):
         raise InputError("must be WGS 84 (EPSG:4326); export it again in that", path, key="crs")
     left_out = Counter[str]()
-    areas = list(_areas_in(content, {}, "", path, left_out))
+    found = list(_shapes_in(content, {}, "", path, left_out))
+    areas = [shape for shape in found if isinstance(shape, _Area)]
     if not areas:
         raise InputError("holds no polygon; draw the site's outline as one", path)
     if sum(len(ring) for area in areas for ring in area.outline) > _MAX_CORNERS:
@@ -69,22 +77,36 @@ def read_geojson(path: Path) -> Outline:
     floor = _checked(_in_metres(largest, origin), largest, path)
     if max(floor.bounds[2:]) > _WIDEST:
         raise InputError(f"is wider than the limit of {_WIDEST / 1000:g} km", path, key=largest.key)
-    buildings = []
+    standing = []
     for area in (area for area in areas if area is not largest):
         outline = _in_metres(area, origin)
         if outline.envelope.intersects(floor) and _checked(outline, area, path).intersects(floor):
-            name = str(area.properties.get("name") or "")
-            buildings.append(_Building(name, outline, _height_of(area.properties)))
+            standing.append((area, outline))
         else:
             left_out["polygons beside the largest"] += 1
+    points = _points(np.reshape([p for p in found if not isinstance(p, _Area)], (-1, 3)), origin)
+    roofs = shapely.union_all([outline for _, outline in standing])
+    is_used = shapely.intersects_xy(floor.buffer(0.01).difference(roofs), *points.T[:2])
+    if not is_used.all():
+        left_out["points beside the floor or in obstacles"] += int((~is_used).sum())
     notes = [f"left out: {kind} ({count})" for kind, count in left_out.items()]
+    heights, altitude = ground_of(
+        _points(np.vstack(largest.outline), origin), points[is_used], notes
+    )
+    ground, buildings = ground_through(heights), []
+    for area, outline in standing:
+        top = _points(area.outline[0], origin) - [0, 0, altitude]
+        height = _height_of(area.properties) or roof_height(top, ground)
+        buildings.append(_Building(str(area.properties.get("name") or ""), outline, height))
     is_building = largest.properties.get("building") not in (None, "", "no", False)
-    return Outline(floor, buildings, (float(origin[1]), float(origin[0])), is_building, notes)
+    origin_deg = float(origin[1]), float(origin[0])
+    return Outline(floor, buildings, origin_deg, is_building, notes, heights, altitude)
 
 
-def _areas_in(
+def _shapes_in(
     item: Any, properties: dict[str, Any], key: str, path: Path, left_out: Counter[str]
-) -> Iterator[_Area]:
+) -> Iterator[_Area | Floats]:
+    """Polygons, and the points that have an altitude."""
     if key.count(".") > _MAX_DEPTH:
         raise InputError(f"is nested deeper than {_MAX_DEPTH} levels", path, key=key)
     if not (isinstance(item, dict) and isinstance(item.get("type"), str)):
@@ -98,18 +120,25 @@ def _areas_in(
 
     if kind in ("featurecollection", "geometrycollection"):
         for place, member in members("features" if kind[0] == "f" else "geometries"):
-            yield from _areas_in(member, properties, place, path, left_out)
+            yield from _shapes_in(member, properties, place, path, left_out)
     elif kind == "feature":
         own = item["properties"] if isinstance(item.get("properties"), dict) else {}
         if item.get("geometry") is not None:
             place = f"{key}.geometry".lstrip(".")
-            yield from _areas_in(item["geometry"], own, place, path, left_out)
+            yield from _shapes_in(item["geometry"], own, place, path, left_out)
     elif kind in ("polygon", "multipolygon"):
         parts = members("coordinates")
         for place, rings in parts if kind == "multipolygon" else [(key, item["coordinates"])]:
             if not (isinstance(rings, list) and rings):
                 raise InputError("expected a list of rings", path, key=place)
             yield _Area([_ring(ring, place, path) for ring in rings], properties, place)
+    elif kind in ("point", "multipoint"):
+        given = item.get("coordinates")
+        points = _positions([given] if kind == "point" else given)
+        is_used = np.isfinite(points).all(axis=1) & (np.abs(points[:, :2]) <= [360, 90]).all(axis=1)
+        yield from points[is_used]
+        if not is_used.any():
+            left_out[item["type"]] += 1
     elif (
         kind == "linestring"
         and len(ends := members("coordinates")) > 3
@@ -120,29 +149,43 @@ def _areas_in(
         left_out[item["type"][:30]] += 1
 
 
-def _ring(positions: Any, key: str, path: Path) -> Floats:
+def _positions(given: Any) -> Floats:
+    """Rows of longitude, latitude, and an altitude or NaN. None at all, if any is malformed."""
     try:
-        ring = np.array([position[:2] for position in positions], float)
+        rows = np.array([[*position[:3], None][:3] for position in given], float)
     except (TypeError, ValueError, KeyError):
-        ring = np.empty(0)
-    if ring.shape[1:] != (2,) or len(ring) < 3 or not np.isfinite(ring).all():
-        raise InputError("a ring needs three or more [longitude, latitude] pairs", path, key=key)
-    if (np.abs(ring) > [360, 90]).any():
+        rows = np.empty(0)
+    if rows.shape[1:] != (3,):
+        return np.empty((0, 3))
+    rows[(rows[:, 2] < _ALTITUDES[0]) | (rows[:, 2] > _ALTITUDES[1]), 2] = np.nan
+    return rows
+
+
+def _ring(positions: Any, key: str, path: Path) -> Floats:
+    ring = _positions(positions)
+    if len(ring) < 3 or not np.isfinite(ring[:, :2]).all():
+        cause = (
+            "a ring needs three or more [longitude, latitude] pairs, whose altitudes are numbers"
+        )
+        raise InputError(cause, path, key=key)
+    if (np.abs(ring[:, :2]) > [360, 90]).any():
         cause = "is not [longitude, latitude] in degrees; check their order, or export it as WGS 84"
         raise InputError(cause, path, key=key)
     return ring
 
 
-def _in_metres(area: _Area, origin: Floats) -> shapely.Polygon:
+def _points(positions: Floats, origin: Floats) -> Floats:
+    """Metres east and north of the origin, to the millimetre, with the altitudes as they were."""
     try:
         from pymap3d import geodetic2enu
     except ImportError:
         raise MissingDependency("reading GeoJSON needs pymap3d: pip install pymap3d") from None
-    rings = [
-        np.column_stack(geodetic2enu(ring[:, 1], ring[:, 0], 0, origin[1], origin[0], 0)[:2])
-        for ring in area.outline
-    ]
-    closed = [np.vstack([ring, ring[:1]]).round(3) + 0.0 for ring in rings]
+    east, north, _ = geodetic2enu(positions[:, 1], positions[:, 0], 0, origin[1], origin[0], 0)
+    return np.column_stack([np.round([east, north], 3).T + 0.0, positions[:, 2]])
+
+
+def _in_metres(area: _Area, origin: Floats) -> shapely.Polygon:
+    closed = [_points(np.vstack([ring, ring[:1]]), origin)[:, :2] for ring in area.outline]
     return shapely.Polygon(closed[0], closed[1:])
 
 

@@ -169,9 +169,12 @@ def _from_map(file: Path, output: Path) -> "FloorPlan":
 
 def _from_geojson(file: Path) -> "FloorPlan":
     from ptz_core.formats._geojson_file import read_geojson
+    from ptz_core.sites._heights import MAX_HEIGHTS
     from ptz_tools._first_site import plan_of_outline
 
     plan = plan_of_outline(read_geojson(file))
+    if len(plan.heights) > MAX_HEIGHTS:
+        raise InputError(f"has more than the limit of {MAX_HEIGHTS:,} heights; thin them out", file)
     if plan.area.is_empty:
         raise InputError("its other polygons cover the whole of the largest", file)
     return plan
