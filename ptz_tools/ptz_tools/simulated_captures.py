@@ -60,7 +60,7 @@ class SimulatedCaptures:
 
     @property
     def count(self) -> int:
-        """How many people and views have a saved picture."""
+        """How many targets and views have a saved picture."""
         return len(self._files)
 
     def take(self, found: Sequence[Boxes]) -> list[Capture]:
@@ -78,20 +78,22 @@ class SimulatedCaptures:
         captures = []
         for boxes in found:
             if boxes.camera in cameras and world.site.cameras[boxes.camera].detector:
-                captures += self._offer(boxes.camera, boxes.time, boxes.rows)
+                captures += self._offer(boxes.camera, boxes.time, boxes.rows, boxes.classes)
         if self._shutter.is_due(now):
             captures += [capture for name in cameras for capture in self._offer(name, now, None)]
         self.shots.give_up(now)
         self._collect()
         return captures
 
-    def _offer(self, name: str, arrival: float, boxes: Floats | None) -> list[Capture]:
+    def _offer(
+        self, name: str, arrival: float, boxes: Floats | None, classes: Sequence[str] = ()
+    ) -> list[Capture]:
         delay = self._moments[-1].cameras[name].model.video_delay
         moment = min(self._moments, key=lambda moment: abs(moment.time + delay - arrival))
         stamp = moment.time + delay
         scene = moment.cameras[name], moment.views[name], moment.walkers
         picture = cache(lambda: self._renderer.render(*scene, rates=moment.rates.get(name)))
-        captures = self.close_ups.offer(name, stamp, picture, boxes)
+        captures = self.close_ups.offer(name, stamp, picture, boxes, classes=classes)
         if shot := self.shots.offer(name, stamp):
             captures.append(shot)
         for capture in captures:

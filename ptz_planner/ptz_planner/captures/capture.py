@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ptz_core.cameras.model import View
+from ptz_core.descriptions.target_class import PERSON
 from ptz_core.settings import Settings, setting
 
 
@@ -18,7 +19,7 @@ class CaptureSettings(Settings):
 
 @dataclass(frozen=True)
 class Capture:
-    """A close-up of the person `track`, or else a view of the dispatch `incident`."""
+    """A close-up of the target `track`, or else a view of the dispatch `incident`."""
 
     time: float  # of the exposure, in seconds
     camera: str
@@ -26,9 +27,10 @@ class Capture:
     incident: str = ""
     track: int | None = None
     box: tuple[float, float, float, float] = (0, 0, 0, 0)  # left, top, right, bottom; pixels
-    is_good: bool = False  # the person is whole and sharp
+    is_good: bool = False  # the target is whole and sharp
     from_front: bool = False
     visit: int = 0  # it replaces only a picture of the same track and visit
+    class_name: str = PERSON.name  # of the target
 
     def as_entry(self) -> dict[str, Any]:
         """Its keys in the index."""
@@ -40,6 +42,7 @@ class Capture:
         box = {"left": left, "top": top, "width": right - left, "height": bottom - top}
         return entry | {
             "track": self.track,
+            "class": self.class_name,
             "box": {key: round(value, 1) for key, value in box.items()},
             "good": self.is_good,
             "from_front": self.from_front,

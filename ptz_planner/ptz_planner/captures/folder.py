@@ -21,13 +21,15 @@ from pathlib import Path
 from typing import Any
 
 from ptz_core.cameras.camera import ros_name_of
+from ptz_core.descriptions.target_class import PERSON
 from ptz_planner.captures._index import Index, name_in
 from ptz_planner.captures.capture import Capture, CaptureSettings
 
-_FORMAT = 1
+# In a line of format 1, a `track` is a person. Other classes have format 2, with the same keys.
+_FORMAT, _FORMAT_OF_OTHERS = 1, 2
 _INDEX, _MARK_FILE, _DAMAGED = "index.jsonl", ".ptz-captures", ".damaged-lines"
 _MARK_ROOM = 64  # bytes of its file in which the mark is looked for
-_NAME = re.compile(r"\d{8}-\d{6}-\w+-\w+-\w{4}([0-9a-f]{8})\.jpg")
+_NAME = re.compile(r"\d{8}-\d{6}-\w+-\w+(?:-\d+)?-\w{4}([0-9a-f]{8})\.jpg")
 _MOST_VISITS = 20_000  # whose picture can still be replaced; four times the most tracks
 
 
@@ -216,17 +218,21 @@ class CaptureFolder:
 
     def _bare_line(self, name: str) -> bytes:
         """What a picture's name and file still tell, once its line is lost."""
-        camera, subject = name.split("-")[2:4]
-        person = re.fullmatch(r"person(\d+)", subject)
-        about = {"track": int(person[1])} if person else {"incident": subject}
+        camera, subject, *number = name.split("-")[2:-1]
+        if not number and (person := re.fullmatch(r"person(\d+)", subject)):
+            subject, number = PERSON.name, [person[1]]
+        about = {"track": int(number[0]), "class": subject} if number else {"incident": subject}
         return _line(name, {"time": round(self._own[name][0], 4), "camera": camera, **about})
 
     def _name_for(self, capture: Capture) -> str:
-        incident = capture.incident or "dispatch"
-        subject = incident if capture.track is None else f"person{capture.track}"
-        words = [ros_name_of(word)[:40] or "_" for word in (capture.camera, subject)]
+        subject = [capture.class_name, str(capture.track)]
+        if capture.track is None:
+            subject = [capture.incident or "dispatch"]
+        elif capture.class_name == PERSON.name:
+            subject = ["".join(subject)]
+        words = [ros_name_of(word)[:40] or "_" for word in (capture.camera, subject[0])]
         tail = f"{secrets.token_hex(2)}{self._mark}.jpg"
-        return "-".join([time.strftime("%Y%m%d-%H%M%S"), *words, tail])
+        return "-".join([time.strftime("%Y%m%d-%H%M%S"), *words, *subject[1:], tail])
 
     def _write(self, name: str, content: bytes) -> None:
         """The draft has one name, so a kill leaves at most one, which the next write replaces."""
@@ -244,4 +250,5 @@ class CaptureFolder:
 
 
 def _line(name: str, entry: dict[str, Any]) -> bytes:
-    return json.dumps({"format": _FORMAT, "file": name} | entry).encode()
+    version = _FORMAT if entry.get("class", PERSON.name) == PERSON.name else _FORMAT_OF_OTHERS
+    return json.dumps({"format": version, "file": name} | entry).encode()

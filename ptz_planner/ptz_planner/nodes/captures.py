@@ -1,13 +1,16 @@
 """The captures node: saves close-ups and the dispatcher's pictures, and announces each."""
 
+import itertools
 import math
 import os
 import time
 from collections import deque
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import cv2
+from std_msgs.msg import Header
 
 from ptz_core.arrays import Floats
 from ptz_core.errors import InputError
@@ -16,15 +19,15 @@ from ptz_planner.captures._writer import CaptureWriter
 from ptz_planner.captures.capture import CaptureSettings
 from ptz_planner.captures.close_ups import CloseUps
 from ptz_planner.nodes._capture_conversion import (
+    CapturePublisher,
     decoded,
     from_dispatch_picture,
     jpeg_of,
-    to_capture,
 )
 from ptz_ros._clock_watch import ClockWatch
 from ptz_ros._image_reader import ImageMessage
 from ptz_ros._picture_feed import PictureFeed
-from ptz_ros.box_conversions import from_boxes
+from ptz_ros.classified import BoxSubscription
 from ptz_ros.conversions import from_stamp, from_view
 from ptz_ros.correction_feed import CorrectionFeed
 from ptz_ros.platforms import Platforms
@@ -46,6 +49,7 @@ class _Asked(NamedTuple):
     when: float  # on the steady clock
     stamp: float
     boxes: Floats | None
+    classes: Sequence[str]
 
 
 class CapturesNode(SiteNode):
@@ -62,8 +66,8 @@ class CapturesNode(SiteNode):
         self._recent = {name: deque[ImageMessage](maxlen=60) for name in self.site.cameras}
         self._looked = dict.fromkeys(self.site.cameras, -math.inf)
         self._on_somebody = set[str]()
-        self._out = self.create_publisher(msg.Capture, "captures", EVERY_ONE)
-        self._latest_out = self.create_publisher(msg.Capture, "captures/latest", LAST_DOZEN)
+        self._out = CapturePublisher(self, "captures", EVERY_ONE)
+        self._latest_out = CapturePublisher(self, "captures/latest", LAST_DOZEN)
         CorrectionFeed(self, self._close_ups.corrected.update)
         self._tracks = TrackFeed(self, _STALE_TRACKS, self._on_tracks)
         self._tracks.subscribe()
@@ -76,7 +80,7 @@ class CapturesNode(SiteNode):
         for name, camera in self.site.cameras.items():
             if camera.detector:
                 topic, on_boxes = f"{camera.ros_name}/detections", partial(self._on_boxes, name)
-                self.create_subscription(msg.BoxDetectionArray, topic, on_boxes, MERGED)
+                BoxSubscription(self, topic, on_boxes, MERGED)
         self.create_steady_timer(_LOOK_EVERY, self._look_around)
 
     def health(self) -> list[Health]:
@@ -121,16 +125,18 @@ class CapturesNode(SiteNode):
     def _comes_on_request(self, name: str) -> bool:
         return self._pictures.is_sampled(name) and not self._pictures.watched[name].request.rate
 
-    def _ask_if_wanted(self, name: str, stamp: float, boxes: Floats | None) -> None:
+    def _ask_if_wanted(
+        self, name: str, stamp: float, boxes: Floats | None, classes: Sequence[str] = ()
+    ) -> None:
         try:
             when = stamp or self.seconds()
-            is_wanted = self._close_ups.may_want(name, when, boxes, self._platforms.posed)
+            is_wanted = self._close_ups.may_want(name, when, boxes, self._platforms.posed, classes)
         except InputError as error:
             self.warn(f"{name}: {error}")
             return
         asked = self._asked.get(name)
         if is_wanted and (not asked or time.monotonic() > asked.when + _WAIT_FOR_PICTURE):
-            self._asked[name] = _Asked(time.monotonic(), stamp, boxes)
+            self._asked[name] = _Asked(time.monotonic(), stamp, boxes, classes)
             self._pictures.ask_once(name, stamp)
 
     def _on_image(self, name: str, image: ImageMessage) -> None:
@@ -143,7 +149,8 @@ class CapturesNode(SiteNode):
             recent.clear()
             asked = self._asked.get(name)
             if asked and (not asked.stamp or abs(asked.stamp - stamp) < _SAME_PICTURE):
-                self._offer(name, image, self._asked.pop(name).boxes)
+                del self._asked[name]
+                self._offer(name, image, asked.boxes, asked.classes)
             return
         if self.site.cameras[name].detector:
             recent.append(image)
@@ -153,22 +160,26 @@ class CapturesNode(SiteNode):
             self._looked[name] = stamp
             self._offer(name, image, None)
 
-    def _on_boxes(self, name: str, boxes: msg.BoxDetectionArray) -> None:
-        stamp, rows = from_stamp(boxes.header.stamp), from_boxes(boxes)
-        rows = rows[(abs(rows) < 1e6).all(axis=1)]
+    def _on_boxes(self, name: str, header: Header, rows: Floats, classes: Sequence[str]) -> None:
+        stamp, is_sound = from_stamp(header.stamp), (abs(rows) < 1e6).all(axis=1)
+        rows, classes = rows[is_sound], list(itertools.compress(classes, is_sound))
         if self._comes_on_request(name):
-            self._ask_if_wanted(name, stamp, rows)
+            self._ask_if_wanted(name, stamp, rows, classes)
             return
         for image in self._recent[name]:
             if abs(from_stamp(image.header.stamp) - stamp) < _SAME_PICTURE:
-                self._offer(name, image, rows)
+                self._offer(name, image, rows, classes)
                 return
 
-    def _offer(self, name: str, image: ImageMessage, boxes: Floats | None) -> None:
+    def _offer(
+        self, name: str, image: ImageMessage, boxes: Floats | None, classes: Sequence[str] = ()
+    ) -> None:
         stamp = from_stamp(image.header.stamp)
         picture = partial(decoded, image, cv2.IMREAD_GRAYSCALE)
         try:
-            captures = self._close_ups.offer(name, stamp, picture, boxes, self._platforms.posed)
+            captures = self._close_ups.offer(
+                name, stamp, picture, boxes, self._platforms.posed, classes
+            )
             for capture in captures:
                 self._writer.put(capture, jpeg_of(image))
         except InputError as error:
@@ -181,8 +192,8 @@ class CapturesNode(SiteNode):
     def _announce(self) -> None:
         for capture, jpeg, file in self._writer.outcomes():
             if file:
-                self._out.publish(to_capture(self.site, capture, str(file)))
-                self._latest_out.publish(to_capture(self.site, capture, str(file), jpeg))
+                self._out.publish(capture, str(file))
+                self._latest_out.publish(capture, str(file), jpeg)
             elif capture.track is not None:
                 self._close_ups.forget(capture.track)
         for fault in filter(None, [self._writer.fault, *self._writer.mended()]):

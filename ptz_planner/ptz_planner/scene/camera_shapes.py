@@ -9,6 +9,7 @@ from ptz_core.cameras.model import View
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.sites.site import Site
 from ptz_planner.coordination.ownership import Owner
+from ptz_planner.scene._draping import draped_triangles
 from ptz_planner.scene.shapes import Colour, Shape, faded, pixel_size
 
 OWNER_COLOURS: dict[Owner, Colour] = {
@@ -28,7 +29,7 @@ def camera_shapes(
 
     `pixel` replaces the site's `pixel_size`.
     """
-    pixel = pixel or pixel_size(site)
+    site, pixel = site.for_class(), pixel or pixel_size(site)
     pinhole = camera.pinhole(view)
     reach = camera.model.reach(view.focal_mm, site.requirements.pixels_per_metre)
     lines = frustum_lines(pinhole, reach, site)
@@ -55,8 +56,8 @@ def frustum_lines(pinhole: Pinhole, length: float, site: Site | None = None) -> 
     rays = _corner_rays(pinhole)
     lengths = np.full(4, length)
     if site is not None:
-        height = site.ground.height_of(pinhole.position)
-        lengths = np.minimum(lengths, height / np.maximum(-rays[:, 2], 1e-9))
+        hits = site.ground.above(site.ground.meet(pinhole.position, rays))
+        lengths = np.fmin(lengths, np.linalg.norm(hits - pinhole.position, axis=1))
         ends = pinhole.position + rays * lengths[:, None]
         lengths *= site.sight.clear_fraction(pinhole.position, ends)
     rim = pinhole.position + rays * lengths[:, None]
@@ -65,20 +66,22 @@ def frustum_lines(pinhole: Pinhole, length: float, site: Site | None = None) -> 
 
 
 def footprint(site: Site, camera: Camera, view: View) -> Floats:
-    """Triangles on the floor where a walker is observed, so obstacles cut shadows in them."""
+    """Triangles on the floor where the first class is observed, with shadows of what hides it."""
+    site = site.for_class()
     pinhole, height = camera.pinhole(view), site.requirements.target_height
     reach = camera.model.reach(view.focal_mm, site.requirements.pixels_per_metre)
     corners = np.reshape(site.floor.bounds, (2, 2))
     furthest = np.linalg.norm(np.abs(corners - camera.position[:2]).max(axis=0))
-    level_reach = np.sqrt(max(reach**2 - (site.height_of(camera) - height) ** 2, 0))
+    drop = (site.height_of(camera) - height) * site.ground.is_level
+    level_reach = np.sqrt(max(reach**2 - drop**2, 0))
     radii = np.linspace(0, min(level_reach, float(furthest)), _RINGS + 1)
     bearings = _bearings(pinhole)
 
-    def around(bearing: Floats, radius: Floats, z: float) -> Floats:
+    def around(bearing: Floats, radius: Floats) -> Floats:
         direction = np.stack([np.cos(bearing), np.sin(bearing)], axis=-1)
-        return site.ground.above(camera.position[:2] + radius[..., None] * direction, z)
+        return camera.position[:2] + radius[..., None] * direction
 
-    middles = around(_middles(bearings)[:, None], _middles(radii)[None], height)
+    middles = site.ground.above(around(_middles(bearings)[:, None], _middles(radii)[None]), height)
     seen = site.requirements.shows(camera, view, middles[..., :2])
     seen[seen] = site.sight.is_clear(camera.position, middles[seen])
     if not site.has_walls:
@@ -89,7 +92,9 @@ def footprint(site: Site, camera: Camera, view: View) -> Floats:
     inner, outer = radii[ring[::2]], radii[ring[1::2]]
     corner_bearings = np.stack([right, right, left, right, left, left], axis=1)
     corner_radii = np.stack([inner, outer, outer, inner, outer, inner], axis=1)
-    return around(corner_bearings, corner_radii, 0.02).reshape(-1, 3, 3)
+    return draped_triangles(
+        around(corner_bearings, corner_radii).reshape(-1, 3, 2), site.ground, 0.02
+    )
 
 
 def _corner_rays(pinhole: Pinhole) -> Floats:

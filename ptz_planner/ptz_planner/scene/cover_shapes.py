@@ -1,4 +1,4 @@
-"""The Voronoi cells and the event density, flat on the floor."""
+"""The Voronoi cells and the event density, laid on the ground."""
 
 import colorsys
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ptz_core.arrays import Bools, Floats
 from ptz_core.descriptions.ground import LEVEL, Ground
+from ptz_planner.scene._draping import draped_lines, draped_triangles
 from ptz_planner.scene.shapes import YARD_PIXEL, Shape
 
 _LEVELS = 4  # shades of density
@@ -26,12 +27,12 @@ def cover_shapes(
     shapes = []
     for owner in np.unique(owners[owners >= 0]).astype(int).tolist():
         colour = (*colorsys.hsv_to_rgb(0.5 + owner * 0.618 % 1 * 0.18, 0.7, 1.0), 0.9)
-        edges = ground.above(corner + cell * _outline(owners == owner), 0.02 + pixel)
+        edges = draped_lines(corner + cell * _outline(owners == owner), ground, 0.02 + pixel)
         shapes.append(Shape("voronoi_cells", owner, "lines", edges, colour, 1.6 * pixel))
     low, high = density[density > 0].min(initial=np.inf), density.max()
     for level in range(1, _LEVELS + 1) if high > 1.2 * low else ():
         above = density > low + (high - low) * level / (_LEVELS + 1)
-        patch = ground.above(corner + cell * _filled(above), 0.003 * level)
+        patch = draped_triangles(corner + cell * _filled(above), ground, 0.003 * level)
         shapes.append(Shape("density", level, "triangles", patch, (1.0, 0.85, 0.2, 0.18)))
     return shapes
 

@@ -98,7 +98,8 @@ def _grid(site: Site) -> dict[str, Any]:
     centre = np.round((low + high) / 2 / cell) * cell
     cells_each_way = math.ceil(np.abs([low - centre, high - centre]).max() / cell) + 1
     x, y, z = site.ground.above(centre, floor_level(site) / 2).tolist()
-    offset = {"X": x, "Y": y, "Z": z}
+    lowest = site.ground.triangles[..., 2].min(initial=np.inf) + floor_level(site) / 2
+    offset = {"X": x, "Y": y, "Z": min(z, float(lowest))}  # or it would cut through a slope
     return {"Cell Size": cell, "Plane Cell Count": 2 * cells_each_way, "Offset": offset}
 
 

@@ -10,6 +10,7 @@ from ptz_core.cameras.camera import Mounted
 from ptz_core.descriptions.ground import LEVEL, Ground
 from ptz_core.geometry.solids import wall_triangles
 from ptz_core.sites.site import Site
+from ptz_planner.scene._draping import contour_lines, draped_lines, draped_triangles
 from ptz_planner.scene.camera_shapes import frustum_lines
 from ptz_planner.scene.shapes import YARD_PIXEL, Shape, faded, overview_of, pixel_size
 from ptz_planner.scene.surfaces import filling_triangles, sharp_edges
@@ -17,6 +18,7 @@ from ptz_planner.scene.surfaces import filling_triangles, sharp_edges
 _LABEL = (0.95, 0.95, 0.95, 1.0)
 _STATIC = (0.7, 0.7, 0.75, 1.0)
 _FLOOR = (0.2, 0.21, 0.24, 1.0)
+_CONTOUR = (0.42, 0.4, 0.34, 1.0)
 _OBSTACLE = (0.62, 0.68, 0.76, 0.16)
 _OBJECT = (0.9, 0.65, 0.3, 0.25)
 _WARNING = (1.0, 0.45, 0.35, 1.0)
@@ -76,17 +78,20 @@ def floor_level(site: Site) -> float:
 
 def _floor_shapes(site: Site, pixel: float) -> list[Shape]:
     """RViz can pick only what is drawn, so the floor is there to be clicked on."""
-    floor = site.ground.above(filling_triangles(site.floor), floor_level(site))
-    walls = wall_triangles(site.floor, 0.0, 0.4)
-    is_base = walls[:, 1, 2] == 0
-    walls = site.ground.above(walls[..., :2], walls[..., 2])
-    outline = walls[is_base][:, :2]
+    surface = draped_triangles(filling_triangles(site.floor), site.ground)
+    floor = surface + np.array([0, 0, floor_level(site)])
+    faces = wall_triangles(site.floor, 0.0, 1.0)
+    outline = draped_lines(faces[faces[:, 1, 2] == 0][:, :2, :2], site.ground)
+    corners = np.concatenate([outline, outline + np.array([0, 0, 0.4])], axis=1)
+    walls = np.concatenate([corners[:, [0, 1, 3]], corners[:, [0, 3, 2]]])
     shapes = [
         Shape("floor", 0, "triangles", floor, _FLOOR),
         Shape("site", 0, "lines", outline, _LABEL, 2 * pixel),
     ]
     if site.has_walls:
         shapes.append(Shape("site", 1, "triangles", walls, faded(_LABEL, 0.3)))
+    if not site.ground.is_level:
+        shapes.append(Shape("site", 2, "lines", _longest(contour_lines(surface)), _CONTOUR, pixel))
     return shapes
 
 
@@ -104,7 +109,7 @@ def _solid_shapes(site: Site, pixel: float) -> list[Shape]:
             shapes.append(Shape(layer, 1, "lines", edges, faded(colour, 1.0), 1.4 * pixel))
             taken = shapely.union_all([solid.footprint_on(site.ground) for solid in solids])
             if taken.area:  # else they all hang overhead, or are thin as sheets
-                base = site.ground.above(filling_triangles(taken.buffer(0)))
+                base = draped_triangles(filling_triangles(taken.buffer(0)), site.ground)
                 red, green, blue = (0.65 * part for part in colour[:3])
                 shapes.append(Shape(layer, 2, "triangles", base, (red, green, blue, 1.0)))
     return shapes

@@ -89,7 +89,7 @@ class Wall:
             {"name": name, "shape": width / height, "static": name in site.static_cameras}
             for name, (width, height) in zip(self._names, sizes, strict=True)
         ]
-        return {"title": site.path.stem, "cameras": cameras}
+        return {"title": site.path.stem, "cameras": cameras, "has_classes": site.has_classes}
 
     def _news(self, names: list[str], sent: dict[str, object]) -> dict[str, Any]:
         """Only what this page lacks."""
@@ -144,4 +144,11 @@ class Wall:
         with self._client() as client:
             client.lock_onto(None if person is None else int(person))
             self._locked = person
-        return "The lock has ended." if person is None else f"Locked on to person {person}."
+        if person is None:
+            return "The lock has ended."
+        shown = (
+            each for picture in self._state.pictures.copy().values() for each in picture.people
+        )
+        unseen = "target" if self._state.site.has_classes else "person"
+        name = next((each["class"] for each in shown if each["id"] == person), unseen)
+        return f"Locked on to {name} {person}."

@@ -19,6 +19,7 @@ from ptz_planner.scene.camera_shapes import OWNER_COLOURS
 _INCIDENT = "browser"
 _HOLD = 60.0  # seconds for which a camera is taken or dispatched
 _LEGEND = "Each pin is a person: green while a camera has them in close-up, and red if none has."
+_LEGEND_OF_CLASSES = "Each target is green while a camera has it in close-up, and red if none has."
 _SMALL_PICTURES, _SMALL_SIZE = 3, (208, 117)
 _WALL_LINK = '<a href="/wall" style="margin:12px;color:#8ab8ff">All live pictures</a>'
 _NO_PICTURE = np.full((9, 16, 3), 30, np.uint8)
@@ -49,7 +50,7 @@ class Panel:
         self._captions, self._status = self._gui.add_html(""), self._gui.add_html("")
         self._camera.on_update(lambda _: self._show_nothing())
         self._show_nothing()
-        self._gui.add_html(_note(_LEGEND) + _WALL_LINK)
+        self._gui.add_html(_note(_LEGEND_OF_CLASSES if site.has_classes else _LEGEND) + _WALL_LINK)
         with self._gui.add_folder("Calibration", expand_by_default=bool(site.rough_cameras)):
             self._calibration = self._gui.add_html("")
         with self._gui.add_folder("Controls", expand_by_default=False):

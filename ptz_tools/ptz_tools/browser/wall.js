@@ -10,6 +10,7 @@ const onScreen = new Set();
 let tiles = [];
 let socket;
 let locked = null;
+let hasClasses = false;
 
 const watcher = new IntersectionObserver((changes) => {
   for (const { target, isIntersecting } of changes) {
@@ -59,6 +60,7 @@ function choose(tile, event) {
 
 function showSite(site) {
   document.title = find("h1").textContent = site.title;
+  hasClasses = site.has_classes;
   watcher.disconnect();
   onScreen.clear();
   tiles = site.cameras.map(makeTile);
@@ -75,11 +77,14 @@ function showPicture({ camera, serial, url, people }) {
   Object.assign(tile, { serial, shownAt: performance.now() });
   // Boxes are kept from picture to picture, so that one with the focus keeps it.
   const old = new Map([...layer.children].map((box) => [box.dataset.id, box]));
-  people.forEach(({ id, box: [left, top, right, bottom] }, rank) => {
+  people.forEach(({ id, class: kind, box: [left, top, right, bottom] }, rank) => {
     const box = old.get(id) ?? layer.appendChild(makeBox(id));
     const sides = { left, top, width: right - left, height: bottom - top };
     for (const [side, share] of Object.entries(sides)) box.style[side] = `${100 * share}%`;
     box.style.zIndex = rank;
+    box.setAttribute("aria-label", `${kind} ${id}`);
+    // The rest of an id names the run.
+    box.firstChild.textContent = hasClasses ? `${kind} ${id.slice(-4)}` : id.slice(-4);
     box.setAttribute("aria-pressed", id === locked);
     old.delete(id);
   });
@@ -89,8 +94,7 @@ function showPicture({ camera, serial, url, people }) {
 function makeBox(id) {
   const box = document.createElement("button");
   box.dataset.id = id;
-  box.setAttribute("aria-label", `person ${id}`);
-  box.appendChild(document.createElement("span")).textContent = id.slice(-4); // the rest names the run
+  box.appendChild(document.createElement("span"));
   return box;
 }
 

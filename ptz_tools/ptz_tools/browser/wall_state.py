@@ -16,7 +16,7 @@ from ptz_core.cameras.model import View
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.errors import PtzError
 from ptz_core.sites.site import Site
-from ptz_planner.captures.merit import boxes_of
+from ptz_planner.captures.merit import track_boxes
 from ptz_planner.captures.recent_past import RecentPast
 
 _THUMBNAIL_HEIGHT, _JPEG_QUALITY = 160, 75
@@ -26,7 +26,7 @@ _MOST_BOXES, _MOST_CAPTURES, _PICTURES_REMEMBERED = 60, 12, 40
 class _Picture(NamedTuple):
     serial: int
     url: str
-    people: list[dict[str, Any]]  # each one's id, and box in shares of the picture
+    people: list[dict[str, Any]]  # each target's id, class, and box in shares of the picture
 
 
 class WallState:
@@ -84,16 +84,21 @@ class WallState:
     def _people_in(self, pinhole: Pinhole, time: float) -> list[dict[str, Any]]:
         tracks = self.past.tracks_at(time)
         positions = np.reshape([track.position for track in tracks], (-1, 2))
-        body, ground = self.site.target.outline(), self.site.ground
-        boxes = boxes_of(pinhole, body, positions, ground) / np.tile(pinhole.pixels, 2)
+        targets = [self.site.target_of(track.class_name) for track in tracks]
+        boxes = track_boxes(self.site, pinhole, tracks) / np.tile(pinhole.pixels, 2)
         shown = np.flatnonzero((boxes[:, 2:] > 0).all(axis=1) & (boxes[:, :2] < 1).all(axis=1))
-        heads = self.site.requirements.points_at(positions[shown])
+        needs = [self.site.for_class(targets[index].name).requirements for index in shown]
+        heads = self.site.ground.above(positions[shown], np.array([n.target_height for n in needs]))
         shown = shown[self.site.sight.is_clear(pinhole.position, heads)]
         # The nearest come last, and so lie on top.
         shown = shown[np.argsort(boxes[shown, 3] - boxes[shown, 1])][-_MOST_BOXES:]
         # As text, since JavaScript's numbers cannot hold every id.
         return [
-            {"id": str(tracks[index].id), "box": boxes[index].clip(0, 1).round(4).tolist()}
+            {
+                "id": str(tracks[index].id),
+                "class": targets[index].name,
+                "box": boxes[index].clip(0, 1).round(4).tolist(),
+            }
             for index in shown.tolist()
         ]
 

@@ -29,6 +29,7 @@ from ptz_msgs.msg import (
     CameraStateArray,
     CameraSurveyArray,
     Capture,
+    ClassifiedCapture,
     Score,
 )
 from ptz_planner.coordination.ownership import Owner
@@ -37,6 +38,7 @@ from ptz_planner.scene.camera_shapes import OWNER_COLOURS
 from ptz_ros._image_reader import ImageMessage
 from ptz_ros._picture_feed import PictureFeed
 from ptz_ros.box_conversions import from_boxes
+from ptz_ros.classified import classified_topic
 from ptz_ros.client import PtzClient
 from ptz_ros.conversions import from_stamp, from_view, to_header
 from ptz_ros.images import decode, narrowed
@@ -84,7 +86,11 @@ class ViewerNode(SiteNode):
         self._tracks = TrackFeed(self, _FORGET_AFTER, self._on_tracks)
         is_open, has_wall, has_scene = self._is_open, self._has_wall, self._server.get_clients
         self.keep_while(has_wall, self._tracks.subscribe)
-        self.subscribe_while(has_wall, Capture, "captures/latest", self._on_capture, LAST_DOZEN)
+        if self.site.has_classes:
+            topic, on_capture = classified_topic("captures/latest"), self._on_classified_capture
+            self.subscribe_while(has_wall, ClassifiedCapture, topic, on_capture, LAST_DOZEN)
+        else:
+            self.subscribe_while(has_wall, Capture, "captures/latest", self._on_capture, LAST_DOZEN)
         self.subscribe_while(has_scene, MarkerArray, "markers", self._on_markers, SENSOR)
         self.subscribe_while(is_open, CameraStateArray, "camera_states", self._on_states, MERGED)
         self.create_subscription(Score, "sim/score", self._on_score, LATCHED)
@@ -119,7 +125,8 @@ class ViewerNode(SiteNode):
         return bool(self._server.get_clients() or self._wall.is_open)
 
     def _look_at(self, x: float, y: float) -> None:
-        point = PointStamped(header=to_header(self.seconds()), point=Point(x=x, y=y))
+        z = float(self.site.ground.height_at(np.array([x, y])))
+        point = PointStamped(header=to_header(self.seconds()), point=Point(x=x, y=y, z=z))
         self._clicks_out.publish(point)
 
     def _live_state(self, name: str) -> CameraState | None:
@@ -205,12 +212,15 @@ class ViewerNode(SiteNode):
     def _on_tracks(self) -> None:
         self._shown.past.note_tracks(self._tracks.read()[0], self.seconds())
 
-    def _on_capture(self, capture: Capture) -> None:
+    def _on_classified_capture(self, message: ClassifiedCapture) -> None:
+        self._on_capture(message.capture, message.class_name)
+
+    def _on_capture(self, capture: Capture, class_name: str = "") -> None:
         if (image := _decoded(capture.jpeg)) is None:
             return
-        if capture.is_person:
+        if capture.is_person or class_name:
             box = from_boxes(BoxDetectionArray(detections=[capture.box]))[0, :4]
-            label = f"person {str(capture.track)[-4:]}"
+            label = f"{class_name or 'person'} {str(capture.track)[-4:]}"
             self._shown.add_capture(capture.track, label, image, np.nan_to_num(box))
         else:
             label = f"{capture.incident or 'dispatch'}: {capture.view.name}"
