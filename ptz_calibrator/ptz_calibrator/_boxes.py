@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ptz_calibrator._bodies import LENGTH_SPREAD
 from ptz_core.arrays import Bools, Floats
 from ptz_core.cameras.camera import Camera, StaticCamera
 from ptz_core.descriptions.detector_quality import DetectorQuality
@@ -13,6 +14,8 @@ from ptz_core.sites.site import Site
 
 # Pictures closer together than this, in seconds, add work but little information.
 PICTURE_SPACING = 0.15
+# How many times worse a long target's box is known than a person's. Tuned in simulation.
+_COARSENESS = 4.0
 
 
 def valid_rows(camera: Camera | StaticCamera, rows: Floats) -> Floats:
@@ -45,3 +48,6 @@ class BoxModel:
         edge = self.detector.edge_noise * self.target.height
         self.middle_sigma, self.bottom_sigma = math.hypot(edge, self.target.width / 9), 2 * edge
         self.height_sigma = math.hypot(self.target.height_sigma, 2 * edge)
+        # Of how far a long target reaches toward the camera, and away from it.
+        self.depth_sigma = LENGTH_SPREAD * self.target.length * self.target.is_long
+        self.coarseness = _COARSENESS if self.target.is_long else 1.0

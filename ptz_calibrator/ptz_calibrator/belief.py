@@ -14,7 +14,9 @@ LONG_SCALE = 6  # the share by which the longest focal length is off
 WIDE_SCALE = 7  # by how much more the widest is
 VIDEO_DELAY, TRACK_DELAY = 8, 9
 STATURE = 10  # by how much this camera's boxes are taller than the target, m
-FOOT_ROOM = 11  # by how much they reach below the feet, m
+FOOT_ROOM = 11  # by how much they reach below the feet, m; for a long class, see `FILLS_ITS_BOX`
+# With this much `FOOT_ROOM`, one sigma, a long target is taken to fill its whole box.
+FILLS_ITS_BOX = 0.04
 NAMES = [
     *("turn_x", "turn_y", "turn_z", "shift_x", "shift_y", "shift_z", "long_scale", "wide_scale"),
     *("video_delay", "track_delay", "stature", "foot_room"),
@@ -81,12 +83,17 @@ class Belief(NamedTuple):
             mean[which] = values
         return Belief(mean, self.covariance - gain @ self.covariance[which])
 
-    def significant(self) -> "Belief":
-        """The belief with every correction that is not significant held at zero."""
+    def significant(self, coarseness: float = 1.0) -> "Belief":
+        """The belief with every correction that is not significant held at zero.
+
+        `coarseness` is how many times worse than a person's the model of the target's box is.
+        """
         belief = self
         for which, needed in _SIGNIFICANCE:
             mean = belief.mean[which]
-            block = belief.covariance[np.ix_(which, which)] + np.diag(_NEGLIGIBLE[which] ** 2)
+            block = belief.covariance[np.ix_(which, which)] + np.diag(
+                (coarseness * _NEGLIGIBLE[which]) ** 2
+            )
             if mean @ np.linalg.solve(block, mean) < needed:
                 belief = belief.conditioned(which, 0.0)
         return belief

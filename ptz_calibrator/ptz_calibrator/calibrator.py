@@ -39,6 +39,7 @@ _NOTHING_YET = CameraReport("waiting", "", NO_CORRECTION, NO_UNCERTAINTY, 0.0, 0
 class Calibrator:
     """Learns each camera's mount, lens and delays from the people in its pictures.
 
+    It goes by the site's first class, which is people if it has them, and passes over all others.
     Give it everything as it arrives, with times in seconds on one clock, and ask for its `report`.
     """
 
@@ -60,6 +61,7 @@ class Calibrator:
 
         They must not come from these cameras, since a camera always agrees with its own tracks.
         """
+        tracks = [track for track in tracks if track.class_name in ("", self.site.target.name)]
         self._tracks.add(tracks, now)
         if self.site.rough_cameras and not self.surveyor.has_static:
             self.surveyor.survey.note_tracks(tracks, now)
@@ -87,6 +89,7 @@ class Calibrator:
 
     def note_boxes(self, picture: Boxes) -> None:
         """Take in the boxes of one picture, stamped on its arrival."""
+        picture = picture.of_class(self.site.target.name)
         if picture.camera not in self.cameras:  # a static camera's
             self.surveyor.take(picture)
             return

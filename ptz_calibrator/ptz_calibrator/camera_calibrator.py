@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ptz_calibrator import belief
-from ptz_calibrator._boxes import PICTURE_SPACING
+from ptz_calibrator._boxes import PICTURE_SPACING, BoxModel
 from ptz_calibrator._optics.optics import Optics
 from ptz_calibrator._survey.verdict import describe_uneven, doubt_of_the_ground
 from ptz_calibrator.belief import Belief
@@ -42,6 +42,7 @@ _ELSEWHERE = 25.0  # metres, over which an error of position is left as one of a
 _BESIDE_STEPS = math.radians(0.3)  # the sigma of an aim; the lowest step passes for level ground
 
 _UNCHECKED = "nothing has confirmed it lately; walk where it and the tracker both see you"
+_UNCHECKED_BY = "nothing has confirmed it lately; it and the tracker must both see a {} move"
 _NOBODY_SEEN = (
     "its pictures show nobody where people should be; check for a covered lens, the detector, "
     "and the yaw in `rpy_deg`"
@@ -73,7 +74,7 @@ class CameraCalibrator:
         self.applied = Belief.from_site_file()  # its mean is what the planners are told
         self._settings, self._agree_on_track_delay = settings, agree_on_track_delay
         self._screening = Screening(self._sources)
-        self._confirmation = Confirmation(site.requirements)
+        self._confirmation = Confirmation(site.for_class().requirements)
         # Pictures that wait for their tracks, and whether each is still to be learned from.
         self._waiting: list[tuple[Boxes, bool]] = []
         self._correction = NO_CORRECTION
@@ -193,7 +194,9 @@ class CameraCalibrator:
         every = estimator.belief.sigmas.tolist()
         held = math.dist(estimator.belief.mean[belief.SHIFT], self.applied.mean[belief.SHIFT])
         sigmas = math.hypot(max(every[belief.SHIFT]), held), every[belief.VIDEO_DELAY]
-        advice = (doubt or _UNCHECKED) * (state == "unchecked")
+        target = self._sources.site.target
+        unchecked = _UNCHECKED if target.form == "person" else _UNCHECKED_BY.format(target.name)
+        advice = (doubt or unchecked) * (state == "unchecked")
         counts = self._confirmation.counts(now)
         return CameraReport(state, fault, correction, uncertainty, *sigmas, *counts, advice)
 
@@ -251,7 +254,8 @@ class CameraCalibrator:
 
     def _applicable(self, found: Belief) -> Belief:
         """What is significant, with the mount kept above the ground and out of its wall."""
-        site, significant = self._sources.site, found.significant()
+        site = self._sources.site
+        significant = found.significant(BoxModel(site).coarseness)
         shift, position = significant.mean[belief.SHIFT], self._sources.camera.position
         if self.camera.frame != SITE_FRAME or not shift.any():
             return significant

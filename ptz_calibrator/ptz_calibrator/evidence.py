@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ptz_calibrator import belief
+from ptz_calibrator._bodies import body_offsets
 from ptz_calibrator._boxes import uncut_sides
 from ptz_calibrator._footprints import UnevenGround
 from ptz_calibrator.track_history import People, TrackHistory
@@ -20,7 +21,6 @@ from ptz_core.arrays import Floats, Ints
 from ptz_core.cameras.camera import SITE_FRAME, Camera
 from ptz_core.cameras.model import optical_axes
 from ptz_core.cameras.pose_history import PoseHistory
-from ptz_core.geometry.solids import at_height
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.sites.site import Site
 
@@ -104,25 +104,41 @@ class Evidence:
         focal = self.focal_pixels(guesses, views[..., 2])
         boxes = self.box_pixels / focal[:, self.box_picture][..., [0, 1, 1]]
 
-        # A box holds three shapes: a disc for the feet, and balls for the arms and the head.
-        shape_radii = self.site.target.width * np.array([0.22, 0.49, 0.22])
-        stature = self.site.target.height + guesses[:, belief.STATURE, None]
-        floor = -guesses[:, belief.FOOT_ROOM, None]
-        heights = np.stack([floor, _ARMS * stature, stature - shape_radii[2]])
+        points, radii = (self._long if self.site.target.is_long else self._upright)(guesses)
         pan, tilt = np.moveaxis(views[:, self.person_picture, :2], -1, 0)
-        feet, up = self.in_mount(guesses)
-        x, y, z = np.moveaxis(feet + up * heights[..., None], -1, 0)
+        x, y, z = np.moveaxis(points, -1, 0)
         level = x * np.cos(pan) + y * np.sin(pan)
         right = x * np.sin(pan) - y * np.cos(pan)
         down = level * np.sin(tilt) - z * np.cos(tilt)
         depth = np.maximum(level * np.cos(tilt) + z * np.sin(tilt), 0.3)
-        radii = np.tile(shape_radii[:, None, None], (2, 1, 1, len(self._feet)))
-        radii[1, 0] *= self.steepness  # the feet are flat
         low = ((np.stack([right, down]) - radii) / depth).min(axis=1)
         high = ((np.stack([right, down]) + radii) / depth).max(axis=1)
         people = np.stack([(low[0] + high[0]) / 2, low[1], high[1]], axis=-1)
         halves = np.divide(self.camera.model.pixels, 2) / focal
         return Projection(people, boxes, depth.mean(axis=0), halves)
+
+    def _upright(self, guesses: Floats) -> tuple[Floats, Floats]:
+        """A disc for the feet, and balls for the arms and the head: their middles and radii."""
+        shape_radii = self.site.target.width * np.array([0.22, 0.49, 0.22])
+        stature = self.site.target.height + guesses[:, belief.STATURE, None]
+        floor = -guesses[:, belief.FOOT_ROOM, None]
+        heights = np.stack([floor, _ARMS * stature, stature - shape_radii[2]])
+        feet, up = self.in_mount(guesses)
+        radii = np.tile(shape_radii[:, None, None], (2, 1, 1, len(self._feet)))
+        radii[1, 0] *= self.steepness  # the feet are flat
+        return feet + up * heights[..., None], radii
+
+    def _long(self, guesses: Floats) -> tuple[Floats, Floats]:
+        """The same for the corners of a long body, which have no radius."""
+        stature = self.site.target.height + guesses[:, belief.STATURE]
+        fullness = guesses[:, belief.FOOT_ROOM] / belief.FILLS_ITS_BOX
+        parts = np.column_stack([np.ones(len(guesses)), stature, fullness])
+        offsets = np.einsum("gk,kpcx->cgpx", parts, self._bodies) @ self._turns(guesses)
+        return self.in_mount(guesses)[0] + offsets, np.zeros(1)
+
+    def _turns(self, guesses: Floats) -> Floats:
+        turns = Rotation.from_rotvec(guesses[:, belief.TURN]).as_matrix()
+        return np.asarray(turns @ self.camera.mount_rotation)
 
     def in_mount(self, guesses: Floats) -> tuple[Floats, Floats]:
         """Each person's feet and upward direction (guesses, people, 3), in the mount's frame."""
@@ -130,9 +146,7 @@ class Evidence:
         video = later[..., belief.VIDEO_DELAY]
         tracks = later[..., belief.TRACK_DELAY]
         feet = self._feet + self._walks * (tracks - video) - self._platform_drift * video
-        turns = (
-            Rotation.from_rotvec(guesses[:, belief.TURN]).as_matrix() @ self.camera.mount_rotation
-        )
+        turns = self._turns(guesses)
         eyes = self.camera.position + guesses[:, None, belief.SHIFT]
         return (feet - eyes) @ turns, self._ups @ turns
 
@@ -186,7 +200,8 @@ class Evidence:
         eyes = origins[0] + turns[0] @ camera.position
         least_pixels = max(site.detector_quality.least_pixels, _SMALLEST * camera.model.pixels[1])
         ranges = camera.model.focal_pixels(1.0)[1] * self.views[:, 2] * target.height / least_pixels
-        reach = camera.model.reach(camera.model.zoom.high, site.requirements.pixels_per_metre)
+        resolution = site.for_class().requirements.pixels_per_metre
+        reach = camera.model.reach(camera.model.zoom.high, resolution)
         moments = self.exposures + self._guess[belief.TRACK_DELAY]
         people = sources.tracks.at(moments, eyes[:, :2].mean(axis=0), min(ranges.max(), 2 * reach))
 
@@ -196,7 +211,9 @@ class Evidence:
             feet = (ground.above(kept.positions) - origins[:, at])[..., None, :] @ turns[:, at]
             self._feet = feet[0, :, 0]
             self._platform_drift = (feet[1] - feet[0])[:, 0] / 0.1
-            self._walks = (at_height(kept.velocities, 0)[:, None] @ turns[0, at])[:, 0]
+            self.slopes = ground.slope_at(kept.positions)
+            walks = np.column_stack([kept.velocities, (self.slopes * kept.velocities).sum(axis=1)])
+            self._walks = (walks[:, None] @ turns[0, at])[:, 0]
             self._ups = turns[0, at, 2]
             return kept
 
@@ -205,7 +222,9 @@ class Evidence:
         away = ground.above(people.positions, target.middle_height) - eyes[people.moment]
         distances = np.linalg.norm(away, axis=1)
         is_wanted = (outside < beyond_view) & (distances <= ranges[people.moment])
-        is_wanted &= distances > target.height  # anybody nearer fills the picture
+        is_wanted &= distances > max(target.height, target.length)  # or it fills the picture
+        if target.is_long:  # one that stands has no sure heading, and repeats its error for ever
+            is_wanted &= np.hypot(*people.velocities.T) > target.standing_speed
         is_wanted &= np.abs(away[:, 2]) < math.sin(_STEEPEST) * distances
         rows = np.flatnonzero(is_wanted & ~sources.uneven.holds(people.positions))
         chests = ground.above(people.positions[rows], 0.8 * target.height)
@@ -214,6 +233,9 @@ class Evidence:
         rank = np.arange(len(rows)) - np.searchsorted(people.moment[rows], people.moment[rows])
         rows = rows[rank < _MAX_PEOPLE]
         self.people, self.distances = keep(rows), distances[rows]
+        if target.is_long:
+            bodies = body_offsets(target, ground, self.people.positions, self.people.velocities)
+            self._bodies = bodies @ turns[0, self.people.moment]
         ankles = ground.above(self.people.positions, target.shin_height / 2)
         self.shows_feet = site.sight.is_clear(eyes[self.people.moment], ankles)
         is_mount_upright = self._ups @ camera.mount_rotation[:, 2] >= 0
@@ -231,6 +253,5 @@ class Evidence:
         distances = np.maximum(np.linalg.norm(middles, axis=1), 1e-9)
         angles = np.arccos(np.clip((middles * axes).sum(axis=1) / distances, -1, 1))
         corner = np.arctan(math.hypot(*self.camera.model.sensor_mm) / 2 / focal)
-        return np.where(
-            angles < math.radians(80), angles - corner - half_height / distances, np.inf
-        )
+        extent = max(half_height, self.site.target.length / 2) / distances
+        return np.where(angles < math.radians(80), angles - corner - extent, np.inf)

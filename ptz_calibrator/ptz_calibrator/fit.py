@@ -128,7 +128,10 @@ def _variances(evidence: Evidence, projection: Projection) -> Floats:
     model = BoxModel(evidence.site)
     across, feet, height = model.middle_sigma**2, model.bottom_sigma**2, model.height_sigma**2
     edge = np.where(evidence.pair_has_bottom, feet, feet + height) + track * steepness**2
-    metres = np.column_stack([across + track, edge, np.full(len(box), height)])
+    # On a slope, a track that is off is at the wrong height too.
+    ends = (model.depth_sigma * steepness) ** 2
+    edge += track * (evidence.slopes[person] ** 2).sum(axis=1) + ends
+    metres = np.column_stack([across + track, edge, height + 2 * ends])
     picture = evidence.box_picture[box]
     pan, tilt, focal = evidence.view_variances[picture].T
     middle, top, bottom = projection.boxes[0, box].T

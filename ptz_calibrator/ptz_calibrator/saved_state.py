@@ -9,6 +9,7 @@ from ptz_calibrator import belief
 from ptz_calibrator.belief import Belief, stored_covariance, stored_numbers
 from ptz_calibrator.calibrator import Calibrator
 from ptz_core.cameras.camera import Camera
+from ptz_core.descriptions.target_class import PERSON
 from ptz_core.errors import InputError
 from ptz_core.sites.corrections import Correction
 from ptz_core.sites.site import Site
@@ -107,6 +108,7 @@ def _digest(site: Site, name: str) -> str:
     """Of all else that a camera's corrections rest on."""
     camera = site.cameras.get(name) or site.static_cameras[name]
     parts: list[object] = [camera.is_rough, site.target.width, site.ground]
+    parts += [site.target.name, site.target.length] * (site.target.name != PERSON.name)
     parts += [site.floor.wkt] * camera.is_rough
     if isinstance(camera, Camera):
         driver = camera.driver.model_dump(include=_STEERING)

@@ -114,10 +114,12 @@ def _turns(
     box_pan = pan - np.arctan2(right, level)
     box_tilt = np.arctan2(rise, np.hypot(level, right))
 
-    feet, up = evidence.in_mount(guesses)
-    x, y, z = np.moveaxis(np.stack([feet, feet + up * sources.site.target.height]), -1, 0)
+    (feet, up), target = evidence.in_mount(guesses), sources.site.target
+    x, y, z = np.moveaxis(np.stack([feet, feet + up * target.height]), -1, 0)
     pans = np.arctan2(y.sum(axis=0), x.sum(axis=0))
-    tilts = np.arctan2(z, np.hypot(x, y))
+    # On average, a long target's box begins so much nearer than its middle, and ends further.
+    depth = (target.length + target.width) / math.pi * target.is_long
+    tilts = np.arctan2(z, np.hypot(x, y) + depth * np.array([-1, 1])[:, None, None])
     person_tilt = np.where(has_bottom, tilts.min(axis=0)[:, person], tilts.max(axis=0)[:, person])
     turns = [wrap_angle(pans[:, person] - box_pan), person_tilt - box_tilt]
     bearing = float(np.angle(np.exp(1j * box_pan[-1]).sum()))

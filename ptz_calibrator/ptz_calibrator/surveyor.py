@@ -31,6 +31,10 @@ _FOR_THE_LEVEL, _FOR_JOINING = 8.0, 25.0
 _AGAIN_FOR = 10.0  # seconds for which it looks wide again, each time that its age has doubled
 _SILENCE = 8.0  # seconds without a picture, after which looking wide would teach it nothing
 _UNCOMPARED_AIM = math.radians(1.5)  # the sigma of a measured camera that no other has checked yet
+_NO_PEOPLE = (
+    "a {}'s box tells no distance, so its pose is left as the site file says; add `person` to "
+    "`targets` and walk about, or measure it and give tracks from static cameras"
+)
 
 
 class Surveyor:
@@ -40,6 +44,8 @@ class Surveyor:
         self, site: Site, poses: Mapping[str, PoseHistory], settings: CalibratorSettings
     ) -> None:
         self._settings = settings
+        # A box tells a distance only if it is equally tall from every side.
+        self._unfit = _NO_PEOPLE.format(site.target.name) if site.target.is_long else ""
         self.has_static = site.has_rough_static
         cameras: list[Camera | StaticCamera] = [*site.located_cameras.values()]
         cameras += site.static_cameras.values() if self.has_static else ()
@@ -66,7 +72,7 @@ class Surveyor:
 
         `has_tracks` says that `survey` is being told of tracks from elsewhere.
         """
-        if not (observer := self._observers.get(picture.camera)):
+        if self._unfit or not (observer := self._observers.get(picture.camera)):
             return
         self._time, self._has_tracks = picture.time, has_tracks
         observer.take(picture)
@@ -109,6 +115,8 @@ class Surveyor:
         aim, position = self._sigmas[name]
         is_needed = state in ("surveying", "unchecked") or mount.camera.is_rough
         advice = (doubt or self._advice[name]) if is_needed and state != "calibrated" else ""
+        if self._unfit:
+            state, advice, fault = "waiting", self._unfit, self._unfit * mount.camera.is_rough
         report = replace(report, state=state, fault=fault, advice=advice, position_sigma=position)
         if not self._settings.apply:
             return replace(report, video_delay_sigma=0.0)

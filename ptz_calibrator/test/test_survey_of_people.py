@@ -87,7 +87,7 @@ def test_places_move_with_the_unknowns_as_finite_differences_say(watch):
     unknowns = np.array([[0.01, 0.03, 2.0, 0.3, -0.2, 0.1, 0.02, 0.0]])
     seen = sightings.geometry(unknowns)
     yaws = np.full(len(sightings), unknowns[0, YAW])
-    jacobians = place_jacobians(seen.offsets, seen.heights, seen.axes, yaws)
+    jacobians = place_jacobians(seen.offsets, seen.heights, seen.axes, yaws, seen.gradients)
     for unknown in range(BOXES):
         moved = sightings.geometry(unknowns + 1e-6 * np.eye(SIZE)[unknown]).places
         numeric = (moved - seen.places) / 1e-6

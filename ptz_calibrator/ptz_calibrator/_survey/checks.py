@@ -47,7 +47,7 @@ def confirmations(
         if len(near):
             places = np.repeat(paths.places[near, None], 2, axis=1)
             near = near[mount.shows(each, paths.times[near], site.ground.above(places, ends))]
-            if len(near) and site.obstacles:
+            if len(near) and (site.obstacles or not site.ground.is_level):
                 feet = site.ground.above(paths.places[near], site.target.shin_height)
                 near = near[site.sight.is_clear(mount.camera.position, feet)]
             missed[:, index] = np.bincount(paths.observer[near], shares[near], size)

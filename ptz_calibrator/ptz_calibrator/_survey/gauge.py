@@ -7,9 +7,10 @@ import numpy as np
 import shapely
 from scipy.optimize import minimize
 
-from ptz_calibrator._survey.mount import PLACE, YAW, Mount
+from ptz_calibrator._survey.mount import HEIGHT, PLACE, YAW, Mount
 from ptz_core.arrays import Floats
 from ptz_core.cameras.model import wrap_angle
+from ptz_core.sites.corrections import rotation_by
 from ptz_core.sites.site import Site
 
 # These are estimates.
@@ -22,12 +23,21 @@ _WORTH_A_MOVE = 1.0  # in log odds
 
 
 def moved(mounts: Sequence[Mount], unknowns: Floats, turn: complex, shift: complex) -> Floats:
-    """The unknowns after every place z of the site, as x + iy, has gone to `turn * z + shift`."""
+    """The unknowns after every place z of the site, as x + iy, has gone to `turn * z + shift`.
+
+    A mount keeps its tilt to the ground and its height over it, since those are what it has seen.
+    """
     stated = as_complex(np.array([mount.camera.position[:2] for mount in mounts]))
     shifts = turn * (stated + as_complex(unknowns[:, PLACE])) + shift - stated
     result = unknowns.copy()
     result[:, PLACE] = np.column_stack([shifts.real, shifts.imag])
     result[:, YAW] = wrap_angle(result[:, YAW] + np.angle(turn))
+    for index, mount in enumerate(mounts):
+        if not mount.ground.is_level:
+            (old, was), (new, now) = map(mount.ground_under, (unknowns[index], result[index]))
+            old = rotation_by(np.array([0, 0, np.angle(turn)])) @ old
+            result[index] = mount.turned(result[index], rotation_by(np.cross(old, new)))
+            result[index, HEIGHT] += was - now
     return result
 
 

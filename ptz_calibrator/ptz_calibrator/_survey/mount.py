@@ -56,7 +56,7 @@ class Mount:
 
     def __init__(self, site: Site, camera: Camera | StaticCamera, index: int) -> None:
         self.camera, self.name, self.index = camera, camera.name, index
-        self.height = site.height_of(camera)
+        self.height, self.ground = site.height_of(camera), site.ground
         measured = _MEASURED if isinstance(camera, Camera) else _FIXED
         tip, yaw, place, share, lens = _ROUGH if camera.is_rough else measured
         sigmas = [tip, tip, yaw, place, place, share * max(self.height, 1.0), lens, _BOXES_SIGMA]
@@ -172,6 +172,14 @@ class Mount:
     def rotation(self, unknowns: Floats) -> Floats:
         """The matrix whose columns are the mount's axes in the site frame."""
         return np.asarray(turns_of(unknowns) @ self.camera.mount_rotation)
+
+    def ground_under(self, unknowns: Floats) -> tuple[Floats, float]:
+        """The normal of the ground where its people would be, and its height over that plane."""
+        away = complex(*self.typical) * np.exp(1j * (unknowns[YAW] - self.mean[YAW]))
+        eye, offset = self.camera.position + unknowns[SHIFT], np.array([away.real, away.imag])
+        slope = self.ground.slope_at(eye[:2] + offset, max(abs(away), 1.0))
+        normal = np.append(-slope, 1) / math.hypot(1, *slope)
+        return normal, float(eye[2] - self.ground.height_at(eye[:2] + offset) + slope @ offset)
 
     def shows(self, unknowns: Floats, times: Floats, points: Floats) -> Bools:
         """Whether its picture at each time held somebody between two points (times, 2, 3)."""

@@ -131,7 +131,11 @@ class Problem:
             # Both are taken at the pair's middle, or shrinking the site would seem to help.
             offsets = seen.offsets[rows] - sign * pairs.residuals[likely] / 2
             jacobians = place_jacobians(
-                offsets, seen.heights[rows], seen.axes[rows], guess[camera, YAW]
+                offsets,
+                seen.heights[rows],
+                seen.axes[rows],
+                guess[camera, YAW],
+                seen.gradients[rows],
             )
             ends.append((camera, jacobians * (sign * is_step)[:, None, None]))
         keys = ends[0][0] * len(guess) + ends[1][0]

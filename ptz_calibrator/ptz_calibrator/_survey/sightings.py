@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ptz_calibrator._boxes import BoxModel
-from ptz_calibrator._survey.mount import BOXES, HEIGHT, LENS, PLACE, SIZE, Mount, turns_of
+from ptz_calibrator._survey.mount import BOXES, HEIGHT, LENS, PLACE, SHIFT, SIZE, Mount, turns_of
 from ptz_core.arrays import Floats, Ints
 
 # Shares of a target's length by which its nearest foot and the far side of its head are off its
 # axis. Both make a box taller, the more steeply it is seen.
 _FOOT_REACH, _HEAD_REACH = 1 / 3, 1 / 10
 _LEAST_HEIGHT = 0.3  # metres; a lower camera tells nothing by people's feet
+# Rules of thumb: the metres over which stairs count as a slope, and the log of the factor by which
+# the distances by feet and by size may differ.
+_SPAN, _ABSURD = 2.0, 0.5
 _SWAY = 0.06  # metres by which a box's middle strays from its person's path; tuned in simulation
 
 
@@ -22,11 +25,13 @@ class Geometry(NamedTuple):
     statures: Floats  # the log of its person's height over the target's
     dips: Floats  # the slope down to the feet; where they are near the horizon, the size limits it
     spans: Floats  # from the feet's slope to the head's
-    heights: Floats  # of its camera
+    heights: Floats  # of its camera, over the plane of the ground there
     offsets: Floats  # (steps, 2), from below the camera to the person
     places: Floats
     axes: Floats  # (steps, 3), optical
     feet: Floats  # (steps, 3), from the camera, if each person has the target's height
+    grounds: Floats  # (steps, 3): a point of that plane
+    gradients: Floats  # (steps, 2): its rise for each metre along x and y
 
 
 class Paths(NamedTuple):
@@ -84,8 +89,8 @@ class Sightings:
     def __len__(self) -> int:
         return len(self.steps)
 
-    def geometry(self, unknowns: Floats) -> Geometry:
-        """For a row of unknowns for each mount."""
+    def geometry(self, unknowns: Floats, like: Geometry | None = None) -> Geometry:
+        """For a row of unknowns for each mount. With `like`, steps keep its planes of ground."""
         target, each = self.model.target, unknowns[self.camera]
         turns = turns_of(unknowns)[self.camera]
         rays = self._axes[:, None] + self._ends * np.exp(-each[:, LENS, None, None])
@@ -93,21 +98,41 @@ class Sightings:
         rays /= np.hypot(rays[..., :1], rays[..., 1:2]).clip(1e-6)
         head, feet = rays[..., 2].T
         spans = np.maximum(head - feet, 1e-6)
-        heights = np.maximum(self._stated[self.camera, 2] + each[:, HEIGHT], _LEAST_HEIGHT)
+        heights = self._stated[self.camera, 2] + each[:, HEIGHT]
         axes, bearings = np.einsum("nij,nj->ni", turns, self._axes), rays[..., :2].mean(axis=1)
         # A box's edge touches them along the camera's heading, which at the side is not their ray.
         cosines = (axes[:, :2] * bearings).sum(axis=1) / np.hypot(*axes[:, :2].T).clip(1e-9)
         foot, crown = np.outer([_FOOT_REACH, _HEAD_REACH], target.length / cosines.clip(0.5))
         tall = target.height * np.exp(each[:, BOXES]) + foot * np.abs(feet) + crown * np.abs(head)
+        grounds, gradients, rising = rays[:, 1], np.zeros_like(bearings), feet
+        if not self.model.ground.is_level:  # a slope only shears what a camera sees of level ground
+            eyes = np.array([m.camera.position for m in self.mounts]) + unknowns[:, SHIFT]
+            planes = like[-2:] if like else self._planes(eyes, rays[:, 1], tall / spans)
+            (grounds, gradients), eyes = planes, eyes[self.camera]
+            heights = _height_over(eyes, grounds, gradients)
+            rising = feet - (gradients * bearings).sum(axis=1)
+        heights = np.maximum(heights, _LEAST_HEIGHT)
         # The span that the target would have with its feet there, over the span that was seen.
-        ratios = tall * -feet / (heights + foot * np.abs(feet)) / spans
+        ratios = tall * -rising / (heights + foot * np.abs(rising)) / spans
         # The logarithm goes on as a straight line, so that feet above the horizon still count.
         statures = -np.log(np.maximum(ratios, 0.4)) - np.minimum(ratios / 0.4 - 1, 0)
-        dips = np.maximum(-feet, 0.4 * spans * heights / tall)
+        dips = np.maximum(-rising, 0.4 * spans * heights / tall)
         offsets = bearings * (foot + heights / dips)[:, None]
         places = self._stated[self.camera, :2] + each[:, PLACE] + offsets
         by_size = rays[:, 1] * (tall / spans)[:, None] - np.outer(foot * feet, [0, 0, 1])
-        return Geometry(statures, dips, spans, heights, offsets, places, axes, by_size)
+        return Geometry(
+            statures, dips, spans, heights, offsets, places, axes, by_size, grounds, gradients
+        )
+
+    def _planes(self, eyes: Floats, rays: Floats, distances: Floats) -> tuple[Floats, Floats]:
+        """The ground where the rays to the feet meet it, unless their size says that is absurd."""
+        ground, starts = self.model.ground, eyes[self.camera]
+        hits = np.vstack([ground.meet(eye, rays[self.camera == n]) for n, eye in enumerate(eyes)])
+        is_near = np.abs(np.log(np.hypot(*(hits - starts[:, :2]).T) / distances + 1e-9)) < _ABSURD
+        places = np.where(is_near[:, None], hits, starts[:, :2] + rays[:, :2] * distances[:, None])
+        grounds, gradients = ground.above(places), ground.slope_at(places, _SPAN)
+        is_seen = _height_over(starts, grounds, gradients) > _LEAST_HEIGHT  # not so at a crest
+        return grounds, gradients * is_seen[:, None]
 
     def paths(self, seen: Geometry) -> Paths:
         """The steps on the ground, with the noise of their boxes."""
@@ -125,15 +150,22 @@ class Sightings:
         return Paths(self.camera, self.walk, self.times, seen.places, velocities, covariances)
 
 
-def place_jacobians(offsets: Floats, heights: Floats, axes: Floats, yaws: Floats) -> Floats:
+def _height_over(eyes: Floats, grounds: Floats, gradients: Floats) -> Floats:
+    away = eyes - grounds
+    return np.asarray(away[:, 2] - (gradients * away[:, :2]).sum(axis=1))
+
+
+def place_jacobians(
+    offsets: Floats, heights: Floats, axes: Floats, yaws: Floats, gradients: Floats
+) -> Floats:
     """(places, 2, SIZE): how places at those offsets from their cameras move with the unknowns."""
-    rays = np.column_stack([offsets, -heights])
+    rays = np.column_stack([offsets, (gradients * offsets).sum(axis=1) - heights])
     cos, sin, zero = np.cos(yaws), np.sin(yaws), np.zeros_like(yaws)
     changes = np.zeros((len(rays), SIZE, 3))  # of each ray
     for unknown, axis in enumerate(([cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1])):
         changes[:, unknown] = np.cross(np.column_stack(axis), rays)
     changes[:, LENS] = axes * (rays * axes).sum(axis=1, keepdims=True) - rays
-    changes[:, HEIGHT, 2] = 1
-    jacobians = changes[..., :2] + changes[..., 2:] * (offsets / heights[:, None])[:, None]
-    jacobians[:, PLACE] = np.eye(2)
+    changes[:, SHIFT] = np.eye(3)
+    lifts = changes[..., 2:] - changes[..., :2] @ gradients[..., None]  # off the ground
+    jacobians = changes[..., :2] + lifts * (offsets / heights[:, None])[:, None]
     return jacobians.transpose(0, 2, 1)

@@ -70,8 +70,9 @@ def normal_equations(
 ) -> tuple[Floats, Floats]:
     """Each camera's information matrix and gradient, with its people's own heights eliminated."""
     jacobian = np.zeros((len(sightings), SIZE))
-    for unknown in (*LEVEL, LENS, BOXES):
-        moved = sightings.geometry(unknowns + _STEP * np.eye(SIZE)[unknown])
+    # Only where the ground is not level does a person's size depend on the camera's place and yaw.
+    for unknown in (*LEVEL, LENS, BOXES) if sightings.model.ground.is_level else range(SIZE):
+        moved = sightings.geometry(unknowns + _STEP * np.eye(SIZE)[unknown], seen)
         jacobian[:, unknown] = (moved.statures - seen.statures) / _STEP
     weighted, walk = jacobian * statures.precisions[:, None], sightings.walk
     starts = np.flatnonzero(np.diff(walk, prepend=-1))

@@ -63,6 +63,9 @@ class _Feet:
         unknowns[LEVEL] = 0  # the estimate may have absorbed the steps
         self._points = points = sightings.geometry(unknowns[None]).feet
         self.places = points[:, :2] + mount.camera.position[:2] + unknowns[PLACE]
+        if not model.ground.is_level:  # only what the site file does not say counts as a climb
+            seen = sightings.geometry(mount.mean[None])
+            points[:, 2] += model.ground.height_at(mount.camera.position[:2]) - seen.grounds[:, 2]
         self._away = points - np.column_stack([self._means(axis) for axis in points.T])
         self._tip = float(mount.stated.sigmas[0])
         self._ridge = (_NOISE * mount.height / self._tip) ** 2 * np.eye(2)

@@ -93,7 +93,7 @@ def describe_uneven(x: float, y: float) -> str:
     """The fault for ground around that place."""
     return (
         "some of its ground is not level with the rest, as on steps, or hides people's feet; they "
-        f"are misplaced there, and are not used: around [{x:.0f}, {y:.0f}]"
+        f"are misplaced there, and are not used: around [{x:.0f}, {y:.0f}]; check `floor.heights`"
     )
 
 

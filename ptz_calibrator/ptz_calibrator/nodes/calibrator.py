@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from std_msgs.msg import Header
 
 from ptz_calibrator import wording
 from ptz_calibrator.calibrator import Calibrator
@@ -15,6 +16,7 @@ from ptz_calibrator.learned_site import learned_site_text
 from ptz_calibrator.nodes.report_conversion import to_report, to_survey
 from ptz_calibrator.saved_state import calibration_as_state, restore_calibration
 from ptz_calibrator.settings import CalibratorSettings
+from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import SITE_FRAME
 from ptz_core.errors import InputError
 from ptz_core.formats.files import atomic_output
@@ -22,7 +24,6 @@ from ptz_core.formats.state_file import restore_state, save_state
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.tracking.looks import PTZ_SOURCE
 from ptz_msgs.msg import (
-    BoxDetectionArray,
     CameraCommand,
     CameraCorrectionArray,
     CameraStateArray,
@@ -30,7 +31,7 @@ from ptz_msgs.msg import (
     SceneryMotion,
 )
 from ptz_ros._clock_watch import ClockWatch
-from ptz_ros.box_conversions import from_boxes
+from ptz_ros.classified import BoxSubscription
 from ptz_ros.conversions import from_view, to_header
 from ptz_ros.platforms import Platforms
 from ptz_ros.process import run
@@ -79,7 +80,7 @@ class CalibratorNode(SiteNode):
         for name in self._report.cameras:
             camera = self.site.cameras.get(name) or self.site.static_cameras[name]
             topic, on_boxes = f"{camera.ros_name}/detections", partial(self._on_boxes, name)
-            self.create_subscription(BoxDetectionArray, topic, on_boxes, MERGED)
+            BoxSubscription(self, topic, on_boxes, MERGED)
             if name in self._calibrator.surveyor.optics:
                 topic, on_scenery = f"{camera.ros_name}/scenery", partial(self._on_scenery, name)
                 self.create_subscription(SceneryMotion, topic, on_scenery, MERGED)
@@ -177,12 +178,14 @@ class CalibratorNode(SiteNode):
         is_setpoint = not command.stop and self.site.cameras[camera].model.allows(goal)
         self._calibrator.note_command(camera, goal if is_setpoint else None, self.seconds())
 
-    def _on_boxes(self, camera: str, message: BoxDetectionArray) -> None:
-        stamp, rows = self._box_clocks.time_of(camera, message.header.stamp), from_boxes(message)
+    def _on_boxes(
+        self, camera: str, header: Header, rows: Floats, classes: tuple[str, ...]
+    ) -> None:
+        stamp = self._box_clocks.time_of(camera, header.stamp)
         if not np.isfinite(rows).all():
             self.warn(f"{camera}: a box is not finite")
         if stamp is not None:
-            self._calibrator.note_boxes(Boxes(camera, stamp, rows))
+            self._calibrator.note_boxes(Boxes(camera, stamp, rows).with_classes(classes))
 
     def _on_scenery(self, camera: str, message: SceneryMotion) -> None:
         if self._box_clocks.time_of(camera, message.header.stamp) is not None:
