@@ -8,13 +8,15 @@ import colorsys
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ptz_core.arrays import Floats
-from ptz_core.descriptions.ground import Ground
+from ptz_core.descriptions.ground import LEVEL, Ground
+from ptz_core.descriptions.known_classes import KNOWN_CLASSES
 from ptz_core.descriptions.target_class import PERSON, TargetClass
 from ptz_core.tracking.tracks import MAX_TRACKS, Track
 from ptz_sim._models.animals import trot
@@ -218,6 +220,31 @@ class Gaits:
         if len(self._strides) > MAX_TRACKS:  # forget whoever was posed longest ago
             del self._strides[next(iter(self._strides))]
         return stride
+
+
+def hull_of(walker: Track, body: Body, ground: Ground) -> Floats:
+    """The outermost points (n, 3) of a body that has a model, in the site frame."""
+    place, turn = stance(walker.position, heading_of(walker), body.size, body.target, ground)
+    return np.asarray(place + (_outermost(body.model) * body.scale) @ turn.T)
+
+
+@cache
+def _outermost(model: str) -> Floats:
+    """A model's furthest point in each of 26 directions, as it stands still."""
+    target = KNOWN_CLASSES.get(model, KNOWN_CLASSES["car"])
+    size, meshes = model_called(model)
+    body = Body((), np.ones(3), target, size, model)
+    origins, axes = Gaits(LEVEL).pose(Track(0, 0.0, np.zeros(2), np.zeros(2)), body)
+    points = [
+        origins[bone] + mesh[0].reshape(-1, 3) @ axes[bone].T
+        for (bone, material), mesh in meshes.items()
+        if material != "shade"
+    ]
+    for part in _adult(0, np.random.default_rng(0), True) if target.form == "cycle" else ():
+        ends = part.centre + np.vstack([np.diag(part.size), -np.diag(part.size)])
+        points.append(origins[part.bone + 1] + ends @ axes[part.bone + 1].T)
+    every, ways = np.vstack(points), np.array([w for w in product((-1, 0, 1), repeat=3) if any(w)])
+    return np.asarray(every[(every / size @ ways.T).argmax(axis=0)])
 
 
 def _skeleton(phase: float, speed: float) -> tuple[Floats, Floats]:

@@ -74,10 +74,10 @@ def surfaces_of(site: Site, is_plain: bool = False) -> list[Surface]:
         triangles = placed[np.linalg.norm(area_vectors(placed), axis=1) > 1e-12]
         if len(triangles):
             uv = _unrolled(triangles) / texture.metres
-            surfaces.append(Surface(name, triangles, uv, _picture(texture, is_plain)))
+            surfaces.append(Surface(name, triangles, uv, picture_of(texture, is_plain)))
     dome, uv = _dome(horizon_of(site))
     dome[..., 2] += _heights_of(site)[0] - centre[2]
-    return [*surfaces, Surface("sky", dome, uv, _picture(SKY, is_plain), False)]
+    return [*surfaces, Surface("sky", dome, uv, picture_of(SKY, is_plain), False)]
 
 
 def _heights_of(site: Site) -> tuple[float, float]:
@@ -162,7 +162,8 @@ def _unrolled(triangles: Floats) -> Floats:
 
 
 @cache
-def _picture(texture: Texture, is_plain: bool) -> Image:
+def picture_of(texture: Texture, is_plain: bool = False) -> Image:
+    """The texture, drawn once."""
     image = texture.draw(np.random.default_rng(0))
     if not is_plain:
         return image

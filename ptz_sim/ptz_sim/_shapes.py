@@ -1,4 +1,4 @@
-"""How large each target really is, how it stands on the ground, and its rough shape."""
+"""How large each target really is, and how it stands on the ground."""
 
 import math
 from functools import lru_cache
@@ -17,20 +17,6 @@ _MOST_DEVIATION = 1.5
 _AXLE = 0.3  # of the length, before and behind the middle: where wheels or feet touch the ground
 _TALLEST_CAR = 2.3  # metres; a taller vehicle is a box on wheels
 _SHORTEST_BUS = 3.4  # lengths per height
-
-# Each shape is a stack of rectangles. A row is one's height, back, front and half width, as shares
-# of the target's size.
-# fmt: off
-_STACKS = {
-    "car": ((0, -.33, .33, .48), (.2, -.49, .49, .48), (.52, -.49, .46, .48), (1, -.27, .07, .35)),
-    "truck": ((0, -.33, .36, .48), (.2, -.5, .5, .5), (.75, -.5, .47, .48), (1, -.5, .22, .5)),
-    "bus": ((0, -.3, .32, .5), (.1, -.5, .5, .5), (.55, -.5, .5, .5), (.97, -.5, .49, .48)),
-    "cycle": ((0, -.3, .3, .05), (.2, -.5, .5, .05), (.62, -.2, .22, .5), (1, -.04, .1, .15)),
-    "animal": ((0, -.3, .25, .35), (.55, -.38, .25, .45), (.8, -.48, .5, .2), (1, .27, .36, .25)),
-    "boat": ((0, -.48, .38, .3), (.38, -.5, .15, .5), (.48, -.2, .5, .05), (.9, -.22, .06, .35)),
-    "person": ((0, -.3, .3, .3), (.5, -.35, .35, .45), (.8, -.3, .3, .5), (1, -.1, .1, .1)),
-}
-# fmt: on
 
 
 def shape_of(target: TargetClass) -> str:
@@ -88,16 +74,3 @@ def stance(
     up = np.cross(forward, left)
     axes = np.column_stack([forward, np.cross(up, forward), up])
     return feet.mean(axis=0), axes / np.linalg.norm(axes, axis=0)
-
-
-def hull_of(walker: Track, target: TargetClass, ground: Ground, seed: int) -> Floats:
-    """Points (n, 3) of the site that span its body."""
-    size = true_size(walker.id, target, seed)
-    points = [
-        (x, side * half_width, z)
-        for z, back, front, half_width in _STACKS[shape_of(target)]
-        for x in (back, (back + front) / 2, front)
-        for side in (-1, 1)
-    ]
-    origin, axes = stance(walker.position, heading_of(walker), size, target, ground)
-    return np.asarray(origin + (size * points) @ axes.T)

@@ -130,6 +130,12 @@ def _boards(colour: tuple[int, int, int], across: int, down: int) -> Callable[[G
     return draw
 
 
+def _fur(random: Generator) -> Image:
+    """Grey, to be multiplied by a coat's colour."""
+    grey = np.clip(209 + 46 * _noise(random, 256, 256, 6, 1.0), 0, 255).astype(np.uint8)
+    return np.asarray(cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB), np.uint8)
+
+
 def _sky(random: Generator) -> Image:
     """From the horizon in the last row to the zenith, with clouds, hills and a line of trees."""
     heights = np.linspace(1, 0, 512, dtype=np.float32)[:, None]
@@ -151,4 +157,5 @@ GRASS = Texture(_grass, (40.0, 40.0))
 FRONTS = Texture(_fronts, (96.0, 12.0))
 PANELS = Texture(_boards((138, 150, 160), 128, 64), (4.0, 4.0))
 PLANKS = Texture(_boards((200, 150, 86), 256, 32), (2.5, 2.5))
+FUR = Texture(_fur, (2.0, 2.0))
 SKY = Texture(_sky, (1.0, 1.0))  # it is stretched once over a dome

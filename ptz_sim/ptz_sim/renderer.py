@@ -20,8 +20,9 @@ from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import MAX_TRACKS, Track
 from ptz_sim._figures import TRUNK, Body, Gaits, body_of
-from ptz_sim._scenery import needs_plain_scenery, site_centre, surfaces_of
+from ptz_sim._scenery import needs_plain_scenery, picture_of, site_centre, surfaces_of
 from ptz_sim._sensor import exposed, noisy, warp_of
+from ptz_sim._textures import FUR
 from ptz_sim.opengl import mujoco, open_context
 from ptz_sim.scene_xml import mesh_name, scene_xml
 
@@ -51,7 +52,8 @@ class Renderer:
         self._gaits = Gaits(site.ground)
         surfaces = surfaces_of(site, self._is_plain)
         self._model = mujoco.MjModel.from_xml_string(scene_xml(site, width, height, surfaces))
-        self._model.tex_data[:] = np.concatenate([s.texture[::-1] for s in surfaces], axis=None)
+        textures = [*(surface.texture for surface in surfaces), picture_of(FUR)]
+        self._model.tex_data[:] = np.concatenate([each[::-1] for each in textures], axis=None)
         self._data = mujoco.MjData(self._model)
         self._gl = open_context(width, height)
         self._context = mujoco.MjrContext(self._model, mujoco.mjtFontScale.mjFONTSCALE_50)
@@ -221,6 +223,8 @@ class Renderer:
         )
         for geom, mesh in zip(geoms, ids, strict=False):
             geom.dataid = 2 * mesh  # the odd ones are the convex hulls
+            if body.target.form == "animal":
+                geom.matid, geom.texcoord = self._model.material("fur").id, 1
 
     def _add_parts(
         self, body: Body, origins: Floats, axes: Floats, pixels_per_metre: float

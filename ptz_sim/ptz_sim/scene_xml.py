@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ptz_core.arrays import Floats, Image
 from ptz_core.sites.site import Site
-from ptz_sim._models.catalogue import model_called, models_of
-from ptz_sim._scenery import Surface, horizon_of, site_centre, surfaces_of
+from ptz_sim._models.catalogue import fur_places, model_called, models_of
+from ptz_sim._scenery import Surface, horizon_of, picture_of, site_centre, surfaces_of
+from ptz_sim._textures import FUR
 
 __all__ = ["mesh_name", "scene_xml", "site_centre"]
 
@@ -30,7 +32,7 @@ def scene_xml(site: Site, width: int, height: int, surfaces: Sequence[Surface] =
     <headlight ambient="0.72 0.72 0.72" diffuse="0 0 0" specular="0 0 0"/>
   </visual>
   <default><geom contype="0" conaffinity="0"/></default>
-  <asset>{"".join(map(_assets, surfaces))}{_figure_meshes(site)}</asset>
+  <asset>{"".join(map(_assets, surfaces))}{_figure_assets(site)}</asset>
   <worldbody>
     <light directional="true" dir="0.3 0.5 -0.8" diffuse="0.38 0.38 0.38" specular="0 0 0"
            castshadow="false"/>
@@ -47,21 +49,11 @@ def scene_xml(site: Site, width: int, height: int, surfaces: Sequence[Surface] =
 
 
 def _assets(surface: Surface) -> str:
-    name, (height, width, _) = surface.name, surface.texture.shape
-    colour = _numbers(surface.texture[::16, ::16].mean(axis=(0, 1)) / 255)
     # MuJoCo wants four vertices in a mesh, so a lone triangle is given twice.
     rows = slice(None) if len(surface.triangles) > 1 else [0, 0]
-    triangles, normals = surface.triangles[rows], surface.normals[rows]
-    return (
-        f'<texture name="{name}" type="2d" builtin="flat" width="{width}" height="{height}" '
-        f'rgb1="{colour}"/>'
-        f'<material name="{name}" texture="{name}" specular="0" '
-        f'emission="{int(not surface.is_lit)}"/>'
-        f'<mesh name="{name}" inertia="shell" vertex="{_numbers(triangles)}" '
-        f'normal="{_numbers(np.repeat(normals, 3, axis=0))}" '
-        f'texcoord="{_numbers(surface.uv[rows])}" '
-        f'face="{_numbers(np.arange(3 * len(triangles)))}"/>'
-    )
+    normals = np.repeat(surface.normals[rows], 3, axis=0)
+    mesh = _mesh(surface.name, surface.triangles[rows], normals, surface.uv[rows])
+    return _material(surface.name, surface.texture, surface.is_lit) + mesh
 
 
 def mesh_name(model: str, bone: int, material: str) -> str:
@@ -69,12 +61,30 @@ def mesh_name(model: str, bone: int, material: str) -> str:
     return f"{model}_{bone}_{material}"
 
 
-def _figure_meshes(site: Site) -> str:
-    return "".join(
-        f'<mesh name="{mesh_name(model, *key)}" inertia="shell" vertex="{_numbers(triangles)}" '
-        f'normal="{_numbers(normals)}" face="{_numbers(np.arange(3 * len(triangles)))}"/>'
-        for model in sorted({m for target in site.targets.values() for m in models_of(target)})
+def _figure_assets(site: Site) -> str:
+    """The meshes of the site's classes, and the last texture, `fur`."""
+    models = sorted({model for target in site.targets.values() for model in models_of(target)})
+    return _material("fur", picture_of(FUR)) + "".join(
+        _mesh(mesh_name(model, *key), triangles, normals, fur_places(triangles))
+        for model in models
         for key, (triangles, normals) in model_called(model)[1].items()
+    )
+
+
+def _material(name: str, texture: Image, is_lit: bool = True) -> str:
+    (height, width, _), colour = texture.shape, texture[::16, ::16].mean(axis=(0, 1)) / 255
+    return (
+        f'<texture name="{name}" type="2d" builtin="flat" width="{width}" height="{height}" '
+        f'rgb1="{_numbers(colour)}"/>'
+        f'<material name="{name}" texture="{name}" specular="0" emission="{int(not is_lit)}"/>'
+    )
+
+
+def _mesh(name: str, triangles: Floats, normals: Floats, uv: Floats) -> str:
+    return (
+        f'<mesh name="{name}" inertia="shell" vertex="{_numbers(triangles)}" '
+        f'normal="{_numbers(normals)}" texcoord="{_numbers(uv)}" '
+        f'face="{_numbers(np.arange(3 * len(triangles)))}"/>'
     )
 
 

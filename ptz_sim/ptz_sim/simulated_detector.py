@@ -15,7 +15,8 @@ from ptz_core.pictures.frame_schedule import FrameSchedule
 from ptz_core.pictures.scenery import SceneryMotion
 from ptz_core.sites.site import Site
 from ptz_core.tracking.tracks import Track
-from ptz_sim._shapes import hull_of, true_height
+from ptz_sim._figures import body_of, hull_of
+from ptz_sim._shapes import true_height
 from ptz_sim._simulated_scenery import SimulatedScenery
 from ptz_sim.delay_line import DelayLine
 from ptz_sim.world import World
@@ -103,14 +104,14 @@ class SimulatedDetector:
             positions = np.array([walker.position for walker in walkers])
             middles = site.ground.above(positions, target.middle_height)
             depths, size = pinhole.depth(middles), np.array(pinhole.pixels)
-            is_upright = target.form == "person" and not target.is_long
-            extent = target.height + 3 * target.height_sigma + (0 if is_upright else target.length)
+            extent = target.height + 3 * target.height_sigma
+            extent += 0 if target.form == "person" else 1.5 * target.length
             most = extent * pinhole.focal_pixels[1] / np.maximum(depths, 1e-9)  # in pixels
             may_show = np.abs(pinhole.project(middles) - size / 2) < (size + most[:, None]) / 2
             near = may_show.all(axis=1) & (depths > 1) & (most > self._quality.least_pixels)
             if near.any():
                 shown = [walkers[row] for row in np.flatnonzero(near)]
-                boxes = self._boxes(site, pinhole, target, shown, is_upright)
+                boxes = self._boxes(site, pinhole, target, shown)
                 kind = np.full(len(boxes), kinds.get(name, -1))
                 found.append(np.column_stack([boxes, kind, depths[near]]))
         rows = np.vstack(found)
@@ -118,15 +119,10 @@ class SimulatedDetector:
         return np.asarray(rows[np.argsort(rows[:, 5]), :5])
 
     def _boxes(
-        self,
-        site: Site,
-        pinhole: Pinhole,
-        target: TargetClass,
-        walkers: Sequence[Track],
-        is_upright: bool,
+        self, site: Site, pinhole: Pinhole, target: TargetClass, walkers: Sequence[Track]
     ) -> Floats:
         """The box of what shows of each, or NaN if less than half does."""
-        if is_upright:
+        if target.form == "person":
             heights = np.array([true_height(each.id, target, self._seed) for each in walkers])
             radii = _RINGS[:, 1:] * (target.width / PERSON.width)
             middles = np.array([each.position for each in walkers]) @ [1, 1j]
@@ -134,8 +130,8 @@ class SimulatedDetector:
             places = np.stack([rings.real, rings.imag], axis=-1)
             points = site.ground.above(places, heights[:, None, None] * _RINGS[:, :1])
         else:
-            points = np.array([hull_of(each, target, site.ground, self._seed) for each in walkers])
-            points = points[:, :, None]  # each is seen or hidden by itself
+            hulls = [hull_of(w, body_of(w.id, target, self._seed), site.ground) for w in walkers]
+            points = np.array(hulls)[:, :, None]  # each is seen or hidden by itself
         centres = points.mean(axis=2) + np.array([0, 0, 0.01])  # lifts the lowest off the ground
         in_sight = site.sight.is_clear(pinhole.position, centres)
         pixels = pinhole.project(points) + 0.5

@@ -10,7 +10,9 @@ import numpy as np
 from ptz_core.arrays import Floats, Image
 from ptz_core.formats._sdf import add_values
 from ptz_sim._figures import Body, Part
-from ptz_sim._scenery import Surface
+from ptz_sim._models.catalogue import Colour, fur_places
+from ptz_sim._scenery import Surface, picture_of
+from ptz_sim._textures import FUR
 
 # Of an ellipsoid or a capsule. Gazebo's own have 2,000 triangles, too many to draw without a GPU.
 _SIDES, _RINGS = 10, 6
@@ -35,14 +37,18 @@ def figure_model(body: Body, name: str, folder: Path) -> Element:
         normals = normals / body.scale
         normals /= np.maximum(np.linalg.norm(normals, axis=-1, keepdims=True), 1e-9)
         pieces.append((bone, body.colours[material], triangles * body.scale, normals))
-    colours = np.rint(255 * np.array([[piece[1] for piece in pieces]])).astype(np.uint8)
-    _write_texture(folder / f"{name}.png", colours.repeat(_CELL, 0).repeat(_CELL, 1))
+    has_fur = body.target.form == "animal"
+    cell = picture_of(FUR) if has_fur else np.full((_CELL, _CELL, 3), 255)
+    palette = {colour: n for n, colour in enumerate(dict.fromkeys(piece[1] for piece in pieces))}
+    texture = np.hstack([np.rint(cell * colour) for colour in palette]).astype(np.uint8)
+    _write_texture(folder / f"{name}.png", texture)
+
+    def uv_of(colour: Colour, triangles: Floats) -> Floats:
+        within = fur_places(triangles / body.scale) if has_fur else np.full(2, 0.5)
+        return np.asarray((within + np.array([palette[colour], 0])) / [len(palette), 1])
+
     for bone in sorted({piece[0] for piece in pieces}):
-        shapes = [
-            (*piece[2:], np.array([(index + 0.5) / len(pieces), 0.5]))
-            for index, piece in enumerate(pieces)
-            if piece[0] == bone
-        ]
+        shapes = [(*piece[2:], uv_of(*piece[1:3])) for piece in pieces if piece[0] == bone]
         triangles, normals = (np.concatenate([shape[n] for shape in shapes]) for n in (0, 1))
         uv = np.concatenate([np.broadcast_to(at, (len(each), 3, 2)) for each, _, at in shapes])
         _write_mesh(folder / f"{name}_{bone}.obj", triangles, normals, uv)

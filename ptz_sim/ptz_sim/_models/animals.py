@@ -24,27 +24,19 @@ class Build(NamedTuple):
     tail: tuple[float, float, float]  # backward, upward, and its thickness
 
 
+# The dog's were chosen, with the coats' colours and the fur, for YOLOX-nano to call it a dog.
+# fmt: off
 BUILDS = {
-    "dog": Build(
-        (0.92, 0.3, 0.6), 1, 1, (0.1, 0.145), 1, (0.115, -0.03), (0.03, -0.085), (0.13, 0.13, 0.022)
-    ),
-    "cat": Build(
-        (0.92, 0.28, 0.58), 1, 1, (0.12, 0.09), 1, (0.04, -0.02), (0.01, 0.055), (0.19, 0.2, 0.019)
-    ),
-    "horse": Build(
-        (0.84, 0.27, 0.66), 1, 0.7, (0.13, 0.22), 0.62, (0.09, -0.1), (0, 0.04), (0.06, -0.24, 0.03)
-    ),
-    "cow": Build(
-        (0.84, 0.3, 0.53),
-        1.3,
-        0.85,
-        (0.13, 0.07),
-        0.8,
-        (0.075, -0.06),
-        (0.055, 0.01),
-        (0.04, -0.26, 0.009),
-    ),
+    "dog": Build((.95, .3, .55), 1.15, 1.15, (.16, .05), 1.3, (.135, -.035),
+                 (.05, -.09), (.19, .04, .032)),
+    "cat": Build((.9, .3, .6), 1.25, 1.2, (.14, .05), 1.3, (.06, -.025),
+                 (.01, .07), (.2, .16, .025)),
+    "horse": Build((.84, .27, .68), 1.1, .75, (.14, .2), .65, (.1, -.1),
+                   (0, .04), (.08, -.24, .03)),
+    "cow": Build((.84, .32, .51), 1.4, .85, (.15, .06), .85, (.08, -.06),
+                 (.06, .01), (.05, -.26, .009)),
 }
+# fmt: on
 # The joints of the legs: front left, front right, back left and back right.
 _HIPS = np.array([(x, y, 0.35) for x in (0.15, -0.22) for y in (0.06, -0.06)])
 _THIGH, _SHIN = 0.18, 0.17
@@ -130,7 +122,7 @@ def _add_head(model: Model, build: Build) -> None:
         splay=out,
     )
     model.add_pair("patch", ear, bone=_HEAD)
-    if tip < 0:  # a dog pants, and has a collar
+    if tip < 0:  # a dog pants
         model.add(
             "tongue", blob((x + 0.75 * ahead, 0, z + up - 0.032), (0.026, 0.016, 0.016)), bone=_HEAD
         )

@@ -13,6 +13,7 @@ from ptz_core.geometry.surface_samples import area_vectors
 from ptz_sim._models import animals, vehicles
 from ptz_sim._models.modelling import Model
 from ptz_sim._shapes import shape_of
+from ptz_sim._textures import FUR
 
 Colour = tuple[float, float, float]  # red, green and blue, from 0 to 1
 
@@ -33,12 +34,12 @@ _FIXED = {"black": (.04, .04, .045), "tyre": (.1, .1, .1), "shade": (.16, .16, .
 _PAINTS = ((.9, .9, .9), (.66, .68, .7), (.36, .38, .41), (.13, .13, .15), (.62, .08, .08),
            (.12, .22, .48), (.35, .5, .68), (.16, .3, .24))
 # The coat; the bib, muzzle and paws; and the ears and a patch on the back. The first are vivid.
-_COATS = (((.76, .55, .28), (.86, .72, .5), (.62, .41, .19)),
-          ((.62, .38, .17), (.92, .9, .85), (.13, .1, .08)),
-          ((.36, .21, .12), (.42, .27, .17), (.26, .15, .09)),
-          ((.13, .12, .12), (.6, .4, .2), (.08, .08, .08)),
-          ((.9, .87, .8), (.93, .91, .87), (.45, .26, .12)),
-          ((.13, .12, .12), (.92, .9, .86), (.08, .08, .08)))
+_COATS = (((.86, .64, .34), (.95, .82, .58), (.7, .47, .22)),
+          ((.75, .48, .24), (.8, .58, .34), (.55, .32, .15)),
+          ((.8, .55, .28), (1, 1, .95), (.65, .4, .18)),
+          ((.8, .6, .35), (.25, .19, .15), (.2, .15, .12)),
+          ((.55, .48, .4), (.8, .74, .62), (.3, .26, .22)),
+          ((.22, .21, .22), (.27, .26, .26), (.14, .14, .14)))
 # fmt: on
 _VIVID_COATS = 3
 
@@ -60,6 +61,11 @@ def model_called(name: str) -> tuple[Floats, dict[tuple[int, str], Floats]]:
     joined = {key: np.concatenate(meshes, axis=1) for key, meshes in model.meshes.items()}
     has_area = {key: np.abs(area_vectors(m[0])).max(axis=1) > 1e-9 for key, m in joined.items()}
     return np.array(model.size), {key: mesh[:, has_area[key]] for key, mesh in joined.items()}
+
+
+def fur_places(triangles: Floats) -> Floats:
+    """Where (n, 3, 2) the corners of an animal's triangles are in the texture `FUR`, 0 to 1."""
+    return 0.5 + (triangles[..., ::2] + 0.7 * triangles[..., 1:2]) / FUR.metres
 
 
 def draw_colours(random: np.random.Generator, is_vivid: bool) -> dict[str, Colour]:
