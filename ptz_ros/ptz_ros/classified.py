@@ -103,7 +103,7 @@ class BoxSubscription:
     """Calls back once for each picture, with its header, its rows and their classes.
 
     The classes are empty for boxes from the plain topic. Those of other classes than the site's are
-    left out.
+    left out, unless `keeps_labels` asks for every box with its label as it was sent.
     """
 
     def __init__(
@@ -112,7 +112,9 @@ class BoxSubscription:
         topic: str,
         on_boxes: Callable[[Header, Floats, tuple[str, ...]], None],
         qos: Any,
+        keeps_labels: bool = False,
     ) -> None:
+        self._keeps_labels = keeps_labels
         self._node, self._on_boxes, self._twin = node, on_boxes, classified_topic(topic)
         self._heard_twin = -np.inf
         self.subscriptions = []
@@ -135,6 +137,8 @@ class BoxSubscription:
             self._node.warn(f"{self._twin}: has {len(rows)} boxes but {len(names)} classes")
             return
         self._heard_twin = self._node.seconds()
+        if self._keeps_labels:
+            names = [label or self._node.site.target.name for label in message.classes]
         is_followed = np.array([bool(name) for name in names], bool)
         self._on_boxes(message.boxes.header, rows[is_followed], tuple(filter(None, names)))
 

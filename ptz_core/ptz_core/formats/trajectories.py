@@ -17,6 +17,7 @@ MAX_SECONDS = 2**31 - 1
 
 _FASTEST_LIKELY = 40.0  # m/s, which leaves room for cars
 _PLACE = "(field)?(pose)*(pos|position|world|ground|map)?{}(pos|position|world|coord(inate)?)?"
+_MOT = ("frame", "id", *[""] * 5, "x", "y", "z")
 _TABLE = TableFormat(
     columns={
         "frame": Column(r"frames?(id|no|nr|num|number|index|idx)?|f"),
@@ -28,7 +29,7 @@ _TABLE = TableFormat(
         "class": Column(r"(object|agent|target)?(class|category|type|kind)(id|name)?"),
     },
     forms=[("frame", "id", "x", "y"), ("time", "id", "x", "y")],
-    plain={4: ("frame", "id", "x", "y"), 10: ("frame", "id", *[""] * 5, "x", "y", "z")},
+    plain={4: ("frame", "id", "x", "y"), 10: _MOT, 11: (*_MOT, "class")},
     expected="frame (or time), id, x and y",
 )
 
