@@ -1,5 +1,7 @@
 """Settings of the tracker."""
 
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +16,7 @@ from ptz_core.sites.site import Site
 class TrackerSettings(Settings):
     """The tracker node's parameters. Each field's description gives its unit.
 
-    They also carry `target`, `ground` and `detector_quality` to the parts that are given no site.
+    They also carry `targets`, `ground` and `detector_quality` to the parts that are given no site.
     """
 
     cameras: tuple[str, ...] = setting((), "Static or PTZ cameras; unset for all the static ones.")
@@ -38,15 +40,33 @@ class TrackerSettings(Settings):
 
     @cached_property
     def target(self) -> TargetClass:
-        """The class of target that is tracked."""
+        """The first class of target, which is that of a box with no label."""
         return PERSON.resized(self.person_height, self.person_width)
+
+    @cached_property
+    def targets(self) -> Mapping[str, TargetClass]:
+        """All the classes that are tracked, by name."""
+        return {self.target.name: self.target}
+
+    @cached_property
+    def has_classes(self) -> bool:
+        """Whether anything but people is tracked."""
+        return list(self.targets) != [PERSON.name]
+
+    def for_class(self, target: TargetClass) -> "TrackerSettings":
+        """These settings for that class alone."""
+        bound = copy(self)
+        vars(bound).update(target=target, targets={target.name: target})
+        vars(bound).pop("has_classes", None)
+        return bound
 
     def for_site(self, site: Site) -> "TrackerSettings":
         """These settings with a site's descriptions. A size that is given overrides the site's."""
-        target = site.with_person(self.person_height, self.person_width).target
-        bound = replace(self, person_height=target.height, person_width=target.width)
+        site = site.with_person(self.person_height, self.person_width)
+        person = site.targets.get(PERSON.name, PERSON)
+        bound = replace(self, person_height=person.height, person_width=person.width)
         # They are not fields, since every field is a ROS parameter.
-        vars(bound).update(target=target, ground=site.ground)
+        vars(bound).update(target=site.target, targets=site.targets, ground=site.ground)
         vars(bound).update(detector_quality=site.detector_quality)
         return bound
 

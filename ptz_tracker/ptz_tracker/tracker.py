@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +15,12 @@ from ptz_core.sites.corrections import CorrectedSite, Corrections
 from ptz_core.sites.site import Site
 from ptz_core.tracking.looks import Look
 from ptz_core.tracking.tracks import Track
-from ptz_tracker.detectors.base import USE_A_NETWORK, checked_boxes, checked_detections
+from ptz_tracker.detectors.base import USE_A_NETWORK, checked_detections, labelled_boxes
 from ptz_tracker.detectors.person_finder import person_boxes
 from ptz_tracker.detectors.registry import make_detector
 from ptz_tracker.health.flicker_watch import FlickerWatch
 from ptz_tracker.health.freeze_watch import FreezeWatch
+from ptz_tracker.measurements._labels import named_for_site
 from ptz_tracker.measurements.box_reader import BoxReader
 from ptz_tracker.measurements.detection import Detection
 from ptz_tracker.measurements.ptz_feed import PtzFeed
@@ -34,7 +35,7 @@ _HEARTBEAT = 0.4  # seconds; with PTZ cameras, tracks are reported this often ev
 
 
 class Tracker:
-    """Tracks people on the floor from a site's static cameras, its PTZ cameras, or both.
+    """Tracks a site's classes of target on the floor from its static or PTZ cameras, or both.
 
     `cameras` holds the static ones in use, and `faults` what was wrong with each one's latest
     frame. For those in `ptz_cameras`, call `note_view` and `note_boxes`, and then `poll`.
@@ -108,31 +109,38 @@ class Tracker:
             self.faults[camera] = "the picture is frozen"
             return self._update(camera, [], time)
         if self.cameras[camera].is_rough:
-            tracks = self.process_boxes(camera, checked_boxes(detector, image, time), time, image)
+            rows, labels = labelled_boxes(detector, image, time)
+            tracks = self.process_boxes(camera, rows, time, image, labels)
             self.faults[camera] = detector.fault or self.faults[camera]
             return tracks
         known = np.reshape([target.position for target in self._ground.published()], (-1, 2))
         detections = checked_detections(detector, image, time, known)
         self.faults[camera] = detector.fault
         if self._static_boxes.maxlen and not detector.fault:
-            places = np.reshape([d.position for d in detections if d.can_start], (-1, 2))
-            boxes = person_boxes(self.cameras[camera].pinhole, places, self._settings)
-            self._static_boxes.append(Boxes(camera, time, np.c_[boxes, np.ones(len(boxes))]))
+            self._static_boxes.append(self._as_boxes(camera, detections, time))
         return self._update(camera, detections, time)
 
     def process_boxes(
-        self, camera: str, boxes: Floats, time: float, image: Image | None = None
+        self,
+        camera: str,
+        boxes: Floats,
+        time: float,
+        image: Image | None = None,
+        classes: Sequence[str] = (),
     ) -> list[Track] | None:
         """As `process`, for boxes from an outside detector. An image adds colour.
 
-        The rows are left, top, right and bottom in pixels, and a score from 0 to 1.
+        The rows are left, top, right and bottom in pixels, and a score from 0 to 1. `classes`
+        are their labels, without which all are of the site's first class.
         """
         if image is not None:
             self._check_size(camera, image)
         reader, static = self._readers[camera], self.cameras[camera]
-        detections = reader.read(boxes, time, image, static.pinhole)
+        detections = reader.read(boxes, time, image, static.pinhole, classes)
         self.faults[camera] = reader.malformed if static.is_rough else reader.fault
-        self._static_boxes.append(Boxes(camera, time, boxes))
+        if self._static_boxes.maxlen:
+            picture = Boxes(camera, time, boxes)
+            self._static_boxes.append(named_for_site(picture, classes, self._corrected.nominal))
         return self._update(camera, detections, time)
 
     def note_view(
@@ -196,6 +204,19 @@ class Tracker:
         seen = [target for target in self._ground.published() if camera in target.sizes]
         boxes = [(target, box_of(target, camera, pinhole, self._settings)) for target in seen]
         return ((target, box) for target, box in boxes if box is not None)
+
+    def _as_boxes(self, camera: str, detections: list[Detection], time: float) -> Boxes:
+        """For the survey: people as outlines at their places, and the others as they were found."""
+        found, settings = [each for each in detections if each.can_start], self._settings
+        places = np.reshape([each.position for each in found], (-1, 2))
+        rows = np.c_[
+            person_boxes(self.cameras[camera].pinhole, places, settings), np.ones(len(found))
+        ]
+        for row, each in zip(rows, found, strict=True):
+            if each.box is not None and each.kind not in (None, settings.targets.get("person")):
+                row[:4] = each.box
+        names = [(each.kind or settings.target).name for each in found if settings.has_classes]
+        return Boxes(camera, time, rows).with_classes(names)
 
     def _update(self, camera: str, detections: list[Detection], time: float) -> list[Track] | None:
         exposed, pinhole = time - self.cameras[camera].source.delay_s, self.cameras[camera].pinhole

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Optional
@@ -15,6 +16,7 @@ from ptz_tools.commands import options
 from ptz_tools.console import StatusLine, report, warn
 
 if TYPE_CHECKING:
+    from ptz_core.descriptions.target_class import TargetClass
     from ptz_tracker.recordings.footage import Footage
     from ptz_tracker.recordings.recording import Recording
     from ptz_tracker.walker_calibration.procedure import Knowns
@@ -70,8 +72,12 @@ def track(
     detector: Annotated[
         Optional[str], typer.Option(metavar="NAME", help="A detector's name, or module:Class.")
     ] = None,
+    classes: Annotated[
+        list[str],
+        typer.Option("--class", metavar="NAME", help="Track this, not people; may be repeated."),
+    ] = [],  # noqa: B006
 ) -> None:
-    """Track people in a video, or in a file of detections; or calibrate the camera by them."""
+    """Track targets in a video, or in a file of detections; or calibrate the camera by walkers."""
     from ptz_core.descriptions.target_class import HEIGHTS, PERSON
     from ptz_core.pictures.detectors import DETECTORS, has_network
     from ptz_core.sites.schema import DetectorSection
@@ -82,6 +88,11 @@ def track(
     from ptz_tracker.walker_calibration.procedure import Knowns
 
     options.require_positive("--fps", fps)
+    targets = _targets_from(classes)
+    if calibrate and targets != [PERSON]:
+        raise InputError("works only by people, and takes no other --class", key="--calibrate")
+    if person_height is not None and PERSON not in targets:
+        raise InputError("applies only with --class person", key="--person-height")
     person_height = PERSON.height if person_height is None else person_height
     if not HEIGHTS[0] <= person_height <= HEIGHTS[1]:
         raise InputError("must be {:g} to {:g} m".format(*HEIGHTS), key="--person-height")
@@ -129,7 +140,7 @@ def track(
     section = DetectorSection(type=(*chosen, "background")[0], hues_deg=hues, model=model, **keys)
     settings = TrackerSettings(person_height=person_height)
     with gathered_cautions() as cautions:
-        footage = Footage(calibration, section, video, detections, fps, settings)
+        footage = Footage(calibration, section, video, detections, fps, settings, targets)
     if_nobody = _NO_TRACKS + (_OTHER_INPUT.format(own_model.name) if own_model else "")
     _track(footage, section.type, output, annotated, as_json, cautions, if_nobody)
 
@@ -153,7 +164,8 @@ def _track(
         for frames, image, targets in footage.track():
             for number, (left, top, right, bottom), (x, y) in targets:
                 box = f"{left:.2f},{top:.2f},{right - left:.2f},{bottom - top:.2f}"
-                rows.write(f"{frames},{number},{box},1,{x:.3f},{y:.3f},0\n")
+                kind = f",{footage.classes[number]}" if footage.classes else ""
+                rows.write(f"{frames},{number},{box},1,{x:.3f},{y:.3f},0{kind}\n")
                 ids.add(number)
             if draw and image is not None:
                 draw(image, targets)
@@ -172,6 +184,9 @@ def _track(
         "warnings": [*cautions, *footage.faults, *warnings],
     }
     text = f"{len(ids)} tracks in {frames:,} frames at {footage.fps:g} frames/s"
+    if counts := Counter(footage.classes.values()):
+        result["classes"] = dict(counts)
+        text += f" ({', '.join(f'{name}: {count}' for name, count in counts.items())})"
     report(result, f"{text}, by the {detector} detector", as_json)
 
 
@@ -223,6 +238,17 @@ def _calibrate(
         f"Wrote {output}. In {grid}, the squares should lie flat, and the poles reach the heads.",
     ]
     report(result, "\n".join(lines), as_json)
+
+
+def _targets_from(names: list[str]) -> list["TargetClass"]:
+    """With people first, as in a site."""
+    from ptz_core.descriptions.known_classes import known_class
+
+    try:
+        targets = dict.fromkeys(map(known_class, names or ["person"]))
+    except InputError as error:
+        raise InputError(error.cause, key="--class") from None
+    return sorted(targets, key=lambda target: target.name != "person")
 
 
 def _size_from(text: str | None) -> tuple[int, int] | None:

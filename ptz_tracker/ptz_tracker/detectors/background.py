@@ -1,6 +1,7 @@
-"""Finds people as what differs from the empty scene. It needs no training."""
+"""Finds targets as what differs from the empty scene. It needs no training."""
 
 import math
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -13,6 +14,8 @@ from ptz_tracker.detectors.base import USE_A_NETWORK, BoxDetector, DetectorSetup
 from ptz_tracker.detectors.foreground import Foreground
 from ptz_tracker.detectors.person_finder import PersonFinder, person_boxes
 from ptz_tracker.detectors.scenery_colours import SceneryColourDetector
+from ptz_tracker.measurements._labels import BY_SIZE, check_sizes_differ
+from ptz_tracker.measurements.box_reader import BoxReader
 from ptz_tracker.measurements.detection import (
     Detection,
     colours_in,
@@ -20,7 +23,9 @@ from ptz_tracker.measurements.detection import (
     height_over_tangent,
     size_of,
 )
+from ptz_tracker.measurements.scores import ScoreScale
 from ptz_tracker.settings import TrackerSettings
+from ptz_tracker.tracking.past_pictures import boxes_of
 
 # The thresholds were set once, and not tuned.
 _WORKING_WIDTH = 400  # images are shrunk by a whole factor to about this width
@@ -34,6 +39,11 @@ _LOW_CAMERA = 1.5
 # foreground. Each person makes up to two outlines: where they are, and where they first stood.
 _CROWD, _CROWD_SHARE, _START_TIME = 16, 0.12, 2.0
 _RECOVERY_TIME = 60.0  # seconds until the scene behind such a crowd has been learned
+_WINDOW = np.ones((5, 5), np.uint8)  # closes gaps where part of a target has the scene's colour
+_LEAST_BLOB, _LEAST_FILL = (
+    30,
+    0.45,
+)  # of a vehicle or an animal: in pixels, and as a share of its box
 
 
 class BackgroundDetector(BoxDetector):
@@ -45,7 +55,10 @@ class BackgroundDetector(BoxDetector):
         shrink = max(round(width / _WORKING_WIDTH), 1)
         self._small = pinhole.resized((width // shrink, height // shrink))
         self._foreground = Foreground(settings.stand_for)
-        self._finder = PersonFinder(site, self._small, settings)
+        has_people = self.settings.target.form == "person"
+        self._finder = PersonFinder(site, self._small, settings) if has_people else None
+        self._blob_reader = BoxReader(self._small, self.settings, ScoreScale())
+        self.labels = list(self.settings.targets)
         self._height = _usual_height(pinhole, site.ground)
         self._started = math.inf
         self._is_start_crowded = False
@@ -64,6 +77,7 @@ class BackgroundDetector(BoxDetector):
 
     @classmethod
     def for_camera(cls, setup: DetectorSetup) -> BoxDetector:
+        check_sizes_differ(setup.settings.targets.values(), "`background`")
         if setup.is_ptz:  # a camera that moves has no empty scene to subtract
             return SceneryColourDetector(setup.pinhole, setup.settings)
         return cls(setup.site, setup.pinhole, setup.settings)
@@ -72,21 +86,28 @@ class BackgroundDetector(BoxDetector):
         detections = self.detect(image, time, tracked=np.empty((0, 2)))
         places = np.reshape([detection.position for detection in detections], (-1, 2))
         boxes = person_boxes(self.pinhole, places, self.settings)
-        return np.column_stack([boxes, np.ones(len(boxes))])
+        rows = np.column_stack([boxes, np.ones(len(boxes)), np.zeros(len(boxes))])
+        for row, found in zip(rows, detections, strict=True):
+            if found.kind and found.box is not None:
+                row[:4], row[5] = found.box, self.labels.index(found.kind.name)
+        return rows if self.settings.has_classes else rows[:, :5]
 
     def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
         small, ground, target = self._small, self.settings.ground, self.settings.target
         image = np.asarray(cv2.resize(image, small.pixels, interpolation=cv2.INTER_AREA), np.uint8)
         mask = self._foreground.mask(image)
         self.fault = self._foreground.fault
-        found = self._finder.find(mask)
+        others, rest = self._take_blobs(image, mask, time)
+        found = self._finder.find(rest) if self._finder else []
         self._watch_start(mask, sum(person.fit >= _CONFIDENT_FIT for person in found), time)
         places = np.vstack([*(person.position for person in found), tracked])
         boxes = person_boxes(small, places, self.settings)
         boxes += _BOX_WIDENING * (boxes[:, 2:3] - boxes[:, :1]) * [-1, 0, 1, 0]
-        self._foreground.learn(mask, list(boxes[np.isfinite(boxes).all(axis=1)]), time)
+        blobs = boxes_of(others)
+        self._foreground.learn(mask, [*boxes[np.isfinite(boxes).all(axis=1)], *blobs], time)
 
-        detections = []
+        blobs *= np.tile(np.divide(self.pinhole.pixels, small.pixels), 2)
+        detections = [replace(each, box=box) for each, box in zip(others, blobs, strict=True)]
         for (place, fit, visible_share), box in zip(found, boxes, strict=False):
             if np.isfinite(box).all():
                 pixel = math.dist(ground.above(place), small.position) / small.focal_pixels[0]
@@ -96,6 +117,23 @@ class BackgroundDetector(BoxDetector):
                 colours, can_start = colours_in(image, box, mask), fit >= _CONFIDENT_FIT
                 detections.append(Detection(place, covariance, size, colours, can_start))
         return detections
+
+    def _take_blobs(self, image: Image, mask: Image, time: float) -> tuple[list[Detection], Image]:
+        """The solid blobs that have the size of a class other than people, and the mask's rest."""
+        if not self.settings.has_classes:
+            return [], mask
+        joined = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _WINDOW)
+        x, y, width, height, area = cv2.connectedComponentsWithStats(joined)[2][1:].T
+        is_solid = (area >= _LEAST_BLOB) & (area > _LEAST_FILL * width * height)
+        rows = np.column_stack([x, y, x + width, y + height, np.ones(len(x))])[is_solid]
+        found = self._blob_reader.read(rows, time, image, labels=[BY_SIZE] * len(rows))
+        others, rest = (
+            [each for each in found if each.kind != self.settings.target or each.fits],
+            mask.copy(),
+        )
+        for left, top, right, bottom in boxes_of(others).astype(int):
+            rest[top:bottom, left:right] = 0
+        return others, rest
 
     def _watch_start(self, mask: Image, people: int, time: float) -> None:
         self._started = min(self._started, time)

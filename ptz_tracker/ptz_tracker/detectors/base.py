@@ -2,23 +2,27 @@
 
 import reprlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ptz_core._parts import PartFailed, blamed_on, path_of
-from ptz_core.arrays import Floats, Image
+from ptz_core.arrays import Bools, Floats, Image
 from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.descriptions.known_classes import plain_label
 from ptz_core.formats.validation import Section
 from ptz_core.sites.schema import DetectorSection
 from ptz_core.sites.site import Site
+from ptz_tracker.measurements._labels import BY_SIZE
 from ptz_tracker.measurements.box_reader import BoxReader
 from ptz_tracker.measurements.detection import Detection
 from ptz_tracker.measurements.scores import ScoreScale
 from ptz_tracker.settings import TrackerSettings
 
 USE_A_NETWORK = "run `ptz model fetch`, and use the `onnx` detector in place of `background`"
+SIZE_LABELS = ("", BY_SIZE)  # the site's first class, and whichever has the box's size
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class BoxDetector(ABC):
     fault = ""  # why the latest image gave nothing, if that was the image's fault
     has_unit_scores = False  # if its scores surely run from 0 to 1, low ones are never scaled up
     width_used = 0  # pixels to which it shrinks a wider picture anyway; zero if it uses them all
+    labels: Sequence[str] = ()  # the names of its classes, by number; else the numbers are COCO's
 
     def __init__(
         self,
@@ -67,7 +72,8 @@ class BoxDetector(ABC):
     def boxes(self, image: Image, time: float) -> Floats:
         """Rows of left, top, right and bottom, in the BGR image's pixels, and a score of 0 to 1.
 
-        `time` is the image's stamp in seconds.
+        `time` is the image's stamp in seconds. A sixth entry in every row gives its class, as a
+        name or a number. Without one, all are of the site's first class.
         """
 
     def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
@@ -75,15 +81,35 @@ class BoxDetector(ABC):
 
         `tracked` holds x and y of the targets already known, in metres in the site frame.
         """
-        return self._reader.read(checked_boxes(self, image, time), time, image)
+        rows, labels = labelled_boxes(self, image, time)
+        return self._reader.read(rows, time, image, labels=labels)
+
+    def _of_unknown_class(self, rows: Floats, is_unknown: Bools | bool = True) -> Floats:
+        """For a detector whose `labels` are `SIZE_LABELS`: rows that leave it to their size."""
+        if len(self.settings.targets) == 1:
+            return rows
+        return np.column_stack([rows, np.broadcast_to(is_unknown, len(rows))])
 
 
 def checked_boxes(detector: BoxDetector, image: Image, time: float) -> Floats:
     """A detector's `boxes`. If another package's detector fails, `PartFailed` says how."""
+    return labelled_boxes(detector, image, time)[0]
+
+
+def labelled_boxes(
+    detector: BoxDetector, image: Image, time: float
+) -> tuple[Floats, tuple[str, ...]]:
+    """The same as rows of five, with the label of each if the detector gives any."""
     with blamed_on("detector", path_of(detector)):
         answer = detector.boxes(image, time)
+    labels: tuple[str, ...] = ()
     try:
-        rows = np.asarray(answer, float)
+        table = np.asarray(answer)
+        if table.shape[1:] == (6,):
+            names = {str(number): str(name) for number, name in enumerate(detector.labels)}
+            given = [plain_label(str(label)) for label in table[:, 5]]
+            table, labels = table[:, :5], tuple(names.get(label, label) for label in given)
+        rows = table.astype(float)
     except (TypeError, ValueError, RuntimeError):  # the last is from a tensor that needs detaching
         rows = np.zeros(())
     if rows.shape[1:] != (5,) and rows.shape[:1] != (0,):
@@ -91,7 +117,7 @@ def checked_boxes(detector: BoxDetector, image: Image, time: float) -> Floats:
         raise _bad_answer(detector, f"{given}, not rows of left, top, right, bottom and score")
     if not np.isfinite(rows).all():
         raise _bad_answer(detector, "a box that is not finite")
-    return rows if len(rows) else np.empty((0, 5))
+    return rows if len(rows) else np.empty((0, 5)), labels
 
 
 def checked_detections(

@@ -7,7 +7,8 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.pinhole import Pinhole
-from ptz_tracker.detectors.base import BoxDetector, DetectorSetup
+from ptz_tracker.detectors.base import SIZE_LABELS, BoxDetector, DetectorSetup
+from ptz_tracker.measurements._labels import check_sizes_differ
 from ptz_tracker.settings import TrackerSettings
 
 # The thresholds were set once, and not tuned. Saturation and brightness run from 0 to 255.
@@ -18,6 +19,8 @@ _CONVERGED = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 10, 1)
 
 class CamShiftDetector(BoxDetector):
     """Finds vivid patches of the given hues, in degrees: 0 is red, 120 green and 240 blue."""
+
+    labels = SIZE_LABELS
 
     def __init__(
         self, pinhole: Pinhole, hues_deg: Sequence[float], settings: TrackerSettings
@@ -33,6 +36,7 @@ class CamShiftDetector(BoxDetector):
 
     @classmethod
     def for_camera(cls, setup: DetectorSetup) -> BoxDetector:
+        check_sizes_differ(setup.settings.targets.values(), "`camshift`")
         return cls(setup.pinhole, setup.section.hues_deg, setup.settings)
 
     def boxes(self, image: Image, time: float = 0.0) -> Floats:
@@ -45,7 +49,7 @@ class CamShiftDetector(BoxDetector):
             large = blobs[blobs[:, cv2.CC_STAT_AREA] >= _MIN_PIXELS]
             windows += _converge(back_projection, large[:_MAX_NEW_BLOBS, :4].tolist())
         rows = [[x, y, x + w, y + h, 1.0] for windows in self._windows for x, y, w, h in windows]
-        return np.reshape(rows, (-1, 5))
+        return self._of_unknown_class(np.reshape(rows, (-1, 5)))
 
 
 def _converge(back_projection: np.ndarray, windows: Sequence[Sequence[int]]) -> list[Sequence[int]]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.pinhole import Pinhole
-from ptz_tracker.detectors.base import BoxDetector
+from ptz_tracker.detectors.base import SIZE_LABELS, BoxDetector
 from ptz_tracker.settings import TrackerSettings
 
 _WORKING_WIDTH = 640
@@ -25,13 +25,14 @@ _LEAST_HEIGHT, _LEAST_FILL = 12, 0.25  # of a blob: in pixels, and as a share of
 _NECK = 0.7  # a blob is split at a column with under this share of the tallest on either side
 # Width over height: of the thinnest person, of one alone, and of the widest group.
 _THINNEST, _ALONE, _WIDEST = 0.12, 0.45, 1.6
+_LYING = 0.8  # at a site with other classes, a wider blob is one of those, if it has the size
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
 class SceneryColourDetector(BoxDetector):
     """The `background` detector of a PTZ camera."""
 
-    width_used = _WORKING_WIDTH
+    width_used, labels = _WORKING_WIDTH, SIZE_LABELS
 
     def __init__(self, pinhole: Pinhole, settings: TrackerSettings) -> None:
         super().__init__(pinhole, settings)
@@ -51,14 +52,19 @@ class SceneryColourDetector(BoxDetector):
         cleaned = cv2.morphologyEx(cleaned, cv2.MORPH_CLOSE, np.ones((5, 1), np.uint8))
 
         _, labels, blobs, _ = cv2.connectedComponentsWithStats(cleaned)
-        rows = []
+        rows, others = [], []
+        has_people, has_others = self.settings.target.name == "person", self.settings.has_classes
         for label, (x, y, width, height, area) in enumerate(blobs.tolist()):
             is_upright = _THINNEST * height <= width <= _WIDEST * height
             is_solid = height >= _LEAST_HEIGHT and area > _LEAST_FILL * width * height
-            if label and is_upright and is_solid:
+            if label and is_solid and has_others and (width > _LYING * height or not has_people):
+                others.append((x, y, x + width, y + height))
+            elif label and is_upright and is_solid:
                 blob = labels[y : y + height, x : x + width] == label
                 rows += [np.add(box, (x, y, x, y)) for box in _people_in(blob)]
-        return np.column_stack([np.reshape(rows, (-1, 4)) * step, np.ones(len(rows))])
+        boxes = np.reshape([*rows, *others], (-1, 4)) * step
+        is_other = np.arange(len(boxes)) >= len(rows)
+        return self._of_unknown_class(np.column_stack([boxes, np.ones(len(boxes))]), is_other)
 
     def _learn(self, colours: np.ndarray, time: float) -> np.ndarray:
         border = np.concatenate([colours[0], colours[-1], colours[:, 0], colours[:, -1]])

@@ -1,4 +1,4 @@
-"""Finds people with a YOLO network in an ONNX file."""
+"""Finds targets with a YOLO network in an ONNX file."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from ptz_core.sites.schema import DetectorSection
 from ptz_tracker.detectors.base import BoxDetector, DetectorSetup
 from ptz_tracker.measurements.detection import Detection
 from ptz_tracker.measurements.scores import WEAKEST_SCORE
+from ptz_tracker.networks._class_names import choose_classes
 from ptz_tracker.networks._normalisation import Normalisation
 from ptz_tracker.networks.model_cache import cached_model
 from ptz_tracker.networks.network import load_network
@@ -16,7 +17,7 @@ from ptz_tracker.settings import TrackerSettings
 
 
 class YoloDetector(BoxDetector):
-    """Finds one class with the ONNX model at `path`. Raises `InputError` if it cannot."""
+    """Finds the site's classes with the ONNX model at `path`. Raises `InputError` if it cannot."""
 
     class Options(BoxDetector.Options):
         """The keys of `detector.options`."""
@@ -34,9 +35,12 @@ class YoloDetector(BoxDetector):
         self.network = load_network(path, spec.given("input_size"), normalisation)
         width, height = pinhole.pixels
         self.width_used = round(min(self.network.size[0], self.network.size[1] * width / height))
-        count = self.network.layout.class_count
-        if count is not None and spec.class_id >= count:
-            raise InputError(f"has classes 0 to {count - 1}, and no class {spec.class_id}", path)
+        names, count = self.network.class_names, self.network.layout.class_count
+        try:
+            self._classes = choose_classes(names, count, settings.targets, spec.given("class_id"))
+        except InputError as error:
+            raise InputError(error.cause, path) from None
+        self.labels = list(dict.fromkeys(self._classes.values()))
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -55,9 +59,17 @@ class YoloDetector(BoxDetector):
         return cls(path, setup.section, setup.pinhole, setup.settings)
 
     def boxes(self, image: Image, time: float = 0.0) -> Floats:
-        return self.network.boxes(image, self._spec.class_id, self._spec.min_score)
+        rows = self._rows(image, self._spec.min_score)
+        return rows if self.settings.has_classes else rows[:, :5]
 
     def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
         # Unlike `boxes`, this keeps the weak ones, which continue tracks.
-        least = min(self._spec.min_score, WEAKEST_SCORE)
-        return self._reader.read(self.network.boxes(image, self._spec.class_id, least), time, image)
+        rows = self._rows(image, min(self._spec.min_score, WEAKEST_SCORE))
+        labels = [self.labels[int(index)] for index in rows[:, 5]]
+        return self._reader.read(rows[:, :5], time, image, labels=labels)
+
+    def _rows(self, image: Image, least: float) -> Floats:
+        """With each one's index in `labels`."""
+        rows = self.network.boxes_of_classes(image, list(self._classes), least)
+        rows[:, 5] = [self.labels.index(self._classes[int(number)]) for number in rows[:, 5]]
+        return rows

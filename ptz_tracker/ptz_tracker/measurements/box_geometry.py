@@ -73,7 +73,9 @@ class BoxGeometry:
         self.is_at_edge = (left <= margin) | (right >= pinhole.pixels[0] - margin)
         # From above, a person looks shorter, and the body's depth adds to the box's height.
         usual_aspect = width / (self._stature * cosine + width * np.abs(centre[:, 2]))
-        self._is_squat = (right - left) / (bottom - top) > _SQUAT * usual_aspect
+        aspects = (right - left) / (bottom - top)
+        self._is_squat = aspects > _SQUAT * usual_aspect
+        self._is_wide = self._is_squat & (aspects > 1)
 
         # Over the plane on which each person stands. Beyond a crest, it may be negative.
         self._clearances = np.full(len(boxes), self._ground.height_of(pinhole.position))
@@ -92,6 +94,10 @@ class BoxGeometry:
     def shows_stature(self) -> Bools:
         """Whether each box runs from head to feet, seen from low enough to measure that."""
         return ~(self._is_head_cut | self._are_feet_cut | self._is_squat | self._is_steep)
+
+    def wide_marks(self, among: Bools) -> Bools:
+        """For each of those boxes that is not cut, whether it is too wide for anybody upright."""
+        return np.asarray(self._is_wide[among & ~self._is_head_cut & ~self._are_feet_cut])
 
     def statures(self) -> Floats:
         """How tall in metres each box is, if it stands on the floor. Huge at the horizon."""

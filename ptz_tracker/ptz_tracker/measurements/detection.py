@@ -1,6 +1,7 @@
 """A detection of one target in one image, and the interface of whatever makes them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -11,6 +12,8 @@ from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.descriptions.detector_quality import DetectorQuality
 from ptz_core.descriptions.ground import LEVEL, Ground
+from ptz_core.descriptions.target_class import Form, TargetClass
+from ptz_tracker.measurements._hull_fit import Fits
 
 _GAIT_NOISE = 0.046  # box heights by which swinging limbs move an edge, from PETS and Stadtmitte
 _BINS, _LEAST_PIXELS = [6, 6, 6], 4  # coarse, since a distant person fills few pixels
@@ -35,6 +38,15 @@ class Detection:
     without_feet: "Detection | None" = None  # its place, if the box's lower part proves hidden
     # Of `box`, in square pixels, beyond a detector's usual error: from an uncertain camera pose.
     box_covariance: Floats = field(default_factory=lambda: np.zeros((4, 4)))
+    kind: TargetClass | None = None  # its class; None for the site's first
+    heading: float = math.nan  # radians from +x, if the detector measures it
+    # For a vehicle or an animal: its places by heading, as each class that it might be.
+    fits: Mapping[str, Fits] = field(default_factory=dict)
+
+    @property
+    def form(self) -> Form:
+        """That of its class."""
+        return self.kind.form if self.kind else "person"
 
 
 class Detector(Protocol):

@@ -12,11 +12,13 @@ from ptz_core.cameras.camera import SITE_FRAME
 from ptz_core.cameras.model import View
 from ptz_core.cameras.pinhole import Pinhole
 from ptz_core.cameras.pose_history import PoseHistory
+from ptz_core.descriptions.target_class import TargetClass
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.sites.corrections import CorrectedSite
 from ptz_core.sites.schema import DetectorSection
 from ptz_tracker.health.repeated_boxes import RepeatedBoxes
 from ptz_tracker.health.stature_check import PLAUSIBLE_STATURES
+from ptz_tracker.measurements._hull_fit import IMPOSSIBLE_COST, ODD_COST
 from ptz_tracker.measurements.box_reader import BoxReader
 from ptz_tracker.measurements.detection import Detection, height_over_tangent
 from ptz_tracker.measurements.scores import ScoreScale
@@ -108,7 +110,7 @@ class PtzFeed:
             self._has_pose = oldest - _STALE_READING <= time <= newest + _STALE_READING
             # A wrong stamp would give it a wrong pose, and it would end tracks that others see.
             is_timely = -_STALE_READING <= now - picture.time <= _SILENCE + self._patience
-            if self._has_pose and is_timely and (exposure := self._expose(picture.rows, time)):
+            if self._has_pose and is_timely and (exposure := self._expose(picture, time)):
                 exposures.append(exposure)
         return exposures
 
@@ -116,8 +118,8 @@ class PtzFeed:
     def _patience(self) -> float:
         return min(max(_SILENCE, 3 * float(np.median(self._gaps))), _LONGEST_SILENCE)
 
-    def _expose(self, rows: Floats, time: float) -> Exposure | None:
-        camera = self._corrected.site.cameras[self.name]
+    def _expose(self, picture: Boxes, time: float) -> Exposure | None:
+        camera, rows = self._corrected.site.cameras[self.name], picture.rows
         sigma = math.hypot(_STAMP_SIGMA, self._corrected.uncertainty(self.name).video_delay)
         times = time + sigma * _SIGMA_POINTS
         views = self._poses.views_at(times)
@@ -137,13 +139,20 @@ class PtzFeed:
         if sigmas.max() > _MAX_AIM_SIGMA:
             return None
         pinhole = camera.pinhole(view)
-        found = self.reader.read(rows, time, pinhole=pinhole)
+        found = self.reader.read(rows, time, pinhole=pinhole, labels=picture.classes)
         placed = [self._with_aim_error(detection, pinhole, sigmas) for detection in found]
         return Exposure(time, pinhole, float(sigmas.max()), list(filter(None, placed)))
 
     def _with_aim_error(self, found: Detection, pinhole: Pinhole, aim: Floats) -> Detection | None:
-        """With the sigmas of pan and tilt in its covariance. None if no person has that size."""
-        target, ground = self._settings.target, self._settings.ground
+        """With the sigmas of pan and tilt in its covariance. None if its class has no such size."""
+        target, ground = found.kind or self._settings.target, self._settings.ground
+        added = pose_covariance(pinhole, found.position, aim[0], aim[1], self._settings, target)
+        if found.fits:
+            if (cost := found.fits[target.name].costs.min()) > IMPOSSIBLE_COST:
+                return None
+            fits = {n: f._replace(covariances=f.covariances + added) for n, f in found.fits.items()}
+            covariance = found.covariance + added
+            return replace(found, covariance=covariance, fits=fits, is_doubtful=cost > ODD_COST)
         middle = ground.above(found.position, target.height / 2) - pinhole.position
         cosine, sine = np.array([np.hypot(*middle[:2]), abs(middle[2])]) / np.linalg.norm(middle)
         stature = found.size[1] / (target.height * cosine + _BODY_DEPTH * target.width * sine)
@@ -152,18 +161,22 @@ class PtzFeed:
         if not _POSSIBLE_STATURES[0] / (2 if is_cut else 1) <= stature <= _POSSIBLE_STATURES[1]:
             return None
         is_odd = stature > PLAUSIBLE_STATURES[1] or (stature < PLAUSIBLE_STATURES[0] and not is_cut)
-        added = pose_covariance(pinhole, found.position, aim[0], aim[1], self._settings)
         covariance = _COVARIANCE_SCALE * found.covariance + added
         return replace(found, covariance=covariance, is_doubtful=bool(is_odd))
 
 
 def pose_covariance(
-    pinhole: Pinhole, place: Floats, pan: float, tilt: float, settings: TrackerSettings = _DEFAULTS
+    pinhole: Pinhole,
+    place: Floats,
+    pan: float,
+    tilt: float,
+    settings: TrackerSettings = _DEFAULTS,
+    target: TargetClass | None = None,
 ) -> Floats:
     """The covariance, in square metres, that errors of so many radians give a floor place."""
     away = place - pinhole.position[:2]
     distance = max(float(np.hypot(*away)), 1e-6)
-    ground, middle = settings.ground, settings.target.middle_height
+    ground, middle = settings.ground, (target or settings.target).middle_height
     drop = max(float(pinhole.position[2] - ground.height_at(place)) - middle, 1.0)
     clearance = max(float(height_over_tangent(pinhole, place, ground)) - middle, 1.0)
     across = pan * np.array([-away[1], away[0]])

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
 from weakref import WeakValueDictionary
@@ -13,9 +14,10 @@ from ptz_core.arrays import Floats, Image
 from ptz_core.errors import InputError
 from ptz_core.extras import install_line, is_installed
 from ptz_core.formats.files import read_bytes
+from ptz_tracker.networks._class_names import class_names
 from ptz_tracker.networks._normalisation import Normalisation, NormalisationSearch, tensor_of
 from ptz_tracker.networks.engines import load_engine
-from ptz_tracker.networks.layouts import Candidates, Layout, recognise_layout
+from ptz_tracker.networks.layouts import Layout, recognise_layout
 from ptz_tracker.networks.model_cache import DEFAULT_MODEL
 from ptz_tracker.networks.onnx_header import OnnxHeader, read_header
 
@@ -77,6 +79,7 @@ class Network:
                 cause += f". onnxruntime runs more models than OpenCV: {install_line('onnx')}"
             raise InputError(cause, path) from None
         self.layout = self._layout_of(outputs)
+        self.class_names = class_names(header.metadata.get("names", ""), self.layout.class_count)
         colours = "rgb" if self.layout.is_rgb else "bgr"
         usual = cast(Normalisation, f"{colours}-{self.layout.white:g}")
         is_known = (
@@ -91,10 +94,26 @@ class Network:
 
     def boxes(self, image: Image, class_id: int, min_score: float) -> Floats:
         """Rows of left, top, right and bottom, in the BGR image's pixels, and score; best first."""
+        return self.boxes_of_classes(image, [class_id], min_score)[:, :5]
+
+    def boxes_of_classes(self, image: Image, class_ids: Sequence[int], min_score: float) -> Floats:
+        """The same for several classes from one run, with each row's class in a sixth column."""
         padded, scale, offset = self._letterbox(image)
-        self._search.look_at(padded, lambda seen, kind: self._run(seen, kind, class_id, 0).scores)
-        corners, scores = self._run(padded, self._search.kind, class_id, min_score)
-        corners = (corners - np.tile(offset, 2)) / np.tile(scale, 2)
+
+        def scores_of(seen: Image, kind: Normalisation) -> Floats:
+            table = self._run(seen, kind)
+            return np.concatenate([self.layout.decode(table, n, 0).scores for n in class_ids])
+
+        self._search.look_at(padded, scores_of)
+        table, parts = self._run(padded, self._search.kind), []
+        for number in class_ids:
+            corners, scores = self.layout.decode(table, number, min_score)
+            corners = (corners - np.tile(offset, 2)) / np.tile(scale, 2)
+            parts.append(np.insert(self._thinned(corners, scores, image), 5, number, axis=1))
+        rows = np.vstack(parts)
+        return rows[np.argsort(-rows[:, 4], kind="stable")]
+
+    def _thinned(self, corners: Floats, scores: Floats, image: Image) -> Floats:
         sizes = corners[:, 2:] - corners[:, :2]
         order = np.argsort(-scores, kind="stable")
         order = order[((sizes[order] > 0) & np.isfinite(sizes[order])).all(axis=1)]
@@ -106,9 +125,9 @@ class Network:
         is_in_picture = (corners[:, 2:] > corners[:, :2]).all(axis=1)
         return np.column_stack([corners, scores[order]])[is_in_picture]
 
-    def _run(self, padded: Image, kind: Normalisation, class_id: int, least: float) -> Candidates:
+    def _run(self, padded: Image, kind: Normalisation) -> np.ndarray:
         blob = tensor_of(padded, kind).astype(self._element_type, copy=False)
-        return self.layout.decode(self.engine.run(blob)[0][0], class_id, least)
+        return np.asarray(self.engine.run(blob)[0][0])
 
     def _letterbox(self, image: Image) -> tuple[Image, Floats, Floats]:
         """The padded picture, and the scale and offset that take the image's pixels to its own."""

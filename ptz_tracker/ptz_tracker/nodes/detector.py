@@ -8,11 +8,11 @@ import cv2
 
 from ptz_core.errors import PtzError
 from ptz_core.pictures.frame_schedule import Pace
-from ptz_msgs.msg import BoxDetectionArray, SceneryMotion
+from ptz_msgs.msg import SceneryMotion
 from ptz_ros._clock_watch import ClockWatch
 from ptz_ros._image_reader import ImageMessage
 from ptz_ros._picture_feed import PictureFeed
-from ptz_ros.box_conversions import to_boxes
+from ptz_ros.classified import BoxPublisher
 from ptz_ros.conversions import to_header
 from ptz_ros.frames import optical_frame
 from ptz_ros.images import decode
@@ -49,7 +49,7 @@ class DetectorNode(SiteNode):
         }
         for camera in cameras:
             topic, width = f"{camera.ros_name}/detections", self._detectors[camera.name].width_used
-            self._boxes_out[camera.name] = self.create_publisher(BoxDetectionArray, topic, 5)
+            self._boxes_out[camera.name] = BoxPublisher(self, topic)
             self._pictures.watch(camera, self._settings.rate, width, for_detection=True)
 
     def health(self) -> list[Health]:
@@ -73,7 +73,7 @@ class DetectorNode(SiteNode):
             return
         began = time.perf_counter()
         try:
-            rows = detector.detect(decode(message), stamp).rows
+            picture = detector.detect(decode(message), stamp)
             fault = detector.fault
         except PtzError as error:
             fault = str(error)
@@ -84,7 +84,7 @@ class DetectorNode(SiteNode):
             self.warn(f"{name}: {fault}")
         else:
             header = to_header(stamp, optical_frame(self.site.cameras[name]))
-            self._boxes_out[name].publish(to_boxes(rows, header))
+            self._boxes_out[name].publish(picture.rows, header, picture.classes)
             if detector.motion:
                 self._scenery_out[name].publish(to_scenery(detector.motion))
 

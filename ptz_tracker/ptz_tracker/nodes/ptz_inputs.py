@@ -1,15 +1,18 @@
 """What the tracker node reads of PTZ cameras: their states and their boxes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
+from std_msgs.msg import Header
+
+from ptz_core.arrays import Floats
 from ptz_core.cameras.camera import SITE_FRAME
 from ptz_core.errors import InputError
 from ptz_core.pictures.boxes import Boxes
 from ptz_core.tracking.tracks import Track
-from ptz_msgs.msg import BoxDetectionArray, CameraStateArray
+from ptz_msgs.msg import CameraStateArray
 from ptz_ros._clock_watch import ClockWatch
-from ptz_ros.box_conversions import from_boxes
+from ptz_ros.classified import BoxSubscription
 from ptz_ros.conversions import from_stamp, from_view
 from ptz_ros.look_conversions import to_looks
 from ptz_ros.platforms import Platforms
@@ -36,7 +39,7 @@ class PtzInputs:
         node.create_subscription(CameraStateArray, "camera_states", self._on_states, MERGED)
         for name, camera in tracker.ptz_cameras.items():
             topic, on_boxes = f"{camera.ros_name}/detections", partial(self._on_boxes, name)
-            node.create_subscription(BoxDetectionArray, topic, on_boxes, MERGED)
+            BoxSubscription(node, topic, on_boxes, MERGED, keeps_labels=True)
         node.create_steady_timer(_POLL, self._poll)
 
     def health(self) -> list[Health]:
@@ -74,11 +77,10 @@ class PtzInputs:
             self._tracker.note_view(state.name, from_view(state), measured, platform)
         self._poll()
 
-    def _on_boxes(self, camera: str, message: BoxDetectionArray) -> None:
+    def _on_boxes(self, camera: str, header: Header, rows: Floats, classes: Sequence[str]) -> None:
         # Boxes with a suspect stamp are passed on too: `PtzFeed` knows how late a detector may be.
-        given = message.header.stamp
-        stamp = self._box_clocks.time_of(camera, given) or from_stamp(given)
-        self._tracker.note_boxes(Boxes(camera, stamp, from_boxes(message)))
+        stamp = self._box_clocks.time_of(camera, header.stamp) or from_stamp(header.stamp)
+        self._tracker.note_boxes(Boxes(camera, stamp, rows).with_classes(classes))
         self._poll()
 
     def _poll(self) -> None:

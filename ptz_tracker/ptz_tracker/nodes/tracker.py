@@ -2,14 +2,16 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
 import cv2
+from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
+from ptz_core.arrays import Floats
 from ptz_core.arrays import Image as Picture
 from ptz_core.cameras.camera import StaticCamera
 from ptz_core.errors import PtzError
@@ -24,11 +26,11 @@ from ptz_core.pictures.video import (
 from ptz_core.sites.corrections import Corrections
 from ptz_core.tracking.looks import PTZ_SOURCE
 from ptz_core.tracking.tracks import Track
-from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray, TrackGroups
+from ptz_msgs.msg import TrackGroups
 from ptz_ros._clock_watch import ClockWatch
 from ptz_ros._image_reader import ImageReader
-from ptz_ros.box_conversions import from_boxes, to_boxes
-from ptz_ros.conversions import to_header, to_tracks
+from ptz_ros.classified import BoxPublisher, BoxSubscription, TrackPublisher
+from ptz_ros.conversions import to_header
 from ptz_ros.correction_feed import CorrectionFeed
 from ptz_ros.frames import fixed_transforms
 from ptz_ros.images import decode
@@ -64,14 +66,14 @@ class TrackerNode(SiteNode):
         self._scaling_notes = dict.fromkeys(cameras, "")
         self._logged: set[tuple[str, str]] = set()  # cameras, and subjects of warnings
         self._streams: dict[str, NewestFrame] = {}
-        self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
+        self._tracks_out = TrackPublisher(self)
         self._ptz_inputs: PtzInputs | None = None
         if self._tracker.ptz_cameras:
             self._ptz_inputs = PtzInputs(self, self._tracker, self._publish)
-            self._static_out = self.create_publisher(TargetTrackArray, "static_tracks", NEWEST)
+            self._static_out = TrackPublisher(self, "static_tracks")
             self._groups_out = self.create_publisher(TrackGroups, "track_groups", NEWEST)
         self._boxes_out = {
-            name: self.create_publisher(BoxDetectionArray, f"{camera.ros_name}/detections", 5)
+            name: BoxPublisher(self, f"{camera.ros_name}/detections")
             for name, camera in cameras.items()
             if self.site.has_rough_static and camera.detector.type != "external"
         }
@@ -110,7 +112,7 @@ class TrackerNode(SiteNode):
         name, source = camera.name, camera.source
         if camera.detector.type == "external":
             topic, on_boxes = f"{camera.ros_name}/detections", partial(self._on_boxes, name)
-            self.create_subscription(BoxDetectionArray, topic, on_boxes, SENSOR)
+            BoxSubscription(self, topic, on_boxes, SENSOR, keeps_labels=True)
         elif source.type == "video":
             path = self.site.path.parent / str(source.path)
             check_video(path)
@@ -157,7 +159,7 @@ class TrackerNode(SiteNode):
                 self._track(camera, partial(self._process, camera, image, self.seconds() - age))
 
     def _on_image(self, camera: str, message: Any) -> None:
-        stamp = self._time_of(camera, message)
+        stamp = self._time_of(camera, message.header)
         self._track(camera, lambda: self._process(camera, decode(message), stamp))
 
     def _process(self, camera: str, image: Picture, stamp: float) -> list[Track] | None:
@@ -171,13 +173,15 @@ class TrackerNode(SiteNode):
             image = cast(Picture, cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA))
         return self._tracker.process(camera, image, stamp)
 
-    def _on_boxes(self, camera: str, message: BoxDetectionArray) -> None:
-        boxes, stamp = from_boxes(message), self._time_of(camera, message)
-        self._track(camera, partial(self._tracker.process_boxes, camera, boxes, stamp))
+    def _on_boxes(self, camera: str, header: Header, rows: Floats, classes: Sequence[str]) -> None:
+        stamp = self._time_of(camera, header)
+        self._track(
+            camera, partial(self._tracker.process_boxes, camera, rows, stamp, None, classes)
+        )
 
-    def _time_of(self, camera: str, message: Any) -> float:
+    def _time_of(self, camera: str, header: Header) -> float:
         """The message's stamp or, if the sender's clock is wrong, the time of its arrival."""
-        return self._clocks.time_of(camera, message.header.stamp) or self.seconds()
+        return self._clocks.time_of(camera, header.stamp) or self.seconds()
 
     def _track(self, camera: str, process: Callable[[], list[Track] | None]) -> None:
         began = time.perf_counter()
@@ -194,15 +198,15 @@ class TrackerNode(SiteNode):
         if fault:
             self._faults[camera] = now, fault
             self.warn(f"{camera}: {fault}")
-        for name, stamp, rows in self._tracker.static_boxes():
-            if output := self._boxes_out.get(name):
-                output.publish(to_boxes(rows, to_header(stamp, "")))
+        for boxes in self._tracker.static_boxes():
+            if output := self._boxes_out.get(boxes.camera):
+                output.publish(boxes.rows, to_header(boxes.time, ""), boxes.classes)
         if tracks is not None:
             self._publish(tracks)
             if self._ptz_inputs:
                 static = self._tracker.static_tracks()
                 stamp = static[0].time if static else self._tracker.time
-                self._static_out.publish(self._message_of(static, stamp, self._source))
+                self._send(self._static_out, static, stamp, self._source)
 
     def _publish(self, tracks: list[Track]) -> None:
         source = self._source
@@ -215,11 +219,11 @@ class TrackerNode(SiteNode):
                 self._groups_out.publish(
                     TrackGroups(source=source, ids=ids, groups=[*groups.values()])
                 )
-        self._tracks_out.publish(self._message_of(tracks, self._tracker.time, source))
+        self._send(self._tracks_out, tracks, self._tracker.time, source)
 
-    def _message_of(self, tracks: list[Track], stamp: float, source: str) -> TargetTrackArray:
+    def _send(self, out: TrackPublisher, tracks: list[Track], stamp: float, source: str) -> None:
         own = [replace(track, id=self._first_id + track.id) for track in tracks]
-        return to_tracks(own, max(stamp, 0), source)
+        out.publish(own, max(stamp, 0), source)
 
 
 def main() -> None:

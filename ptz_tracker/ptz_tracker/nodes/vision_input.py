@@ -8,15 +8,14 @@ from typing import Any
 from ptz_core.errors import InputError
 from ptz_core.sites.schema import VisionInputSection
 from ptz_core.tracking.tracks import MAX_TRACKS
-from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
 from ptz_ros._clock_watch import ClockWatch
-from ptz_ros.box_conversions import to_boxes
-from ptz_ros.conversions import to_header, to_stamp, to_tracks
+from ptz_ros.classified import BoxPublisher, TrackPublisher, classified_topic
+from ptz_ros.conversions import to_header, to_stamp
 from ptz_ros.frames import optical_frame
 from ptz_ros.process import run
-from ptz_ros.qos import NEWEST, SENSOR
+from ptz_ros.qos import SENSOR
 from ptz_ros.site_node import OK, WARN, Health, SiteNode
-from ptz_tracker.measurements.vision_detections import boxes_in, places_in
+from ptz_tracker.measurements.vision_detections import classified_boxes_in, places_in
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.tracking._track_ids import draw_first_id
 from ptz_tracker.tracking.ground_tracker import GroundTracker
@@ -35,8 +34,8 @@ class VisionInputNode(SiteNode):
             cause = "needs ROS's vision_msgs package, in a sourced ROS 2"
             raise InputError(cause, self.site.path, key="vision_inputs") from None
         settings = self.declare_settings(TrackerSettings).for_site(self.site)
-        self._tracker = GroundTracker(settings)
-        self._tracks_out = self.create_publisher(TargetTrackArray, "tracks", NEWEST)
+        self._tracker, self._targets = GroundTracker(settings), list(settings.targets.values())
+        self._tracks_out = TrackPublisher(self)
         self._heard: dict[str, float] = {}
         self._first_id, self._clocks = draw_first_id(), ClockWatch(self, "detections")
         cameras = {**self.site.cameras, **self.site.static_cameras}
@@ -46,11 +45,13 @@ class VisionInputNode(SiteNode):
                 self.transforms.listen()
                 kind, use = Detection3DArray, partial(self._on_places, spec)
             elif camera := cameras.get(spec.camera):
-                out = self.create_publisher(BoxDetectionArray, f"{camera.ros_name}/detections", 5)
-                if out.topic_name == self.resolve_topic_name(topic):
+                own = f"{camera.ros_name}/detections"
+                if self.resolve_topic_name(topic) in map(
+                    self.resolve_topic_name, (own, classified_topic(own))
+                ):
                     cause = f"{spec.topic} is the topic of our own boxes; choose another"
                     raise InputError(cause, self.site.path, key="vision_inputs")
-                frame = optical_frame(camera)
+                frame, out = optical_frame(camera), BoxPublisher(self, own)
                 kind, use = Detection2DArray, partial(self._on_boxes, spec, frame, out)
             else:
                 continue  # its camera is in another part of the site
@@ -66,11 +67,14 @@ class VisionInputNode(SiteNode):
             lines.append(Health(WARN if fault else OK, fault or "receiving", part=topic))
         return lines
 
-    def _on_boxes(self, spec: VisionInputSection, frame: str, out: Any, message: Any) -> None:
+    def _on_boxes(
+        self, spec: VisionInputSection, frame: str, out: BoxPublisher, message: Any
+    ) -> None:
         self._heard[spec.topic] = self.stopwatch()
         header = to_header(0, frame)
         header.stamp = message.header.stamp
-        out.publish(to_boxes(boxes_in(message.detections, spec), header))
+        rows, classes = classified_boxes_in(message.detections, spec, self._targets)
+        out.publish(rows, header, classes)
 
     def _on_places(self, spec: VisionInputSection, message: Any) -> None:
         self._heard[spec.topic] = self.stopwatch()
@@ -85,11 +89,12 @@ class VisionInputNode(SiteNode):
         except InputError as error:
             self.warn(f"{spec.topic}: {error}")
             return
-        places = places_in(message.detections, spec, frame, self.warn, self.site.target)
+        first, *others = self._targets
+        places = places_in(message.detections, spec, frame, self.warn, first, others)
         if not self._tracker.update(places, stamp, spec.topic):
             return
         tracks = [replace(track, id=self._first_id + track.id) for track in self._tracker.tracks()]
-        self._tracks_out.publish(to_tracks(tracks, self._tracker.time, self.get_name()))
+        self._tracks_out.publish(tracks, self._tracker.time, self.get_name())
 
 
 def main() -> None:

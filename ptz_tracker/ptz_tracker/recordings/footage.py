@@ -2,7 +2,7 @@
 
 import colorsys
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +14,7 @@ import shapely
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.camera import StaticCamera
 from ptz_core.descriptions.ground import LEVEL
+from ptz_core.descriptions.target_class import PERSON, TargetClass
 from ptz_core.errors import InputError
 from ptz_core.formats.calibration_file import read_calibration
 from ptz_core.formats.files import atomic_output
@@ -44,7 +45,7 @@ class Footage:
     """A video, a file of detections or both, from one calibrated camera.
 
     `fps` is in frames a second; None takes the video's own time stamps. `faults` lists the frames
-    of each fault.
+    of each fault. Of several `targets`, `classes` has each track's latest, by its id.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Footage:
         detections: Path | None,
         fps: float | None,
         settings: TrackerSettings | None = None,
+        targets: Sequence[TargetClass] = (PERSON,),
     ) -> None:
         self._calibration = calibration
         self.pinhole = read_calibration(calibration)
@@ -62,7 +64,7 @@ class Footage:
         if LEVEL.height_of(position) <= 0 or np.isnan(LEVEL.meet(position, rays)).all():
             cause = "the camera sees no floor; it must be above it, and positive pitch looks down"
             raise InputError(cause, calibration)
-        self._recording = Recording(video, detections, fps)
+        self._recording = Recording(video, detections, fps, targets)
         self.fps = self._recording.fps
         self.frame_count = self._recording.frame_count
         self._frames_done = 0
@@ -72,7 +74,15 @@ class Footage:
         source = SourceSection(type="video")
         camera = StaticCamera.from_pinhole(_CAMERA, self.pinhole, source=source, detector=detector)
         floor = shapely.Point(position[:2]).buffer(_HORIZON).envelope
-        site = Site(path=calibration, floor=floor, static_cameras={_CAMERA: camera})
+        site = Site(
+            path=calibration,
+            floor=floor,
+            static_cameras={_CAMERA: camera},
+            target=targets[0],
+            other_targets=tuple(targets[1:]),
+        )
+        self.classes: dict[int, str] = {}
+        self._has_several = len(targets) > 1
         self._tracker = Tracker(site, settings)
 
     @property
@@ -94,7 +104,9 @@ class Footage:
         for frame, time, image, given in self._recording.frames():
             try:
                 if given is not None:
-                    tracker.process_boxes(_CAMERA, given, time, image)
+                    tracker.process_boxes(
+                        _CAMERA, given, time, image, self._recording.classes_in(frame)
+                    )
                 elif image is not None:
                     tracker.process(_CAMERA, image, time)
             except InputError as error:
@@ -105,7 +117,8 @@ class Footage:
             self._warnings |= warnings
             self._warned_frames.update(warnings.keys())
             self._frames_done = frame
-            boxes = tracker.boxes(_CAMERA)
+            boxes = list(tracker.boxes(_CAMERA))
+            self.classes |= {t.id: t.kind.name for t, _ in boxes if t.kind and self._has_several}
             yield frame, image, [TrackedBox(t.id, box, t.position) for t, box in boxes]
 
 
@@ -129,7 +142,8 @@ def annotated_video(
                 hue = number * 0.618 % 1  # the golden ratio keeps successive hues apart
                 colour = [255 * part for part in colorsys.hsv_to_rgb(hue, 0.9, 1)]
                 cv2.rectangle(image, (left, top), (right, bottom), colour, 2)
-                cv2.putText(image, str(number), (left, top - 4), _FONT, 0.6, colour, 2)
+                text = f"{number} {footage.classes.get(number, '')}"
+                cv2.putText(image, text, (left, top - 4), _FONT, 0.6, colour, 2)
             writer.write(image)
 
         try:

@@ -11,10 +11,11 @@ from statistics import NormalDist
 import numpy as np
 import shapely
 
+from ptz_core.descriptions.target_class import PERSON
 from ptz_core.sites.site import Site
 from ptz_tracker.measurements.detection import Detection
 from ptz_tracker.settings import TrackerSettings
-from ptz_tracker.tracking.association import match
+from ptz_tracker.tracking.association import duplicates, match
 from ptz_tracker.tracking.lifecycle import Lifecycle, Matches, Step
 from ptz_tracker.tracking.target import Target
 
@@ -41,7 +42,7 @@ class Presence(Lifecycle):
 
     def __init__(self, site: Site, settings: TrackerSettings) -> None:
         self._settings, self._prior = settings, _FIRST_PRIOR
-        self._floor = site.floor.buffer(_FLOOR_MARGIN)
+        self._floor = site.extent.buffer(_FLOOR_MARGIN)
         shapely.prepare(self._floor)
         # False boxes per square metre. Even a perfect detector's can be of somebody else.
         self._clutter = max(site.detector_quality.false_boxes, 0.01) / _FLOOR_IN_PICTURE
@@ -83,7 +84,11 @@ class Presence(Lifecycle):
             if not target.id and target.presence >= _CONFIRMED and target.hits >= needed:
                 target.id = next(ids)
                 self._prior += 1 / _PRIOR_WINDOW
-        return targets
+        if not self._settings.has_classes:
+            return targets
+        # Two cameras may place a long target so differently that each starts a track of it.
+        repeats = duplicates([t for t in targets if t.id and t.form != "person"])
+        return [target for target in targets if target not in repeats]
 
     def is_published(self, target: Target, now: float) -> bool:
         return target.presence >= _PUBLISHED
@@ -94,12 +99,15 @@ class Presence(Lifecycle):
 
     def _ratio(self, target: Target, detection: Detection, step: Step) -> float:
         """How many times likelier a box is to be the target's than to be a false one."""
+        detection = target.view_of(detection)
         residual = detection.position - (target.position - step.lag * target.velocity)
         covariance = target.covariance[:2, :2] + detection.covariance
         density = math.exp(-residual @ np.linalg.solve(covariance, residual) / 2) / math.tau
         ratio = density / math.sqrt(np.linalg.det(covariance)) / self._clutter
         height, usual = detection.size[1], target.sizes.get(step.camera, (0, 0))[1]
-        if min(height, usual) > 0:
+        if target.kind and target.form != "person":  # its pictures hold more floor
+            ratio *= max(target.kind.apparent_size / PERSON.height, 1) ** 2
+        elif min(height, usual) > 0:
             density = NormalDist(0, _SIZE_SIGMA).pdf(math.log(height / usual))
             ratio *= (1 - _CUT_SHARE) * density * _SIZE_RANGE + _CUT_SHARE
         return ratio if _is_sound(detection) else ratio / _ODD_PENALTY

@@ -3,14 +3,14 @@
 The constants were tuned on PETS and Stadtmitte.
 """
 
-import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ptz_tracker.measurements.detection import Detection
 from ptz_tracker.settings import TrackerSettings
-from ptz_tracker.tracking.association import areas, intersections, match
+from ptz_tracker.tracking.association import areas, duplicates, intersections, match, may_be_one
 from ptz_tracker.tracking.lifecycle import Lifecycle, Matches, Step
 from ptz_tracker.tracking.target import Target
 
@@ -22,7 +22,6 @@ _COVERED = 0.5  # a box with this share inside another is occluded, or a fragmen
 _WEAK_OVERLAP, _FRAGMENT_OVERLAP = 0.3, 0.65
 _WEAK_SLACK = 5.0  # a weak box often shows only part of a person, so its match may cost more
 _LEAST_TRAVEL = 0.5  # box heights that a track of mostly weak boxes must travel to be confirmed
-_DUPLICATE_DISTANCE = 0.3  # metres; twice as many m/s count the same
 _SLOW_FRAME_PERIOD = 0.18  # seconds; from then on, a track of boxes needs one detection fewer
 _INSTANT = 1e-6  # seconds, to keep rounding from deciding a comparison
 
@@ -61,7 +60,7 @@ class Timeouts(Lifecycle):
         apart = [detection for detection in weak if not _is_fragment(detection, matches)]
         pair_up(confirmed, apart, _WEAK_OVERLAP, _WEAK_SLACK)
         tentative = [target for target in targets if not target.id]
-        pair_up(tentative, [d for d in found if d.box is None or d.can_start])
+        pair_up(tentative, [d for d in found if d.box is None or d.can_start or _is_kin(d)])
         return matches
 
     def prior(self, detection: Detection, matches: Matches) -> float:
@@ -75,12 +74,14 @@ class Timeouts(Lifecycle):
             new = proven[found]
             new.id, new.hits, new.colours = old.id, old.hits, old.colours
             new.first_seen = old.first_seen
+            if math.isnan(new.course.heading):
+                new.course.heading = old.course.heading
             targets.remove(old)
         for target in proven.values():
             target.id = target.id or next(ids)
         _mark_occluded(targets, step.camera)
-        duplicates = _duplicates([t for t in targets if t.id and self.is_published(t, step.now)])
-        return [target for target in targets if target not in duplicates]
+        repeats = duplicates([t for t in targets if t.id and self.is_published(t, step.now)])
+        return [target for target in targets if target not in repeats]
 
     def is_published(self, target: Target, now: float) -> bool:
         return _is_seen_within(self._coast_time(target), target, now)
@@ -105,7 +106,7 @@ class Timeouts(Lifecycle):
         span = target.seen - target.first_seen + _INSTANT
         # Signs and tripods get middling scores, as do people in poor light. Only people move.
         has_moved = any(box.travel > _LEAST_TRAVEL for box in target.boxes.values())
-        is_person = has_moved or 2 * target.confident_hits >= target.hits
+        is_person = has_moved or target.course.has_moved or 2 * target.confident_hits >= target.hits
         return is_person and (span >= self._settings.confirm_for or needed == 1)
 
 
@@ -114,9 +115,15 @@ def _is_seen_within(seconds: float, target: Target, now: float) -> bool:
     return now - target.seen - _INSTANT <= max(seconds, 0.99 * target.frame_period)
 
 
+def _is_kin(detection: Detection) -> bool:
+    """Whether it is a confident box, even if its label is of a class that is not followed."""
+    return bool(detection.fits) and not detection.is_doubtful
+
+
 def _is_fragment(detection: Detection, matches: Matches) -> bool:
     """Whether a box lies mostly inside one that already has a track."""
-    others = [other.box for other in matches.values() if other.box is not None]
+    alike = [other for other in matches.values() if may_be_one(other.form, detection.form)]
+    others = [other.box for other in alike if other.box is not None]
     if detection.box is None or not others:
         return False
     box = detection.box[None]
@@ -126,7 +133,9 @@ def _is_fragment(detection: Detection, matches: Matches) -> bool:
 def _as_detection(target: Target, camera: str) -> Detection:
     box = target.boxes[camera].box if camera in target.boxes else None
     covariance = target.covariance[:2, :2]
-    return Detection(target.position, covariance, np.zeros(2), target.colours, box=box)
+    return Detection(
+        target.position, covariance, np.zeros(2), target.colours, box=box, kind=target.kind
+    )
 
 
 def _mark_occluded(targets: list[Target], camera: str) -> None:
@@ -137,11 +146,3 @@ def _mark_occluded(targets: list[Target], camera: str) -> None:
     shares = intersections(boxes, boxes[is_seen]).sum(axis=1) / areas(boxes)
     for target, is_occluded in zip(filters, (shares >= _COVERED) & ~is_seen, strict=True):
         target.is_occluded = bool(is_occluded)
-
-
-def _duplicates(targets: list[Target]) -> set[Target]:
-    """Those with the place and velocity of an older one, as when each camera feeds its own."""
-    targets = sorted(targets, key=lambda target: -target.hits)
-    states = np.reshape([target.state for target in targets], (-1, 4)) * [1, 1, 0.5, 0.5]
-    is_close = np.linalg.norm(states[:, None] - states, axis=2) < _DUPLICATE_DISTANCE
-    return set(itertools.compress(targets, np.tril(is_close, -1).any(axis=1)))

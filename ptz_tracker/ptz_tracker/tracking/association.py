@@ -5,12 +5,15 @@ edges, because from a low camera the floor position is too uncertain. Any other 
 floor. The constants were tuned on PETS and Stadtmitte.
 """
 
+import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ptz_core.arrays import Floats
+from ptz_core.descriptions.target_class import PERSON, Form
 from ptz_core.pictures.boxes import shared_area
 from ptz_tracker.measurements.detection import Detection
 from ptz_tracker.tracking.box_filter import BoxFilter
@@ -26,6 +29,8 @@ _USUAL_EDGE_SIGMA = 0.06  # box heights; a less certain pair costs more, a more 
 _USUAL_DETERMINANT = 0.01  # the same for the covariance on the floor, in m⁴
 _OVERLAP_WEIGHT = 6.0  # the cost of two boxes that do not overlap at all
 _FLOOR_WEIGHT = 0.2  # low, since the place on the floor comes from the same edges
+_OTHER_CLASS_COST = 3.0  # as if one label in five were wrong
+_DUPLICATE_DISTANCE = 0.3  # metres, for a person; twice as many m/s count the same
 
 
 def match(
@@ -44,11 +49,12 @@ def match(
     """
     if not (targets and detections):
         return []
-    distances, log_determinants = _floor_distances(targets, detections, lag)
+    has_classes = any(target.kind for target in targets)
+    distances, log_determinants = _floor_distances(targets, detections, lag, has_classes)
     costs = np.where(distances <= GATE, distances + log_determinants, np.inf)
 
     rows = [row for row, target in enumerate(targets) if camera in target.boxes]
-    columns = [column for column, d in enumerate(detections) if d.box is not None]
+    columns = [column for column, d in enumerate(detections) if d.box is not None and not d.fits]
     if rows and columns:
         filters = [targets[row].boxes[camera] for row in rows]
         boxed = [detections[column] for column in columns]
@@ -57,6 +63,8 @@ def match(
         costs[both] = _box_costs(filters, boxed, min_overlap) + floor_costs
 
     costs += 2 * appearance_weight * _colour_differences(targets, detections)
+    if has_classes:
+        costs += [[_class_cost(target, found) for found in detections] for target in targets]
     costs = np.minimum(costs - slack, _MAX_COST)
     return [
         (targets[row], detections[column])
@@ -81,14 +89,42 @@ def overlaps(boxes: Floats, others: Floats) -> Floats:
     return shared / (areas(boxes)[:, None] + areas(others) - shared)
 
 
+def duplicates(targets: list[Target]) -> set[Target]:
+    """Those with the place and velocity of an older one, as when each camera feeds its own."""
+    targets = sorted(targets, key=lambda target: -target.hits)
+    states = np.reshape([target.state for target in targets], (-1, 4)) * [1, 1, 0.5, 0.5]
+    limits = [_DUPLICATE_DISTANCE * (t.kind.width / PERSON.width if t.kind else 1) for t in targets]
+    forms = np.array([target.form for target in targets], str)
+    is_close = np.linalg.norm(states[:, None] - states, axis=2) < limits
+    is_close &= forms[:, None] == forms
+    return set(itertools.compress(targets, np.tril(is_close, -1).any(axis=1)))
+
+
+def may_be_one(form: Form, other: Form) -> bool:
+    """Whether a detector may give one target both forms, as it does a cycle and its rider."""
+    return form == other or {form, other} == {"person", "cycle"}
+
+
+def _class_cost(target: Target, detection: Detection) -> float:
+    if not may_be_one(target.form, detection.form):
+        return np.inf
+    cost = _OTHER_CLASS_COST * (target.kind != detection.kind)
+    if target.kind and target.form != "person":  # the larger it is, the less certain its place
+        cost -= 4 * math.log(max(target.kind.length / PERSON.height, 1))
+    return cost
+
+
 def _floor_distances(
-    targets: Sequence[Target], detections: Sequence[Detection], lag: float
+    targets: Sequence[Target], detections: Sequence[Detection], lag: float, has_classes: bool
 ) -> tuple[Floats, Floats]:
     """Squared Mahalanobis distances, and the log-determinants of the residuals' covariances."""
     expected = np.array([target.position - lag * target.velocity for target in targets])
-    residuals = np.array([detection.position for detection in detections]) - expected[:, None]
+    views = [detections]
+    if has_classes:
+        views = [[target.view_of(found) for found in detections] for target in targets]
+    residuals = np.array([[found.position for found in row] for row in views]) - expected[:, None]
     own = np.array([target.covariance[:2, :2] for target in targets])
-    covariances = np.array([detection.covariance for detection in detections]) + own[:, None]
+    covariances = np.array([[found.covariance for found in row] for row in views]) + own[:, None]
     distances = np.einsum("tdi,tdij,tdj->td", residuals, np.linalg.inv(covariances), residuals)
     return distances, np.log(np.linalg.det(covariances) / _USUAL_DETERMINANT)
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ptz_tracker.tracking.target import Target, predict_all
 _MAX_PERIOD = 2.0  # seconds between a camera's pictures; a longer gap is an interruption
 _MAX_STEP_BACK = 1.0  # seconds; a clock that goes back further has jumped
 _MAX_LAG = 11.0  # so has one that is this far from the others, since `delay_s` is at most 10
+_HASTE = 2.0  # on the usual speed of a vehicle or an animal, which may go several times as fast
 
 
 class GroundTracker:
@@ -51,6 +53,9 @@ class GroundTracker:
         """
         if not (step := self._step_to(time, camera)):
             return False
+        if self._settings.has_classes:
+            first = self._settings.target
+            detections = [each if each.kind else replace(each, kind=first) for each in detections]
         self.targets = self._lifecycle.survivors(self.targets, self.time, step.now)
         self._predict_on_floor(step.now)
         self._predict_in_picture(camera, time, pinhole)
@@ -67,8 +72,7 @@ class GroundTracker:
 
     def tracks(self) -> list[Track]:
         """The published targets as tracks, in metres and seconds in the site frame."""
-        targets = self.published()
-        return [Track(t.id, self.time, t.position, t.velocity, t.covariance) for t in targets]
+        return [t.as_track(self.time, t.state, t.covariance) for t in self.published()]
 
     def _step_to(self, time: float, camera: str) -> Step | None:
         """None for a stray clock. If all the clocks have gone back, the tracks start afresh."""
@@ -112,8 +116,8 @@ class GroundTracker:
 
     def _correct_matched(self, step: Step) -> None:
         for target, found in self.matches.items():
-            on_floor = found
-            if found.box is not None and (box := target.boxes.get(step.camera)):
+            on_floor = target.view_of(found)
+            if found.box is not None and not found.fits and (box := target.boxes.get(step.camera)):
                 if found.without_feet and box.lacks_feet(found.box):
                     on_floor = found.without_feet
                 box.correct(found.box, not found.is_doubtful, found.box_covariance)
@@ -123,7 +127,9 @@ class GroundTracker:
         taken = set(self.matches.values())
         for found in [each for each in detections if each.can_start and each not in taken]:
             if prior := self._lifecycle.prior(found, self.matches):
-                covariance = np.eye(4) * self._settings.target.speed**2  # it may head anywhere
+                kind = found.kind or self._settings.target
+                speed = kind.speed * (1 if kind.form == "person" else _HASTE)
+                covariance = np.eye(4) * speed**2  # it may head anywhere
                 covariance[:2, :2] = found.covariance
                 state = np.append(found.position, [0.0, 0.0])
                 self.targets.append(Target(state, covariance, self.time, presence=prior))
@@ -134,6 +140,8 @@ class GroundTracker:
         for target, found in self.matches.items():
             target.note(found, step.camera, step.now)
             target.frame_period = step.period
-            if found.box is not None and step.camera not in target.boxes:
+            # A vehicle's box changes with its heading and range, so it is matched on the floor.
+            is_person = target.form == found.form == "person"
+            if is_person and found.box is not None and step.camera not in target.boxes:
                 box = BoxFilter(found.box, time, found.box_covariance, quality)
                 target.boxes[step.camera] = box

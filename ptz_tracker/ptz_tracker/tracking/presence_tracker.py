@@ -74,8 +74,9 @@ class PresenceTracker(GroundTracker):
 
     def move_with(self, old: Camera, new: Camera) -> None:
         """Move the targets that a camera saw last to where its corrected mount places them."""
-        ground, height = self._site.ground, self._site.target.middle_height
+        ground = self._site.ground
         for target in [target for target in self.targets if target.camera == new.name]:
+            height = (target.kind or self._site.target).middle_height
             places = np.array([target.position, target.position + target.velocity])
             rays = old.to_mount(ground.above(places, height)) @ new.mount_rotation.T
             here, ahead = ground.meet(new.position, rays, height)
@@ -100,17 +101,19 @@ class PresenceTracker(GroundTracker):
         tracks = []
         for target, state, covariance in zip(targets, *predicted, strict=True):
             priority = target.interest * min(target.presence / _FULL_PRIORITY, 1.0)
-            tracks.append(Track(target.id, time, state[:2], state[2:], covariance, priority))
+            tracks.append(target.as_track(time, state, covariance, priority))
         return tracks
 
     def _count_misses(
         self, detections: Sequence[Detection], pinhole: Pinhole, time: float, weight: float
     ) -> None:
-        if not (missing := [target for target in self.targets if target not in self.matches]):
-            return
-        places = np.array([t.position - (self.time - time) * t.velocity for t in missing])
-        is_hidden = are_behind(self._site, boxes_of(detections), pinhole, places)
-        chances = self._site.detector_quality.recall * np.where(is_hidden, _BEHIND, _IN_VIEW)
-        chances *= would_show(self._site, pinhole, places)
-        for target, chance in zip(missing, chances, strict=True):
-            update_presence(target, float(1 - chance) ** weight)
+        unmatched = [target for target in self.targets if target not in self.matches]
+        for kind in dict.fromkeys(target.kind for target in unmatched):
+            site = self._site.for_class(kind.name) if kind else self._site
+            missing = [target for target in unmatched if target.kind == kind]
+            places = np.array([t.position - (self.time - time) * t.velocity for t in missing])
+            is_hidden = are_behind(site, boxes_of(detections), pinhole, places)
+            chances = site.detector_quality.recall * np.where(is_hidden, _BEHIND, _IN_VIEW)
+            chances *= would_show(site, pinhole, places)
+            for target, chance in zip(missing, chances, strict=True):
+                update_presence(target, float(1 - chance) ** weight)

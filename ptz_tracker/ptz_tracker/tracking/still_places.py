@@ -44,6 +44,8 @@ class StillPlaces:
 
     def interest_in(self, target: Target, detection: Detection, time: float, camera: str) -> float:
         """From 1 for a person to 0 for scenery, given the target's detection at `time` seconds."""
+        if target.kind and target.kind.is_steered:
+            return 1.0  # it may be parked for days; planners see that it stands, and when it leaves
         place = self._of_target.get(target)
         if place is None or not place.holds(target, detection):
             place = self._of_target[target] = self._next_place(place, target, detection, time)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ptz_core.arrays import Floats
 from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.descriptions.ground import Ground
 from ptz_tracker.measurements.box_geometry import BOX_PER_BODY_WIDTH
 from ptz_tracker.settings import TrackerSettings
 from ptz_tracker.tracking.target import Target
@@ -21,7 +22,10 @@ def box_of(
     target: Target, camera: str, pinhole: Pinhole, settings: TrackerSettings
 ) -> Floats | None:
     """Left, top, right and bottom in pixels; None if the target's middle is out of the picture."""
-    width, stature = BOX_PER_BODY_WIDTH * settings.target.width, settings.target.height
+    kind = target.kind or settings.target
+    if kind.form != "person":
+        return _moved_on(target, camera, pinhole, settings.ground, kind.middle_height)
+    width, stature = BOX_PER_BODY_WIDTH * kind.width, kind.height
     middle = settings.ground.above(target.position, stature / 2)
     pixels_per_metre = np.divide(pinhole.focal_pixels, pinhole.depth(middle))
     if camera in target.boxes:
@@ -44,3 +48,17 @@ def box_of(
         size = (learned + _SHRINKAGE * ([width, stature] - learned)) * pixels_per_metre
     is_framed = ((centre >= 0) & (centre <= pinhole.pixels)).all()
     return np.concatenate([centre - size / 2, centre + size / 2]) if is_framed else None
+
+
+def _moved_on(
+    target: Target, camera: str, pinhole: Pinhole, ground: Ground, height: float
+) -> Floats | None:
+    """Its latest box, carried to where it now is."""
+    if camera not in target.sightings:
+        return None
+    box, place = target.sightings[camera]
+    middles = ground.above(np.array([place, target.position]), height)
+    (then, now), depths = pinhole.project(middles), pinhole.depth(middles)
+    corners = now + (box.reshape(2, 2) - then) * depths[0] / depths[1]
+    centre = corners.mean(axis=0)
+    return corners.ravel() if ((centre >= 0) & (centre <= pinhole.pixels)).all() else None

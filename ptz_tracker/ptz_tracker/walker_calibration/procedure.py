@@ -8,6 +8,8 @@ import numpy as np
 
 from ptz_calibrator.static_camera import WalkerCalibration, fit_camera
 from ptz_core.arrays import Image
+from ptz_core.descriptions.known_classes import class_of
+from ptz_core.descriptions.target_class import PERSON
 from ptz_core.errors import InputError
 from ptz_tracker.measurements.scores import WEAKEST_SCORE, ScoreScale
 from ptz_tracker.networks.network import Network
@@ -15,7 +17,6 @@ from ptz_tracker.recordings.recording import Recording
 from ptz_tracker.walker_calibration.ground_grid import draw_ground_grid
 from ptz_tracker.walker_calibration.walks import WalkCollector
 
-_PERSON = 0  # the class in COCO
 _LEAST_PERIOD = 0.09  # seconds between the frames that the network looks at
 
 
@@ -48,7 +49,7 @@ def calibrate_from(
             if size != (pixels := pixels or size):
                 raise InputError("frame {} is {}×{}, not {}×{}".format(number, *size, *pixels))
             if network and time - looked >= _LEAST_PERIOD:
-                looked, boxes = time, network.boxes(image, _PERSON, WEAKEST_SCORE)
+                looked, boxes = time, network.boxes(image, _people_in(network), WEAKEST_SCORE)
         if pixels is None:
             raise InputError("without a video, give the picture's size", key="--pixels")
         if boxes is not None:
@@ -60,6 +61,11 @@ def calibrate_from(
     found = fit_camera(collector.walks(), pixels, knowns.stature, knowns.view)
     canvas = np.full((pixels[1], pixels[0], 3), 60, np.uint8) if busiest is None else busiest
     return found, draw_ground_grid(canvas, found.pinhole, shown, knowns.stature)
+
+
+def _people_in(network: Network) -> int:
+    people = (n for n, name in network.class_names.items() if class_of(name, [PERSON]))
+    return next(people, 0)
 
 
 def calibration_text(found: WalkerCalibration) -> str:
