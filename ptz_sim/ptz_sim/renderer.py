@@ -225,6 +225,8 @@ class Renderer:
             geom.dataid = 2 * mesh  # the odd ones are the convex hulls
             if body.target.form == "animal":
                 geom.matid, geom.texcoord = self._model.material("fur").id, 1
+            else:
+                geom.specular, geom.shininess = 1, 0.25
 
     def _add_parts(
         self, body: Body, origins: Floats, axes: Floats, pixels_per_metre: float
@@ -253,5 +255,6 @@ class Renderer:
         geoms = scene.geoms[scene.ngeom : scene.ngeom + len(rgbas)]
         for geom, row in zip(geoms, rows, strict=False):
             mujoco.mjv_initGeom(geom, *row)
+            geom.specular = 0
         scene.ngeom += len(geoms)
         return list(geoms)

@@ -34,7 +34,7 @@ def scene_xml(site: Site, width: int, height: int, surfaces: Sequence[Surface] =
   <default><geom contype="0" conaffinity="0"/></default>
   <asset>{"".join(map(_assets, surfaces))}{_figure_assets(site)}</asset>
   <worldbody>
-    <light directional="true" dir="0.3 0.5 -0.8" diffuse="0.38 0.38 0.38" specular="0 0 0"
+    <light directional="true" dir="0.3 0.5 -0.8" diffuse="0.38 0.38 0.38" specular=".5 .5 .5"
            castshadow="false"/>
     {geoms}
     <body name="mount" mocap="true">

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ptz_core.descriptions.ground import Ground
+from ptz_core.descriptions.known_classes import KNOWN_CLASSES
 from ptz_core.descriptions.target_class import PERSON
+from ptz_core.descriptions.terrain import Terrain
 from ptz_core.tracking.tracks import Track
 from ptz_sim._figures import Gaits, body_of
 from ptz_sim._shapes import true_height
@@ -71,3 +73,23 @@ def test_somebody_who_stops_stands_still_and_keeps_facing_their_way():
     poses = [gaits.pose(Track(1, t, np.zeros(2), np.array([1e-9, 0])), body) for t in (9.0, 10.0)]
     assert poses[0][0] == pytest.approx(poses[1][0], abs=1e-3)
     assert poses[1][1][0][:, 0] == pytest.approx([0, -1, 0])
+
+
+def test_a_car_is_pitched_to_the_slope_and_a_cyclist_does_not_lean():
+    ramp = Terrain(np.array([(x, y, 300 + 0.2 * x) for x in (-9, 9) for y in (-9, 9)]))
+    for name, heading, column, rise in (
+        ("car", 0, 0, 0.2),
+        ("car", -90, 1, 0.2),
+        ("bicycle", -90, 1, 0),
+    ):
+        walker = Track(1, 0.0, np.zeros(2), np.zeros(2), heading=np.radians(heading))
+        origins, axes = Gaits(ramp).pose(walker, body_of(1, KNOWN_CLASSES[name]))
+        assert origins[0] == pytest.approx([0, 0, 300])
+        assert axes[0][2, column] / axes[0][0, column] == pytest.approx(rise, abs=1e-6)
+
+
+def test_a_dog_trots_on_diagonal_pairs_of_legs():
+    gaits, body = Gaits(Ground()), body_of(1, KNOWN_CLASSES["dog"])
+    dog = Track(1, 0.0, np.zeros(2), np.array([1.6, 0]))
+    knees = [gaits.pose(dog.at(t), body)[0][7:, 0] - 1.6 * t for t in np.arange(0, 2, 0.02)]
+    assert np.corrcoef(np.transpose(knees))[0] == pytest.approx([1, -1, -1, 1], abs=0.1)

@@ -4,12 +4,16 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import psutil
 import pytest
 
 from ptz_core.errors import MissingDependency, PtzError
+from ptz_sim._gazebo.cast import Cast
 from ptz_sim._gazebo.installation import PROGRAM, Gazebo, find_gazebo
 from ptz_sim._gazebo.server import Server
+from ptz_sim._gazebo.watched_world import WatchedWorld
+from ptz_sim.world import Scenario
 
 SCRIPTED = """
 from ptz_sim._gazebo.installation import Gazebo
@@ -89,3 +93,17 @@ def test_gazebo_ends_with_a_parent_that_is_killed(tmp_path):
         with (tmp_path / "alive").open() as held_by_the_child:
             parent.kill()
             assert held_by_the_child.read() == ""
+
+
+def test_a_walkers_number_in_gazebo_chooses_its_class_and_leads_back_to_it(make_site):
+    site = make_site(targets=["person", "car", "dog"], walkers={"classes": {"car": 1, "dog": 2}})
+    world, cast = Scenario().world(site, kind=WatchedWorld), Cast(site)
+    world.watch(are_true=False)
+    sent = world.crowd.sent.at(0)
+    posed = cast.pose(sent)
+    assert [cast.bodies[n % len(cast.bodies)].target.name for n in posed] == ["car", "dog", "dog"]
+    world.crowd.note({f"walker_{n}": bones[0, :2] for n, bones in posed.items()}, 0.0)
+    sample = world.advance(0)
+    assert sample.ids.tolist() == [1, 2, 3] and sample.classes == ["car", "dog", "dog"]
+    assert sample.headings.tolist() == [walker.heading for walker in sent]
+    assert sample.positions == pytest.approx(np.array([walker.position for walker in sent]))

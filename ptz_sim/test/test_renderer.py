@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 from ptz_core.cameras.model import View
+from ptz_core.descriptions.known_classes import KNOWN_CLASSES
+from ptz_core.pictures.boxes import intersection_over_union
 from ptz_core.tracking.tracks import Track
 from ptz_sim.renderer import Renderer
+from ptz_sim.simulated_detector import Flaws, SimulatedDetector
+from ptz_sim.world import Scenario
 
 MAGENTA = (1.0, 0.0, 1.0)
 HALL = {"polygon": [[0, 0], [40, 0], [40, 40], [0, 40]]}
@@ -52,3 +56,46 @@ def test_a_walker_stands_where_the_static_calibration_says(courtyard):
         rows, columns = np.nonzero(np.ptp(renderer.render_static(camera, [walker]), axis=2) > 5)
     middle = camera.pinhole.project(np.array([7.0, 3.0, 0.95]))
     assert [columns.mean(), rows.mean()] == pytest.approx(middle, abs=2)
+
+
+def hill(make_site, **sections):
+    """A ridge 2 m high, across a yard that lies 300 m up."""
+    profile = ((0, 300), (16, 302), (22, 300.2), (40, 301))
+    floor = HALL | {"walls": False, "heights": [[x, y, z] for x, z in profile for y in (0, 40)]}
+    mount = {"name": "a", "model": "dome", "position": [1, 20, 304], "home": {"tilt_deg": -12}}
+    return make_site(floor=floor, cameras=[mount], **sections)
+
+
+def test_a_rise_hides_in_the_picture_what_it_hides_from_the_line_of_sight(make_site):
+    site = hill(make_site)
+    camera, random = site.cameras["a"], np.random.default_rng(2)
+    points = site.ground.above(random.uniform([12, 15], [34, 25], (60, 2)), 0.15)
+    with Renderer(site) as renderer:
+        images = [renderer.render(camera, camera.home, balls=[(p, 0.07, MAGENTA)]) for p in points]
+    drawn = np.array([len(magenta_pixels(image)) > 0 for image in images])
+    clear = site.sight.is_clear(camera.position, points)
+    assert 15 < clear.sum() < 45 and (drawn != clear).sum() <= 2
+    assert images[0].max(axis=2).min() > 0  # no gap shows between the ground and the sky
+
+
+def test_made_up_boxes_fit_the_drawn_figures_of_every_class(make_site):
+    site = hill(make_site, targets=list(KNOWN_CLASSES), walkers={"count": 0})
+    camera, world = site.cameras["a"], Scenario().world(site)
+    world.cameras["a"].command(view := camera.home._replace(focal_mm=5), 0.0)
+    detector = SimulatedDetector(world, flaws=Flaws(0, 0, 0))
+    with Renderer(site) as renderer:
+        for number, (name, target) in enumerate(KNOWN_CLASSES.items()):
+            place = np.array([13.0 if target.is_steered else 10.0, 20])
+            walker = Track(number, 0.0, place, np.zeros(2), class_name=name, heading=1 + number / 8)
+            world.crowd.at = lambda _, walker=walker: [walker]
+            world.advance(number + 1.0)
+            if name == "cat":  # it is too small to get a box
+                continue
+            (boxes,) = detector.look()
+            empty, image = (renderer.render(camera, view, each) for each in ([], [walker]))
+            # Its shadow darkens the ground by up to a quarter, and does not count.
+            rows, columns = np.nonzero(
+                np.abs(image / np.maximum(empty, 1) - 0.88).max(axis=2) > 0.16
+            )
+            drawn = np.array([columns.min(), rows.min(), columns.max() + 1, rows.max() + 1])
+            assert intersection_over_union(boxes.rows[0], drawn) > 0.75, name

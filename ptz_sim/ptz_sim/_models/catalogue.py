@@ -28,8 +28,8 @@ _MAKERS: dict[str, Callable[[], Model]] = {
     **{name: partial(animals.animal, build) for name, build in animals.BUILDS.items()},
 }
 # fmt: off
-_FIXED = {"black": (.04, .04, .045), "tyre": (.1, .1, .1), "shade": (.16, .16, .16),
-          "glass": (.1, .14, .17), "metal": (.7, .71, .73), "white": (.93, .93, .9),
+_FIXED = {"black": (.04, .04, .045), "tyre": (.1, .1, .1), "shade": (.06, .06, .06),
+          "glass": (.14, .18, .22), "metal": (.7, .71, .73), "white": (.93, .93, .9),
           "red": (.7, .05, .05), "wood": (.6, .42, .25), "tongue": (.85, .4, .45)}
 _PAINTS = ((.9, .9, .9), (.66, .68, .7), (.36, .38, .41), (.13, .13, .15), (.62, .08, .08),
            (.12, .22, .48), (.35, .5, .68), (.16, .3, .24))
