@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Optional
@@ -156,7 +156,8 @@ def _track(
 ) -> None:
     from ptz_tracker.recordings.footage import annotated_video
 
-    ids, frames = set(), 0
+    ids: defaultdict[int, Counter[str]] = defaultdict(Counter)  # the frames of each as each class
+    frames = 0
     with ExitStack() as stack:
         rows = stack.enter_context(stack.enter_context(atomic_output(output)).open("w"))
         draw = stack.enter_context(annotated_video(annotated, footage)) if annotated else None
@@ -166,7 +167,7 @@ def _track(
                 box = f"{left:.2f},{top:.2f},{right - left:.2f},{bottom - top:.2f}"
                 kind = f",{footage.classes[number]}" if footage.classes else ""
                 rows.write(f"{frames},{number},{box},1,{x:.3f},{y:.3f},0{kind}\n")
-                ids.add(number)
+                ids[number][footage.classes.get(number, "")] += 1
             if draw and image is not None:
                 draw(image, targets)
             status.show(f"frame {frames} of {footage.frame_count}: {len(targets)} in view")
@@ -184,7 +185,8 @@ def _track(
         "warnings": [*cautions, *footage.faults, *warnings],
     }
     text = f"{len(ids)} tracks in {frames:,} frames at {footage.fps:g} frames/s"
-    if counts := Counter(footage.classes.values()):
+    if footage.classes:
+        counts = Counter(names.most_common(1)[0][0] for names in ids.values())
         result["classes"] = dict(counts)
         text += f" ({', '.join(f'{name}: {count}' for name, count in counts.items())})"
     report(result, f"{text}, by the {detector} detector", as_json)

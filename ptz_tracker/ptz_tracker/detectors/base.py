@@ -107,8 +107,8 @@ def labelled_boxes(
         table = np.asarray(answer)
         if table.shape[1:] == (6,):
             names = {str(number): str(name) for number, name in enumerate(detector.labels)}
-            given = [plain_label(str(label)) for label in table[:, 5]]
-            table, labels = table[:, :5], tuple(names.get(label, label) for label in given)
+            sixth = [plain_label(str(label)) for label in table[:, 5]]
+            table, labels = table[:, :5], tuple(names.get(label, label) for label in sixth)
         rows = table.astype(float)
     except (TypeError, ValueError, RuntimeError):  # the last is from a tensor that needs detaching
         rows = np.zeros(())

@@ -38,7 +38,7 @@ _TILT_SIGMA = 0.005  # radians; no ground is quite as given, and no calibration 
 _CUT_FACTOR = 1.5  # on the other edges of a box that is cut, since they may bound only a part
 _BORDER = 0.03  # an edge within this share of the box's mean side from the picture's was cut by it
 _OUTWARD = np.array([-1, -1, 1, 1])
-_ROUNDS = 5
+_ROUNDS = 4
 
 
 class Fits(NamedTuple):
@@ -55,7 +55,8 @@ class Fits(NamedTuple):
         weights /= weights.sum()
         position = weights @ self.positions
         offsets = self.positions - position
-        covariance = np.tensordot(weights, self.covariances, 1) + (weights * offsets.T) @ offsets
+        covariance = (weights @ self.covariances.reshape(-1, 4)).reshape(2, 2)
+        covariance = covariance + (weights * offsets.T) @ offsets
         # A box that fits badly holds part of a target, or parts of two.
         return position, covariance * max(weights @ self.costs / 4, 1.0)
 
@@ -72,7 +73,7 @@ def fit_hull(
     sigmas = (sigmas * np.where(is_cut.any(axis=1, keepdims=True), _CUT_FACTOR, 1))[:, None]
 
     # The unknowns: x, y, heading, the logarithms of size and of height alone, and the tilt's error.
-    start, ranges = _first_guess(pinhole, boxes, target, ground, is_cut.any(axis=1))
+    start, ranges = _first_guess(pinhole, boxes, target, ground, is_cut)
     usual = np.zeros((len(boxes), len(HEADINGS), 6))
     usual[..., :2], usual[..., 2] = start[:, None], HEADINGS
     spread = max(target.height_sigma / target.height, 0.02)
@@ -120,12 +121,14 @@ def _hull_of(target: TargetClass) -> Floats:
 
 
 def _boxes_of(pinhole: Pinhole, hull: Floats, states: Floats, ground: Ground) -> Floats:
-    x, y, heading, size, height, tilt = np.moveaxis(states, -1, 0)[..., None]
-    offsets = (hull[:, 0] + 1j * hull[:, 1]) * np.exp(size + 1j * heading)
+    # The hull's corners are the first axis, along which NumPy reduces fastest.
+    x, y, heading, size, height, tilt = states.reshape(-1, 6).T
+    offsets = np.outer(hull[:, 0] + 1j * hull[:, 1], np.exp(size + 1j * heading))
     places = np.stack([x + offsets.real, y + offsets.imag], axis=-1)
-    pixels = pinhole.project(ground.above(places, hull[:, 2] * np.exp(size + height)))
-    pixels[..., 1] += tilt * pinhole.focal_pixels[1]
-    return np.concatenate([np.fmin.reduce(pixels, -2), np.fmax.reduce(pixels, -2)], axis=-1)
+    pixels = pinhole.project(ground.above(places, np.outer(hull[:, 2], np.exp(size + height))))
+    boxes = np.hstack([np.fmin.reduce(pixels), np.fmax.reduce(pixels)])
+    boxes[:, 1::2] += tilt[:, None] * pinhole.focal_pixels[1]
+    return boxes.reshape(*states.shape[:-1], 4)
 
 
 def _first_guess(
@@ -137,7 +140,7 @@ def _first_guess(
     by_size = math.sqrt(target.height * (target.length + target.width) / 2) / angles
     places = ground.meet(pinhole.position, rays, target.height / 2)
     met = np.linalg.norm(ground.above(places, target.height / 2) - pinhole.position, axis=1)
-    is_near = (met < 2 * by_size) & ((met > by_size / 2) | is_cut)
+    is_near = (met < 2 * by_size) & ((met > by_size / 2) | is_cut.any(axis=1))
     distances = np.where(is_near, met, by_size)
     return pinhole.position[:2] + rays[:, :2] * distances[:, None], distances
 

@@ -44,6 +44,11 @@ class Detection:
     fits: Mapping[str, Fits] = field(default_factory=dict)
 
     @property
+    def is_faint(self) -> bool:
+        """Whether its score is too low to start a track of any class."""
+        return self.is_doubtful and not self.can_start
+
+    @property
     def form(self) -> Form:
         """That of its class."""
         return self.kind.form if self.kind else "person"

@@ -13,7 +13,7 @@ from ptz_tracker.measurements.detection import Detection
 _STRAY = 0.06  # lengths by which a target that stands may seem to move, beyond its covariance
 _LEFT, _UNDER_WAY = 6.0, 16.0  # squared sigmas: of its distance from a place, and of its velocity
 _SETTLED = 1.5  # seconds at one place, after which it may be standing
-_HEADING_SIGMA, _WRONG_HEADING = 0.2, 0.01  # radians, and the chance that it is far off
+_HEADING_SIGMA, _WRONG_HEADING = 0.3, 0.01  # radians, and the chance that it is far off
 _MEMORY = 0.95  # the share of the boxes' evidence on the heading that outlasts each box
 _FASTEST_REVERSE = 3.0  # m/s
 

@@ -70,6 +70,7 @@ class Timeouts(Lifecycle):
         """A newly confirmed track takes over the id of a lost one that it resembles."""
         proven = {_as_detection(t, step.camera): t for t in targets if self._is_newly_proven(t)}
         lost = [t for t in targets if t.id and not _is_seen_within(_TENTATIVE_TIMEOUT, t, step.now)]
+        lost = list(filter(_can_be_found, lost))
         for old, found in match(lost, list(proven), step.camera, self._settings.appearance_weight):
             new = proven[found]
             new.id, new.hits, new.colours = old.id, old.hits, old.colours
@@ -113,6 +114,13 @@ class Timeouts(Lifecycle):
 def _is_seen_within(seconds: float, target: Target, now: float) -> bool:
     """Always true until its camera's next picture, though other cameras' may come before that."""
     return now - target.seen - _INSTANT <= max(seconds, 0.99 * target.frame_period)
+
+
+def _can_be_found(target: Target) -> bool:
+    """One vehicle looks like the next, so only its place can tell that it has come back."""
+    if not (target.kind and target.kind.is_steered):
+        return True
+    return bool(np.linalg.eigvalsh(target.covariance[:2, :2])[0] < target.kind.length**2)
 
 
 def _is_kin(detection: Detection) -> bool:

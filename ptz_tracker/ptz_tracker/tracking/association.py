@@ -30,6 +30,8 @@ _USUAL_DETERMINANT = 0.01  # the same for the covariance on the floor, in m⁴
 _OVERLAP_WEIGHT = 6.0  # the cost of two boxes that do not overlap at all
 _FLOOR_WEIGHT = 0.2  # low, since the place on the floor comes from the same edges
 _OTHER_CLASS_COST = 3.0  # as if one label in five were wrong
+_SIZE_SIGMA = 0.2  # of the log size of a long target's box about its usual, as it turns
+_FAINT_FOR = 3.0  # seconds for which faint boxes alone continue its track; a caption gives those
 _DUPLICATE_DISTANCE = 0.3  # metres, for a person; twice as many m/s count the same
 
 
@@ -63,8 +65,8 @@ def match(
         costs[both] = _box_costs(filters, boxed, min_overlap) + floor_costs
 
     costs += 2 * appearance_weight * _colour_differences(targets, detections)
-    if has_classes:
-        costs += [[_class_cost(target, found) for found in detections] for target in targets]
+    for row, column in np.argwhere(np.isfinite(costs)) if has_classes else ():
+        costs[row, column] += _class_cost(targets[row], detections[column], camera)
     costs = np.minimum(costs - slack, _MAX_COST)
     return [
         (targets[row], detections[column])
@@ -105,12 +107,22 @@ def may_be_one(form: Form, other: Form) -> bool:
     return form == other or {form, other} == {"person", "cycle"}
 
 
-def _class_cost(target: Target, detection: Detection) -> float:
+def _class_cost(target: Target, detection: Detection, camera: str) -> float:
     if not may_be_one(target.form, detection.form):
         return np.inf
     cost = _OTHER_CLASS_COST * (target.kind != detection.kind)
     if target.kind and target.form != "person":  # the larger it is, the less certain its place
         cost -= 4 * math.log(max(target.kind.length / PERSON.height, 1))
+    if target.kind and (fits := detection.fits.get(target.kind.name)):
+        if detection.is_faint and target.seen - target.seen_clearly > _FAINT_FOR:
+            return np.inf
+        # Far away, a place is so uncertain that only these keep a track off a sign or a lorry.
+        misfit = float(fits.costs.min())
+        if not (detection.is_at_edge or target.is_at_edge) and camera in target.sizes:
+            misfit += (
+                float(np.sum(np.log(detection.size / target.sizes[camera]) ** 2)) / _SIZE_SIGMA**2
+            )
+        cost += misfit if detection.is_doubtful else min(misfit / 2, _MAX_COST / 3)
     return cost
 
 
@@ -119,13 +131,16 @@ def _floor_distances(
 ) -> tuple[Floats, Floats]:
     """Squared Mahalanobis distances, and the log-determinants of the residuals' covariances."""
     expected = np.array([target.position - lag * target.velocity for target in targets])
-    views = [detections]
-    if has_classes:
-        views = [[target.view_of(found) for found in detections] for target in targets]
-    residuals = np.array([[found.position for found in row] for row in views]) - expected[:, None]
+    residuals = np.array([detection.position for detection in detections]) - expected[:, None]
     own = np.array([target.covariance[:2, :2] for target in targets])
-    covariances = np.array([[found.covariance for found in row] for row in views]) + own[:, None]
+    covariances = np.array([detection.covariance for detection in detections]) + own[:, None]
     distances = np.einsum("tdi,tdij,tdj->td", residuals, np.linalg.inv(covariances), residuals)
+    # A track's class and heading move a detection, though not far.
+    for row, column in np.argwhere(distances < 5 * GATE) if has_classes else ():
+        found = targets[row].view_of(detections[column])
+        residual = found.position - expected[row]
+        covariances[row, column] = found.covariance + own[row]
+        distances[row, column] = residual @ np.linalg.solve(covariances[row, column], residual)
     return distances, np.log(np.linalg.det(covariances) / _USUAL_DETERMINANT)
 
 

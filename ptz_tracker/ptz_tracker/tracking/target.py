@@ -45,6 +45,7 @@ class Target:
     presence: float = 1.0  # the probability that it is there, if its lifecycle keeps one
     interest: float = 1.0  # from 1 for a person to 0 for a poster or a statue
     kind: TargetClass | None = None  # its class, at a site that has classes
+    seen_clearly: float = -math.inf  # as `seen`, without faint detections; kept with `kind`
     votes: dict[TargetClass, float] = field(default_factory=dict)
     course: Course = field(default_factory=Course)  # of anything but a person
     # By camera: its latest box, and where it then stood. Only people have a filter of their box.
@@ -119,6 +120,8 @@ class Target:
             self.colours = blend / np.linalg.norm(blend)
 
     def _note_class(self, detection: Detection, kind: TargetClass, elapsed: float) -> None:
+        if not detection.is_faint:
+            self.seen_clearly = self.seen
         if detection.can_start or not self.votes:
             fade = math.exp(-elapsed / _VOTE_TIME)
             self.votes = {each: votes * fade for each, votes in self.votes.items()}

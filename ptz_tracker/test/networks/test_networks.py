@@ -6,6 +6,7 @@ import pytest
 
 from ptz_core.errors import InputError
 from ptz_core.pictures.video import VideoFile
+from ptz_tracker.detectors.picture_detector import PictureDetector
 from ptz_tracker.networks import engines
 from ptz_tracker.networks.network import load_network
 
@@ -156,3 +157,51 @@ def test_yolox_nano_finds_the_labelled_people(shared, engine):
         centres = (boxes[:, :2] + boxes[:, 2:4]) / 2
         for label in labels:
             assert np.linalg.norm(centres - label[2:4] - label[4:6] / 2, axis=1).min() < 10
+
+
+def detector_for(make_site, path, targets, **keys):
+    dome = {"name": "dome", "model": "dome", "position": [1, 1, 5]}
+    dome["detector"] = {"type": "onnx", "model": str(path), "min_score": 0.3} | keys
+    site = make_site(
+        {"pixels": [128, 64], "sensor_mm": [4.8, 2.4]}, cameras=[dome], targets=targets
+    )
+    return PictureDetector(site, site.cameras["dome"], is_drawn=True)
+
+
+@pytest.mark.parametrize("name", ["YOLOX", "decoded YOLOX", "YOLO 5", "YOLO 8", "end-to-end"])
+def test_every_layout_gives_classes_by_the_models_own_names(tmp_path, make_site, name):
+    path = toy(tmp_path / "m.onnx", *layout(name), names="{0: 'Lorry', 1: 'person'}")
+    boxes = detector_for(make_site, path, ["person", "truck"]).detect(RED, 0)
+    assert boxes.classes == ("truck",) and boxes.rows[0, :4] == pytest.approx([40, 16, 56, 48])
+
+
+@pytest.mark.parametrize(
+    ("targets", "keys", "classes"),
+    [
+        (["person", "dog"], {}, ("dog", "person")),
+        (["horse"], {}, ("dog",)),  # which may continue a horse's track
+        ({"fox": {"like": "dog", "labels": ["dog"]}}, {}, ("fox",)),
+        ({"sheep": {"size": [1.2, 0.5, 0.9]}, "person": {"labels": [18]}}, {}, ("dog", "person")),
+        (["car"], {"class_id": 18}, ("car",)),
+    ],
+)
+def test_a_network_of_80_classes_has_cocos(tmp_path, make_site, targets, keys, classes):
+    table = np.zeros((1, 3 * CELLS, 85))
+    table[0, :3, :5] = [[x, 32, 8, 16, 1] for x in (24, 44, 8)]
+    table[0, [0, 1, 2], [5 + 16, 5, 5 + 18]] = 0.9, 0.8, 0.7
+    detector = detector_for(make_site, toy(tmp_path / "m.onnx", table), targets, **keys)
+    assert detector.detect(RED, 0).classes == classes
+
+
+@pytest.mark.parametrize(
+    ("names", "targets", "cause"),
+    [
+        ("""["helmet", "worker's vest"]""", ["car"], "no class 'car'.*: helmet, worker's vest$"),
+        ("{0: 'helmet', 1: 'vest'}", ["person"], "no class 'person'"),
+        ("", ["person", "dog"], "does not name its 2 classes.*targets.dog.labels"),
+        ("", {"dog": {"labels": [2]}}, "has classes 0 to 1, and no class 2"),
+    ],
+)
+def test_a_class_that_a_network_lacks_is_refused(tmp_path, make_site, names, targets, cause):
+    with pytest.raises(InputError, match=cause):
+        detector_for(make_site, toy(tmp_path / "m.onnx", *layout("YOLO 8"), names=names), targets)

@@ -4,10 +4,11 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import Point, Pose, PoseWithCovariance
+from geometry_msgs.msg import Point, Pose, PoseWithCovariance, Quaternion
 from tf2_msgs.msg import TFMessage
 
-from ptz_core.cameras.pinhole import OPTICAL_AXES
+from ptz_core.cameras.pinhole import OPTICAL_AXES, rotation_from_rpy
+from ptz_core.descriptions.known_classes import KNOWN_CLASSES
 from ptz_core.errors import InputError
 from ptz_core.geometry import poses
 from ptz_core.sites.schema import VisionInputSection
@@ -53,6 +54,24 @@ def test_a_depth_cameras_people_are_put_on_the_floor_with_their_spread():
     first, second = places_in(found, SPEC, poses.Pose(np.array([2.0, 3, 1]), OPTICAL_AXES))
     assert first.position.tolist() == second.position.tolist() == [7, 2]
     assert second.covariance - first.covariance == pytest.approx(np.diag([4.0, 0]))
+
+
+def test_classes_and_headings_are_read_and_the_classes_key_still_chooses():
+    def body(name, **turn):
+        center = Pose(position=Point(x=3.0), orientation=Quaternion(**turn))
+        return Fields(results=[result(name, 0.9)], bbox=Fields(center=center))
+
+    def read(spec):
+        facing_north = poses.Pose(np.zeros(3), rotation_from_rpy(0, 0, math.pi / 2))
+        return places_in(found, spec, facing_north, other_targets=[KNOWN_CLASSES["car"]])
+
+    found = [body("Car", z=math.sin(0.25), w=math.cos(0.25)), *map(body, ("0", "truck", "kite"))]
+    car, person, truck = read(SPEC)
+    assert [each.kind.name for each in (car, person, truck)] == ["car", "person", "car"]
+    assert car.heading == pytest.approx(math.pi / 2 + 0.5) and math.isnan(truck.heading)
+    assert car.can_start and not truck.can_start
+    chosen = read(VisionInputSection(topic="people", classes=["kite", "car"]))
+    assert [each.kind.name for each in chosen] == ["car", "person"]
 
 
 @pytest.mark.parametrize(
