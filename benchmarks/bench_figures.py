@@ -17,7 +17,7 @@ from ptz_sim.renderer import Renderer
 from ptz_tracker.networks.network import load_network
 
 NETWORK = load_network(public_data("data/models/yolox_nano.onnx"))
-SEED = 100  # nothing was tuned on it
+SEED = 200  # nothing was tuned on it
 WIDTH, SIZES = 416, (30, 60, 120)  # pixels of the picture, and of the class's `apparent_size`
 CLASSES = [target for name, target in KNOWN_CLASSES.items() if name != "person"]
 SITE = replace(load_site(bundled_site("slope")), other_targets=tuple(CLASSES))

@@ -93,7 +93,7 @@ def body_of(
     size = true_size(walker, target, seed)
     if models := models_of(target):
         model = models[random.integers(len(models))]
-        scale, colours = size / model_called(model)[0], draw_colours(random, is_vivid)
+        scale, colours = size / model_called(model)[0], draw_colours(model, random, is_vivid)
         rider = _adult(walker, random, is_vivid) if target.form == "cycle" else []
         seated = (Part(p.bone + 1, p[1], scale * p.centre, scale * p.size, p.colour) for p in rider)
         return Body(tuple(seated), scale, target, size, model, colours)

@@ -27,7 +27,7 @@ class Build(NamedTuple):
 # The dog's were chosen, with the coats' colours and the fur, for YOLOX-nano to call it a dog.
 # fmt: off
 BUILDS = {
-    "dog": Build((.95, .3, .55), 1.15, 1.15, (.16, .05), 1.3, (.135, -.035),
+    "dog": Build((.95, .3, .55), 1.15, 1.15, (.16, .05), 1.4, (.135, -.035),
                  (.05, -.09), (.19, .04, .032)),
     "cat": Build((.9, .3, .6), 1.25, 1.2, (.14, .05), 1.3, (.06, -.025),
                  (.01, .07), (.2, .16, .025)),

@@ -68,9 +68,11 @@ def fur_places(triangles: Floats) -> Floats:
     return 0.5 + (triangles[..., ::2] + 0.7 * triangles[..., 1:2]) / FUR.metres
 
 
-def draw_colours(random: np.random.Generator, is_vivid: bool) -> dict[str, Colour]:
+def draw_colours(model: str, random: np.random.Generator, is_vivid: bool) -> dict[str, Colour]:
     """One target's, by material."""
-    coat, bib, patch = _COATS[random.integers(_VIVID_COATS if is_vivid else len(_COATS))]
+    # YOLOX-nano takes many a dark dog for a horse or a cow.
+    coats = _COATS[:_VIVID_COATS] if is_vivid or model == "dog" else _COATS
+    coat, bib, patch = coats[random.integers(len(coats))]
     paint = _PAINTS[random.integers(len(_PAINTS))]
     paint = colorsys.hsv_to_rgb(random.random(), 0.85, 0.75) if is_vivid else paint
     return _FIXED | {"paint": paint, "coat": coat, "bib": bib, "patch": patch}
