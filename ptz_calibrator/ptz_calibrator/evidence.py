@@ -236,7 +236,8 @@ class Evidence:
         if target.is_long:
             bodies = body_offsets(target, ground, self.people.positions, self.people.velocities)
             self._bodies = bodies @ turns[0, self.people.moment]
-        ankles = ground.above(self.people.positions, target.shin_height / 2)
+        # Sight grazes a crest, so that a step beyond it hides much: there the soles must show.
+        ankles = ground.above(self.people.positions, target.shin_height / 2 * ground.is_level)
         self.shows_feet = site.sight.is_clear(eyes[self.people.moment], ankles)
         is_mount_upright = self._ups @ camera.mount_rotation[:, 2] >= 0
         is_past_vertical = np.cos(self.views[self.person_picture, 1]) < 0

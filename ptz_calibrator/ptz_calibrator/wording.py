@@ -67,6 +67,7 @@ def describe(report: Report) -> str:
         for name, camera in sorted(report.cameras.items(), key=lambda item: not item[1].advice)
         if camera.correction != NO_CORRECTION
         or camera.state in ("surveying", "searching", "refused")
+        or (camera.state == "waiting" and camera.advice and not camera.uncertainty.group)
     ]
     parts += news[:_LISTED]
     if len(news) > _LISTED:

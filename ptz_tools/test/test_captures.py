@@ -9,6 +9,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from ptz_core.cameras.model import View
 from ptz_core.descriptions.target_class import PERSON
 from ptz_core.tracking.tracks import Track
+from ptz_msgs.msg import Capture, ClassifiedCapture
+from ptz_planner.captures import capture
 from ptz_planner.follow.planner import FollowPlanner
 from ptz_planner.follow.request import FollowRequest
 from ptz_planner.follow.settings import FollowSettings
@@ -61,6 +63,27 @@ def test_the_node_shows_that_fault_on_diagnostics(graph, make_site, tmp_path):
     graph.start(CapturesNode, make_site(), folder=str(tmp_path / "file"))
     reports = graph.listen(DiagnosticArray, "/diagnostics")
     graph.until(lambda: [s for r in reports for s in r.status if "cannot be saved" in s.message])
+
+
+def test_the_released_topic_carries_people_and_its_twin_every_class(graph, make_site, tmp_path):
+    site = make_site(targets={"person": {}, "car": {"pixels_per_metre": 50}})
+    node = graph.start(CapturesNode, site, folder=str(tmp_path))
+    plain, twin = (
+        graph.listen(Capture, "captures"),
+        graph.listen(ClassifiedCapture, "classified_captures"),
+    )
+    topics = [f"{graph.namespace}/{name}" for name in ("captures", "classified_captures")]
+    graph.until(lambda: all(map(node.count_subscribers, topics)))
+    for track, name in ((1, "car"), (2, "person"), (None, "person")):
+        taken = capture.Capture(1.0, "south", View(0, 0, 5), track=track, class_name=name)
+        node._writer.put(taken, b"jpeg")
+    graph.until(lambda: len(twin) == 3 and len(plain) == 2)
+    assert [(each.track, each.is_person) for each in plain] == [(2, True), (0, False)]
+    assert [(each.capture.track, each.class_name) for each in twin] == [
+        (1, "car"),
+        (2, "person"),
+        (0, ""),
+    ]
 
 
 def test_the_graph_saves_close_ups(ptz, make_site, tmp_path):

@@ -61,6 +61,17 @@ def test_on_a_terminal_it_asks(ptz, tmp_path):
     assert (site.floor.area, site.has_walls) == (100, False)
 
 
+def test_geojson_on_a_hill_gives_heights_and_a_camera_above_them(ptz, tmp_path):
+    corners = [(0, 0, 812), (60, 0, 830), (60, 40, 830), (0, 40, 812), (0, 0, 812)]
+    ring = [[30 + x / 111_319.5, y / 110_574.3, z] for x, y, z in corners]
+    (tmp_path / "map.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    made = ptz.json("init", tmp_path / "map.geojson", "--output", tmp_path / "site.yaml")
+    assert len(made["warnings"]) == 1 and "altitude is 812 m" in made["warnings"][0]
+    site = load_site(tmp_path / "site.yaml")
+    assert site.cameras["example"].position == pytest.approx((30, 20, 9 + 6), abs=0.02)
+    assert ptz.json("check", site.path)["ground_z_m"] == [0, 18]
+
+
 def test_geojson_gives_metres_an_origin_and_a_plot_with_the_blind_spot(ptz, tmp_path):
     def box(west, south, east, north, **properties):
         corners = [(west, south), (east, south), (east, north), (west, north), (west, south)]

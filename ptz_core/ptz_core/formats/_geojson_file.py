@@ -121,7 +121,7 @@ def _shapes_in(
     if kind in ("featurecollection", "geometrycollection"):
         for place, member in members("features" if kind[0] == "f" else "geometries"):
             yield from _shapes_in(member, properties, place, path, left_out)
-    elif kind == "feature":
+    elif kind == "feature" or "geometry" in item:
         own = item["properties"] if isinstance(item.get("properties"), dict) else {}
         if item.get("geometry") is not None:
             place = f"{key}.geometry".lstrip(".")

@@ -49,7 +49,7 @@ def ground_through(spots: Floats) -> Ground:
 
 def roof_height(corners: Floats, ground: Ground) -> float | None:
     """How high a building's corners (n, 3) are above the ground, if they are those of its roof."""
-    heights = ground.height_of(corners[np.isfinite(corners[:, 2])])
+    heights = ground.height_of(np.unique(corners[np.isfinite(corners[:, 2])], axis=0))
     if len(heights) and _ROOFS[0] < np.median(heights) < _ROOFS[1]:
         return round(float(np.median(heights)), 2)
     return None

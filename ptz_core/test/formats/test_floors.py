@@ -11,6 +11,7 @@ from PIL import Image, ImageDraw, ImageOps
 
 from ptz_core.errors import InputError, InputWarning
 from ptz_core.formats._geojson_file import read_geojson
+from ptz_core.formats._geojson_heights import ground_through
 from ptz_core.formats._plan_picture import PlanPicture
 from ptz_core.formats.floor_map import read_floor_map
 
@@ -145,6 +146,51 @@ def test_holes_and_buildings_are_kept_and_the_rest_is_counted(campus):
     assert outline.floor.area == pytest.approx(2000, abs=1)
     assert [(each.name, each.height) for each in outline.buildings] == [("Shed", 6.096)]
     assert outline.notes == ["left out: Point (1)"]
+
+
+def ground_read(tmp_path, altitudes, *others):
+    """A 60 × 35 m outline whose corners, from the south-west, have those third coordinates."""
+    outline = [
+        corner + ([] if z == "none" else [z])
+        for corner, z in zip(ring(48, 11, 0, 0, 60, 35), [*altitudes, altitudes[0]], strict=True)
+    ]
+    content = {"type": "FeatureCollection", "features": [feature("Polygon", [outline]), *others]}
+    (path := tmp_path / "hill.geojson").write_text(json.dumps(content))
+    found = read_geojson(path)
+    return found, ground_through(found.heights).height_at(np.array([[0, 0], [60, 0], [0, 35.0]]))
+
+
+@pytest.mark.parametrize(
+    ("altitudes", "heights", "lowest"),
+    [
+        ([412, 418, 418, 413], [0, 6, 1], 412),
+        ([0, 7, 7, 0], [0, 7, 0], 0),
+        ([-3, 0, 0, -3], [0, 3, 0], -3),
+        ([0, 0, 0, 0], [0, 0, 0], 0),
+        *(([412, 418, 418, no], [0, 6, 1.52], 412) for no in (0, None, "none", -9999)),
+    ],
+)
+def test_third_coordinates_give_the_ground(tmp_path, altitudes, heights, lowest):
+    outline, found = ground_read(tmp_path, altitudes)
+    assert found == pytest.approx(heights, abs=0.02) and outline.altitude == lowest
+
+
+def test_points_shape_the_ground_and_only_a_roof_gives_a_height(tmp_path):
+    def building(west, z, **properties):
+        corners = ring(48, 11, west, 2, west + 4, 6)
+        return feature("Polygon", [[[*corner, z] for corner in corners]], **properties)
+
+    points = [[*ring(48, 11, x, y, 0, 0)[0], 415] for x, y in ((30, 20), (7, 4), (90, 4))]
+    buildings = [building(5, 420), building(15, 412), building(25, 0), building(35, 420, height=5)]
+    outline, _ = ground_read(tmp_path, [412] * 4, feature("MultiPoint", points), *buildings)
+    assert outline.heights[4:] == pytest.approx(np.array([[30, 20, 3]]), abs=0.02)
+    assert [each.height for each in outline.buildings] == [
+        pytest.approx(7.6, abs=0.1),
+        None,
+        None,
+        5,
+    ]
+    assert outline.notes == ["left out: points beside the floor or in obstacles (2)"]
 
 
 def test_projected_coordinates_are_refused(tmp_path):

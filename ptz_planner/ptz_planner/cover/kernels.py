@@ -5,6 +5,7 @@ Both sensing models have the form
     quality = scale × (direction · axis − cos α) × (near − slope × distance) × radial
 
 inside the cone and the range, where `radial` holds all that does not change as the camera turns.
+`rises` are the grid's. For level ground they are None, and Numba compiles kernels without them.
 """
 
 import math
@@ -27,9 +28,7 @@ class Surroundings(NamedTuple):
     """The tiles that one camera could cover."""
 
     tiles: Ints
-    # (tiles, 5): x, y, z from the camera; the distance; the cosine of the tile's angle. Where the
-    # ground is not level, the rise of each cell follows.
-    offsets: Field
+    offsets: Field  # (tiles, 5): x, y, z from the camera; the distance; cosine of the tile's angle
     radial: Field
     cell: np.float32
 
@@ -44,11 +43,6 @@ def _may_touch(offsets: Field, row: int, cone: Field) -> bool:
 
 
 @njit(cache=True, inline="always")
-def _rise(offsets: Field, row: int, cell: int) -> np.float32:
-    return offsets[row, 5 + cell] if offsets.shape[1] > 5 else _ZERO
-
-
-@njit(cache=True, inline="always")
 def _quality(
     x: np.float32, y: np.float32, z: np.float32, cone: tuple[np.float32, ...]
 ) -> np.float32:
@@ -60,7 +54,12 @@ def _quality(
 
 @njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
 def claim_cells(
-    around: Surroundings, cone: Field, camera: int, best: Field, owners: Owners
+    around: Surroundings,
+    cone: Field,
+    camera: int,
+    best: Field,
+    owners: Owners,
+    rises: Field | None = None,
 ) -> None:
     """Give the camera every cell that it sees better than those before it: equation 8."""
     tiles, offsets, radial, cell = around
@@ -73,8 +72,9 @@ def claim_cells(
             y = offsets[row, 1]
             z = offsets[row, 2]
             for k in range(TILE):
+                up = z if rises is None else z + rises[tile, k]
                 value = radial[row, k] * _quality(
-                    x + ACROSS[k] * cell, y + ALONG[k] * cell, z + _rise(offsets, row, k), shape
+                    x + ACROSS[k] * cell, y + ALONG[k] * cell, up, shape
                 )
                 owners[tile, k] = label if value > best[tile, k] else owners[tile, k]
                 best[tile, k] = max(value, best[tile, k])
@@ -82,7 +82,13 @@ def claim_cells(
 
 @njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
 def cell_moments(
-    around: Surroundings, cone: Field, camera: int, owners: Owners, mass: Field, sums: Floats
+    around: Surroundings,
+    cone: Field,
+    camera: int,
+    owners: Owners,
+    mass: Field,
+    sums: Floats,
+    rises: Field | None = None,
 ) -> None:
     """Over the camera's cell: mass, mass × direction (3), mass × distance, mass × offset (3)."""
     tiles, offsets, radial, cell = around
@@ -91,12 +97,11 @@ def cell_moments(
         if _may_touch(offsets, row, cone):
             tile, z = tiles[row], offsets[row, 2]
             total = toward_x = toward_y = nearness = farness = at_x = at_y = _ZERO
-            upward = above = _ZERO  # what the cells' rises add to those sums
             for k in range(TILE):
                 x = offsets[row, 0] + ACROSS[k] * cell
                 y = offsets[row, 1] + ALONG[k] * cell
-                rise = _rise(offsets, row, k)
-                distance = np.sqrt(x * x + y * y + (z + rise) * (z + rise)) + _TINY
+                up = z if rises is None else z + rises[tile, k]
+                distance = np.sqrt(x * x + y * y + up * up) + _TINY
                 weight = radial[row, k] * mass[tile, k] * np.float32(owners[tile, k] == label)
                 per_metre = weight / distance
                 total = total + weight
@@ -104,15 +109,18 @@ def cell_moments(
                 nearness = nearness + per_metre
                 toward_x, toward_y = toward_x + per_metre * x, toward_y + per_metre * y
                 at_x, at_y = at_x + weight * x, at_y + weight * y
-                upward, above = upward + per_metre * rise, above + weight * rise
-            toward_z, at_z = nearness * z + upward, total * z + above
-            parts = (total, toward_x, toward_y, toward_z, farness, at_x, at_y, at_z)
+                if rises is not None:
+                    sums[3] += per_metre * rises[tile, k]
+                    sums[7] += weight * rises[tile, k]
+            parts = (total, toward_x, toward_y, nearness * z, farness, at_x, at_y, total * z)
             for index in range(8):
                 sums[index] += parts[index]
 
 
 @njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
-def gains_over(around: Surroundings, cones: Field, others: Field, mass: Field) -> Floats:
+def gains_over(
+    around: Surroundings, cones: Field, others: Field, mass: Field, rises: Field | None = None
+) -> Floats:
     """What the camera would add, with each cone, to the quality that the others give."""
     tiles, offsets, radial, cell = around
     gains = np.zeros(len(cones))
@@ -126,8 +134,9 @@ def gains_over(around: Surroundings, cones: Field, others: Field, mass: Field) -
                 z = offsets[row, 2]
                 total = _ZERO
                 for k in range(TILE):
+                    up = z if rises is None else z + rises[tile, k]
                     value = radial[row, k] * _quality(
-                        x + ACROSS[k] * cell, y + ALONG[k] * cell, z + _rise(offsets, row, k), shape
+                        x + ACROSS[k] * cell, y + ALONG[k] * cell, up, shape
                     )
                     total += max(value - others[tile, k], _ZERO) * mass[tile, k]
                 gains[index] += total

@@ -49,6 +49,8 @@ class Network:
         self.names = list(site.cameras)
         self.is_limited = site.coverage.sensing == "limited"
         self.mass: Field = (self.grid.on_floor * self.grid.volume).astype(np.float32)
+        has_rises = not (site.ground.is_level or self.grid.is_flat)
+        self._rises = self.grid.rises.astype(np.float32) if has_rises else None
         self.best = np.zeros_like(self.mass)  # of the latest partition
         self.owners = np.full(self.mass.shape, -1, np.int32)
         self.is_active = np.zeros(len(self.names), bool)
@@ -129,8 +131,8 @@ class Network:
         singles = self._claim(cones, self.is_active)
         sums = np.zeros((len(views), 8))
         for index in np.flatnonzero(self.is_active).tolist():
-            around = self.surroundings[index]
-            cell_moments(around, singles[index], index, self.owners, self.mass, sums[index])
+            around, cone = self.surroundings[index], singles[index]
+            cell_moments(around, cone, index, self.owners, self.mass, sums[index], self._rises)
 
         axes, (cos, scale, near, slope) = cones[:, :3], cones[:, 3:].T
         mass, toward = sums[:, _MASS], sums[:, _TIMES_DIRECTION]
@@ -151,14 +153,15 @@ class Network:
         others = self.is_active & (np.arange(len(views)) != camera)
         self._claim(self.cones(views), others)
         cones = self.cones(trials, np.full(len(trials), camera)).astype(np.float32)
-        return gains_over(self.surroundings[camera], cones, self.best, self.mass)
+        return gains_over(self.surroundings[camera], cones, self.best, self.mass, self._rises)
 
     def _claim(self, cones: Floats, cameras: Bools) -> Field:
         singles = cones.astype(np.float32)
         self.best.fill(0)
         self.owners.fill(-1)
         for index in np.flatnonzero(cameras).tolist():
-            claim_cells(self.surroundings[index], singles[index], index, self.best, self.owners)
+            around = self.surroundings[index]
+            claim_cells(around, singles[index], index, self.best, self.owners, self._rises)
         return singles
 
     def _on_grid(self, directions: Floats) -> Floats:

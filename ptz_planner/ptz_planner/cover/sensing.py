@@ -75,8 +75,7 @@ def survey(site: Site, grid: Grid, camera: Camera, sensing: Sensing) -> Surround
     offsets = (grid.centres[tiles] - eye) * flat
     spans = np.linalg.norm(offsets, axis=1)
     cosines = np.sqrt(np.maximum(1 - (grid.radii[tiles] / np.maximum(spans, 1e-9)) ** 2, 0))
-    rises = [] if site.ground.is_level or grid.is_flat else [grid.rises[tiles]]
-    offsets = np.column_stack([offsets, spans, cosines, *rises])
+    offsets = np.column_stack([offsets, spans, cosines])
     used = radial.any(axis=1)
     return Surroundings(
         tiles[used],

@@ -12,6 +12,7 @@ from ptz_core.descriptions.ground import Ground
 from ptz_core.descriptions.terrain import Terrain
 
 _MOST_SPOTS = 600  # RViz is sent the whole floor with every scene
+_NEAR = 0.1  # metres; the edge of the floor may pass just outside the spot heights
 _CONTOURS = 12  # at most
 
 
@@ -27,7 +28,7 @@ def draped_lines(lines: Floats, ground: Ground, lift: float = 0.0) -> Floats:
     if ground.is_level or not len(lines):
         return ground.above(lines, lift)
     surface, spans = _surface_of(ground), lines[:, 1] - lines[:, 0]
-    line, edge = surface.edges.query(shapely.linestrings(lines), "crosses")
+    line, edge = surface.edges.query(shapely.linestrings(lines), "dwithin", _NEAR)
     start, end = np.moveaxis(surface.edge_ends[edge], 1, 0)
     sides = np.linalg.det(np.stack([start - lines[line, 0], end - start], axis=1))
     turns = np.linalg.det(np.stack([spans[line], end - start], axis=1))

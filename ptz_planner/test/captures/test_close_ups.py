@@ -1,10 +1,16 @@
+import json
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
 
 from ptz_core.cameras.model import View
+from ptz_core.pictures.boxes import intersection_over_union
 from ptz_core.tracking.tracks import Track
+from ptz_planner.captures.capture import CaptureSettings
 from ptz_planner.captures.close_ups import CloseUps
+from ptz_planner.captures.folder import CaptureFolder
 from ptz_planner.captures.shots import Shots
 from ptz_sim.renderer import Renderer
 
@@ -75,6 +81,58 @@ def test_somebody_behind_an_obstacle_is_passed_over(make_site):
     site = make_site(requirements={"framing": "body"}, obstacles=[box])
     with Renderer(site) as renderer:
         assert not Studio(site, renderer).offer()
+
+
+@pytest.fixture
+def yard(make_site):
+    """Offers a drawn picture of a car on a slope. Gives the captures, and the drawn box."""
+    floor = {"polygon": [[0, 0], [20, 0], [20, 14], [0, 14]], "walls": False}
+    floor["heights"] = [[x, y, 0.12 * x] for x, y in floor["polygon"]]
+    targets = {"person": {}, "car": {"pixels_per_metre": 50}}
+    site = make_site(floor=floor, targets=targets, requirements={"framing": "body"})
+    camera, place = site.cameras["south"], np.array([13.0, 8.0])
+    view = View(*site.for_class("car").requirements.aim(camera, place) * [1, 1, 1.1])
+
+    def offer(heading, label=None, told=None, velocity=(0, 0), turning=0.0, others=()):
+        car = Track(7, 1.0, place, np.array(velocity), class_name="car", heading=heading)
+        picture, empty = (renderer.render(camera, view, each) for each in ([car], []))
+        rows, columns = np.nonzero(cv2.absdiff(picture, empty).max(axis=2) > 12)
+        drawn = np.array([[columns.min(), rows.min(), columns.max(), rows.max(), 1.0]])
+        close_ups = CloseUps(site)
+        for ago in (0.3, 0, -0.3):
+            close_ups.note_view("south", view._replace(pan=view.pan - ago * turning), 1 - ago)
+        close_ups.note_tracks([replace(car, heading=told or heading), *others], 1.0)
+        found = {"boxes": drawn, "classes": [label]} if label else {}
+        return close_ups.offer("south", 1.0, lambda: picture, **found), drawn[0, :4]
+
+    with Renderer(site, is_plain=True) as renderer:
+        yield offer
+
+
+def test_a_car_is_captured_by_its_own_outline_resolution_and_heading(yard):
+    for heading, from_front in ((-2.6, True), (0.5, False), (2.1, False)):
+        (capture,), drawn = yard(heading)
+        assert (capture.class_name, capture.from_front) == ("car", from_front)
+        assert intersection_over_union(np.array(capture.box), drawn) > 0.6
+    (capture,), drawn = yard(0.5, "car", told=np.nan)
+    assert capture.box == pytest.approx(drawn) and not capture.from_front
+    assert not yard(0.5, "person")[0]
+    assert not yard(0.5, others=[Track(8, 1.0, np.array([10.5, 6.5]), np.zeros(2))])[0]
+    # Only a head that keeps up with it may turn so fast.
+    assert yard(2.1, velocity=(-6, 10), turning=0.8)[0] and not yard(2.1, turning=0.8)[0]
+
+
+def test_the_file_and_the_index_say_the_class_even_once_the_line_is_lost(yard, tmp_path):
+    (car,), _ = yard(0.5)
+    folder = CaptureFolder(CaptureSettings(str(tmp_path)))
+    files = folder.add([(car, b"jpeg"), (replace(car, track=8, class_name="person"), b"jpeg")])
+    assert "-south-car-7-" in files[0].name and "-south-person8-" in files[1].name
+    for _ in range(2):
+        entries = map(json.loads, (tmp_path / "index.jsonl").read_text().splitlines())
+        found = {(entry["format"], entry["class"], entry["track"]) for entry in entries}
+        assert found == {(2, "car", 7), (1, "person", 8)}
+        (tmp_path / "index.jsonl").unlink()
+        folder.add([])
 
 
 def test_a_dispatched_view_is_taken_once_settled_and_its_late_video_has_caught_up(make_site):
