@@ -52,7 +52,7 @@ class NewCamera:
     """`model` holds what is known. The usual values stand in for the rest."""
 
     def __init__(self, site: Site, entry: dict[str, Any], stated: dict[str, Any]) -> None:
-        self._path, self._stated = site.path, stated
+        self._path, self._stated, self._height_of = site.path, stated, site.height_of
         self._text = without_example_cameras(read_text(site.path, MAX_MEGABYTES))
         model_name = entry["name"]
         while model_name in site.models:
@@ -196,7 +196,7 @@ class NewCamera:
                 view = session.view()
         tall = camera.pinhole(view._replace(focal_mm=camera.model.zoom.low)).field_of_view[1]
         # The top of the picture then shows the heads of people far away.
-        highest = -tall / 2 - math.atan2(camera.position[2] - _TALLEST, _FAR)
+        highest = -tall / 2 - math.atan2(self._height_of(camera) - _TALLEST, _FAR)
         pan, tilt, _ = np.degrees(camera.model.clamp([view.pan, min(view.tilt, highest), 0]))
         home = {"pan_deg": math.trunc(pan), "tilt_deg": math.trunc(tilt)}
         if camera.model.allows(View.from_degrees(home["pan_deg"], home["tilt_deg"], view.focal_mm)):

@@ -147,6 +147,8 @@ def _pose(
     site: "Site", position: str | None, height: float | None, yaw: float | None
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The keys, and those of them that are guesses."""
+    import numpy as np
+
     from ptz_tools._first_site import most_open_place
 
     options.require_positive("--height", height)
@@ -157,7 +159,8 @@ def _pose(
         place = numbers_in(position, 3, "--position")
     else:
         area = site.floor if site.walkable.is_empty else site.walkable
-        place = [*most_open_place(area), height or _USUAL_HEIGHT]
+        ground = float(site.ground.height_at(np.array(place := most_open_place(area))))
+        place = [*place, round((height or _USUAL_HEIGHT) + ground, 3)]
         guessed["position"] = "measure x and y" if height else "measure it, its height above all"
     if yaw is None:
         guessed["rpy_deg"] = "the last is where pan 0 faces, counter-clockwise from +x"
