@@ -138,7 +138,9 @@ def track_boxes(
             boxes[rows] = boxes_of(pinhole, target.outline(), positions[rows], site.ground)
             continue
         boxes[rows] = _around(pinhole, target.corners(positions[rows], headings[rows], site.ground))
-        for row in rows[np.isnan(headings[rows])] if found is not None and len(found) else ():
+        if found is None or not len(found):
+            continue
+        for row in rows[np.isnan(headings[rows])]:
             trials = _around(pinhole, target.corners(positions[row], _HEADINGS, site.ground))
             boxes[row] = trials[
                 intersection_over_union(trials[:, None], found).max(axis=1).argmax()

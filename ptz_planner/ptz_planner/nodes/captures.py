@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 import cv2
+import numpy as np
 from std_msgs.msg import Header
 
 from ptz_core.arrays import Floats
@@ -161,7 +162,7 @@ class CapturesNode(SiteNode):
             self._offer(name, image, None)
 
     def _on_boxes(self, name: str, header: Header, rows: Floats, classes: Sequence[str]) -> None:
-        stamp, is_sound = from_stamp(header.stamp), (abs(rows) < 1e6).all(axis=1)
+        stamp, is_sound = from_stamp(header.stamp), np.asarray((abs(rows) < 1e6).all(axis=1))
         rows, classes = rows[is_sound], list(itertools.compress(classes, is_sound))
         if self._comes_on_request(name):
             self._ask_if_wanted(name, stamp, rows, classes)

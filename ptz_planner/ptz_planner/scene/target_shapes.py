@@ -42,7 +42,7 @@ def target_shapes(
         heads[rows] = site.for_class(name).requirements.points_at(positions[rows])
         corners = target.corners(positions[rows], headings[rows], site.ground)
         corners[:, :4, 2] += lift
-        for box, row in zip(corners, rows, strict=True) if target.form != "person" else ():
+        for box, row in zip(corners, rows.tolist(), strict=True) if target.form != "person" else ():
             boxes[not observed[row]] += [box[_EDGES], box[_FRONT]][: 1 + np.isfinite(headings[row])]
     for row, name in enumerate(names[: _MAX_LABELS * site.has_classes]):
         above = site.ground.above(positions[row], site.targets[name].height + 20 * pixel)

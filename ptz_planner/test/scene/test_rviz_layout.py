@@ -111,7 +111,8 @@ def test_rviz_opens_on_the_middle_of_each_example_site(path):
     site = load_site(path)
     view = fitted_layout(site)["Visualization Manager"]["Views"]["Current"]
     middle = site.floor.envelope.centroid
-    assert view["Focal Point"] == pytest.approx({"X": middle.x, "Y": middle.y, "Z": 0})
+    z = float(site.ground.height_at(np.array([middle.x, middle.y])))
+    assert view["Focal Point"] == pytest.approx({"X": middle.x, "Y": middle.y, "Z": z})
 
 
 def test_one_picture_opens_whatever_the_cameras_are_called(make_site):

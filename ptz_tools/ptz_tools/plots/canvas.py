@@ -62,7 +62,8 @@ def draw_site(axes: "Axes", site: Site) -> None:
 
 
 def _draw_contours(axes: "Axes", site: Site) -> None:
-    x, y = np.meshgrid(*np.linspace(*np.reshape(site.floor.bounds, (2, 2)), 200).T)
+    corner, far_corner = np.reshape(site.floor.bounds, (2, 2))
+    x, y = np.meshgrid(*np.linspace(corner, far_corner, 200).T)
     heights = site.ground.height_at(np.stack([x, y], axis=-1))
     heights = np.ma.masked_array(heights, ~shapely.intersects_xy(site.floor, x, y))
     if heights.count() and heights.max() - heights.min() > 0.01:
