@@ -39,6 +39,7 @@ _CUT_FACTOR = 1.5  # on the other edges of a box that is cut, since they may bou
 _BORDER = 0.03  # an edge within this share of the box's mean side from the picture's was cut by it
 _OUTWARD = np.array([-1, -1, 1, 1])
 _ROUNDS = 4
+_MOST_SHIFT = 8.0  # sigmas; it keeps the hull finite for a box that nothing fits
 
 
 class Fits(NamedTuple):
@@ -100,6 +101,7 @@ def fit_hull(
             step = (covariances @ (counted @ errors[..., None] - shifts[..., None]))[..., 0]
             # Perspective is far from linear over a large share of the range.
             shifts += step / np.maximum(2 * np.hypot(step[..., :1], step[..., 1:2]), 1)
+            shifts = shifts.clip(-_MOST_SHIFT, _MOST_SHIFT)
     costs = (errors**2).sum(axis=-1) + (shifts**2).sum(axis=-1)
     covariances = covariances[..., :2, :2] * spreads[..., :1, None] ** 2
     return Fits(states[..., :2], covariances + (target.length / 40) ** 2 * np.eye(2), costs)

@@ -30,9 +30,10 @@ _SQUAT = 1.75  # a box with so many times a person's width over height has lost 
 _BORDER = 0.02  # an edge within so many box heights of the picture's edge was cut off by it
 # The ranges that are searched, as factors on the one that a box's width gives: 2% apart.
 _SEARCHED = np.geomspace(1 / 4, 4, 140)
-# No tangent holds where a crest hides this share of a person, or the ground within a metre of them
+# No tangent holds where a crest hides this share of a person, or the ground where they may be
 # bends by this many metres.
 _HIDDEN, _BEND = 0.02, 0.1
+_TOE_REACH = 0.08  # statures by which the nearer foot is ahead, so that from above a box ends lower
 
 
 class FloorPoints(NamedTuple):
@@ -138,11 +139,15 @@ class BoxGeometry:
         under = ground.meet(eye, self._centre_rays, self._stature / 2)
         is_under = self._is_steep & np.isfinite(under[:, 0])
         places = np.where(is_under[:, None], under, searched.positions)
-        around = ground.height_at(places + np.multiply.outer([-1, 0, 1], self._bearings))
+        spans = np.maximum(2 * np.sqrt(np.trace(searched.covariances, axis1=1, axis2=2)), 1)
+        steps = np.multiply.outer([-1, 0, 1], spans[:, None] * self._bearings)
+        around = ground.height_at(places + steps)
         is_bent = np.abs([0.5, -1, 0.5] @ around) > _BEND
-        self._searched = (is_behind_crest | is_bent) & ~is_under, searched
-        self._are_feet_cut |= self._searched[0]
         self._clearances = height_over_tangent(self._pinhole, places, ground)
+        # Down a flight of steps, the view grazes the ground, though it is from well above.
+        is_grazing = 2 * self._clearances < eye[2] - around[1]
+        self._searched = (is_behind_crest | is_bent | is_grazing) & ~is_under, searched
+        self._are_feet_cut |= self._searched[0]
         self._camera_height = np.maximum(self._clearances, 0.01)
         grades = (ground.slope_at(places) * self._bearings).sum(axis=1)
         self._head_slopes -= grades
@@ -157,13 +162,16 @@ class BoxGeometry:
         feet = (self._ground.height_at(np.nan_to_num(places)) - eye[2]) / ranges
         skyline, spans = np.maximum.accumulate(feet, axis=1), self._stature / ranges
         sigmas = self._slope_sigmas[:, None]
-        low = (skyline - self._foot_slopes[:, None]) / sigmas
+        steepness = np.gradient(skyline, np.log(_SEARCHED), axis=1)  # of the view to the ground
+        toes = _TOE_REACH * spans * np.minimum(steepness, np.abs(feet))
+        low = (skyline - toes - self._foot_slopes[:, None]) / sigmas
         high = feet + spans - self._head_slopes[:, None]
         high /= np.hypot(sigmas, self._stature_sigma / ranges)
         # An edge that is cut says only that the person reaches at least that far.
         low = np.where(self.lacks_feet[:, None], np.maximum(low, 0), low)
         high = np.where(self._is_head_cut[:, None], np.minimum(high, 0), high)
-        costs = low**2 + high**2 + (np.log(_SEARCHED) / (2 * _WIDTH_SIGMA)) ** 2
+        # Widths vary with the detector and the gait, so they only rule out what is far off.
+        costs = low**2 + high**2 + np.maximum(np.abs(np.log(_SEARCHED)) / _WIDTH_SIGMA - 2, 0) ** 2
         weights = np.exp((costs.min(axis=1, keepdims=True) - costs) / 2)
         weights /= weights.sum(axis=1, keepdims=True)
         inverse = (weights / ranges).sum(axis=1)

@@ -145,7 +145,8 @@ class BoxReader:
             costs = [fits[t.name].costs.min() + _WRONG_LABEL * (t is not kind) for t in alike]
             best = alike[int(np.argmin(costs))]
             position, covariance = fits[best.name].blend()
-            size = size_of(pinhole, box, position, best.height, settings.ground)
+            # A hull that fits nowhere may end up behind the camera.
+            size = size_of(pinhole, box, position, best.height, settings.ground).clip(1e-3)
             at_edge = bool(is_cut[n].any())
             yield Detection(
                 position, covariance, size, is_at_edge=at_edge, box=box, kind=best, fits=fits

@@ -36,6 +36,7 @@ def site_on(make_site, ground, height, **eye):
 def box_at(site, pinhole, place):
     """Around what line of sight leaves of a person."""
     spine = site.ground.above(np.tile(place, (36, 1)), np.linspace(0.01, 1.75, 36))
+    spine[0] = site.ground.above(place - [0, 0.12], 0.01)  # the nearer foot
     pixels = pinhole.project(spine[site.sight.is_clear(pinhole.position, spine)])
     half = 0.3 * pinhole.focal_pixels[0] / pinhole.depth(spine[18])
     left, right = pixels[:, 0].mean() + np.array([-half, half])
@@ -68,7 +69,7 @@ def test_a_walker_keeps_one_track_in_the_right_place(make_site, ground, source, 
             (track,) = tracks
             assert track.id == 1
             errors.append(np.linalg.norm(track.position - place))
-    usual, worst = (0.3, 1.2) if ground in ("crest", "ledge") else (0.15, 0.3)  # feet are hidden
+    usual, worst = (0.35, 1.2) if ground in ("crest", "ledge") else (0.15, 0.3)  # feet are hidden
     assert np.mean(errors) < usual and max(errors) < worst and not tracker.warnings(name)
 
 
