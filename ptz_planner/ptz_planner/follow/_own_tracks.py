@@ -20,7 +20,7 @@ from ptz_planner.follow.plans import Problem
 from ptz_planner.follow.request import MAX_GAP, FollowRequest
 from ptz_planner.follow.resting import RestingViews
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.follow.targets import Targets
+from ptz_planner.follow.targets import CLASS, Targets
 from ptz_planner.follow.transition import Forecast
 from ptz_planner.follow.unseen import UnseenPeople
 
@@ -34,10 +34,14 @@ _FOUND_SHARE = 0.1
 class OwnTracks:
     """Keeps track of which cameras have pictures, and of whom those pictures may have missed."""
 
-    def __init__(self, site: Site, settings: FollowSettings, flow: Flow) -> None:
+    def __init__(self, site: Site, settings: FollowSettings, flows: Sequence[Flow]) -> None:
+        """Each of the site's classes has a flow, since cars do not enter where people do."""
         self._settings = settings
-        self.unseen = UnseenPeople(site, flow)
-        self._visits = EntriesAndExits(flow, self.unseen, site.target)
+        self._classes: list[tuple[UnseenPeople, EntriesAndExits, float]] = []
+        for (name, target), flow in zip(site.targets.items(), flows, strict=True):
+            unseen = UnseenPeople(site.for_class(name), flow)
+            self._classes.append((unseen, EntriesAndExits(flow, unseen, target), target.priority))
+        self.unseen = self._classes[0][0]
         self._resting = RestingViews(site, settings)
         self._looks: dict[str, tuple[float, Look]] = {}  # and when each was reported
         self._time = self._last_occupied = -math.inf
@@ -53,16 +57,10 @@ class OwnTracks:
         self._sighted = {name for name, look in looks.items() if not look.fault}
         self._blind = looks.keys() - self._sighted
         elapsed, self._time = now - self._time, now
-        if request.riders and not site.has_edge:
-            self.unseen.carry(request.riders[0].position[:2])
-        if not 0 <= elapsed <= MAX_GAP:
-            self.unseen.reset()
-            self._visits.reset()
+        if is_a_new_start := not 0 <= elapsed <= MAX_GAP:
             self._last_occupied, elapsed = -math.inf, 0.0
         if targets.ids:
             self._last_occupied = now
-        if self._settings.learn_flow:
-            self._visits.update(targets, elapsed)
         # The present view counts at once: waiting for its picture would prolong every glance.
         site = site.with_posed(request.riders)
         pictures = [camera.pinhole for camera in site.static_cameras.values()] + [
@@ -70,8 +68,19 @@ class OwnTracks:
             for name, camera in site.located_cameras.items()
             if name in self._sighted
         ]
-        self.unseen.advance(elapsed, pictures)
-        return self._visits.believed(targets)
+        believed, classes = targets.states.copy(), targets.classes
+        for index, (unseen, visits, _) in enumerate(self._classes):
+            if request.riders and not site.has_edge:
+                unseen.carry(request.riders[0].position[:2])
+            if is_a_new_start:
+                unseen.reset()
+                visits.reset()
+            theirs = targets.only(rows := np.flatnonzero(classes == index))
+            if self._settings.learn_flow:
+                visits.update(theirs, elapsed)
+            unseen.advance(elapsed, pictures)
+            believed[rows] = visits.believed(theirs).states
+        return Targets(targets.ids, believed)
 
     def able_cameras(self, views: Mapping[str, View]) -> dict[str, View]:
         """Those that have pictures. On an empty site there are none, unless told to search."""
@@ -86,13 +95,17 @@ class OwnTracks:
         vague = np.flatnonzero(urgency)
         x, y, weights = (part[vague] for part in tracked)
         lost = Forecast(x, y, weights * self._settings.look_back_worth * urgency[vague, None])
-        unseen = self.unseen.foresee(times)
-        found = unseen._replace(weights=unseen.weights * self._settings.search_worth)
-        return [
-            RewardTerm(unseen, is_tracked=False),
-            RewardTerm(lost, needs_close_up=False, states=targets.states[vague]),
-            RewardTerm(found, is_tracked=False, needs_close_up=False),
-        ]
+        close_ups, findings = [], []
+        for index, (unseen, _, priority) in enumerate(self._classes):
+            x, y, weights = unseen.foresee(times)
+            kinds = np.tile([index, np.nan], (len(x), 1))
+            close_ups.append(
+                RewardTerm(Forecast(x, y, weights * priority), is_tracked=False, kinds=kinds)
+            )
+            found = Forecast(x, y, weights * priority * self._settings.search_worth)
+            findings.append(RewardTerm(found, is_tracked=False, needs_close_up=False, kinds=kinds))
+        look_backs = RewardTerm(lost, needs_close_up=False, kinds=targets.states[vague, CLASS:])
+        return [*close_ups, look_backs, *findings]
 
     def with_detection(self, problem: Problem, reward: Reward, names: Sequence[str]) -> Problem:
         """The problem, told what the detectors of the cameras of those names can find."""

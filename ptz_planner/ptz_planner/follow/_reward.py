@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ptz_core.arrays import Bools, Floats, Ints
-from ptz_planner.follow.targets import CLASS, HEADING
 from ptz_planner.follow.transition import Forecast
 from ptz_planner.follow.visibility import Masks, bounding_discs
 
@@ -17,7 +16,9 @@ class RewardTerm(NamedTuple):
     future: Forecast
     is_tracked: bool = True  # false for people whom no picture has shown yet
     needs_close_up: bool = True  # else it is enough that a detector would find them
-    states: Floats | None = None  # at a site with classes; by default, all are of the first
+    kinds: Floats = np.empty(
+        (0, 0)
+    )  # the `CLASS` and `HEADING` of each; by default, the first class
 
 
 class Reward:
@@ -45,13 +46,13 @@ class Reward:
 
     @property
     def classes_and_headings(self) -> tuple[Ints, Floats]:
-        """Those of each row's state."""
+        """Those of each row."""
         classes, headings = np.zeros(len(self.discs), np.int64), np.full(len(self.discs), np.nan)
         start = 0
         for term in self._terms:
             rows = slice(start, start := start + len(term.future.x))
-            if term.states is not None and term.states.shape[1] > HEADING:
-                classes[rows], headings[rows] = term.states[:, CLASS], term.states[:, HEADING]
+            if term.kinds.size:
+                classes[rows], headings[rows] = term.kinds.T
         return classes, headings
 
     def close_ups_in(self, seen: Masks) -> float:

@@ -27,7 +27,7 @@ from ptz_planner.follow.platform_motion import PlatformMotion
 from ptz_planner.follow.request import FollowDecision, FollowRequest
 from ptz_planner.follow.search import best_plans
 from ptz_planner.follow.settings import FollowSettings
-from ptz_planner.follow.targets import Targets
+from ptz_planner.follow.targets import CLASS, Targets
 from ptz_planner.follow.transition import Forecast, forecast
 from ptz_planner.follow.variety import VarietyGoal
 from ptz_planner.follow.visibility import CELL, VisibilityGrid
@@ -70,7 +70,7 @@ class Lookahead:
         if settings.goal == "variety":
             self._variety = VarietyGoal(site, settings.look_time, settings.by_captures)
         if settings.own_tracks:
-            self._own = OwnTracks(site, settings, self.memory.flow)
+            self._own = OwnTracks(site, settings, [each.flow for each in self._memories.each])
             self._steadiness = Steadiness(site)
         self.unseen = self._own and self._own.unseen
         # Own tracks show so few entries and exits that those must outlast a restart.
@@ -204,7 +204,7 @@ class Lookahead:
             terms += self._own.reward_terms(targets, tracked, times)
         if self._site.has_classes:
             states = self._with_newcomers(request, targets, times[0] + lateness)
-            terms[0] = RewardTerm(tracked, states=states)
+            terms[0] = RewardTerm(tracked, kinds=states[:, CLASS:])
         return Reward(terms)
 
     def _teams(self, views: Mapping[str, View]) -> list[dict[str, View]]:
