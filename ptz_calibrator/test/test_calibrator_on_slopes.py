@@ -14,6 +14,7 @@ BODY = np.vstack([BODY, [0, 0, 175]]) / 100
 SLOPE = [(0, 0), (30, 3.6)]  # x and z
 STEPS = [(0, 0), *((12 + 0.3 * n + d / 100, 0.17 * (n + d)) for n in range(9) for d in (0, 1))]
 STEPS += [(30, 0.17 * 9)]
+CREST = [(0, 0), (15, 3.3), (22, 1.1), (30, 1.1)]
 RIGHT, OFF = (0, 0, 0), (1.5, -2, 0)
 
 
@@ -49,6 +50,10 @@ def watch(make_site):
                 points = site.ground.above(place) + BODY
                 if name != "person":
                     points = site.targets[name].corners(place, np.arctan2(north, east), site.ground)
+                if name == "person":  # a crest hides the legs
+                    spine = site.ground.above(np.tile(place, (36, 1)), np.linspace(0, 1.75, 36))
+                    points = np.vstack([points, spine])
+                    points = points[site.sight.is_clear(pinhole.position, points)]
                 pixels = pinhole.project(points) + noise.normal(size=(len(points), 2))
                 rows.append([*pixels.min(axis=0), *pixels.max(axis=0), 0.9])
             if not own_tracks:
@@ -71,6 +76,12 @@ def watch(make_site):
 def test_a_wrong_mount_is_corrected_and_a_right_one_left_alone(watch, profile, own_tracks):
     assert watch(profile, OFF, own_tracks)[1] < 0.6
     camera = watch(profile, RIGHT, own_tracks)[0].cameras["gate"]
+    assert not any(camera.correction.turn + camera.correction.shift) and not camera.fault
+
+
+@pytest.mark.parametrize("own_tracks", [False, True])
+def test_people_behind_a_crest_do_not_move_a_right_camera(watch, own_tracks):
+    camera = watch(CREST, RIGHT, own_tracks)[0].cameras["gate"]
     assert not any(camera.correction.turn + camera.correction.shift) and not camera.fault
 
 

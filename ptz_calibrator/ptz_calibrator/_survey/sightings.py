@@ -16,6 +16,9 @@ _LEAST_HEIGHT = 0.3  # metres; a lower camera tells nothing by people's feet
 # Rules of thumb: the metres over which stairs count as a slope, and the log of the factor by which
 # the distances by feet and by size may differ.
 _SPAN, _ABSURD = 2.0, 0.5
+# Where somebody may be, in shares of the distance that their box gives: up to half may be hidden.
+_BY_SIZE = np.linspace(0.5, 1.1, 7)
+_GRAZED = 0.5  # of a camera's height, when it is no higher over the plane of some ground
 _SWAY = 0.06  # metres by which a box's middle strays from its person's path; tuned in simulation
 
 
@@ -69,9 +72,8 @@ class Sightings:
         self.model, self.mounts, self.rows = model, mounts, list[Ints]()
         for mount in mounts:
             times = mount.steps["stamp"] - mount.delay
-            rows = np.flatnonzero(
-                (start < times) & (times <= end) & (mount.steps["is_level"] | anywhere)
-            )
+            is_usable = mount.steps["shows_feet"] & (mount.steps["is_level"] | anywhere)
+            rows = np.flatnonzero((start < times) & (times <= end) & is_usable)
             self.rows.append(rows[np.argsort(mount.steps["walk"][rows], kind="stable")])
         parts = [mount.steps[rows] for mount, rows in zip(mounts, self.rows, strict=True)]
         self.steps = steps = np.concatenate(parts)
@@ -131,8 +133,12 @@ class Sightings:
         is_near = np.abs(np.log(np.hypot(*(hits - starts[:, :2]).T) / distances + 1e-9)) < _ABSURD
         places = np.where(is_near[:, None], hits, starts[:, :2] + rays[:, :2] * distances[:, None])
         grounds, gradients = ground.above(places), ground.slope_at(places, _SPAN)
-        is_seen = _height_over(starts, grounds, gradients) > _LEAST_HEIGHT  # not so at a crest
-        return grounds, gradients * is_seen[:, None]
+        # At a crest the ray grazes that plane, so take the slope from the foot of the mast.
+        masts = np.maximum(ground.height_of(eyes), _LEAST_HEIGHT)[self.camera]
+        away = grounds - starts
+        rises = (away[:, 2] + masts) / (away[:, :2] ** 2).sum(axis=1).clip(1e-9)
+        is_grazed = _height_over(starts, grounds, gradients) < _GRAZED * masts
+        return grounds, np.where(is_grazed[:, None], away[:, :2] * rises[:, None], gradients)
 
     def paths(self, seen: Geometry) -> Paths:
         """The steps on the ground, with the noise of their boxes."""
@@ -150,9 +156,27 @@ class Sightings:
         return Paths(self.camera, self.walk, self.times, seen.places, velocities, covariances)
 
 
+def mark_hidden_feet(model: BoxModel, mount: Mount) -> None:
+    """Set each step's `shows_feet`, by the ground about where its size puts it.
+
+    Sight that grazes the ground tells no distance, and a crest cuts a box short.
+    """
+    mount.steps["shows_feet"] = True
+    if model.ground.is_level or not len(sightings := Sightings(model, [mount], anywhere=True)):
+        return
+    ground, eye = model.ground, mount.camera.position + mount.mean[SHIFT]
+    offsets = sightings.geometry(mount.mean[None]).feet[:, :2] * _BY_SIZE[:, None, None]
+    points = ground.above(eye[:2] + offsets)
+    heights = _height_over(eye, points, ground.slope_at(points[..., :2], _SPAN))
+    is_plain = (heights > _GRAZED * ground.height_of(eye)) | (_BY_SIZE[:, None] < 0.85)
+    reached = np.linalg.norm(ground.meet(eye, points - eye) - eye[:2], axis=-1)
+    is_plain &= reached > np.linalg.norm(offsets, axis=-1) - _SPAN / 2
+    mount.steps["shows_feet"][sightings.rows[0]] = is_plain.all(axis=0)
+
+
 def _height_over(eyes: Floats, grounds: Floats, gradients: Floats) -> Floats:
     away = eyes - grounds
-    return np.asarray(away[:, 2] - (gradients * away[:, :2]).sum(axis=1))
+    return np.asarray(away[..., 2] - (gradients * away[..., :2]).sum(axis=-1))
 
 
 def place_jacobians(

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from ptz_calibrator._boxes import BoxModel
 from ptz_calibrator._survey.mount import HEIGHT, LEVEL, PLACE, Mount
-from ptz_calibrator._survey.sightings import Sightings
+from ptz_calibrator._survey.sightings import Sightings, mark_hidden_feet
 from ptz_core.arrays import Bools, Floats, Ints
 
 # Tuned in simulation. A walk has climbed by so much of the camera's height, and so many sigmas.
@@ -26,7 +26,9 @@ _EVERYBODY, _LEAST_WALKS = 0.7, 3  # the share and the number there that must be
 
 
 def mark_uneven_ground(model: BoxModel, mounts: Sequence[Mount]) -> None:
-    """Set each step's `is_level`, and each mount's `uneven`. The mounts are of one group."""
+    """Set each step's two flags, and each mount's `uneven`. The mounts are of one group."""
+    for mount in mounts:
+        mark_hidden_feet(model, mount)
     views = [_Feet(model, mount) for mount in mounts]
     climbed = [feet for feet in views if feet.climbs.any()]
     is_upper = sum(feet.odds_for_the_upper() for feet in climbed) > 0

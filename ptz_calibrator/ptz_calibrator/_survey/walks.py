@@ -21,6 +21,7 @@ STEP = np.dtype(
         ("aim_sigma", float),  # rad, since the head may have been turning
         ("partner", np.int64),  # a camera that saw the same person, or -1
         ("is_level", bool),  # whether the ground there is as the site describes it
+        ("shows_feet", bool),  # whether that ground is in plain sight, and not over a crest
     ]
 )
 STEP_SECONDS = 0.6
@@ -74,7 +75,7 @@ class Walks:
             if is_sure and seconds * (count + 0.5) / (count - 1) > STEP_SECONDS:
                 mean, walk.unused = np.mean(walk.unused, axis=0), []
                 rays = mean[1:4], mean[4:10].reshape(2, 3)
-                steps.append((mean[0], walk.id, count, *rays, *mean[10:], -1, True))
+                steps.append((mean[0], walk.id, count, *rays, *mean[10:], -1, True, True))
         return np.array(steps, STEP)
 
     def _linked(self, stamp: float, directions: Floats, sizes: Floats, sigma: float) -> list[Walk]:
