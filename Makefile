@@ -32,7 +32,7 @@ lint: setup
 
 # These report scores, so two can run at once. The others measure speed, or use both cores.
 PAIRED := $(patsubst %,benchmarks/bench_%.py,place_goals pixels own_tracks detector_quality platforms replay \
-	follow protocols follow_paper virtual follow_slow captures recovery unattended survey survey_flaws)
+	follow protocols follow_paper virtual follow_slow captures recovery unattended survey survey_flaws classes figures)
 ALONE := $(filter-out $(PAIRED),$(sort $(wildcard benchmarks/bench_*.py)))
 PRINTED_WHOLE := sh -c 'output=$$("$$0" "$$1" 2>&1); status=$$?; echo "$$output"; exit $$status'
 

@@ -27,6 +27,8 @@ _MOST_PICTURES_A_SECOND = 40.0
 _STAMP_JITTER = 0.01  # seconds
 # An adult is a stack of rings: the share of the height at each, and its radius in metres.
 _RINGS = np.array([(0.0, 0.13), (0.25, 0.17), (0.5, 0.2), (0.8, 0.22), (0.93, 0.1), (1.0, 0.03)])
+# The edge of a step hides only the feet, so there a box must not lose a quarter of its height.
+_FINE_RINGS = np.array([(share, np.interp(share, *_RINGS.T)) for share in np.linspace(0, 1, 21)])
 _AROUND = np.exp(1j * np.arange(8) * math.tau / 8)
 # The share of boxes that are labelled as another class of the same form. It is an estimate.
 _MISLABELLED = 0.1
@@ -124,11 +126,15 @@ class SimulatedDetector:
         """The box of what shows of each, or NaN if less than half does."""
         if target.form == "person":
             heights = np.array([true_height(each.id, target, self._seed) for each in walkers])
-            radii = _RINGS[:, 1:] * (target.width / PERSON.width)
-            middles = np.array([each.position for each in walkers]) @ [1, 1j]
-            rings = middles[:, None, None] + radii * _AROUND
-            places = np.stack([rings.real, rings.imag], axis=-1)
-            points = site.ground.above(places, heights[:, None, None] * _RINGS[:, :1])
+            shape = _RINGS if site.ground.is_level else _FINE_RINGS
+            radii = shape[:, 1:] * (target.width / PERSON.width)
+            middles = np.array([each.position for each in walkers])
+            rings = (middles @ [1, 1j])[:, None, None] + radii * _AROUND
+            z = (
+                site.ground.height_at(middles)[:, None, None]
+                + heights[:, None, None] * shape[:, :1]
+            )
+            points = np.stack(np.broadcast_arrays(rings.real, rings.imag, z), axis=-1)
         else:
             hulls = [hull_of(w, body_of(w.id, target, self._seed), site.ground) for w in walkers]
             points = np.array(hulls)[:, :, None]  # each is seen or hidden by itself

@@ -25,6 +25,7 @@ class Requirements:
     detection_pixels_per_metre: float = 40.0  # at which a detector finds people in a PTZ picture
     target: TargetClass = PERSON  # a `Site` keeps these two the same as its own
     ground: Ground = LEVEL
+    smallness: float = 1.0  # the factor on a person's `detection_pixels_per_metre`, already applied
 
     @property
     def outline(self) -> Outline:
@@ -49,7 +50,9 @@ class Requirements:
             target=target,
             pixels_per_metre=target.pixels_per_metre or self.pixels_per_metre,
             target_height=self.target_height if is_own else target.face_height,
-            detection_pixels_per_metre=self.detection_pixels_per_metre * smallness,
+            detection_pixels_per_metre=self.detection_pixels_per_metre
+            * (smallness / self.smallness),
+            smallness=smallness,
         )
 
     def points_at(self, positions: Floats) -> Floats:

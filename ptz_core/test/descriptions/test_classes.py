@@ -19,6 +19,8 @@ def test_classes_take_defaults_and_people_come_first(make_site):
     assert found == ["person", "car", "car", "forklift", "forklift", "truck", ""]
     assert list(make_site(targets=["dog", "cat"]).targets) == ["dog", "cat"]
     assert not make_site().has_classes
+    cars = site.for_class("car")
+    assert cars.with_posed([site.cameras["south"]]).for_class().requirements == cars.requirements
 
 
 def test_by_default_every_class_fits_a_picture_whole(make_site):

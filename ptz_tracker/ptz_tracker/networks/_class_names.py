@@ -3,7 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from ptz_core.descriptions.known_classes import names_of, plain_label
+from ptz_core._cautions import caution
+from ptz_core.descriptions.known_classes import KNOWN_CLASSES, class_of, names_of, plain_label
 from ptz_core.descriptions.target_class import PERSON, TargetClass
 from ptz_core.errors import InputError
 from ptz_tracker.measurements._labels import classes_to_detect
@@ -17,6 +18,7 @@ _COCO = (
     "potted plant,bed,dining table,toilet,tv,laptop,mouse,remote,keyboard,cell phone,microwave,"
     "oven,toaster,sink,refrigerator,book,clock,vase,scissors,teddy bear,hair drier,toothbrush"
 )
+_COCO_NAMES = _COCO.split(",")
 # An entry of a dict or a list, as Python or JSON writes it.
 _ENTRY = re.compile(r"""(?:["']?(?<!\d)(\d{1,6})["']?\s*:\s*)?(?:'([^']*)'|"([^"]*)")""")
 _LONGEST_NOTE, _MOST_LISTED = 1_000_000, 80
@@ -32,7 +34,7 @@ def class_names(note: str, count: int | None) -> dict[int, str]:
     # An exporter that knows no names writes numbers.
     names = {n: name for n, name in names.items() if not re.fullmatch(r"(class_?)?\d*", name)}
     names = {number: name for number, name in names.items() if count is None or number < count}
-    coco = dict(enumerate(_COCO.split(",")))
+    coco = dict(enumerate(_COCO_NAMES))
     return names or (coco if count in (None, len(coco)) else {})
 
 
@@ -57,18 +59,27 @@ def choose_classes(
                 raise InputError(f"has classes 0 to {count - 1}, and no class {number}")
         numbers += [number for number, name in names.items() if name in labels]
         if not numbers and place == 0 and not target.labels:
-            is_alone = count == 1 and len(targets) == 1
-            # People are class 0 of a model without names, and of one that has nothing else.
-            is_first = (
-                (not names or is_alone) if target.name == PERSON.name else is_alone and not names
-            )
-            numbers = [0] * is_first
+            numbers = [0] * _is_class_zero(target, names, count, is_alone=len(targets) == 1)
         if not numbers and target.name in targets:
             raise InputError(_lacks(target, names, count))
         for number in numbers:
             if number not in chosen or target.labels:
                 chosen[number] = target.name
     return chosen
+
+
+def _is_class_zero(
+    target: TargetClass, names: Mapping[int, str], count: int | None, is_alone: bool
+) -> bool:
+    """Whether to take class 0 for a site's first class, which the model does not name."""
+    if target.name != PERSON.name:
+        return is_alone and count == 1 and not names
+    # A model for people may call them `worker` or `player`, but not `car`.
+    is_another = class_of(names.get(0, "?"), KNOWN_CLASSES.values()) or names.get(0) in _COCO_NAMES
+    if is_alone and names and count != 1 and not is_another:
+        name = names.get(0, "")[:40]
+        caution(f"the model has no class `person`, so its class 0, {name!r}, is taken for people")
+    return not names or (is_alone and not is_another)
 
 
 def _lacks(target: TargetClass, names: Mapping[int, str], count: int | None) -> str:
