@@ -85,6 +85,7 @@
 #     home_after: 5.0  # Seconds with nobody there before going home.
 #     idle: "home"  # What a camera does then. home, search, cover
 #     by_captures: false  # For `variety`, only a good capture is a good look.
+#     parked_after: 10.0  # Seconds that a standing vehicle keeps a camera.
 
 # /**/joystick:
 #   ros__parameters:

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     from ptz_core.settings import Settings, setting
     from ptz_core.sites.corrections import CorrectedSite, Correction, Corrections
     from ptz_core.sites.loader import load_site
+    from ptz_core.sites.requirements import Requirements
     from ptz_core.sites.review import Review, review
-    from ptz_core.sites.site import Requirements, Site
+    from ptz_core.sites.site import Site
     from ptz_core.tracking.looks import Look
     from ptz_core.tracking.tracks import Track, screen_tracks
 else:

@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ptz_core.arrays import Floats, Image
 from ptz_core.cameras.pinhole import Pinhole
+from ptz_core.descriptions.target_class import PERSON
 from ptz_core.errors import InputError
 from ptz_core.sites.schema import DetectorSection
 from ptz_tracker.detectors.base import BoxDetector, DetectorSetup
 from ptz_tracker.measurements.detection import Detection
-from ptz_tracker.measurements.scores import WEAKEST_SCORE
+from ptz_tracker.measurements.scores import LEAST_SHARED_SCORE, WEAKEST_SCORE
 from ptz_tracker.networks._class_names import choose_classes
 from ptz_tracker.networks._normalisation import Normalisation
 from ptz_tracker.networks.model_cache import cached_model
@@ -59,8 +62,12 @@ class YoloDetector(BoxDetector):
         return cls(path, setup.section, setup.pinhole, setup.settings)
 
     def boxes(self, image: Image, time: float = 0.0) -> Floats:
-        rows = self._rows(image, self._spec.min_score)
-        return rows if self.settings.has_classes else rows[:, :5]
+        least = self._spec.min_score
+        if not self.settings.has_classes:
+            return self._rows(image, least)[:, :5]
+        rows = self._rows(image, self._spec.given("min_score") or LEAST_SHARED_SCORE)
+        is_person = np.array(self.labels)[rows[:, 5].astype(int)] == PERSON.name
+        return rows[~is_person | (rows[:, 4] >= least)]
 
     def detect(self, image: Image, time: float, tracked: Floats) -> list[Detection]:
         # Unlike `boxes`, this keeps the weak ones, which continue tracks.

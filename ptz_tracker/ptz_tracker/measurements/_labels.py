@@ -80,6 +80,8 @@ def join_boxes(
     for better, worse in np.argwhere(np.triu(is_same & is_same.T)):
         if is_kept[better] and is_kept[worse]:
             is_kept[worse] = False
+            if forms[better] == forms[worse] and 0 < boxes[worse, 4] <= boxes[better, 4] <= 1:
+                boxes[better, 4] += (1 - boxes[better, 4]) * boxes[worse, 4]  # either may be right
             if kinds[better].name not in own:
                 kinds[better] = kinds[worse]
 

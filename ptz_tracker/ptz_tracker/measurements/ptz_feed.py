@@ -21,7 +21,7 @@ from ptz_tracker.health.stature_check import PLAUSIBLE_STATURES
 from ptz_tracker.measurements._hull_fit import IMPOSSIBLE_COST, ODD_COST
 from ptz_tracker.measurements.box_reader import BoxReader
 from ptz_tracker.measurements.detection import Detection, height_over_tangent
-from ptz_tracker.measurements.scores import ScoreScale
+from ptz_tracker.measurements.scores import LEAST_SHARED_SCORE, ScoreScale
 from ptz_tracker.settings import TrackerSettings
 
 NO_PICTURES_YET = "no pictures have come yet"
@@ -63,6 +63,8 @@ class PtzFeed:
         detector = camera.detector or DetectorSection()
         # Only an outside detector's scores may be on another scale.
         least = detector.given("min_score") if detector.type == "external" else detector.min_score
+        if settings.has_classes and detector.type == "onnx":
+            least = detector.given("min_score") or LEAST_SHARED_SCORE
         self.reader = BoxReader(camera.pinhole(camera.home), settings, ScoreScale(least))
         self._corrected, self._settings = corrected, settings
         self._poses = PoseHistory()

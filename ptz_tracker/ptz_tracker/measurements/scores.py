@@ -9,6 +9,9 @@ import numpy as np
 from ptz_core.arrays import Bools, Floats
 
 WEAKEST_SCORE = 0.1
+# A network shares a vehicle's score among car, truck and bus, and an animal's likewise. So a PTZ
+# camera keeps their boxes down to this, which is the threshold of YOLOX's own demonstration.
+LEAST_SHARED_SCORE = 0.25
 
 # The thresholds were tuned on the boxes of Faster R-CNN and YOLOX-nano in PETS and Stadtmitte.
 _CONFIDENT = 0.6  # a confident box scores at least this, and within a margin of the usual best
