@@ -12,7 +12,12 @@ from ptz_core.descriptions.known_classes import KNOWN_CLASSES
 from ptz_core.errors import InputError
 from ptz_core.geometry import poses
 from ptz_core.sites.schema import VisionInputSection
-from ptz_msgs.msg import BoxDetectionArray, TargetTrackArray
+from ptz_msgs.msg import (
+    BoxDetectionArray,
+    ClassifiedBoxArray,
+    ClassifiedTrackArray,
+    TargetTrackArray,
+)
 from ptz_ros.conversions import from_stamp, to_header, to_transform
 from ptz_tracker.measurements.vision_detections import boxes_in, places_in
 from ptz_tracker.nodes.vision_input import VisionInputNode
@@ -131,3 +136,27 @@ def test_real_messages_become_boxes_and_tracks(graph, make_site):
     north = from_stamp(tracks[-1].header.stamp) - began + 3
     assert (track.position.x, track.position.y) == pytest.approx((4, north), abs=0.1)
     assert (from_stamp(boxes[0].header.stamp), boxes[0].detections[0].left) == (77.5, 40)
+
+
+def test_a_real_message_of_a_car_becomes_a_track_with_its_heading(graph, make_site):
+    vision = pytest.importorskip("vision_msgs.msg")
+    site = make_site(cameras=[GATE], vision_inputs=INPUTS, targets=["person", "car"])
+    node = graph.start(VisionInputNode, site)
+    tracks = graph.listen(ClassifiedTrackArray, "classified_tracks")
+    boxes = graph.listen(ClassifiedBoxArray, "gate/classified_detections")
+    flat_out = graph.publisher(vision.Detection2DArray, "yolo")
+    solid_out = graph.publisher(vision.Detection3DArray, "lidar")
+    car = vision.ObjectHypothesisWithPose()
+    car.hypothesis.class_id, car.hypothesis.score = "Car", 0.9
+    flat, solid = vision.Detection2D(results=[car]), vision.Detection3D(results=[car])
+    pose = solid.bbox.center
+    pose.position.x, pose.orientation.z, pose.orientation.w = 9.0, math.sin(0.5), math.cos(0.5)
+
+    def send():
+        header = to_header(node.seconds())
+        flat_out.publish(vision.Detection2DArray(header=header, detections=[flat]))
+        solid_out.publish(vision.Detection3DArray(header=header, detections=[solid]))
+
+    graph.until(lambda: boxes and tracks and tracks[-1].classes, send)
+    assert tracks[-1].classes == boxes[-1].classes == ["car"]
+    assert tracks[-1].headings[0] == pytest.approx(1.0)
