@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from ptz_core.errors import InputError
+from ptz_core.errors import InputError, InputWarning
 from ptz_core.pictures.video import VideoFile
 from ptz_tracker.detectors.picture_detector import PictureDetector
 from ptz_tracker.networks import engines
@@ -193,11 +193,18 @@ def test_a_network_of_80_classes_has_cocos(tmp_path, make_site, targets, keys, c
     assert detector.detect(RED, 0).classes == classes
 
 
+def test_a_site_of_people_still_takes_class_0_by_another_name(tmp_path, make_site):
+    path = toy(tmp_path / "m.onnx", *layout("YOLO 8"), names="{0: 'worker', 1: 'vest'}")
+    with pytest.warns(InputWarning, match="'worker', is taken for people"):
+        assert len(detector_for(make_site, path, ["person"]).detect(RED, 0).rows) == 1
+
+
 @pytest.mark.parametrize(
     ("names", "targets", "cause"),
     [
         ("""["helmet", "worker's vest"]""", ["car"], "no class 'car'.*: helmet, worker's vest$"),
-        ("{0: 'helmet', 1: 'vest'}", ["person"], "no class 'person'"),
+        ("{0: 'lorry', 1: 'vest'}", ["person"], "no class 'person'"),
+        ("{0: 'helmet', 1: 'car'}", ["person", "car"], "no class 'person'"),
         ("", ["person", "dog"], "does not name its 2 classes.*targets.dog.labels"),
         ("", {"dog": {"labels": [2]}}, "has classes 0 to 1, and no class 2"),
     ],
