@@ -57,8 +57,8 @@ def keep_up(problem: Problem, camera: int, seen: Masks, targets: Targets, goal: 
     if lags(goal.pan).max() <= half_view:
         return goal
     pan = clamp(record, bearing + way * max(half_view - half_sizes[0], 0.0), 0.0, 0.0)[0]
-    zoom_time = (goal.focal_mm - record["low"][2]) / record["speed"][2]
+    zoom_time = max(goal.focal_mm - record["low"][2], 0.0) / record["speed"][2]
     # Widening gives up the close-up, so it waits until a quarter of the target would be cut off.
-    needed = (lags(pan) - half_sizes / 2)[zoom_time + 1e-9 >= _FORESEEN].max()
+    needed = (lags(pan) - half_sizes / 2)[zoom_time >= _FORESEEN].max()
     focal = record["half_sensor"][0] / math.tan(min(max(needed, half_view), 1.5))
     return View(*clamp(record, pan, goal.tilt, min(focal, goal.focal_mm)))
