@@ -119,7 +119,9 @@ class NamedTable:
         scales = {name: scale_of(cells[name], self._kind.columns[name].units) for name in cells}
         is_aligned = not row.is_spaced or len(row.cells) == self._width
         is_rule = not any(character.isalnum() for character in "".join(row.cells))
-        if is_aligned and all(scales.values()):
+        # A stray separator in a text cell leaves a row of data in too few cells.
+        has_values = len(re.findall(r"\d+[.,]?\d*", " ".join(row.cells))) >= 3
+        if is_aligned and all(scales.values()) and not has_values:
             self._scales |= {name: scale for name, scale in scales.items() if scale and scale != 1}
         elif not (row.is_comment or is_rule):
             cause = "is neither a row of numbers nor a row of known units"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ptz_core import KNOWN_CLASSES, Boxes, InputError, View
+from ptz_core import KNOWN_CLASSES, Boxes, InputError, View, read_trajectories
 from ptz_core.descriptions.known_classes import class_of
 
 BODY = {"pixels_per_metre": 40, "framing": "body"}
@@ -72,3 +72,10 @@ def test_boxes_with_classes_still_unpack_into_three():
     boxes = Boxes("south", 1.0, np.arange(10.0).reshape(2, 5)).with_classes(["car", "person"])
     _, _, rows = boxes
     assert boxes.of_class("person").rows.tolist() == rows[1:].tolist()
+
+
+def test_a_first_row_with_a_stray_separator_in_its_class_is_not_dropped(tmp_path):
+    path = tmp_path / "traffic.csv"
+    path.write_text("frame,id,class,x,y\n6,1,car;van,2.5,3\n12,1,car,2.6,3\n")
+    with pytest.raises(InputError, match=r"traffic.csv:2: is neither a row of numbers"):
+        read_trajectories(path, 24)
