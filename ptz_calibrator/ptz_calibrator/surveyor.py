@@ -103,6 +103,7 @@ class Surveyor:
         is_scouting, is_compared = self._is_scouting(mount, now), verdict.is_compared(mount)
         state, fault = "alone", verdict.uneven_ground(mount)
         doubt = verdict.doubt_of_the_ground(mount.camera, mount.applied[HEIGHT])
+        doubt = doubt or verdict.doubt_of_the_feet(mount)
         if is_compared:
             agrees = mount.places.agrees(now) and not (mount.statures.contradicts or doubt)
             state = "calibrated" if agrees else "unchecked"

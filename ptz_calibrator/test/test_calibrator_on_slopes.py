@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ptz_calibrator import Calibrator, CalibratorSettings, wording
+from ptz_calibrator._survey import verdict
 from ptz_core import Boxes, View
 from ptz_core.sites.corrections import NO_CORRECTION
 from ptz_core.tracking.tracks import Track
@@ -63,7 +64,7 @@ def watch(make_site):
                 calibrator.note_tracks(tracks, now)
             calibrator.note_view("gate", view, now)
             calibrator.note_boxes(Boxes("gate", now, np.array(rows)).with_classes(names))
-        report = calibrator.report(30)
+        report, run.calibrator = calibrator.report(30), calibrator
         found = report.cameras["gate"].correction.applied_to(site.cameras["gate"])
         aims = [c.aim(site.ground.above(places), 1)[:, :2] for c in (found, truth.cameras["gate"])]
         return report, np.degrees(np.abs(aims[0] - aims[1]).max())
@@ -83,6 +84,13 @@ def test_a_wrong_mount_is_corrected_and_a_right_one_left_alone(watch, profile, o
 def test_people_behind_a_crest_do_not_move_a_right_camera(watch, own_tracks):
     camera = watch(CREST, RIGHT, own_tracks)[0].cameras["gate"]
     assert not any(camera.correction.turn + camera.correction.shift) and not camera.fault
+
+
+def test_a_camera_that_sees_few_feet_for_a_crest_says_so(watch):
+    for profile, is_hidden in ((CREST, True), (SLOPE, False)):
+        watch(profile, RIGHT, True)
+        advice = verdict.doubt_of_the_feet(watch.calibrator.surveyor.mounts["gate"])
+        assert ("a crest" in advice) == is_hidden
 
 
 def test_a_rough_camera_does_not_tilt_the_slope_level(watch):

@@ -12,6 +12,7 @@ _CONFIRMED = 1.0  # independent samples that another camera must have shared
 # The error of the model of a box, in rad and m. No number of boxes makes it surer. From simulation.
 _LEAST, _BESIDE_STEPS = (math.radians(0.2), 0.08), (math.radians(1.2), 0.3)
 _KNOWN_TIP, _KNOWN_HEIGHT = math.radians(1), 0.08  # sigmas; the second as a share of the height
+_MOST_FEET = 0.5  # the share of its steps that must show feet
 _SURPRISING_HEIGHT = 0.75  # metres; three sigmas of a measured one
 
 
@@ -76,6 +77,13 @@ def doubt_of_the_ground(camera: Camera | StaticCamera, rise: float) -> str:
     return (
         "either its height in the site file is wrong, or its people are on raised or sunken ground"
     )
+
+
+def doubt_of_the_feet(mount: Mount) -> str:
+    """Advice, if crests hide so many feet that those which are left may all be in one place."""
+    if not len(mount.steps) or mount.steps["shows_feet"].mean() >= _MOST_FEET:
+        return ""
+    return "a crest or steps hide most of its people's feet; measure it, or give outside tracks"
 
 
 def uneven_ground(mount: Mount) -> str:
