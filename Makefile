@@ -23,7 +23,7 @@ demo:
 # Two at a time, since many tests mostly wait for motors and nodes. Thread pools would only spin.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1 LP_NUM_THREADS=0
 test: lint
-	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadscope --no-loadscope-reorder $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist loadscope $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .
