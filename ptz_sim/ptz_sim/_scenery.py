@@ -12,7 +12,7 @@ import shapely
 
 from ptz_core.arrays import Floats, Image
 from ptz_core.descriptions.terrain import Terrain
-from ptz_core.geometry.solids import triangulate, wall_triangles
+from ptz_core.geometry.solids import cut_along, triangulate, wall_triangles
 from ptz_core.geometry.surface_samples import area_vectors
 from ptz_core.sites.site import Site
 from ptz_sim._textures import FRONTS, GRASS, PANELS, PAVING, PLANKS, SKY, Texture
@@ -105,26 +105,15 @@ def _textured(site: Site, centre: Floats) -> Iterator[tuple[str, Floats, Texture
     lawn = _strip(*(np.vstack([ring, ring[:1]]) for ring in (outer, inner)))
     for name, flat, texture in (("paving", triangulate(inner), PAVING), ("grass", lawn, GRASS)):
         if isinstance(site.ground, Terrain):
-            flat = _draped(flat, site.ground.surface - centre)
+            flat = _draped(flat, site.ground, centre)
         yield name, flat, texture
 
 
-def _draped(flat: Floats, surface: Floats) -> Floats:
-    """The parts of a surface that lie over flat triangles, as triangles that face upward."""
-    normals = area_vectors(surface)
-    surface, normals = (each[np.abs(normals[:, 2]) > 1e-9] for each in (surface, normals))
-    faces, cells = shapely.polygons(surface[..., :2]), shapely.polygons(flat[..., :2])
-    cell, face = shapely.STRtree(faces).query(cells)
-    pieces = shapely.intersection(cells[cell], faces[face])
-    is_area = shapely.get_type_id(pieces) == shapely.GeometryType.POLYGON
-    places, piece = shapely.get_coordinates(pieces[is_area], return_index=True)
-    corner, normal = surface[face[is_area][piece], 0], normals[face[is_area][piece]]
-    rises = ((corner[:, :2] - places) * normal[:, :2]).sum(axis=1) / normal[:, 2]
-    points = np.column_stack([places, corner[:, 2] + rises])
-    # Each piece is convex, so a fan from its first corner fills it.
-    rows = np.flatnonzero(piece[:-1] == piece[1:])
-    fans = points[np.column_stack([np.searchsorted(piece, piece[rows]), rows, rows + 1])]
-    return np.where(area_vectors(fans)[:, 2:, None] < 0, fans[:, ::-1], fans)
+def _draped(flat: Floats, ground: Terrain, centre: Floats) -> Floats:
+    """Flat triangles, laid on the ground. Both count from `centre`."""
+    faces = shapely.polygons(ground.surface[..., :2] - centre[:2])
+    pieces = cut_along(flat[..., :2], shapely.STRtree(faces[shapely.area(faces) > 1e-9]))
+    return ground.above(pieces + centre[:2]) - centre
 
 
 def _strip(lower: Floats, upper: Floats) -> Floats:

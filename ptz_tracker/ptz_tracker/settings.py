@@ -7,7 +7,7 @@ from functools import cached_property
 
 from ptz_core.descriptions.detector_quality import DetectorQuality
 from ptz_core.descriptions.ground import LEVEL
-from ptz_core.descriptions.target_class import HEIGHTS, PERSON, WIDTHS, TargetClass
+from ptz_core.descriptions.target_class import HEIGHTS, PERSON, WIDTHS, TargetClass, has_classes
 from ptz_core.settings import Settings, setting
 from ptz_core.sites.site import Site
 
@@ -51,7 +51,7 @@ class TrackerSettings(Settings):
     @cached_property
     def has_classes(self) -> bool:
         """Whether anything but people is tracked."""
-        return list(self.targets) != [PERSON.name]
+        return has_classes(self.targets.values())
 
     def for_class(self, target: TargetClass) -> "TrackerSettings":
         """These settings for that class alone."""

@@ -1,6 +1,7 @@
 """A class of target: how large it is, and how it moves."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -134,6 +135,11 @@ class TargetClass:
 
 
 PERSON = TargetClass()
+
+
+def has_classes(targets: Iterable[TargetClass]) -> bool:
+    """Whether those classes are anything but people alone."""
+    return [target.name for target in targets] != [PERSON.name]
 
 
 @dataclass(frozen=True)

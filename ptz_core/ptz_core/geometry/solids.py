@@ -98,6 +98,25 @@ def standing_triangles(outline: shapely.Polygon, height: float, ground: Ground) 
     return np.concatenate([*sides, lid, at_height(lid[:, ::-1, :2], bottom)])
 
 
+def cut_along(triangles: Floats, faces: shapely.STRtree) -> Floats:
+    """The parts of flat triangles (n, 3, 2) that lie on convex `faces`, each within one face.
+
+    They are triangles (m, 3, 2) too, and turn counter-clockwise.
+    """
+    patches = shapely.polygons(triangles.reshape(-1, 3, 2))
+    patches = patches[shapely.area(patches) > 1e-9]
+    patch, face = faces.query(patches, "intersects")
+    pieces = shapely.intersection(patches[patch], faces.geometries[face])
+    corners, piece = shapely.get_coordinates(pieces[shapely.area(pieces) > 1e-9], return_index=True)
+    # Each piece is convex, so a fan from its first corner fills it. Its last repeats that one.
+    first = np.searchsorted(piece, piece)
+    rows = np.flatnonzero(piece[:-2] == piece[2:])
+    rows = rows[rows > first[rows]]
+    fans = corners[np.column_stack([first[rows], rows, rows + 1])]
+    is_clockwise = np.linalg.det(fans[:, 1:] - fans[:, :1]) < 0
+    return np.where(is_clockwise[:, None, None], fans[:, ::-1], fans)
+
+
 def box_triangles(center: Floats, size: Floats, yaw: float) -> Floats:
     """An upright box, turned by `yaw` radians about its centre."""
     return np.asarray((_UNIT_CUBE * size) @ rotation_from_rpy(0, 0, yaw).T + center)

@@ -16,7 +16,7 @@ from ptz_core.cameras.model import CameraModel, View
 from ptz_core.cameras.observers import Observations, resolved_pairs
 from ptz_core.descriptions.detector_quality import DetectorQuality
 from ptz_core.descriptions.ground import LEVEL, Ground
-from ptz_core.descriptions.target_class import PERSON, TargetClass
+from ptz_core.descriptions.target_class import PERSON, TargetClass, has_classes
 from ptz_core.errors import InputError
 from ptz_core.geometry.objects import SiteObject
 from ptz_core.geometry.solids import Solid
@@ -102,7 +102,7 @@ class Site:
     @property
     def has_classes(self) -> bool:
         """Whether it follows anything but people."""
-        return list(self.targets) != [PERSON.name]
+        return has_classes(self.targets.values())
 
     def target_of(self, class_name: str) -> TargetClass:
         """The class of that name. An empty or an unknown name gives the first."""

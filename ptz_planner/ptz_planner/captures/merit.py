@@ -67,7 +67,8 @@ def subjects_of(
 
     `found` has a detector's boxes, if one looked, and `classes` theirs, unless all are the first's.
     """
-    pinhole, bodies = camera.pinhole(view), track_boxes(site, camera.pinhole(view), tracks, found)
+    pinhole = camera.pinhole(view)
+    bodies = track_boxes(site, pinhole, tracks, found)
     positions = np.reshape([track.position for track in tracks], (-1, 2))
     names = np.array([site.target_of(track.class_name).name for track in tracks])
     distances, is_close = np.zeros(len(tracks)), np.zeros(len(tracks), bool)

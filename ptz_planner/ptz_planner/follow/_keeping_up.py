@@ -10,8 +10,9 @@ import numpy as np
 
 from ptz_core.cameras.model import View
 from ptz_planner.camera_records import advance, aim, clamp
+from ptz_planner.follow._frustum import half_tangents
 from ptz_planner.follow._reward import samples_in
-from ptz_planner.follow.plans import Problem, half_tangents
+from ptz_planner.follow.plans import Problem
 from ptz_planner.follow.targets import Targets
 from ptz_planner.follow.visibility import Masks
 

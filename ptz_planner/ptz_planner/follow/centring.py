@@ -7,8 +7,9 @@ import numpy as np
 from ptz_core.arrays import Floats, Ints
 from ptz_core.kernels import njit
 from ptz_planner.camera_records import CameraRecord, clamp
+from ptz_planner.follow._frustum import half_tangents
 from ptz_planner.follow.joint_choice import Options
-from ptz_planner.follow.plans import LEAST_COS_TILT, Problem, count_bits, evaluate, half_tangents
+from ptz_planner.follow.plans import LEAST_COS_TILT, Problem, count_bits, evaluate
 from ptz_planner.follow.transition import SAMPLES
 from ptz_planner.follow.visibility import Masks
 

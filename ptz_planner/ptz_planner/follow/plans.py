@@ -13,7 +13,15 @@ import numpy as np
 from ptz_core.arrays import Floats, Ints
 from ptz_core.kernels import njit
 from ptz_planner.camera_records import CameraRecord, Pose, advance, aim, clamp
-from ptz_planner.follow._bodies import NO_BODIES, BodyRecord
+from ptz_planner.follow._bodies import NO_BODIES
+from ptz_planner.follow._frustum import Edge as Edge
+from ptz_planner.follow._frustum import (
+    depth_inside,
+    edge_for,
+    frustum_edges,
+    half_tangents,
+    width_across,
+)
 from ptz_planner.follow.transition import SAMPLES
 from ptz_planner.follow.visibility import Masks
 
@@ -37,11 +45,6 @@ _ALL_MOVES = np.vstack([_MOVES, [a + b for a, b in itertools.combinations(_MOVES
 _LATE_LOSS, _LATE_SECONDS = 0.6, 0.5
 # Looking straight down, pan would have to be infinite to shift the picture. This bounds it.
 LEAST_COS_TILT = 0.3
-
-# One side of a frustum as a line on the floor: a·dx + b·dy + c is how many metres a target that
-# stands dx, dy from the camera is inside it, from the bottom of its outline to the top. The fourth
-# number is how much further inside a point is for each metre that it is higher.
-Edge = tuple[float, float, float, float]
 
 
 class Problem(NamedTuple):
@@ -140,7 +143,7 @@ def _gain_in(
     eye_x, eye_y, drop = record.position[0], record.position[1], record.drop
     near = record.min_distance**2 - drop * drop
     # A sample is framed when its outline is on the inner side of all four of these.
-    sides = left, right, top, bottom = _frustum(record, pose, share)
+    sides = left, right, top, bottom = frustum_edges(record, pose, share)
     half_width = record.half_width * share
     gain, scale, far, level_reach = 0.0, 0.0, 0.0, 0.0
     for row in range(rows[0], rows[1]):
@@ -151,10 +154,10 @@ def _gain_in(
         dx, dy = discs[target, step, 0] - eye_x, discs[target, step, 1] - eye_y
         if len(problem.bodies):
             body = problem.bodies[target, step]
-            left = _edge_for(record, sides[0], body, dx, dy, share)
-            right = _edge_for(record, sides[1], body, dx, dy, share)
-            top = _edge_for(record, sides[2], body, dx, dy, share)
-            bottom = _edge_for(record, sides[3], body, dx, dy, share)
+            left = edge_for(record, sides[0], body, dx, dy, share)
+            right = edge_for(record, sides[1], body, dx, dy, share)
+            top = edge_for(record, sides[2], body, dx, dy, share)
+            bottom = edge_for(record, sides[3], body, dx, dy, share)
             half_width = (record.half_width + body.half_width) * share
             drop, scale = record.drop + body.drop, 0.0
             near = record.min_distance**2 - drop * drop
@@ -165,8 +168,8 @@ def _gain_in(
             level_reach = math.sqrt(max(far, 0.0))
         radius, square = discs[target, step, 2], dx * dx + dy * dy
         room = min(
-            min(_inside(left, dx, dy), _inside(right, dx, dy)),
-            min(_inside(top, dx, dy), _inside(bottom, dx, dy)),
+            min(depth_inside(left, dx, dy), depth_inside(right, dx, dy)),
+            min(depth_inside(top, dx, dy), depth_inside(bottom, dx, dy)),
         )
         if room < -radius or square > (level_reach + radius) ** 2:
             continue
@@ -174,10 +177,10 @@ def _gain_in(
         distance = math.sqrt(square) + 1e-12
         side_x = -dy * half_width / distance
         side_y = dx * half_width / distance
-        to_left = _width(left, side_x, side_y)
-        to_right = _width(right, side_x, side_y)
-        to_top = _width(top, side_x, side_y)
-        to_bottom = _width(bottom, side_x, side_y)
+        to_left = width_across(left, side_x, side_y)
+        to_right = width_across(right, side_x, side_y)
+        to_top = width_across(top, side_x, side_y)
+        to_bottom = width_across(bottom, side_x, side_y)
         is_wholly_in = (
             room >= radius + half_width and near <= 0 and distance + radius <= level_reach
         )
@@ -187,82 +190,16 @@ def _gain_in(
             dy = ys[target, step, sample] - eye_y
             square = dx * dx + dy * dy
             inside = (near <= square) & (square <= far)
-            inside &= (_inside(left, dx, dy) >= to_left) & (_inside(right, dx, dy) >= to_right)
-            inside &= (_inside(top, dx, dy) >= to_top) & (_inside(bottom, dx, dy) >= to_bottom)
+            inside &= (depth_inside(left, dx, dy) >= to_left) & (
+                depth_inside(right, dx, dy) >= to_right
+            )
+            inside &= (depth_inside(top, dx, dy) >= to_top) & (
+                depth_inside(bottom, dx, dy) >= to_bottom
+            )
             framed |= inside << sample
         seen[row, step] = wanted & framed
         gain += problem.weights[target, step] * count_bits(wanted & framed)
     return gain
-
-
-@njit(cache=True)
-def _inside(edge: Edge, dx: float, dy: float) -> float:
-    return edge[0] * dx + edge[1] * dy + edge[2]
-
-
-@njit(cache=True)
-def _width(edge: Edge, side_x: float, side_y: float) -> float:
-    return abs(edge[0] * side_x + edge[1] * side_y)
-
-
-@njit(cache=True, error_model="numpy")
-def _frustum(record: CameraRecord, pose: Pose, share: float) -> tuple[Edge, Edge, Edge, Edge]:
-    """For that share of an outline's height, about its middle."""
-    cos_pan, sin_pan = math.cos(pose[0]), math.sin(pose[0])
-    cos_tilt, sin_tilt = math.cos(pose[1]), math.sin(pose[1])
-    ahead = (cos_pan * cos_tilt, sin_pan * cos_tilt, sin_tilt)
-    left = (-sin_pan, cos_pan, 0.0)
-    up = (-cos_pan * sin_tilt, -sin_pan * sin_tilt, cos_tilt)
-    wide, tall = half_tangents(record, pose[2])
-    return (
-        _edge(record, ahead, wide, left, -1.0, share),
-        _edge(record, ahead, wide, left, 1.0, share),
-        _edge(record, ahead, tall, up, -1.0, share),
-        _edge(record, ahead, tall, up, 1.0, share),
-    )
-
-
-@njit(cache=True, error_model="numpy")
-def half_tangents(record: CameraRecord, focal: float) -> tuple[float, float]:
-    """Half the width and height of the picture at distance 1, less the camera's margin."""
-    wide = record.half_sensor[0] / focal
-    tall = record.half_sensor[1] / focal
-    margin = record.margin
-    return (wide - margin) / (1 + wide * margin), (tall - margin) / (1 + tall * margin)
-
-
-@njit(cache=True, error_model="numpy")
-def _edge(
-    record: CameraRecord, ahead: Pose, tangent: float, sideways: Pose, sign: float, share: float
-) -> Edge:
-    x = ahead[0] * tangent + sideways[0] * sign
-    y = ahead[1] * tangent + sideways[1] * sign
-    z = ahead[2] * tangent + sideways[2] * sign
-    r = record.rotation
-    east = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z
-    north = r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
-    up = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
-    scale = 1 / (math.sqrt(east * east + north * north) + 1e-12)
-    low, high = up * record.outline_drops[0], up * record.outline_drops[1]
-    offset = min(low, high) + (1 - share) * abs(high - low) / 2
-    return east * scale, north * scale, offset * scale, up * scale
-
-
-@njit(cache=True, error_model="numpy")
-def _edge_for(
-    record: CameraRecord, edge: Edge, body: BodyRecord, dx: float, dy: float, share: float
-) -> Edge:
-    """The edge for a target of that body, whose samples lie about dx, dy from the camera."""
-    up = edge[3]
-    east, north = edge[0] + up * body.slope[0], edge[1] + up * body.slope[1]
-    low = up * (record.outline_drops[0] + body.bottom)
-    high = up * (record.outline_drops[1] + body.top)
-    offset = min(low, high) + (1 - share) * abs(high - low) / 2
-    offset -= up * (body.slope[0] * dx + body.slope[1] * dy)
-    offset -= share * abs(east * body.along[0] + north * body.along[1])
-    offset -= share * abs(east * body.across[0] + north * body.across[1])
-    scale = 1 / (math.sqrt(east * east + north * north) + 1e-12)
-    return east * scale, north * scale, offset * scale, up * scale
 
 
 @njit(cache=True)

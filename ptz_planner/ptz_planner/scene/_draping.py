@@ -10,6 +10,7 @@ import shapely
 from ptz_core.arrays import Floats
 from ptz_core.descriptions.ground import Ground
 from ptz_core.descriptions.terrain import Terrain
+from ptz_core.geometry.solids import cut_along
 
 _MOST_SPOTS = 600  # RViz is sent the whole floor with every scene
 _NEAR = 0.1  # metres; the edge of the floor may pass just outside the spot heights
@@ -48,18 +49,8 @@ def draped_triangles(triangles: Floats, ground: Ground, lift: float = 0.0) -> Fl
     """
     if ground.is_level or not len(triangles):
         return ground.above(triangles, lift)
-    surface, patches = _surface_of(ground), shapely.polygons(triangles.reshape(-1, 3, 2))
-    patches = patches[shapely.area(patches) > 1e-9]
-    patch, face = surface.faces.query(patches, "intersects")
-    pieces = shapely.intersection(patches[patch], surface.faces.geometries[face])
-    corners, piece = shapely.get_coordinates(pieces[shapely.area(pieces) > 1e-9], return_index=True)
-    # Each piece is convex, so a fan from its first corner fills it. Its last repeats that one.
-    first = np.searchsorted(piece, piece)
-    rows = np.flatnonzero(piece[:-2] == piece[2:])
-    rows = rows[rows > first[rows]]
-    fans = corners[np.column_stack([first[rows], rows, rows + 1])]
-    is_clockwise = np.linalg.det(fans[:, 1:] - fans[:, :1]) < 0
-    return surface.ground.above(np.where(is_clockwise[:, None, None], fans[:, ::-1], fans), lift)
+    surface = _surface_of(ground)
+    return surface.ground.above(cut_along(triangles, surface.faces), lift)
 
 
 def contour_lines(faces: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from transforms3d.quaternions import quat2mat
 
 from ptz_core.arrays import Floats
-from ptz_core.descriptions.target_class import PERSON, TargetClass
+from ptz_core.descriptions.target_class import PERSON, TargetClass, has_classes
 from ptz_core.geometry.poses import Pose
 from ptz_core.sites.schema import VisionInputSection
 from ptz_tracker.measurements._labels import classes_of
@@ -52,7 +52,6 @@ def places_in(
     Any that is not finite is left out, and `on_fault` is told.
     """
     places, targets = [], [target, *other_targets]
-    has_classes = [each.name for each in targets] != [PERSON.name]
     for box, result, _, label in _targets(detections, spec, targets):
         pose = box.center
         if result and not _array_of(pose.position).any():  # some fill in only the hypothesis's
@@ -68,7 +67,7 @@ def places_in(
         covariance = _covariance_of(result, frame) + spec.sigma**2 * np.eye(2)
         size = np.array([2 * kind.radius, kind.height])
         found = Detection(frame.apply(middle)[:2], covariance, size, can_start=label in targets)
-        if has_classes:
+        if has_classes(targets):
             found = replace(found, kind=kind, heading=_heading_of(pose.orientation, frame))
         places.append(found)
     return places

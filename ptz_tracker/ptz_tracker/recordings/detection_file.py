@@ -9,7 +9,7 @@ import numpy as np
 from ptz_core._cautions import caution
 from ptz_core.arrays import Floats
 from ptz_core.descriptions.known_classes import KNOWN_CLASSES, names_of, plain_label
-from ptz_core.descriptions.target_class import PERSON, TargetClass
+from ptz_core.descriptions.target_class import PERSON, TargetClass, has_classes
 from ptz_core.errors import InputError
 from ptz_core.formats._headings import PIXELS, Column
 from ptz_core.formats._named_table import NamedTable, TableFormat
@@ -83,14 +83,14 @@ def read_classified_detections(
 
     frames: defaultdict[int, list[list[float]]] = defaultdict(list)
     names: defaultdict[int, list[str]] = defaultdict(list)
-    if has_classes := [target.name for target in targets] != [PERSON.name]:
+    if is_classified := has_classes(targets):
         taken = _classes_of_targets(list(classes), targets, path)
     else:
         taken = dict.fromkeys(_classes_of_people(list(classes), path), PERSON.name)
     for label, name in taken.items():
         for frame, *box in classes[label]:
             frames[int(frame)].append(box)
-            names[int(frame)] += [name] * has_classes
+            names[int(frame)] += [name] * is_classified
     boxes = {n: Boxes("", 0.0, np.array(rows)).with_classes(names[n]) for n, rows in frames.items()}
     if all(each.rows[:, :4].max() <= 2 for each in boxes.values()):
         raise InputError("the boxes are shares of the picture; give them in pixels", path)
